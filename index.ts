@@ -2,6 +2,7 @@
 export { FlashkilnError } from './errors.js';
 export { batch, type BatchOptions, type BatchResult } from './pipeline/batch.js';
 export { bench, type BenchOptions, type BenchResult } from './pipeline/bench.js';
+export { boot, type BootOptions, type BootResult } from './pipeline/boot.js';
 export { build, type BuildOptions, type BuildResult } from './pipeline/build.js';
 export { convert, type ConvertOptions, type ConvertResult } from './pipeline/convert.js';
 export { diff, type DiffOptions, type DiffResult } from './pipeline/diff.js';

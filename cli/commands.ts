@@ -15,10 +15,10 @@ const SCRIPT: readonly FlagName[] = ['source', 'set'];
 /** Each command's code is in commands/NAME.ts, and is loaded only when it runs. */
 export const COMMANDS: Readonly<Record<string, Command>> = {
   init: {
-    summary: 'write a script for a board, with stand-in sources',
+    summary: 'write a script for a board, with stand-in sources, or one that rebuilds an image',
     operands: ['[DIR]'],
     required: [],
-    optional: ['output', ...CHIP_FLAGS.filter((name) => name !== 'badBlocks')],
+    optional: ['output', 'from', ...CHIP_FLAGS],
   },
   plan: {
     summary: "show a script's layout; writes nothing",
@@ -38,6 +38,13 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     operands: ['IMAGE'],
     required: [],
     optional: ['script', 'boot', 'report', ...SCRIPT, 'base', ...CHIP_FLAGS],
+  },
+  boot: {
+    summary: "run an image's or a dump's loaders on an emulated board",
+    operands: ['IMAGE'],
+    required: [],
+    optional: ['soc', 'keys', 'save', 'maxInstructions', ...CHIP_FLAGS],
+    note: 'The image is never changed. Exit code 0: it boots; 1: it does not; 4: the emulator cannot tell.',
   },
   export: {
     summary: 'write an image for a programmer, or for another chip',

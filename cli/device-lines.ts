@@ -1,9 +1,9 @@
 /** A device, its layout and what was detected about it, as text. */
 import type { ImageChecksums } from '../pipeline/job/options.js';
 import type { DeviceSummary } from '../pipeline/plan/plan-script.js';
-import type { Detection } from '../pipeline/snapshot/detection.js';
-import { leavesOf } from '../pipeline/snapshot/block-chart.js';
-import { listNumbers } from '../pipeline/snapshot/findings.js';
+import type { Detection } from '../pipeline/dump/detection.js';
+import { leavesOf } from '../pipeline/report/block-chart.js';
+import { listNumbers } from '../pipeline/check/findings.js';
 import { counted, formatSize, hex } from '../quantities.js';
 import { tableLines } from './table.js';
 

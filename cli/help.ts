@@ -1,4 +1,4 @@
-import { BOARDS, type Settings } from '../media/boards.js';
+import { BOARDS, derived, type Settings } from '../media/boards.js';
 import { ECC_SCHEMES } from '../media/ecc/schemes.js';
 import { PARTS } from '../media/parts.js';
 import { formatSize } from '../quantities.js';
@@ -29,7 +29,7 @@ function chipHelp(names: readonly FlagName[]): string[] {
     ...flagSection('The chip (these come first, then the script, then the board):', names),
     ...section(
       'Boards:',
-      BOARDS.map((board) => [
+      BOARDS.map(derived).map((board) => [
         board.name,
         board.summary,
         ...geometry(board),
@@ -39,7 +39,7 @@ function chipHelp(names: readonly FlagName[]): string[] {
     ),
     ...section(
       'Chips:',
-      PARTS.map((part) => [part.name, ...geometry(part), `x${part.busWidth}`]),
+      PARTS.map((part) => [part.name, ...geometry(part), `x${part.busWidth}`, `needs ${part.leastEcc.bits}-bit ECC`]),
     ),
     ...section('ECC schemes:', [...ECC_SCHEMES.map(({ name, summary }) => [name, summary]), ['none', 'no ECC']]),
   ];
@@ -57,7 +57,7 @@ export function generalHelp(): string[] {
     ...flagSection('Everywhere:', COMMON_FLAGS),
     ...chipHelp(CHIP_FLAGS),
     '',
-    'Exit codes: 0 fine; 1 a check found a difference or damage; 2 bad usage or input; 3 I/O failure.',
+    'Exit codes: 0 fine; 1 a check found a difference or damage; 2 bad usage or input; 3 I/O failure; 4 boot cannot tell.',
   ];
 }
 

@@ -29,12 +29,12 @@ export async function runCommand(name: string, command: Command, argv: string[])
   try {
     const options = { ...flags, signal, onProgress: quiet ? undefined : progressPrinter() } as Options;
     const { run } = (await import(`./commands/${name}.js`)) as { run: Run };
-    const { result, lines, problems = [] } = await run(operands, options, quiet || json);
+    const { result, lines, problems = [], exitCode = EXIT_CODES.damage } = await run(operands, options, quiet || json);
     clearProgress();
     if (!quiet) for (const warning of result.warnings) complain('warning', warning);
     if (json) printJson(result);
     else print(quiet ? problems : [...lines, ...problems]);
-    return problems.length > 0 ? EXIT_CODES.damage : 0;
+    return problems.length > 0 ? exitCode : 0;
   } catch (error) {
     clearProgress();
     if (!signal.aborted) throw error;

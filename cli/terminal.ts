@@ -4,7 +4,7 @@ import { FlashkilnError, explained, systemCode } from '../errors.js';
 import type { Progress } from '../pipeline/job/options.js';
 import { formatSize } from '../quantities.js';
 
-export const EXIT_CODES = { damage: 1, input: 2, io: 3 };
+export const EXIT_CODES = { damage: 1, input: 2, io: 3, cannotTell: 4 };
 
 const JSON_VERSION = 1;
 const PROGRESS_INTERVAL = 100;
@@ -38,8 +38,10 @@ export function clearProgress(): void {
   progressShown = false;
 }
 
+export const printText = (text: string): void => write(1, visible(text));
+
 export function print(lines: readonly string[]): void {
-  if (lines.length > 0) write(1, `${visible(lines.join('\n'))}\n`);
+  if (lines.length > 0) printText(`${lines.join('\n')}\n`);
 }
 
 export const printJson = (value: object): void => print([JSON.stringify({ version: JSON_VERSION, ...value }, null, 2)]);

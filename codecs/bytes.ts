@@ -37,6 +37,10 @@ export function writeExactly(fd: number, bytes: Uint8Array, position?: number): 
   }
 }
 
+export function bufferSource(bytes: Buffer): ByteSource {
+  return { size: bytes.length, read: (position, length) => bytes.subarray(position, position + length) };
+}
+
 export function sliceSource(source: ByteSource, start: number, size: number): ByteSource {
   return { size, read: (position, length) => source.read(start + position, length) };
 }

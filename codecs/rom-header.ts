@@ -1,5 +1,5 @@
 /** The table of contents inside a flat Windows CE image: ROMHDR, then its modules and files. */
-import { inputError } from '../errors.js';
+import { FlashkilnError, inputError } from '../errors.js';
 import { alignDown, hex } from '../quantities.js';
 import type { ByteSource } from './bytes.js';
 
@@ -15,7 +15,9 @@ export const ROMHDR = {
   cpu: 68,
   size: 84,
 } as const;
-export const MODULE = { attributes: 0, length: 12, name: 16, loadAddress: 28, size: 32 } as const;
+export const MODULE = { attributes: 0, length: 12, name: 16, header: 20, loadAddress: 28, size: 32 } as const;
+/** A module's e32 header. */
+const E32 = { entry: 4, base: 8, size: 12 };
 const FILE = { attributes: 0, length: 12, storedLength: 16, name: 20, size: 28 };
 const COMPRESSED = 0x800;
 const MAX_ENTRIES = 65536;
@@ -68,12 +70,18 @@ function searchOffset(image: ByteSource, region: number, address: number): numbe
   return undefined;
 }
 
-/** Reads the ROM region that starts at `region`, which must have the signature. */
-export function readRomHeader(image: ByteSource, region = 0): RomHeader {
+/** Where ROMHDR lies in the region. */
+function headerOffset(image: ByteSource, region: number): number {
   const signature = image.read(region, SIGNATURE.end);
   const address = signature.readUInt32LE(SIGNATURE.address);
   const offset = signature.readUInt32LE(SIGNATURE.offset) || searchOffset(image, region, address);
   if (offset === undefined) throw inputError(`there is no ROM header at its stated address, ${hex(address, 8)}.`);
+  return offset;
+}
+
+/** Reads the ROM region that starts at `region`, which must have the signature. */
+export function readRomHeader(image: ByteSource, region = 0): RomHeader {
+  const offset = headerOffset(image, region);
   const read = (from: number, length: number): Buffer => {
     if (region + from + length <= image.size) return image.read(region + from, length);
     throw inputError(
@@ -122,6 +130,16 @@ export function readRomHeader(image: ByteSource, region = 0): RomHeader {
   };
 }
 
+/** Undefined if the image has no ROM header, or none that can be read. */
+export function findRomHeader(image: ByteSource): RomHeader | undefined {
+  try {
+    return hasRomSignature(image) ? readRomHeader(image) : undefined;
+  } catch (error) {
+    if (error instanceof FlashkilnError && error.kind === 'input') return undefined;
+    throw error;
+  }
+}
+
 /** The ROM region that lists the kernel. An image may hold several regions. */
 export function findKernelRegion(image: ByteSource): RomHeader {
   for (let region = 0; region < image.size; region += REGION_ALIGNMENT) {
@@ -135,4 +153,16 @@ export function findKernelRegion(image: ByteSource): RomHeader {
     }
   }
   throw inputError('no ROM region in it lists nk.exe, so it has no kernel.');
+}
+
+/** The offset in a flat image at which its kernel starts to run, if its tables give one. */
+export function kernelEntry(image: ByteSource, rom: RomHeader): number | undefined {
+  const index = rom.modules.findIndex(({ name }) => name.toLowerCase() === 'nk.exe');
+  if (index < 0) return undefined;
+  const module = image.read(headerOffset(image, 0) + ROMHDR.size + index * MODULE.size, MODULE.size);
+  const at = (module.readUInt32LE(MODULE.header) - rom.physFirst) >>> 0;
+  if (at + E32.size > image.size) return undefined;
+  const e32 = image.read(at, E32.size);
+  const offset = (e32.readUInt32LE(E32.base) + e32.readUInt32LE(E32.entry) - rom.physFirst) >>> 0;
+  return offset < romLength(rom) ? offset : undefined;
 }

@@ -1,18 +1,32 @@
 import { KiB, MiB } from '../quantities.js';
+import type { LoadersName } from './loaders.js';
+import { type SocName, SOCS } from './socs.js';
 import type { SpareLayout } from './spare-layouts.js';
 
+/** What is known about the board around a chip. An image keeps it, for the checks of its boot. */
+export interface BoardFacts {
+  readonly soc?: SocName;
+  /** The scheme with which the SoC's boot ROM reads the first loader. By default, it follows from the SoC and the chip. */
+  readonly romEcc?: string;
+  readonly loaders?: LoadersName;
+  /** The chip's part number. */
+  readonly part?: string;
+}
+
+export const boardFacts = ({ soc, romEcc, loaders, part }: BoardFacts): BoardFacts => ({ soc, romEcc, loaders, part });
+
 /** What one source of settings (flags, a script, a board, an image) says about a chip. */
-export interface Settings {
+export interface Settings extends BoardFacts {
   readonly size?: number;
   readonly pageSize?: number;
   readonly spareSize?: number;
   readonly blockSize?: number;
   readonly busWidth?: 8 | 16;
   readonly ecc?: string;
-  /** The scheme with which the processor's boot ROM reads the first loader. */
-  readonly romEcc?: string;
   readonly spareLayout?: string | SpareLayout;
   readonly badBlockPolicy?: string;
+  /** What `ecc` and `spareLayout` are where nothing states them, once the chip and so the ROM's ECC are known. */
+  readonly defaults?: (romEcc: string, ecc: string | undefined) => Pick<Settings, 'ecc' | 'spareLayout'>;
 }
 
 export interface Board extends Settings {
@@ -23,26 +37,56 @@ export interface Board extends Settings {
 }
 
 const LARGE_PAGE = { pageSize: 2048, spareSize: 64, blockSize: 128 * KiB };
-const OMAP3 = { ...LARGE_PAGE, busWidth: 16, ecc: 'omap-ham1-x16', romEcc: 'omap-ham1-x16' } as const;
+const TI = { ...LARGE_PAGE, size: 256 * MiB, busWidth: 16, defaults: (ecc: string) => ({ ecc }) } as const;
 
 export const BOARDS: readonly Board[] = [
-  { name: 'cm-t3530', summary: 'CompuLab CM-T3530', ...OMAP3, size: 512 * MiB, spareLayout: 'ti-legacy' },
-  { name: 'omap3-evm', summary: 'TI OMAP35x EVM', ...OMAP3, size: 256 * MiB, spareLayout: 'ti' },
+  {
+    name: 'cm-t3530',
+    summary: 'CompuLab CM-T3530',
+    ...TI,
+    soc: 'omap3',
+    size: 512 * MiB,
+    busWidth: 8,
+    spareLayout: 'ti-legacy',
+  },
+  { name: 'omap3-evm', summary: 'TI OMAP35x EVM', ...TI, soc: 'omap3', loaders: 'ti-evm-omap3530', spareLayout: 'ti' },
+  { name: 'am3517-evm', summary: 'TI AM3517 EVM', ...TI, soc: 'am35x', spareLayout: 'ti' },
   {
     name: 'am335x-evm',
     summary: 'TI AM335x EVM',
-    ...LARGE_PAGE,
-    size: 256 * MiB,
+    ...TI,
+    soc: 'am335x',
     busWidth: 8,
-    ecc: 'omap-bch8',
-    romEcc: 'omap-bch8',
-    spareLayout: 'ti-elm',
+    defaults: (romEcc, ecc = romEcc) => ({ ecc, spareLayout: /^\s*omap-bch16/i.test(ecc) ? 'ti-elm-bch16' : 'ti-elm' }),
+  },
+  {
+    name: 'am387x-evm',
+    summary: 'TI AM387x EVM',
+    ...TI,
+    soc: 'am387x',
+    unknown: "No public source gives the AM387x EVM's spare layout. Its ECC leaves room for ti-elm.",
   },
   {
     name: 'cm-x300',
     summary: 'CompuLab CM-X300',
     ...LARGE_PAGE,
+    soc: 'pxa3xx',
+    loaders: 'compulab-cm-x300',
     badBlockPolicy: 'relocate',
     unknown: 'The CM-X300 was sold with several chip sizes, and its ECC and spare layout are not published.',
   },
 ];
+
+/** The x8 and x16 Hamming placements exist because of the bus width, so naming one states it. */
+export function impliedBusWidth(schemes: readonly (string | undefined)[]): 8 | 16 {
+  const named = (name: string): boolean => schemes.some((scheme) => scheme?.trim().toLowerCase() === name);
+  return named('omap-ham1-x16') && !named('omap-ham1-x8') ? 16 : 8;
+}
+
+/** Fills in what follows from the SoC and the chip. */
+export function derived<Given extends Settings>(settings: Given): Given {
+  const { soc, pageSize, spareSize, busWidth = impliedBusWidth([settings.ecc]) } = settings;
+  if (!soc || pageSize === undefined || !spareSize) return settings;
+  const romEcc = settings.romEcc ?? SOCS[soc].romEcc?.({ pageSize, spareSize, busWidth });
+  return romEcc === undefined ? settings : { ...settings.defaults?.(romEcc, settings.ecc), ...settings, romEcc };
+}

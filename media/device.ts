@@ -1,4 +1,5 @@
 import { inputError } from '../errors.js';
+import type { BoardFacts } from './boards.js';
 import { type Chip, markerOffsets, pagesPerBlock } from './chip.js';
 import { type EccLayout, resolveEcc } from './ecc/schemes.js';
 import { checkSpareLayout, driverMarkers, infoOffsets, type SpareLayout } from './spare-layouts.js';
@@ -47,9 +48,8 @@ export type Relocation = readonly [bad: number, replacement: number];
 export const BAD_BLOCK_POLICIES = ['skip', 'relocate'] as const;
 
 /** One flash chip, and how its contents are arranged on it. */
-export interface Device extends PageRules {
+export interface Device extends PageRules, BoardFacts {
   readonly id: string;
-  readonly romEcc?: string;
   readonly policy: (typeof BAD_BLOCK_POLICIES)[number];
   readonly spans: readonly Span[];
   /** Ascending. */
@@ -70,7 +70,7 @@ export function pageRules({ chip, ecc, eccRanges, spareLayout }: PageRules): Pag
   return { chip, ecc, eccRanges, spareLayout };
 }
 
-export function schemesOf(rules: PageRules): string[] {
+export function schemesOf(rules: Pick<PageRules, 'ecc' | 'eccRanges'>): string[] {
   return [...new Set([rules.ecc, ...rules.eccRanges.map(({ ecc }) => ecc)])];
 }
 

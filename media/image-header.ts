@@ -6,7 +6,9 @@ import { BlockTable, ENTRY_SIZE, STATE } from './block-table.js';
 import { checkChip } from './chip.js';
 import { resolveEcc } from './ecc/schemes.js';
 import { BAD_BLOCK_POLICIES, type Device, schemesOf } from './device.js';
+import { LOADERS_NAMES } from './loaders.js';
 import { IN_POOL } from './marvell-table.js';
+import { SOC_NAMES } from './socs.js';
 import { checkSpareLayout } from './spare-layouts.js';
 
 // As in PNG, the line ends and the high bit show a transfer in text mode.
@@ -38,7 +40,7 @@ const crc32 = (bytes: Uint8Array): number => CRC32.buf(bytes) >>> 0;
 
 /** The bad blocks are left to the table. The order of the keys is fixed here, so that equal devices give equal bytes. */
 export function describe(device: Device, base?: BaseLink): Buffer {
-  const { id, ecc, romEcc, spareLayout, policy, relocations } = device;
+  const { id, ecc, romEcc, soc, loaders, part, spareLayout, policy, relocations } = device;
   const { type, pageSize, spareSize, blockSize, blocks, busWidth } = device.chip;
   const description = {
     id,
@@ -46,6 +48,9 @@ export function describe(device: Device, base?: BaseLink): Buffer {
     ecc,
     eccRanges: device.eccRanges,
     romEcc,
+    soc,
+    loaders,
+    part,
     spareLayout,
     policy,
     spans: device.spans,
@@ -96,7 +101,7 @@ function checkDescription(device: Device, base: BaseLink | undefined): void {
   const valid =
     typeof device.id === 'string' &&
     ['nand', 'nor'].includes(chip.type) &&
-    ['string', 'undefined'].includes(typeof device.romEcc) &&
+    [device.romEcc, device.part].every((text) => text === undefined || typeof text === 'string') &&
     BAD_BLOCK_POLICIES.includes(device.policy) &&
     spans[0]?.firstBlock === 0 &&
     spans.every((span, index) => span.firstBlock > (spans[index - 1]?.firstBlock ?? -1)) &&
@@ -133,7 +138,10 @@ export function readHeader(size: number, read: (position: number, length: number
     const table = BlockTable.parse(entries, device.chip.blocks);
     const badBlocks = table.find(STATE.bad, STATE.badAsRead);
     const offset = blocksOffset(descriptionLength, device.chip.blocks);
-    return { device: { ...device, badBlocks }, base, table, blocksOffset: offset, identity };
+    // A later release may know more boards. What an image says of its board is only for the checks of its boot.
+    const soc = SOC_NAMES.find((name) => name === device.soc);
+    const loaders = LOADERS_NAMES.find((name) => name === device.loaders);
+    return { device: { ...device, soc, loaders, badBlocks }, base, table, blocksOffset: offset, identity };
   } catch (error) {
     // Whatever a description of the wrong shape makes fail, it means the same to the user.
     throw damaged(`its header makes no sense (${(error as Error).message})`);

@@ -1,5 +1,6 @@
 import { choose } from '../choices.js';
 import { inputError } from '../errors.js';
+import type { Chip } from './chip.js';
 
 /** Windows CE's eight bytes about a page. A flag is set when its bit is 0. */
 export interface SectorInfo {
@@ -43,10 +44,29 @@ export const PROCESSED = {
 } as const;
 export const PROCESSED_INFO_SIZE = 8;
 
-const LAYOUTS: readonly (SpareLayout & { readonly pageSize?: number })[] = [
-  { name: 'ti-legacy', sector: 14, flags: 18, flagBytes: 2, badBlock: 20, oem: 21, markers: [0, 1] },
-  { name: 'ti', sector: 54, flags: 58, flagBytes: 2, badBlock: 60, oem: 61, markers: [0, 1] },
-  { name: 'ti-elm', sector: 58, flags: 62, flagBytes: 1, oem: 63, markers: [0, 1] },
+const TI_LEGACY = { name: 'ti-legacy', sector: 14, flags: 18, flagBytes: 2, badBlock: 20, oem: 21 } as const;
+const TI = { name: 'ti', sector: 54, flags: 58, flagBytes: 2, badBlock: 60, oem: 61 } as const;
+/** The fields follow the code directly. */
+const tiElm = (name: string, sector: number): SpareLayout => ({
+  name,
+  sector,
+  flags: sector + 4,
+  flagBytes: 1,
+  oem: sector + 5,
+  markers: [0, 1],
+});
+
+/** Of the rows with one name, the first that suits the chip holds. */
+const LAYOUTS: readonly (SpareLayout & Partial<Pick<Chip, 'pageSize' | 'busWidth'>>)[] = [
+  // On a x8 chip the marker is one byte, and the Hamming code starts in the next.
+  { ...TI_LEGACY, busWidth: 8, markers: [0] },
+  { ...TI_LEGACY, markers: [0, 1] },
+  { ...TI, busWidth: 8, markers: [0] },
+  { ...TI, markers: [0, 1] },
+  tiElm('ti-elm', 58),
+  { ...tiElm('ti-elm-bch16', 418), pageSize: 8192 },
+  { ...tiElm('ti-elm-bch16', 210), pageSize: 4096 },
+  tiElm('ti-elm-bch16', 106),
   { name: 's3c', pageSize: 512, sector: 0, flags: 6, flagBytes: 2, badBlock: 5, oem: 4, markers: [] },
   { name: 's3c', sector: 1, flags: 6, flagBytes: 2, badBlock: 0, oem: 5, markers: [] },
 ];
@@ -54,12 +74,11 @@ const LAYOUTS: readonly (SpareLayout & { readonly pageSize?: number })[] = [
 export const SPARE_LAYOUT_NAMES: readonly string[] = ['none', ...new Set(LAYOUTS.map(({ name }) => name))];
 
 /** Gives null for `none`. */
-export function namedSpareLayout(name: string, pageSize: number): SpareLayout | null {
+export function namedSpareLayout(name: string, chip: Pick<Chip, 'pageSize' | 'busWidth'>): SpareLayout | null {
   const chosen = choose('spare layout', name, SPARE_LAYOUT_NAMES);
-  const found = LAYOUTS.find((layout) => layout.name === chosen && (layout.pageSize ?? pageSize) === pageSize);
-  if (!found) return null;
-  const { pageSize: _, ...layout } = found;
-  return layout;
+  for (const { pageSize = chip.pageSize, busWidth = chip.busWidth, ...layout } of LAYOUTS)
+    if (layout.name === chosen && pageSize === chip.pageSize && busWidth === chip.busWidth) return layout;
+  return null;
 }
 
 /** The spare bytes that hold SectorInfo's values. */

@@ -15,7 +15,7 @@ import { openInputImage } from './plan/image-files.js';
 import { planScript } from './plan/plan-script.js';
 import { sampleLayout } from './samples/sample-layout.js';
 import { readScript } from './script/read-script.js';
-import { checkBlocks } from './snapshot/check-blocks.js';
+import { checkBlocks } from './check/check-blocks.js';
 
 const DEFAULT_CHIP = { pageSize: 2048, spareSize: 64, blockSize: 128 * KiB, ecc: 'linux-bch8' };
 

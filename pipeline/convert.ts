@@ -1,7 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { type ByteSource, chunksOf, fileSource, sliceSource } from '../codecs/bytes.js';
-import { binHeader, isNkBin, otherBinFormat, recordHeader } from '../codecs/nk-bin.js';
+import { type ByteSource, fileSource } from '../codecs/bytes.js';
+import { isNkBin, otherBinFormat } from '../codecs/nk-bin.js';
 import { hasRomSignature, readRomHeader } from '../codecs/rom-header.js';
 import { at, inputError } from '../errors.js';
 import { clipPieces } from '../media/edits.js';
@@ -11,7 +11,7 @@ import { SourceReader } from '../workers/source-reader.js';
 import { headOf } from './job/inputs.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
-import { binPayload, checkRecords, sumBytes } from './sources/payload.js';
+import { binChunks, binPayload, checkRecords } from './sources/payload.js';
 import { gunzip, isGzip } from './sources/unpack.js';
 
 const ADDRESSES = 2 ** 32;
@@ -88,18 +88,11 @@ async function toRecords(job: Job, name: string, flat: ByteSource, options: Conv
     throw inputError(`${name}: it has ${formatBytes(length)}, but a .bin image holds less than 4 GiB.`);
   if (length < flat.size)
     job.warn(`${name}: its last ${formatBytes(flat.size - length)} lie past --length, and are left out.`);
-  function* chunks(): Generator<Buffer> {
-    yield binHeader(start, length);
-    let address = start;
-    for (const chunk of chunksOf(sliceSource(flat, 0, Math.min(length, flat.size)))) {
-      const sum = sumBytes(chunk);
-      // Zeros at address 0 would read as the end record. As a gap, they read as zeros.
-      if (address !== 0 || sum !== 0) yield* [recordHeader(address, chunk.length, sum), chunk];
-      address = (address + chunk.length) % ADDRESSES;
-    }
-    yield recordHeader(0, entry, 0);
-  }
-  await job.pour(job.outputs.file(options.output), chunks(), job.phase('convert', length));
+  await job.pour(
+    job.outputs.file(options.output),
+    binChunks(flat, { start, length, entry }),
+    job.phase('convert', length),
+  );
   return { format: 'bin', start, length, entry };
 }
 

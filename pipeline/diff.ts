@@ -11,9 +11,9 @@ import { fileContent, findVolume } from './contents/volume-files.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
 import { withAnchors } from './plan/setup.js';
-import { checkBlocks } from './snapshot/check-blocks.js';
-import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './snapshot/differences.js';
-import { openSnapshot } from './snapshot/open-snapshot.js';
+import { checkBlocks } from './check/check-blocks.js';
+import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './check/differences.js';
+import { openSnapshot } from './dump/open-snapshot.js';
 
 export interface DiffOptions extends JobOptions, ChipOptions {
   /** `.flash` files, or chip dumps. */

@@ -15,12 +15,12 @@ import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/optio
 import { type OutputFile, writeTo } from './job/outputs.js';
 import { type DeviceSummary, summarise } from './plan/plan-script.js';
 import { readScript } from './script/read-script.js';
-import type { Detection } from './snapshot/detection.js';
-import { type BlockReport, entityFinder, listNumbers } from './snapshot/findings.js';
-import { type DumpFile, openDumpFile } from './snapshot/dump-shape.js';
-import { openDump } from './snapshot/open-dump.js';
-import { dumpFacts, hasImageMagic, namedByScript } from './snapshot/open-snapshot.js';
-import { neededSpans } from './snapshot/needed-blocks.js';
+import type { Detection } from './dump/detection.js';
+import { type BlockReport, entityFinder, listNumbers } from './check/findings.js';
+import { type DumpFile, openDumpFile } from './dump/dump-shape.js';
+import { openDump } from './dump/open-dump.js';
+import { dumpFacts, hasImageMagic, namedByScript } from './dump/open-snapshot.js';
+import { neededSpans } from './dump/needed-blocks.js';
 
 const MAX_READS = 16;
 /** Noise turns one valid step into another only by rare chance. */

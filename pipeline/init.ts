@@ -1,113 +1,87 @@
 import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { inputError } from '../errors.js';
-import { BOARDS } from '../media/boards.js';
+import { BOARDS, derived } from '../media/boards.js';
 import { chipSize } from '../media/chip.js';
-import { MAX_RELOCATIONS } from '../media/marvell-table.js';
-import { hex, KiB, MiB } from '../quantities.js';
-import { runJob } from './job/job.js';
+import { loadersOf } from '../media/loaders.js';
+import { SOCS } from '../media/socs.js';
+import { formatSize, MiB } from '../quantities.js';
+import { demandWarnings, weakEccWarnings } from './contents/boot-warnings.js';
+import { openSnapshot } from './dump/open-snapshot.js';
+import { type Job, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
 import { findBoard, flagSettings, type Hardware, mergeSettings, resolveHardware } from './plan/settings.js';
 import { filler, sampleLoaders, sampleNkBin } from './samples/sample-files.js';
+import { boardScript, osPartitionSize } from './starter/board-script.js';
 
 const SMALLEST_CHIP = 16 * MiB;
 
-export interface InitOptions extends JobOptions, Omit<ChipOptions, 'badBlocks'> {
+/** `badBlocks` is only for a dump, in place of its markers. */
+export interface InitOptions extends JobOptions, ChipOptions {
   /** A folder. By default, the current one. */
   readonly output?: string;
+  /** A `.flash` file or a chip dump, which the script is to rebuild. */
+  readonly from?: string;
 }
 
 export interface InitResult extends Warned {
   readonly script: string;
   /** The stand-in sources that were written. Files that were there already are left alone. */
   readonly samples: readonly string[];
+  /** With `from`: the board file, and the sources that were taken from the image. */
+  readonly files: readonly string[];
 }
 
-const escapeXml = (text: string): string => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
-
-function scriptText({ chip, ecc, romEcc, spareLayout, policy }: Hardware, board: string | undefined): string {
-  const relocates = policy === 'relocate';
-  const loaderBlocks = 4 + Math.ceil((256 * KiB) / chip.blockSize);
-  // Data sheets allow about 2% of blocks to be bad.
-  const reserve = relocates
-    ? Math.min(MAX_RELOCATIONS, Math.ceil(chip.blocks / 8))
-    : Math.max(Math.ceil(chip.blocks / 50), 4);
-  const layout = spareLayout?.name === 'custom' ? '' : ` sparelayout="${spareLayout?.name ?? 'none'}"`;
-  const boot = romEcc === undefined || romEcc === ecc ? '' : ` ecc="${escapeXml(romEcc)}"`;
-  return `<?xml version="1.0" encoding="UTF-8"?>
-<script>
-  <target_storage>
-    <device id="nand1">
-      <config type="nand" chipid="1"${board === undefined ? '' : ` board="${escapeXml(board)}"`}
-              length="${hex(chipSize(chip))}" blocksize="${hex(chip.blockSize)}" sectorsize="${hex(chip.pageSize)}" sparesize="${chip.spareSize}"
-              ecc="${ecc}"${layout} badblocks="${policy}"/>
-      <region id="boot">
-        <config type="boot" start="0" alignment="blocksize"${boot}/>
-        <!-- ${relocates ? 'The last page of block 0 must stay free for the relocation table.' : 'XLDR in each of the first four blocks, then EBOOT.'} -->
-        <entity id="loaders">
-          <config type="raw" length="blocksize" replication="${loaderBlocks}"/>
-          <source file="loaders.raw" format="raw"/>
-        </entity>
-      </region>
-      <region id="os">
-        <config type="os" alignment="blocksize"/>
-        <entity id="table">
-          <config type="partition_table"/>
-        </entity>
-        <entity id="nk">
-          <config type="partition" length="auto" reserve="10%" alignment="sectorsize"/>
-          <source file="nk.bin" format="bin"/>
-        </entity>
-        <!-- With no length, it takes the rest of the chip. -->
-        <entity id="storage">
-          <config type="partition"/>
-          <source file="files"/>
-        </entity>
-      </region>
-      <!-- Each bad block takes one of these. -->
-      <region id="spare_blocks">
-        <config type="reserved" length="blocksize" replication="${reserve}"/>
-      </region>
-    </device>
-  </target_storage>
-  <actions>
-    <action type="reserve"><target id="spare_blocks"/><params oem_attribute="reserved_readonly"/></action>
-    <action type="store" subtype="raw"><target id="loaders"/><params oem_attribute="reserved_readonly"/></action>
-    <action type="erase"><target id="os"/></action>
-    <action type="create_partition"><target id="nk"/><params part_type="bootsection" part_active="false"/></action>
-    <action type="create_partition"><target id="storage"/><params part_type="dos32_fat"/></action>
-    <action type="store" subtype="raw"><target id="nk"/></action>
-    <action type="format_partition"><target id="storage"/></action>
-    <action type="store" subtype="filesystem"><target id="storage"/></action>
-  </actions>
-</script>
-`;
+function standIns(hardware: Hardware): Record<string, () => Buffer | string> {
+  const { chip, policy, ecc, soc = ecc.includes('bch') ? 'am335x' : 'omap3' } = hardware;
+  const { sram } = SOCS[soc];
+  return {
+    'loaders.raw': () =>
+      policy === 'relocate' || !sram ? filler(chip.blockSize / 2, 1) : sampleLoaders(chip, sram.start),
+    'nk.bin': () => sampleNkBin(MiB, loadersOf(hardware).eboot?.osAddress),
+    'files/readme.txt': () => 'Everything in this folder goes into the storage partition.\r\n',
+  };
 }
 
-/** Writes a script for a board, and stand-ins for its sources, so that it builds at once. */
+function hardwareWarnings(hardware: Hardware): string[] {
+  const { eboot, summary } = loadersOf(hardware);
+  const size = eboot && osPartitionSize(hardware.chip, eboot);
+  const shrunk =
+    eboot && size !== eboot.osPartitionSize
+      ? `the chip is too small for the OS partition of ${formatSize(eboot.osPartitionSize)} that ${summary} expect. The script saves settings for one of ${formatSize(size!)}.`
+      : [];
+  return [shrunk, ...demandWarnings(hardware), ...weakEccWarnings({ ...hardware, eccRanges: [] })].flat();
+}
+
+async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
+  if (options.badBlocks !== undefined)
+    job.warn('--bad-blocks has no effect here, as a script is for any chip. Give it to build.');
+  const board = await findBoard(job, options.board);
+  const given = mergeSettings(flagSettings(options), board);
+  // SectorInfo must leave room for the first loader's code too, even where the rest has a shorter one.
+  const { spareLayout } = derived({ ...given, ecc: undefined });
+  const hardware = resolveHardware('nand', mergeSettings(given, { spareLayout }), true);
+  const { chip } = hardware;
+  if (chipSize(chip) < Math.max(SMALLEST_CHIP, 32 * chip.blockSize))
+    throw inputError('the chip is too small for the starting script, which needs 16 MiB and 32 blocks.');
+  const boardName =
+    board && (BOARDS.includes(board) ? board.name : `./${relative(folder, board.name).split(sep).join('/')}`);
+  for (const warning of hardwareWarnings(hardware)) job.warn(warning);
+  job.outputs.write(script, boardScript(hardware, boardName));
+  const sources = standIns(hardware);
+  const missing = Object.keys(sources).filter((name) => !existsSync(join(folder, name.split('/')[0]!)));
+  for (const name of missing) job.outputs.write(join(folder, name), sources[name]!());
+  return missing.map((name) => join(folder, name));
+}
+
+/** Writes a script that builds at once: for a board, with stand-ins for its sources, or one that rebuilds an image. */
 export function init(options: InitOptions): Promise<InitResult> {
   const folder = options.output ?? '.';
   return runJob(options, folder, async (job) => {
-    const board = await findBoard(job, options.board);
-    const hardware = resolveHardware('nand', mergeSettings(flagSettings(options), board), true);
-    const { chip, policy, romEcc = hardware.ecc } = hardware;
-    if (chipSize(chip) < Math.max(SMALLEST_CHIP, 32 * chip.blockSize))
-      throw inputError('the chip is too small for the starting script, which needs 16 MiB and 32 blocks.');
     const script = join(folder, 'script.xml');
     if (existsSync(script)) throw inputError(`${script}: it exists already. Name another folder.`);
-    const boardName =
-      board && (BOARDS.includes(board) ? board.name : `./${relative(folder, board.name).split(sep).join('/')}`);
-    const sources: Record<string, () => Buffer | string> = {
-      'loaders.raw': () =>
-        policy === 'relocate'
-          ? filler(chip.blockSize / 2, 1)
-          : sampleLoaders(chip.blockSize, romEcc.includes('bch') ? 0x402f0400 : 0x40200000),
-      'nk.bin': () => sampleNkBin(MiB),
-      'files/readme.txt': () => 'Everything in this folder goes into the storage partition.\r\n',
-    };
-    job.outputs.write(script, scriptText(hardware, boardName));
-    const missing = Object.keys(sources).filter((name) => !existsSync(join(folder, name.split('/')[0]!)));
-    for (const name of missing) job.outputs.write(join(folder, name), sources[name]!());
-    return { script, samples: missing.map((name) => join(folder, name)) };
+    if (options.from === undefined) return { script, samples: await forBoard(job, options, folder, script), files: [] };
+    const { image } = await openSnapshot(job, options.from, options);
+    return { script, ...(await (await import('./starter/from-image.js')).fromImage(job, image, folder)) };
   });
 }

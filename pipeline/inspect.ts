@@ -16,7 +16,7 @@ import { type Job, required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
 import { openInputImage } from './plan/image-files.js';
 import { type DeviceSummary, summarise } from './plan/plan-script.js';
-import { isImageFile } from './snapshot/open-snapshot.js';
+import { isImageFile } from './dump/open-snapshot.js';
 import { openInputArchive } from './sources/archive-tree.js';
 import { binPayload, checkRecords, withFlatSource } from './sources/payload.js';
 import { gunzip, isGzip } from './sources/unpack.js';

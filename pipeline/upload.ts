@@ -10,8 +10,8 @@ import { required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
 import { readScript } from './script/read-script.js';
 import { sameId } from './script/script.js';
-import { placementFindings } from './snapshot/findings.js';
-import { namedByScript, openSnapshot } from './snapshot/open-snapshot.js';
+import { placementFindings } from './check/findings.js';
+import { namedByScript, openSnapshot } from './dump/open-snapshot.js';
 
 export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
   /** A `.flash` file, or a chip dump. */

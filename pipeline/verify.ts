@@ -6,17 +6,17 @@ import { SectorView } from './contents/sector-view.js';
 import { required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
 import { type BaseOption, summarise } from './plan/plan-script.js';
-import { checkBlocks } from './snapshot/check-blocks.js';
-import { blockFindings, entityFinder, type Finding, placementFindings } from './snapshot/findings.js';
-import { openSnapshot } from './snapshot/open-snapshot.js';
-import type { Verification } from './snapshot/verification.js';
+import { checkBlocks } from './check/check-blocks.js';
+import { blockFindings, bootFindings, entityFinder, placementFindings } from './check/findings.js';
+import { openSnapshot } from './dump/open-snapshot.js';
+import type { Verification } from './check/verification.js';
 
 export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
   /** A `.flash` file, or a chip dump. */
   readonly image: string;
   /** Also compare the logical contents with what this script puts there. */
   readonly script?: string;
-  /** Also follow TI's boot chain. */
+  /** Also follow TI's boot chain through the tables. It runs no loader, as `boot` does. */
   readonly boot?: boolean;
   /** Write an HTML page here. */
   readonly report?: string;
@@ -34,7 +34,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
     if (options.report !== undefined) job.outputs.check(options.report);
     const { image, checked, findings } = script
-      ? await (await import('./snapshot/against-script.js')).checkAgainstScript(job, snapshot, script, options)
+      ? await (await import('./check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
       : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
     const { areas } = new SectorView(contentsOf(image));
     const entityAt = entityFinder(image.device, areas);
@@ -42,17 +42,13 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
       return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc };
     });
-    const boot = options.boot ? (await import('./snapshot/boot-chain.js')).followBootChain(image) : [];
-    const stops = boot
-      .filter(({ ok }) => !ok)
-      .map(({ stage, message }): Finding => ({
-        severity: 'error',
-        check: 'boot',
-        message: `the boot stops at ${stage}: ${message}.`,
-      }));
-    const all = [...blockFindings(blocks), ...placementFindings(image.device), ...findings, ...stops].sort(
-      (a, b) => Number(a.severity === 'warning') - Number(b.severity === 'warning'),
-    );
+    const chain = options.boot ? (await import('./check/boot-chain.js')).followBootChain(image) : undefined;
+    const all = [
+      ...blockFindings(blocks),
+      ...placementFindings(image.device),
+      ...findings,
+      ...(chain ? bootFindings(chain) : []),
+    ].sort((a, b) => Number(a.severity === 'warning') - Number(b.severity === 'warning'));
     const result: Verification = {
       ok: all.every(({ severity }) => severity !== 'error'),
       device: summarise(image.device, areas),
@@ -61,11 +57,11 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       programmedPages: checked.programmedPages,
       flips: blocks.reduce((total, { flips }) => total + flips, 0),
       blocks,
-      boot,
+      boot: chain?.stages ?? [],
       findings: all,
     };
     if (options.report !== undefined)
-      job.outputs.write(options.report, (await import('./snapshot/report.js')).reportPage(image, result));
+      job.outputs.write(options.report, (await import('./report/report.js')).reportPage(image, result));
     return result;
   });
 }

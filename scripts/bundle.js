@@ -9,6 +9,7 @@ const BUNDLES = {
   errors: ['errors.js'],
   core: ['index.js', 'cli/run-command.js', 'workers/thread.js'],
   peripherals: ['peripherals/index.js'],
+  soc: ['peripherals/soc/index.js'],
   cab: ['codecs/cab/reader.js', 'codecs/cab/writer.js'],
   zip: ['codecs/zip/reader.js', 'codecs/zip/writer.js'],
   installer: ['codecs/installer/installer.js', 'codecs/installer/reg-file.js'],

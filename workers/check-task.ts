@@ -4,7 +4,7 @@ import { blockRange, type PageRules, type Range } from '../media/device.js';
 import { clipEdits, type Edit } from '../media/edits.js';
 import type { StoredBlock } from '../media/image.js';
 import { isErased } from '../media/ecc/memory.js';
-import { BLANK_INFO, isBlankInfo, sameInfo, type SectorInfo } from '../media/spare-layouts.js';
+import { BLANK_INFO, isBlankInfo, isReserved, sameInfo, type SectorInfo } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import { Draft } from './draft.js';
 import { readAhead } from './read-ahead.js';
@@ -84,6 +84,8 @@ function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft)
   const { chip, spareLayout } = task.rules;
   const sameData = actual.data.equals(wanted.data);
   const compareInfo = spareLayout && (task.otherRules ?? task.rules).spareLayout;
+  // A board reads a reserved block's status from its first page, and nothing else of its SectorInfo.
+  const isOutOfReach = isReserved(actual.info(0)) && actual.info(0).oem === wanted.info(0).oem;
   for (let page = 0; page < pagesPerBlock(chip); page++) {
     // Against a script, an uncorrectable page is reported as that, and not a second time.
     if (task.edits && actual.unreadable.has(page)) continue;
@@ -92,7 +94,7 @@ function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft)
     let found = sameData
       ? undefined
       : differingBytes(actual.data.subarray(from, to), wanted.data.subarray(from, to), start);
-    if (!found && compareInfo && !sameInfo(actual.info(page), wanted.info(page))) {
+    if (!found && compareInfo && !isOutOfReach && !sameInfo(actual.info(page), wanted.info(page))) {
       const what = infoDifference(actual.info(page), wanted.info(page), page, actual.data.subarray(from, to));
       found = what && { what, start, end: start + chip.pageSize };
     }

@@ -1,5 +1,5 @@
 import { importDump } from '../../pipeline/import-dump.js';
-import { uncorrectableMessage } from '../../pipeline/snapshot/findings.js';
+import { uncorrectableMessage } from '../../pipeline/check/findings.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';

@@ -6,5 +6,12 @@ export const run: Run = async ([folder], options) => {
   const result = await init({ ...options, output: folder ?? options.output });
   const script = /\s/.test(result.script) ? `"${result.script}"` : result.script;
   const samples = result.samples.map((path) => `${wroteLine(path)} (a stand-in: replace it with your own)`);
-  return { result, lines: [wroteLine(result.script), ...samples, `Next: flashkiln build ${script} -o board.flash`] };
+  return {
+    result,
+    lines: [
+      ...[result.script, ...result.files].map((path) => wroteLine(path)),
+      ...samples,
+      `Next: flashkiln build ${script} -o board.flash`,
+    ],
+  };
 };

@@ -1,5 +1,5 @@
 import { verify, type VerifyResult } from '../../pipeline/verify.js';
-import { listNumbers } from '../../pipeline/snapshot/findings.js';
+import { listNumbers, QUICK_READING } from '../../pipeline/check/findings.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
@@ -34,6 +34,7 @@ export const run: Run = async ([image], options) => {
     `${counted(result.programmedBlocks, 'programmed block')}, ${bad}, ${counted(result.flips, 'corrected flip')}`,
     ...flipLines(result),
     ...tableLines(result.boot.filter((stage) => stage.ok).map(({ stage, message }) => [stage, message])),
+    ...(options.boot ? [QUICK_READING] : []),
     ...messages('warning'),
     ...(options.report === undefined ? [] : [wroteLine(options.report)]),
     ...(ok ? [`${image}: ok${options.script === undefined ? '' : `, and it matches ${options.script}`}`] : []),

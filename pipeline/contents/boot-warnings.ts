@@ -1,11 +1,13 @@
 /** What would keep a board from booting, as far as that shows without following the boot chain. */
-import { blockRange, eccAt, overlap } from '../../media/device.js';
+import { ROM_BLOCKS } from '../../codecs/ti-loader.js';
+import { blockRange, type Device, eccAt, overlap, schemesOf } from '../../media/device.js';
+import { resolveEcc } from '../../media/ecc/schemes.js';
+import { loadersOf, unknownChip } from '../../media/loaders.js';
+import { PARTS } from '../../media/parts.js';
 import { isReserved } from '../../media/spare-layouts.js';
+import { counted } from '../../quantities.js';
 import { type Contents, MARK, markBlocks } from './contents.js';
 import { ContentsReader } from './reader.js';
-
-/** TI's boot ROMs look for the first loader in this many physical blocks. */
-export const ROM_BLOCKS = 4;
 
 export function romWarnings(contents: Contents): string[] {
   const { romEcc, badBlocks, chip } = contents.device;
@@ -20,7 +22,7 @@ export function romWarnings(contents: Contents): string[] {
 }
 
 /** Windows CE passes over reserved blocks, and takes the first other one for the partition table's. */
-export function reservedBlockWarnings(contents: Contents): string[] {
+function reservedBlockWarnings(contents: Contents): string[] {
   const { areas, spareLayout, chip } = contents.device;
   const partitions = areas.filter(({ type }) => type === 'partition');
   if (partitions.length === 0 || !spareLayout) return [];
@@ -46,4 +48,59 @@ export function reservedBlockWarnings(contents: Contents): string[] {
       );
   }
   return warnings;
+}
+
+/** The first loader's blocks have no choice of scheme, and the ROM has four copies to choose from. */
+export function weakEccWarnings(device: Pick<Device, 'chip' | 'ecc' | 'eccRanges' | 'part' | 'romEcc'>): string[] {
+  const { chip, part, romEcc } = device;
+  const least = PARTS.find(({ name }) => name === part)?.leastEcc;
+  if (!least || chip.spareSize === 0) return [];
+  const eccRanges = device.eccRanges.filter(({ start, ecc }) => start > 0 || ecc !== romEcc);
+  return schemesOf({ ...device, eccRanges }).flatMap((name) => {
+    const { strength, stepSize } = resolveEcc(name, chip.pageSize, chip.spareSize);
+    if (strength >= least.bits * Math.max(stepSize / least.bytes, 1)) return [];
+    const corrects = strength === 0 ? 'nothing' : `${counted(strength, 'bit')} in ${stepSize} bytes`;
+    return (
+      `the ECC ${name} corrects ${corrects}, but the ${part} needs ${counted(least.bits, 'bit')} in ${least.bytes}. ` +
+      "The chip may lose data as it ages. Choose a stronger --ecc that the board's loaders and OS can read."
+    );
+  });
+}
+
+/** What the board's loaders cannot work with, whatever the layout. */
+export function demandWarnings(device: Pick<Device, 'chip' | 'ecc' | 'loaders' | 'spareLayout'>): string[] {
+  const { eboot, summary } = loadersOf(device);
+  if (!eboot) return [];
+  const { ecc, spareLayout } = device;
+  const warnings = [
+    unknownChip(device.chip, eboot),
+    ecc !== eboot.schemes[0] &&
+      `the published build of ${summary} reads ${eboot.schemes[0]}, and erases a chip with another ECC. ` +
+        (eboot.schemes.includes(ecc)
+          ? `Yours must be built for ${ecc}`
+          : `They can be built for ${eboot.schemes.join(', ')}`),
+    spareLayout?.name !== eboot.spareLayout &&
+      `${summary} use the spare layout ${eboot.spareLayout}, not ${spareLayout?.name ?? 'none'}`,
+  ];
+  return warnings.flatMap((warning) => (warning ? `${warning}.` : []));
+}
+
+export function poolWarnings(device: Device): string[] {
+  const { poolBlocks = 0, summary } = loadersOf(device);
+  const free = device.chip.blocks - device.spans[0]!.neededBlocks;
+  if (device.policy !== 'relocate' || free >= poolBlocks) return [];
+  return [
+    `the layout leaves ${counted(free, 'block')} at the chip's end, but ${summary} take the last ${poolBlocks} to replace bad blocks, ` +
+      `and may overwrite what is there. Give the reserved region replication="${poolBlocks}".`,
+  ];
+}
+
+export function bootWarnings(contents: Contents): string[] {
+  const { device } = contents;
+  return [
+    ...romWarnings(contents),
+    ...reservedBlockWarnings(contents),
+    ...weakEccWarnings(device),
+    ...poolWarnings(device),
+  ];
 }

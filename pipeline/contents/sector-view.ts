@@ -100,6 +100,15 @@ export class SectorView {
     return page === 0 ? undefined : table.start + (page - 1) * pageSize;
   }
 
+  /** Whether a writable partition's sector has a live copy, even one of all 0xFF. */
+  isWritten(address: number): boolean {
+    const table = this.tables.find(({ start, end }) => start <= address && address < end);
+    return (
+      table !== undefined &&
+      this.map(table).pages[(address - table.start) / this.reader.contents.device.chip.pageSize]! > 0
+    );
+  }
+
   private read(address: number, length: number): Buffer {
     const { pageSize } = this.reader.contents.device.chip;
     const first = alignDown(address, pageSize);

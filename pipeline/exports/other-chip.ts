@@ -1,18 +1,18 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
-import { checkSpare, schemesOf } from '../../media/device.js';
+import { checkSpare, type EccRange, schemesOf } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize } from '../../quantities.js';
 import { onChip } from '../contents/bad-blocks.js';
-import { romWarnings } from '../contents/boot-warnings.js';
+import { poolWarnings, romWarnings, weakEccWarnings } from '../contents/boot-warnings.js';
 import { type Contents, contentsOf } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
 import { badBlocksOf, readBadBlocks } from '../plan/bad-block-list.js';
 import { checkSameHardware, mergeSettings, resolveHardware, settingsOf } from '../plan/settings.js';
-import { neededSpans } from '../snapshot/needed-blocks.js';
-import { statedSettings } from '../snapshot/open-snapshot.js';
+import { neededSpans } from '../dump/needed-blocks.js';
+import { statedSettings } from '../dump/open-snapshot.js';
 
 export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
   const stated = await statedSettings(job, options);
@@ -30,7 +30,9 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   );
   const { chip, spareLayout } = hardware;
   // --ecc is for the whole chip. A board's only replaces the image's main scheme.
-  const eccRanges = options.ecc === undefined ? from.eccRanges : [];
+  const followingRom = (range: EccRange): EccRange =>
+    range.start === 0 && range.ecc === from.romEcc ? { ...range, ecc: hardware.romEcc ?? range.ecc } : range;
+  const eccRanges = options.ecc === undefined ? from.eccRanges.map(followingRom) : [];
   for (const { ecc } of eccRanges) checkSpare(chip, ecc, spareLayout);
   if (
     options.ecc !== undefined &&
@@ -59,7 +61,8 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     { device, edits: [], base: image },
     listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [],
   );
-  for (const warning of romWarnings(moved)) job.warn(`${image.path}: ${warning}`);
+  for (const warning of [...romWarnings(moved), ...weakEccWarnings(moved.device), ...poolWarnings(moved.device)])
+    job.warn(`${image.path}: ${warning}`);
   return moved;
 }
 

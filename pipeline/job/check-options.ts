@@ -12,11 +12,15 @@ const KINDS: readonly (readonly [kind: string, test: (value: unknown) => boolean
   [
     'a string',
     isText,
-    'a archive as b badBlockPolicy base board chip content ecc encoding file format image input output queue report script source spareLayout target units uploadDir',
+    'a archive as b badBlockPolicy base board chip content ecc encoding file format from image input keys output queue report save script soc source spareLayout target units uploadDir',
   ],
-  ['a whole number', Number.isSafeInteger, 'blockSize entry length pageSize payload size spareSize start workers'],
+  [
+    'a whole number',
+    Number.isSafeInteger,
+    'blockSize entry length maxInstructions pageSize payload size spareSize start workers',
+  ],
   ['true or false', (value) => typeof value === 'boolean', 'boot installed repair skipErased'],
-  ['a function', (value) => typeof value === 'function', 'onProgress onReady onUnit'],
+  ['a function', (value) => typeof value === 'function', 'onConsole onProgress onReady onUnit'],
   ['an AbortSignal', (value) => value instanceof AbortSignal, 'signal'],
   ['an array of strings', listOf(isText), 'unique'],
   ['a string or an array of them', (value) => isText(value) || listOf(isText)(value), 'dump'],

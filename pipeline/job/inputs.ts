@@ -1,6 +1,7 @@
 import { closeSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { type ByteSource, fileSource } from '../../codecs/bytes.js';
 import { explained, inputError, placed } from '../../errors.js';
+import { isInside } from '../../host.js';
 import { formatSize } from '../../quantities.js';
 
 /** The same for every name of one file, and different once the file has changed. */
@@ -22,6 +23,11 @@ export class Inputs {
       this.known.add(current);
     }
     return stats;
+  }
+
+  /** For files that the job made itself, and is about to move. */
+  forget(folder: string): void {
+    for (const path of this.stamps.keys()) if (isInside(folder, path)) this.stamps.delete(path);
   }
 
   paths(): string[] {

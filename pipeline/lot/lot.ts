@@ -11,7 +11,7 @@ import type { BaseLink } from '../../media/image-header.js';
 import { type ImageFile, openImage } from '../../media/image.js';
 import type { ImageFormat } from '../../workers/write-task.js';
 import { onChip } from '../contents/bad-blocks.js';
-import { reservedBlockWarnings, romWarnings } from '../contents/boot-warnings.js';
+import { bootWarnings, romWarnings } from '../contents/boot-warnings.js';
 import { type Contents, contentsOf } from '../contents/contents.js';
 import { writeScratch } from '../contents/scratch-image.js';
 import { formatChecksums, IMAGE_FORMATS, type SharedBlocks, writeImage } from '../contents/write-image.js';
@@ -116,8 +116,7 @@ export class Lot {
           if (index > 0 && planned.device.policy === 'skip') continue;
           const { place, id } = this.setup.script.devices[number]!;
           const contents = at(`${place}: ${id}`, () => onChip(planned, []));
-          for (const warning of index > 0 ? [] : [...romWarnings(contents), ...reservedBlockWarnings(contents)])
-            job.warn(`${place}: ${id}: ${warning}`);
+          for (const warning of index > 0 ? [] : bootWarnings(contents)) job.warn(`${place}: ${id}: ${warning}`);
         }
         await checkBins(job, { ...flow, bins: flow.bins.filter(({ payload }) => !checked.has(payload)) }, []);
         for (const { payload } of flow.bins) checked.add(payload);

@@ -5,7 +5,9 @@ import { locator } from '../../codecs/text.js';
 import { at, inputError } from '../../errors.js';
 import { type Board, BOARDS, type Settings } from '../../media/boards.js';
 import { BAD_BLOCK_POLICIES } from '../../media/device.js';
-import { findPart } from '../../media/parts.js';
+import { LOADERS_NAMES } from '../../media/loaders.js';
+import { partSettings } from '../../media/parts.js';
+import { SOC_NAMES } from '../../media/socs.js';
 import { SPARE_LAYOUT_NAMES, type SpareLayout } from '../../media/spare-layouts.js';
 import { parseNumber } from '../../quantities.js';
 
@@ -17,7 +19,9 @@ const KEYS = [
   ...SIZES,
   'busWidth',
   'ecc',
+  'soc',
   'romEcc',
+  'loaders',
   'spareLayout',
   'badBlockPolicy',
 ] as const;
@@ -88,7 +92,9 @@ export function readBoardFile(text: string, path: string): Board {
     ...Object.fromEntries(SIZES.map((key) => [key, read(file[key], integer)])),
     busWidth: read(file.busWidth, (word) => (choose('bus width', word, ['8', '16']) === '8' ? 8 : 16)),
     ecc: read(file.ecc, String),
+    soc: read(file.soc, (word) => choose('SoC', word, SOC_NAMES)),
     romEcc: read(file.romEcc, String),
+    loaders: read(file.loaders, (word) => choose('loaders', word, LOADERS_NAMES)),
     spareLayout:
       file.spareLayout?.type === 'object'
         ? spareLayout(file.spareLayout)
@@ -97,7 +103,7 @@ export function readBoardFile(text: string, path: string): Board {
   };
   return {
     ...BOARDS.find(({ name }) => name === presetName),
-    ...read(file.chip, findPart),
+    ...read(file.chip, partSettings),
     ...Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined)),
     name: path,
     summary: read(file.name, String) ?? path,

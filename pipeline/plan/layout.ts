@@ -269,8 +269,20 @@ function spansOf(placed: readonly Placed[], { chip, policy }: Hardware): Span[] 
   });
 }
 
-function eccRangesOf(placed: readonly Placed[], { chip, spareLayout }: Hardware): EccRange[] {
-  const owners = placed.filter(({ section }) => section.ecc !== undefined);
+/** `ecc="rom"` is the scheme of the board's boot ROM, which depends on the chip. */
+const isRomEcc = ({ ecc }: Section): boolean => ecc?.toLowerCase() === 'rom';
+
+function schemeOf(section: Section, romEcc: string | undefined): string {
+  if (!isRomEcc(section)) return section.ecc!;
+  if (romEcc !== undefined) return romEcc;
+  throw inputError('ecc="rom" needs a board whose boot ROM is known. Give --board, or name the scheme.');
+}
+
+function eccRangesOf(placed: readonly Placed[], { chip, spareLayout, romEcc }: Hardware): EccRange[] {
+  // Without a spare, there is no place for the ROM's code either.
+  const owners = placed.filter(
+    ({ section }) => section.ecc !== undefined && (chip.spareSize > 0 || !isRomEcc(section)),
+  );
   return owners.map((area) => {
     const { section } = area;
     const [start, end] = [alignDown(area.start, chip.pageSize), alignUp(area.end, chip.pageSize)];
@@ -287,7 +299,7 @@ function eccRangesOf(placed: readonly Placed[], { chip, spareLayout }: Hardware)
     return {
       start,
       end,
-      ecc: at(`${section.place}: ${section.path}`, () => checkSpare(chip, section.ecc!, spareLayout).name),
+      ecc: at(`${section.place}: ${section.path}`, () => checkSpare(chip, schemeOf(section, romEcc), spareLayout).name),
     };
   });
 }

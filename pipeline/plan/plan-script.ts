@@ -4,7 +4,7 @@ import { type Tolerance, tolerances } from '../../media/block-map.js';
 import { chipSize } from '../../media/chip.js';
 import { type Area, type Device, eccAt, schemesOf } from '../../media/device.js';
 import { onChip } from '../contents/bad-blocks.js';
-import { reservedBlockWarnings, romWarnings } from '../contents/boot-warnings.js';
+import { bootWarnings } from '../contents/boot-warnings.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import type { Script } from '../script/script.js';
@@ -99,8 +99,7 @@ export async function planScript(
   );
   for (const [index, placed] of contents.entries()) {
     const { place, id } = script.devices[index]!;
-    for (const warning of [...romWarnings(placed), ...reservedBlockWarnings(placed)])
-      job.warn(`${place}: ${id}: ${warning}`);
+    for (const warning of bootWarnings(placed)) job.warn(`${place}: ${id}: ${warning}`);
   }
   return { ...flow, contents };
 }

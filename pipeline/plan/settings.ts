@@ -3,11 +3,20 @@ import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { choose, unknownWord } from '../../choices.js';
 import { inputError } from '../../errors.js';
-import { type Board, BOARDS, type Settings } from '../../media/boards.js';
-import { checkChip, chipSize, PAGE_SIZES } from '../../media/chip.js';
+import {
+  type Board,
+  type BoardFacts,
+  boardFacts,
+  BOARDS,
+  derived,
+  impliedBusWidth,
+  type Settings,
+} from '../../media/boards.js';
+import { checkChip, type Chip, chipSize, PAGE_SIZES } from '../../media/chip.js';
 import { BAD_BLOCK_POLICIES, checkSpare, type Device } from '../../media/device.js';
 import { ECC_SCHEMES } from '../../media/ecc/schemes.js';
-import { findPart } from '../../media/parts.js';
+import { partSettings } from '../../media/parts.js';
+import { SOCS } from '../../media/socs.js';
 import { namedSpareLayout, SPARE_LAYOUT_NAMES, type SpareLayout } from '../../media/spare-layouts.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
@@ -15,7 +24,7 @@ import { oemByte } from '../script/params.js';
 import { type Script, type ScriptDevice, sectionsOf } from '../script/script.js';
 
 /** A device before its layout and bad blocks are known. */
-export type Hardware = Pick<Device, 'chip' | 'ecc' | 'romEcc' | 'spareLayout' | 'policy'>;
+export type Hardware = Pick<Device, 'chip' | 'ecc' | 'spareLayout' | 'policy'> & BoardFacts;
 
 const WANTED = {
   size: ['the chip size', '--size 512MiB'],
@@ -44,11 +53,12 @@ export function flagSettings({
 }: ChipOptions): Settings {
   return mergeSettings(
     { size, pageSize, spareSize, blockSize, ecc, spareLayout, badBlockPolicy },
-    chip === undefined ? undefined : findPart(chip),
+    chip === undefined ? undefined : partSettings(chip),
   );
 }
 
-export function settingsOf({ chip, ecc, romEcc, spareLayout, policy }: Hardware): Settings {
+export function settingsOf(hardware: Hardware): Settings {
+  const { chip, ecc, soc, romEcc, spareLayout, policy } = hardware;
   const { pageSize, spareSize, blockSize, busWidth } = chip;
   return {
     size: chipSize(chip),
@@ -57,8 +67,11 @@ export function settingsOf({ chip, ecc, romEcc, spareLayout, policy }: Hardware)
     blockSize,
     busWidth,
     ecc,
-    romEcc,
-    spareLayout: spareLayout ?? 'none',
+    ...boardFacts(hardware),
+    // What only follows from this chip must follow anew from another.
+    romEcc: soc && romEcc === SOCS[soc].romEcc?.(chip) ? undefined : romEcc,
+    spareLayout:
+      spareLayout && !SPARE_LAYOUT_NAMES.includes(spareLayout.name) ? spareLayout : (spareLayout?.name ?? 'none'),
     badBlockPolicy: policy,
   };
 }
@@ -80,14 +93,8 @@ export async function findBoard(job: Job, name: string | undefined, folder = '')
   return (await import('./board-file.js')).readBoardFile(job.readText(path), path);
 }
 
-export function resolveSpareLayout(given: Settings['spareLayout'], pageSize: number): SpareLayout | null {
-  return typeof given === 'object' ? given : namedSpareLayout(given ?? 'none', pageSize);
-}
-
-/** The x8 and x16 Hamming placements exist because of the bus width, so naming one states it. */
-export function impliedBusWidth(schemes: readonly (string | undefined)[]): 8 | 16 {
-  const named = (name: string): boolean => schemes.some((scheme) => scheme?.trim().toLowerCase() === name);
-  return named('omap-ham1-x16') && !named('omap-ham1-x8') ? 16 : 8;
+export function resolveSpareLayout(given: Settings['spareLayout'], chip: Chip): SpareLayout | null {
+  return typeof given === 'object' ? given : namedSpareLayout(given ?? 'none', chip);
 }
 
 export function resolveHardware(
@@ -96,7 +103,7 @@ export function resolveHardware(
   needsLayout: boolean,
 ): Hardware {
   const settings =
-    type === 'nand' ? given : { pageSize: 512, ...given, spareSize: 0, ecc: 'none', spareLayout: 'none' };
+    type === 'nand' ? derived(given) : { pageSize: 512, ...given, spareSize: 0, ecc: 'none', spareLayout: 'none' };
   const hasSpare = settings.spareSize !== 0;
   const missing = (Object.keys(WANTED) as (keyof typeof WANTED)[]).filter(
     (key) =>
@@ -115,11 +122,11 @@ export function resolveHardware(
   const { size, pageSize, spareSize, blockSize } = settings as Required<Settings>;
   const busWidth = settings.busWidth ?? impliedBusWidth([settings.ecc]);
   const chip = checkChip({ type, pageSize, spareSize, blockSize, blocks: size / blockSize, busWidth });
-  const spareLayout = resolveSpareLayout(settings.spareLayout, pageSize);
+  const spareLayout = resolveSpareLayout(settings.spareLayout, chip);
   return {
     chip,
     ecc: checkSpare(chip, settings.ecc ?? 'none', spareLayout).name,
-    romEcc: settings.romEcc,
+    ...boardFacts(settings),
     spareLayout,
     policy: type === 'nor' ? 'skip' : choose('bad-block policy', settings.badBlockPolicy ?? 'skip', BAD_BLOCK_POLICIES),
   };
@@ -144,7 +151,7 @@ export async function scriptSettings(
     }
   }
   const board = (await findBoard(job, options.board)) ?? (await findBoard(job, device.board, dirname(script.path)));
-  return mergeSettings(flags, device.settings, board);
+  return derived(mergeSettings(flags, device.settings, board));
 }
 
 export function needsSpareLayout(script: Script, device: ScriptDevice): boolean {

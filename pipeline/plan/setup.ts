@@ -1,6 +1,7 @@
 /** What is read once for a script, however many images are made from it. */
 import { at, inputError } from '../../errors.js';
 import { blockMap } from '../../media/block-map.js';
+import { boardFacts } from '../../media/boards.js';
 import { addEccRange, blockRange, type Device, type EccRange, eccRuns } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import type { Job } from '../job/job.js';
@@ -43,14 +44,14 @@ async function hardwareOfImage(
   image: Image,
 ): Promise<Hardware> {
   const stated = await scriptSettings(job, script, device, options);
-  const { chip, ecc, romEcc, policy } = image.device;
+  const { chip, ecc, policy } = image.device;
   const flags =
     device.type === 'nor' && script.devices.some(({ type }) => type === 'nand') ? {} : flagSettings(options);
   const { pageSize, blockSize } = device.settings;
   // A dump in which no page has SectorInfo says nothing about the layout.
   const isUnknown = image.device.spareLayout === null && image.device.areas.length === 0 && chip.spareSize > 0;
-  const spareLayout = isUnknown ? resolveSpareLayout(stated.spareLayout, chip.pageSize) : image.device.spareLayout;
-  const hardware = { chip, ecc, romEcc: romEcc ?? stated.romEcc, spareLayout, policy };
+  const spareLayout = isUnknown ? resolveSpareLayout(stated.spareLayout, chip) : image.device.spareLayout;
+  const hardware = { chip, ecc, ...boardFacts(mergeSettings(boardFacts(image.device), stated)), spareLayout, policy };
   const keys = ['size', 'pageSize', 'blockSize', 'spareSize', 'spareLayout', 'badBlockPolicy'] as const;
   at(`${device.place}: ${device.id}`, () =>
     checkSameHardware(

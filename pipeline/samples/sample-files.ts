@@ -1,10 +1,13 @@
-/** Stand-ins for a board's files. They have the right headers, so that every check can run, but they hold no code. */
-import { binHeader, recordHeader } from '../../codecs/nk-bin.js';
+/** Stand-ins for a board's files. They have the right headers, so that every check can run. Only the loaders hold code. */
+import { bufferSource } from '../../codecs/bytes.js';
 import { MODULE, ROMHDR, SIGNATURE } from '../../codecs/rom-header.js';
+import { withLoaderHeader } from '../../codecs/ti-loader.js';
+import type { Chip } from '../../media/chip.js';
 import { KiB } from '../../quantities.js';
-import { sumBytes } from '../sources/payload.js';
+import { binChunks } from '../sources/payload.js';
+import { assemble } from './assembler.js';
+import { firstStage, SECOND_STAGE_ADDRESS, secondStage } from './stand-in-loader.js';
 
-const RECORD_SIZE = 64 * KiB;
 const ROM_HEADER_OFFSET = 4 * KiB;
 
 /** Varied bytes, the same every time. */
@@ -40,22 +43,21 @@ function romImage(address: number, length: number): Buffer {
   return image;
 }
 
-export function sampleNkBin(length: number): Buffer {
-  const address = 0x80100000;
-  const image = romImage(address, length);
-  const parts = [binHeader(address, length)];
-  for (let offset = 0; offset < length; offset += RECORD_SIZE) {
-    const data = image.subarray(offset, offset + RECORD_SIZE);
-    parts.push(recordHeader(address + offset, data.length, sumBytes(data)), data);
-  }
-  return Buffer.concat([...parts, recordHeader(0, address, 0)]);
+export function sampleNkBin(length: number, address = 0x80100000): Buffer {
+  return Buffer.concat([
+    ...binChunks(bufferSource(romImage(address, length)), { start: address, length, entry: address }),
+  ]);
 }
 
-/** TI's loaders as one file: XLDR, with its size and load address, in each of four blocks, and then EBOOT. */
-export function sampleLoaders(blockSize: number, loadAddress: number): Buffer {
-  const xldr = filler(Math.min(32 * KiB, blockSize), loadAddress);
-  xldr.writeUInt32LE(xldr.length - 8, 0);
-  xldr.writeUInt32LE(loadAddress, 4);
-  const block = Buffer.concat([xldr, Buffer.alloc(blockSize - xldr.length, 0xff)]);
-  return Buffer.concat([block, block, block, block, romImage(0x87e00000, 192 * KiB)]);
+/** As TI's loaders come in one file: the first, with its size and load address, in each of four blocks, and then the second. */
+export function sampleLoaders(chip: Chip, loadAddress: number): Buffer {
+  const code = filler(Math.min(32 * KiB, chip.blockSize) - 8, loadAddress);
+  assemble(firstStage(chip)).copy(code);
+  const block = Buffer.alloc(chip.blockSize, 0xff);
+  withLoaderHeader(code, loadAddress).copy(block);
+  const second = romImage(SECOND_STAGE_ADDRESS, 192 * KiB);
+  // An image starts with a branch over its ROM header.
+  assemble(`add pc, pc, #${2 * ROM_HEADER_OFFSET}`).copy(second);
+  assemble(secondStage(chip)).copy(second, 2 * ROM_HEADER_OFFSET + 8);
+  return Buffer.concat([block, block, block, block, second]);
 }

@@ -16,10 +16,17 @@ function lookUp<T>(table: Readonly<Record<string, T>>): (value: Value) => T {
 const trimmed = (value: Value): string => value.text.trim();
 const integer = (value: Value): number => number(value);
 
+function partitionType(value: Value): number {
+  const type = number(value, Object.keys(PARTITION_TYPES) as (keyof typeof PARTITION_TYPES)[]);
+  if (typeof type === 'string') return PARTITION_TYPES[type];
+  if (type >= 1 && type <= 0xff) return type;
+  throw inputError(`${value.place}: part_type is ${type}, but must be a name, or a number from 1 to 0xFF.`);
+}
+
 const READERS = {
   oem_attribute: lookUp(OEM_WORDS),
   block_status: lookUp(OEM_WORDS),
-  part_type: lookUp<number>(PARTITION_TYPES),
+  part_type: partitionType,
   part_active: boolean,
   part_readonly: boolean,
   format_tfat: boolean,

@@ -1,6 +1,7 @@
 /** The `<target_storage>` section: devices, their regions and their entities. */
-import { inputError } from '../../errors.js';
+import { at, inputError } from '../../errors.js';
 import { BAD_BLOCK_POLICIES } from '../../media/device.js';
+import { partSettings } from '../../media/parts.js';
 import { SPARE_LAYOUT_NAMES } from '../../media/spare-layouts.js';
 import { type Part, type ScriptDevice, type Section, sectionsOf, type SourceRef } from './script.js';
 import {
@@ -29,6 +30,7 @@ const DEVICE = [
   'sparelayout',
   'badblocks',
   'board',
+  'chip',
 ];
 const MAX_PARTS = 4096;
 
@@ -94,15 +96,18 @@ function readDevice(element: Element): ScriptDevice {
   const integer = (name: string): number | undefined => given(values.get(name), (value) => number(value));
   // The chip select means nothing off the board, but a mistake in it would fail there.
   integer('chipid');
+  const chip = given(values.get('chip'), (value) => at(value.place, () => partSettings(value.text)));
   return {
     ...part,
     type: keyword(requiredValue(config, 'type'), ['nand', 'nor']),
     board: given(values.get('board'), text),
     settings: {
-      size: integer('length'),
-      pageSize: integer('sectorsize'),
-      spareSize: integer('sparesize'),
-      blockSize: integer('blocksize'),
+      part: chip?.part,
+      size: integer('length') ?? chip?.size,
+      pageSize: integer('sectorsize') ?? chip?.pageSize,
+      spareSize: integer('sparesize') ?? chip?.spareSize,
+      blockSize: integer('blocksize') ?? chip?.blockSize,
+      busWidth: chip?.busWidth,
       ecc: given(values.get('ecc'), text),
       spareLayout: given(values.get('sparelayout'), (value) => keyword(value, SPARE_LAYOUT_NAMES)),
       badBlockPolicy: given(values.get('badblocks'), (value) => keyword(value, BAD_BLOCK_POLICIES)),

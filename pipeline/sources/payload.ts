@@ -1,6 +1,6 @@
 /** A source file as the flat bytes that it stands for. */
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
-import { checkRecord, flatSegments, type NkBin, readNkBin } from '../../codecs/nk-bin.js';
+import { binHeader, checkRecord, flatSegments, type NkBin, readNkBin, recordHeader } from '../../codecs/nk-bin.js';
 import { byteSum } from '../../media/ecc/memory.js';
 import { clipPieces, type Piece } from '../../media/edits.js';
 import { buffer } from '../../workers/buffers.js';
@@ -62,6 +62,19 @@ export function sumBytes(bytes: Buffer): number {
   const copy = buffer('data', bytes.length);
   copy.set(bytes);
   return byteSum(copy);
+}
+
+/** A flat image as a `.bin` file. What lies past `length` is left out. */
+export function* binChunks(flat: ByteSource, { start, length, entry }: Omit<NkBin, 'records'>): Generator<Buffer> {
+  yield binHeader(start, length);
+  let address = start;
+  for (const chunk of chunksOf(sliceSource(flat, 0, Math.min(length, flat.size)))) {
+    const sum = sumBytes(chunk);
+    // Zeros at address 0 would read as the end record. As a gap, they read as zeros.
+    if (address !== 0 || sum !== 0) yield* [recordHeader(address, chunk.length, sum), chunk];
+    address = (address + chunk.length) >>> 0;
+  }
+  yield recordHeader(0, entry >>> 0, 0);
 }
 
 /** Checks every record of an NK.bin. `seen` holds the sums that came with writing it; only the rest is read again. */

@@ -84,7 +84,7 @@ test('plan prints a table, a bar and the tolerance, and writes nothing', (t) => 
   const shop = board(t);
   const before = shop.list();
   const text = shop.ok(`plan script.xml ${SMALL_FLAGS}`);
-  assert.match(text, /D +nk +partition +0x000E0800 +0x00051000 +324 KiB +7-9 +omap-ham1-x16/);
+  assert.match(text, /D +nk +partition +0x000E0800 +0x00051000 +324 KiB +7-9 +omap-ham1-x8/);
   assert.match(text, /\[A{7}BCD{3}\.E+\.{4,5}F{5}\]\n\nThe layout tolerates 4 bad blocks/);
   assert.deepEqual(shop.list(), before);
 });

@@ -106,7 +106,7 @@ test('an all-0xFF page stays erased, unless it carries SectorInfo', async (t) =>
     a: data,
   }).raw();
   assert.ok(isBlank(chip.page(0, 1)) && isBlank(chip.page(0, 3)) && isBlank(chip.data(0, 2).subarray(5)));
-  assert.equal(chip.spare(1, 1).toString('hex', 0, 22), `ffff${'00'.repeat(12)}${'ff'.repeat(7)}fc`);
+  assert.equal(chip.spare(1, 1).toString('hex', 0, 22), `ff${'00'.repeat(12)}${'ff'.repeat(8)}fc`);
   assert.equal(chip.spare(2, 0).toString('hex', 0, 22), `${'ff'.repeat(21)}fc`);
 });
 

@@ -29,7 +29,7 @@ test('blocks of zeros, or without their codes, are not taken to have no ECC', as
     Array.from({ length: 64 }, (_, page) => chip.spare(8, page).fill(0xff, 2, 14)),
   );
   const { ok, device } = await verify({ image: lost });
-  assert.deepEqual([ok, device.ecc], [false, 'omap-ham1-x16']);
+  assert.deepEqual([ok, device.ecc], [false, 'omap-ham1-x8']);
 });
 
 test('a read that dropped out, was miscorrected or has flips in a marker does not spoil the others', async (t) => {
@@ -129,7 +129,7 @@ test("an imported image with another ECC than its script's fails, and so does a 
   ).path;
   assert.match(
     (await verify(shop.options({ image }))).findings[0].message,
-    /the ECC is linux-hamming-512, but the script or its board has omap-ham1-x16/,
+    /the ECC is linux-hamming-512, but the script or its board has omap-ham1-x8/,
   );
   const other = project(t, {
     'script.xml': nand([region('r', { start: BLOCK }, [], 'a'), reservedRegion(4)], [action('store raw', 'r')]),

@@ -89,7 +89,7 @@ test('an import is lossless: flips, damage and the contents of bad blocks stay',
   chip.spare(41, 1)[0] = 0;
   for (const dump of [chip.bytes, gzipSync(chip.bytes)]) {
     const result = await imported(shop, dump);
-    assert.deepEqual(values(result), ['2048+64', '128 KiB', 'ti-legacy', 'omap-ham1-x16', '3, 20, 41', 'skip']);
+    assert.deepEqual(values(result), ['2048+64', '128 KiB', 'ti-legacy', 'omap-ham1-x8', '3, 20, 41', 'skip']);
     assert.deepEqual(
       result.detections.map(({ how }) => how),
       ['detected', 'detected', 'detected', 'detected', 'detected', 'assumed'],
@@ -100,12 +100,12 @@ test('an import is lossless: flips, damage and the contents of bad blocks stay',
 });
 
 test('finds each spare layout, and the ECC of each range of blocks', async (t) => {
-  const shop = board(t, { boot: { ecc: 'omap-ham1-x16' } });
+  const shop = board(t, { boot: { ecc: 'omap-ham1-x8' } });
   const mixed = await imported(
     shop,
     (await shop.raw({ ecc: 'wince-omap3-bch8', spareLayout: 'ti', badBlocks: [1] })).bytes,
   );
-  assert.deepEqual(values(mixed).slice(2, 5), ['ti', 'omap-ham1-x16 in blocks 0-6', 'wince-omap3-bch8 in blocks 7-63']);
+  assert.deepEqual(values(mixed).slice(2, 5), ['ti', 'omap-ham1-x8 in blocks 0-6', 'wince-omap3-bch8 in blocks 7-63']);
   assert.ok((await verify({ image: mixed.path, boot: true })).ok);
   for (const [ecc, spareLayout] of [
     ['omap-bch8', 'ti-elm'],

@@ -156,5 +156,5 @@ test('new partitions keep no stale sectors, and lost marks and a chip without a 
     String((await build(shop.options({ output: shop.path('x'), ...options }))).warnings);
   assert.match(await warnings({ base }), /block 0 lies before the partition table but is not marked reserved/);
   assert.match(await warnings({ badBlocks: '0-3' }), /blocks 0-3 are all bad/);
-  assert.match(await warnings({ ecc: 'linux-bch4' }), /the board's boot ROM reads omap-ham1-x16/);
+  assert.match(await warnings({ ecc: 'linux-bch4' }), /the board's boot ROM reads omap-ham1-x8/);
 });

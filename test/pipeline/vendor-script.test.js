@@ -55,8 +55,8 @@ test('it boots with a bad block at each position in turn', needs('corpus'), asyn
     assertSameBytes(booted.eboot, EBOOT);
     assertSameBytes(booted.os, OS);
     assert.deepEqual([booted.partitions, booted.freeBlocks], [perfect.partitions, perfect.freeBlocks]);
-    assert.equal(chip.spare(bad).readUInt16LE(0), 0);
-    assert.equal(chip.block(bad).filter((byte) => byte !== 0xff).length, 2);
+    assert.equal(chip.spare(bad)[0], 0);
+    assert.equal(chip.block(bad).filter((byte) => byte !== 0xff).length, 1);
   }
 });
 

@@ -64,7 +64,7 @@ test("an ECC other than the script's, and too many bad blocks, are found", async
   shop.write('script.xml', boardScript({ boot: { ecc: 'linux-bch4' } }));
   assert.match(
     messages(await verify(shop.options({ image }))),
-    /the ECC at 0x0 is omap-ham1-x16, but the script asks for linux-bch4/,
+    /the ECC at 0x0 is omap-ham1-x8, but the script asks for linux-bch4/,
   );
 });
 
@@ -89,7 +89,7 @@ test('each boot fault stops the chain at its stage', async (t) => {
   const tooLong = { 'nk.bin': binOf(0x80100000, romImage(0x80100000, 300_000, { claimed: 400_000 })) };
   const bch = { ecc: 'wince-omap3-bch8', spareLayout: 'ti' };
   for (const [shop, make, stage, pattern] of [
-    [board(t), built(bch), 'ROM', /wrong ECC for the ROM, which reads omap-ham1-x16, not wince-omap3-bch8/],
+    [board(t), built(bch), 'ROM', /wrong ECC for the ROM, which reads omap-ham1-x8, not wince-omap3-bch8/],
     [board(t), dumped(bch), 'ROM', /wrong ECC for the ROM/],
     [
       board(t),
@@ -103,7 +103,7 @@ test('each boot fault stops the chain at its stage', async (t) => {
       'ROM',
       /block 3 page 3 is uncorrectable/,
     ],
-    [board(t), damage((chip) => chip.flip(5, 0, 2)), 'XLDR', /block 5 page 0 is uncorrectable/],
+    [board(t), damage((chip) => chip.block(4).fill(0xff)), 'XLDR', /block 4, the fifth good one, is erased/],
     [
       board(t),
       damage((chip) => chip.block(6).fill(0xff)),
@@ -122,7 +122,7 @@ test('each boot fault stops the chain at its stage', async (t) => {
   }
   for (const [shop, make] of [
     [board(t), built({ badBlocks: [0, 1, 2, 8] })],
-    [board(t, { boot: { ecc: 'omap-ham1-x16' } }), dumped(bch)],
+    [board(t, { boot: { ecc: 'omap-ham1-x8' } }), dumped(bch)],
     [board(t, {}, { 'loaders.raw': tiLoaders(0x20000, 0x402f0400) }), dumped({ board: 'am335x-evm' })],
   ]) {
     const { ok, boot } = await verify({ image: await make(shop), boot: true });

@@ -1,5 +1,5 @@
 // What tests need from the machine: scratch folders, independent tools and other people's files.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
@@ -19,9 +19,21 @@ export function findTool(name) {
     .find((path) => existsSync(path));
 }
 
+/** Debian's own, which sees the modules that its packages install. */
+const PYTHON = '/usr/bin/python3';
+
+export const python = (args, options) =>
+  execFileSync(PYTHON, args, { encoding: 'utf8', stdio: 'pipe', maxBuffer: 2 ** 30, ...options });
+
+function isThere(name) {
+  if (name === 'corpus') return existsSync(corpus());
+  if (!name.startsWith('python3-')) return findTool(name) !== undefined;
+  return spawnSync(PYTHON, ['-c', `import ${name.slice('python3-'.length)}`]).status === 0;
+}
+
 /** Test options that skip, by name, when a tool or "corpus" is missing. In CI a missing one fails instead. */
 export function needs(...names) {
-  const missing = names.filter((name) => (name === 'corpus' ? !existsSync(corpus()) : !findTool(name)));
+  const missing = names.filter((name) => !isThere(name));
   if (missing.length === 0) return {};
   const reason = `needs ${missing.map((name) => (name === 'corpus' ? 'FLASHKILN_CORPUS' : name)).join(', ')}`;
   if (process.env.CI) throw new Error(`A check would be skipped in CI: it ${reason}`);
@@ -43,3 +55,7 @@ export function realFile({ repo, path }) {
   if (!process.env.FLASHKILN_REAL_FILES) throw new Error('Set FLASHKILN_REAL_FILES: see docs/architecture.md.');
   return resolve(process.env.FLASHKILN_REAL_FILES, repo, path);
 }
+
+/** One of the files that TI's board support package for the OMAP35x EVM builds. */
+export const evmFile = (name) =>
+  realFile({ repo: 'zizilala/projects_wince_old', path: `EVM_OMAP3530/target/ARMV4I/retail/${name}` });

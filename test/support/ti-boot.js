@@ -1,4 +1,4 @@
-// Boots a raw export as an OMAP3 board with the layout ti-legacy does. It shares no code with the product.
+// Boots a raw export as an OMAP3 board with a x8 chip and the layout ti-legacy does. It shares no code with the product.
 import assert from 'node:assert/strict';
 
 const PARITY = Uint8Array.from({ length: 256 }, (_, byte) => (byte.toString(2).split('1').length % 2) ^ 1);
@@ -21,13 +21,13 @@ function readPage(chip, block, page) {
   const [data, spare] = [chip.data(block, page), chip.spare(block, page)];
   if (chip.page(block, page).every((byte) => byte === 0xff)) return data;
   const code = [0, 1, 2, 3].flatMap((step) => hamming(data.subarray(step * 512, (step + 1) * 512)));
-  assert.deepEqual([...spare.subarray(2, 14)], code, `ECC of block ${block} page ${page}`);
+  assert.deepEqual([...spare.subarray(1, 13)], code, `ECC of block ${block} page ${page}`);
   return data;
 }
 
 /** Gives what the three loaders load, and the partition table. */
 export function bootTi(chip) {
-  const isBad = (block) => [0, 1].some((page) => [0, 1, 20].some((offset) => chip.spare(block, page)[offset] !== 0xff));
+  const isBad = (block) => [0, 1].some((page) => [0, 20].some((offset) => chip.spare(block, page)[offset] !== 0xff));
   const good = Array.from({ length: chip.blocks }, (_, block) => block).filter((block) => !isBad(block));
   const read = (index, firstPage, length) => {
     const pages = Array.from({ length: Math.ceil(length / 2048) }, (_, page) => firstPage + page);

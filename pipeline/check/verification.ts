@@ -1,6 +1,6 @@
 import type { DeviceSummary } from '../plan/plan-script.js';
-import type { BootStage } from './boot-chain.js';
-import type { Detection } from './detection.js';
+import type { BootStage } from './boot-stages.js';
+import type { Detection } from '../dump/detection.js';
 import type { BlockReport, Finding } from './findings.js';
 
 /** What `verify` finds. */

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, extname } from 'node:path';
 import { at, inputError } from '../../errors.js';
-import type { Settings } from '../../media/boards.js';
+import { boardFacts, derived, type Settings } from '../../media/boards.js';
 import { schemesOf } from '../../media/device.js';
 import { hasImageExtension, looksLikeImage } from '../../media/image-header.js';
 import type { Image } from '../../media/image.js';
@@ -26,7 +26,7 @@ export interface Snapshot {
 }
 
 export async function statedSettings(job: Job, options: ChipOptions): Promise<Settings> {
-  return mergeSettings(flagSettings(options), await findBoard(job, options.board));
+  return derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
 }
 
 /** NAME.flash does not exist after a build with several devices. */
@@ -59,8 +59,11 @@ export async function openSnapshot(job: Job, path: string, options: ChipOptions,
         `${path}: the ECC is given as ${flags.ecc}, but in the image it is ${schemesOf(device).join(' and ')}.`,
       );
     }
-    const romEcc = (await findBoard(job, options.board))?.romEcc ?? device.romEcc;
-    return { image: { ...image, device: { ...device, romEcc } }, detections: [] };
+    const board = await findBoard(job, options.board);
+    const { pageSize, spareSize } = device.chip;
+    const facts = board ? derived(mergeSettings({ pageSize, spareSize }, flags, board)) : device;
+    const part = flags.part ?? device.part ?? facts.part;
+    return { image: { ...image, device: { ...device, ...boardFacts(facts), part } }, detections: [] };
   }
   const facts = await dumpFacts(job, options, script);
   return openDump(job, [await openDumpFile(job, path, facts.settings)], facts);

@@ -2,7 +2,7 @@
 import type { ByteSource } from '../../codecs/bytes.js';
 import { isFlashMbr, readPartitions, suitsBlockSize } from '../../codecs/mbr.js';
 import { inputError } from '../../errors.js';
-import { MAX_BLOCK_SIZE } from '../../media/chip.js';
+import { type Chip, MAX_BLOCK_SIZE } from '../../media/chip.js';
 import {
   driverMarkers,
   infoOffsets,
@@ -144,11 +144,11 @@ function judge(layout: SpareLayout, spares: readonly Buffer[], pages: number): {
 
 export function detectSpareLayout(
   { spares }: Probes,
-  { pageSize, spareSize }: PageShape,
+  chip: Chip,
   pages: number,
 ): { spareLayout: SpareLayout | null; detection: Detection } {
-  const found = SPARE_LAYOUT_NAMES.flatMap((name) => namedSpareLayout(name, pageSize) ?? [])
-    .filter((layout) => infoOffsets(layout).every((offset) => offset < spareSize))
+  const found = SPARE_LAYOUT_NAMES.flatMap((name) => namedSpareLayout(name, chip) ?? [])
+    .filter((layout) => infoOffsets(layout).every((offset) => offset < chip.spareSize))
     .map((layout) => ({ layout, ...judge(layout, spares, pages) }))
     .filter(({ sensible, senseless }) => sensible > 4 * senseless)
     .sort((a, b) => b.sensible - a.sensible);

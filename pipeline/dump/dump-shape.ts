@@ -1,15 +1,15 @@
 /** A dump's file, and the chip that it came from. */
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, fstatSync, openSync } from 'node:fs';
 import { fileSource } from '../../codecs/bytes.js';
 import { inputError } from '../../errors.js';
-import type { Settings } from '../../media/boards.js';
+import { impliedBusWidth, type Settings } from '../../media/boards.js';
 import { type Chip, checkChip, MAX_CHIP_SIZE, rawBlockSize } from '../../media/chip.js';
 import type { Device } from '../../media/device.js';
 import type { OpenFile } from '../../media/image.js';
 import { counted, formatBytes, formatSize, hex } from '../../quantities.js';
 import { headOf } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { impliedBusWidth, resolveSpareLayout } from '../plan/settings.js';
+import { resolveSpareLayout } from '../plan/settings.js';
 import { gunzip, isGzip } from '../sources/unpack.js';
 import { detectBlockSize, detectSpareLayout, probePages } from './detect-blocks.js';
 import { detectPages, type FoundPages } from './detect-pages.js';
@@ -22,9 +22,14 @@ export interface DumpFile extends OpenFile {
 export async function openDumpFile(job: Job, path: string, stated: Settings): Promise<DumpFile> {
   let file = { path, size: job.inputs.add(path).size };
   if (isGzip(headOf(file))) file = await gunzip(job, { ...file, name: path }, (stated.size ?? MAX_CHIP_SIZE) * 1.25);
-  const fd = openSync(file.path, 'r');
+  return openScratchDump(job, file.path, path);
+}
+
+/** `name` is what messages call it. */
+export function openScratchDump(job: Job, path: string, name: string): DumpFile {
+  const fd = openSync(path, 'r');
   job.atEnd(() => closeSync(fd));
-  return { fd, path, size: file.size };
+  return { fd, path: name, size: fstatSync(fd).size };
 }
 
 export const truncationAdvice = (size: number): string =>
@@ -75,10 +80,10 @@ export async function detectShape(
   const chip = wholeChip(job, file, { type: 'nand', pageSize, spareSize, blockSize, busWidth }, stated.size);
   const detections = [pages.detection, blocksFound];
   if (knownLayout === undefined) {
-    const { spareLayout, detection } = detectSpareLayout(probes!, pages, count);
+    const { spareLayout, detection } = detectSpareLayout(probes!, chip, count);
     return { chip, spareLayout, pages, detections: [...detections, detection] };
   }
-  const spareLayout = resolveSpareLayout(knownLayout, pageSize);
+  const spareLayout = resolveSpareLayout(knownLayout, chip);
   return {
     chip,
     spareLayout,

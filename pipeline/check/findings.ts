@@ -1,5 +1,6 @@
 import { blockMap } from '../../media/block-map.js';
 import { type Area, areaAt, type Device } from '../../media/device.js';
+import type { BootChain } from './boot-stages.js';
 
 export interface Finding {
   /** Only an error fails the check. */
@@ -107,3 +108,20 @@ export function placementFindings({ policy, badBlocks, relocations }: Device): F
     },
   ];
 }
+
+export function bootFindings({ stages, warnings, likelyStop }: BootChain): Finding[] {
+  const finding = (severity: Finding['severity'], text: string): Finding => ({
+    severity,
+    check: 'boot',
+    message: `${text}.`,
+  });
+  return [
+    ...stages.flatMap(({ ok, stage, message }) =>
+      ok ? [] : finding('error', `the boot stops at ${stage}: ${message}`),
+    ),
+    ...capped([...(likelyStop ? [likelyStop] : []), ...warnings].map((text) => finding('warning', text))),
+  ];
+}
+
+export const QUICK_READING =
+  'The boot chain is a quick reading of the tables. flashkiln boot runs the loaders themselves.';

@@ -4,8 +4,8 @@ import { describeChip } from '../../media/chip.js';
 import type { Image } from '../../media/image.js';
 import { counted, formatSize, hex } from '../../quantities.js';
 import { blockChart, colourOf, escapeHtml, FAULTS, leavesOf } from './block-chart.js';
-import { listNumbers } from './findings.js';
-import type { Verification } from './verification.js';
+import { listNumbers, QUICK_READING } from '../check/findings.js';
+import type { Verification } from '../check/verification.js';
 
 const MAX_BLOCK_ROWS = 100;
 
@@ -68,6 +68,7 @@ ${table(
   ['Stage', 'Result'],
   result.boot.map((stage) => [stage.ok ? stage.stage : status('error', stage.stage), stage.message]),
 )}
+${result.boot.length > 0 ? `<p>${QUICK_READING}</p>` : ''}
 ${table(
   'Layout',
   ['Region or entity', 'Type', 'Logical start', 'Size', 'ECC'],

@@ -2,7 +2,7 @@
 import { choose } from '../../choices.js';
 import { inputError, placed } from '../../errors.js';
 import { BlockTable, isStored, STATE } from '../../media/block-table.js';
-import type { Settings } from '../../media/boards.js';
+import { boardFacts, type Settings } from '../../media/boards.js';
 import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize } from '../../media/chip.js';
 import { BAD_BLOCK_POLICIES, checkSpare, type Device } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
@@ -174,7 +174,7 @@ async function readDump(
     chip,
     ecc,
     eccRanges: [],
-    romEcc: stated.romEcc,
+    ...boardFacts(stated),
     spareLayout,
     policy: 'skip',
     spans,

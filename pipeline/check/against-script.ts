@@ -18,7 +18,7 @@ import type { Script } from '../script/script.js';
 import { checkBlocks, type Checked } from './check-blocks.js';
 import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';
 import { capped, type Finding } from './findings.js';
-import type { Snapshot } from './open-snapshot.js';
+import type { Snapshot } from '../dump/open-snapshot.js';
 
 const error = (message: string): Finding => ({ severity: 'error', check: 'script', message });
 

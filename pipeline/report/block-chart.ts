@@ -3,7 +3,7 @@ import { blockMap } from '../../media/block-map.js';
 import { isBad, STATE } from '../../media/block-table.js';
 import type { Image } from '../../media/image.js';
 import type { LayoutEntry } from '../plan/plan-script.js';
-import type { BlockReport } from './findings.js';
+import type { BlockReport } from '../check/findings.js';
 
 const MAX_CELLS = 4096;
 const WIDTH = 1024;

@@ -1,0 +1,24 @@
+/** Which SoC an image is for, where no board says so. */
+import { isBlank } from '../../codecs/bytes.js';
+import { LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
+import { blockMap } from '../../media/block-map.js';
+import { eccAt } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
+import { socAt, type SocName } from '../../media/socs.js';
+import { contentsOf } from '../contents/contents.js';
+import { ContentsReader } from '../contents/reader.js';
+
+/** `blank` if the first blocks hold nothing, so that no SoC would find a loader. */
+export function socOfFirstLoader(image: Image): SocName | 'blank' | undefined {
+  const { device } = image;
+  const { blocks, blockSize } = device.chip;
+  const [map, reader] = [blockMap(device), new ContentsReader(contentsOf(image))];
+  const heads = Array.from({ length: Math.min(ROM_BLOCKS, blocks) }, (_, block) => map.logical(block))
+    .filter((logical) => logical !== undefined)
+    .map((logical) => reader.read(logical * blockSize, Math.min(LOADER_HEAD, blockSize)));
+  if (heads.every(isBlank)) return 'blank';
+  const addressed = heads.map((head) => socAt(readLoaderHeader(head).address)).find(Boolean);
+  if (addressed) return addressed;
+  if (device.spareLayout?.name === 's3c') return 's3c6410';
+  return eccAt(device, 0).startsWith('omap-ham1') ? 'omap3' : undefined;
+}

@@ -1,0 +1,45 @@
+/** Writes the chip as the loaders left it. */
+import { FlashkilnError } from '../../errors.js';
+import { boardFacts } from '../../media/boards.js';
+import { chipSize } from '../../media/chip.js';
+import type { Image } from '../../media/image.js';
+import type { ImageFormat } from '../../workers/write-task.js';
+import { contentsOf } from '../contents/contents.js';
+import { writeScratch } from '../contents/scratch-image.js';
+import { SectorView } from '../contents/sector-view.js';
+import { writeImage } from '../contents/write-image.js';
+import { openScratchDump } from '../dump/dump-shape.js';
+import { neededSpans } from '../dump/needed-blocks.js';
+import { openDump } from '../dump/open-dump.js';
+import type { Job } from '../job/job.js';
+import type { OutputFile } from '../job/outputs.js';
+
+/** The loaders write with their own ECC, spare layout and partitions, whatever the image had. So those are detected anew. */
+async function describedAnew(job: Job, image: Image, name: string): Promise<Image> {
+  const { device } = image;
+  const { pageSize, spareSize, blockSize, busWidth } = device.chip;
+  const settings = { size: chipSize(device.chip), pageSize, spareSize, blockSize, busWidth, ...boardFacts(device) };
+  const { path } = await writeScratch(job, contentsOf(image), { format: 'raw' });
+  try {
+    const found = (await openDump(job, [openScratchDump(job, path, name)], { settings })).image;
+    return {
+      ...found,
+      device: { ...found.device, id: device.id, spans: neededSpans(new SectorView(contentsOf(found))) },
+    };
+  } catch (error) {
+    if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+    job.warn(`${error.message} The saved image keeps the settings of ${image.path}.`);
+    return image;
+  }
+}
+
+export async function saveChip(
+  job: Job,
+  image: Image,
+  isChanged: boolean,
+  file: OutputFile,
+  format: ImageFormat,
+): Promise<void> {
+  const described = isChanged && format !== 'raw' ? await describedAnew(job, image, file.path) : image;
+  await writeImage(job, contentsOf(described), { format, file, correcting: format === 'data' });
+}

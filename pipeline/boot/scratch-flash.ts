@@ -1,0 +1,97 @@
+/** An image as a chip that loaders can change. What they write goes to a scratch file, and never to the image. */
+import { closeSync, openSync } from 'node:fs';
+import { BlockTable, isBad, STATE } from '../../media/block-table.js';
+import { fillBadBlock, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
+import type { Image, OpenFile, StoredBlock } from '../../media/image.js';
+import { readIntact, readRaw } from '../../workers/stored-block.js';
+import type { Job } from '../job/job.js';
+import { writeTo } from '../job/outputs.js';
+
+export class ScratchFlash {
+  readonly pageSize: number;
+  readonly spareSize: number;
+  readonly pagesPerBlock: number;
+  readonly busWidth: 8 | 16;
+  programmedPages = 0;
+  erasedBlocks = 0;
+  /** Where each changed block lies in the scratch file, or null if it is erased. */
+  private readonly changed = new Map<number, StoredBlock | null>();
+  private readonly checked = new Set<number>();
+  private readonly raw: Buffer;
+  private file?: OpenFile;
+
+  constructor(
+    private readonly job: Job,
+    private readonly image: Image,
+    /** Called before an erase, and may throw to prevent it. */
+    private readonly beforeErase: (block: number) => void,
+  ) {
+    const { chip } = image.device;
+    [this.pageSize, this.spareSize, this.busWidth] = [chip.pageSize, chip.spareSize, chip.busWidth];
+    this.pagesPerBlock = pagesPerBlock(chip);
+    this.raw = Buffer.alloc(rawBlockSize(chip));
+  }
+
+  private locate(block: number): StoredBlock | undefined {
+    return this.changed.has(block) ? (this.changed.get(block) ?? undefined) : this.image.locate(block);
+  }
+
+  /** `into` takes one page, or from page 0 on, the whole block. Blocks past the image's end read as bad. */
+  read(page: number, into: Buffer): void {
+    const { chip } = this.image.device;
+    const [block, index] = [Math.floor(page / this.pagesPerBlock), page % this.pagesPerBlock];
+    const isThere = block < chip.blocks;
+    const stored = isThere ? this.locate(block) : undefined;
+    if (stored?.crc !== undefined && !this.checked.has(block)) {
+      readIntact(stored, this.raw);
+      this.checked.add(block);
+    }
+    if (stored) readRaw({ ...stored, position: stored.position + index * rawPageSize(chip) }, into);
+    else if (index > 0 || this.changed.has(block)) into.fill(0xff);
+    else if (!isThere || isBad(this.image.table.states[block]!)) fillBadBlock(chip, into);
+    else into.fill(0xff);
+  }
+
+  private scratchFile(): OpenFile {
+    if (this.file) return this.file;
+    const path = this.job.scratchPath();
+    const fd = openSync(path, 'wx+');
+    this.job.atEnd(() => closeSync(fd));
+    return (this.file = { fd, path });
+  }
+
+  write(page: number, bytes: Buffer): void {
+    const { chip } = this.image.device;
+    const block = Math.floor(page / this.pagesPerBlock);
+    this.programmedPages++;
+    if (block >= chip.blocks) return;
+    const file = this.scratchFile();
+    if (!this.changed.get(block)) {
+      const position = block * this.raw.length;
+      this.read(block * this.pagesPerBlock, this.raw);
+      writeTo(file, this.raw, position);
+      this.changed.set(block, { ...file, block, position });
+    }
+    writeTo(file, bytes, page * bytes.length);
+  }
+
+  erase(block: number): void {
+    this.erasedBlocks++;
+    this.beforeErase(block);
+    if (block < this.image.device.chip.blocks) this.changed.set(block, null);
+  }
+
+  get isChanged(): boolean {
+    return this.changed.size > 0;
+  }
+
+  /** The chip as it is now, under the old description. A bad block that the loaders erased has lost its mark. */
+  asImage(): Image {
+    const { device, path, table: before } = this.image;
+    const table = new BlockTable(device.chip.blocks);
+    table.states.set(before.states);
+    for (const [block, stored] of this.changed) table.states[block] = stored ? STATE.programmed : STATE.erased;
+    const badBlocks = device.badBlocks.filter((block) => !this.changed.has(block));
+    return { path, device: { ...device, badBlocks }, table, locate: (block) => this.locate(block) };
+  }
+}

@@ -1,0 +1,93 @@
+/** The OS that an image holds, and whether a loader's jump is to it. */
+import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
+import { isAlwaysReadOnly } from '../../codecs/mbr.js';
+import { findRomHeader, kernelEntry, type RomHeader, romLength } from '../../codecs/rom-header.js';
+import { type BlockMap, blockMap } from '../../media/block-map.js';
+import { chipSize, pagesPerBlock } from '../../media/chip.js';
+import type { Range } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
+import { contentsOf } from '../contents/contents.js';
+import { findTables } from '../contents/partitions.js';
+import { ContentsReader } from '../contents/reader.js';
+
+/** An unconditional ARM branch, as the first word of an image is. */
+const BRANCH = 0xea;
+
+export interface StoredOs extends Range {
+  /** Where its partition table is, if it has one. */
+  readonly origin?: number;
+  readonly source: ByteSource;
+  /** Undefined if it has none that can be read. */
+  readonly rom: RomHeader | undefined;
+}
+
+/** The offsets at which an OS may be entered. */
+export function entriesOf({ source, rom }: StoredOs): number[] {
+  const first = source.read(0, 4).readInt32LE();
+  const branched = first >>> 24 === BRANCH ? ((first << 8) >> 6) + 8 : undefined;
+  return [0, branched, rom && kernelEntry(source, rom)].filter((offset) => offset !== undefined);
+}
+
+/** The first offset at which RAM is not the OS. */
+export function firstDifference({ source }: StoredOs, loaded: Buffer, length: number): number | undefined {
+  let position = 0;
+  for (const chunk of chunksOf(sliceSource(source, 0, length))) {
+    const there = loaded.subarray(position, position + chunk.length);
+    if (!chunk.equals(there)) return position + chunk.findIndex((byte, index) => byte !== there[index]);
+    position += chunk.length;
+  }
+  return undefined;
+}
+
+export class OsFinder {
+  readonly reader: ContentsReader;
+  readonly map: BlockMap;
+  /** The partitions that hold an OS, or are of a type that should. */
+  readonly listed: readonly StoredOs[];
+
+  constructor(private readonly image: Image) {
+    this.reader = new ContentsReader(contentsOf(image));
+    this.map = blockMap(image.device);
+    const size = chipSize(image.device.chip);
+    this.listed = findTables(this.reader).flatMap(({ start: origin, partitions }) =>
+      partitions
+        .filter(({ start }) => start < size)
+        .flatMap(({ start, end, type }) => {
+          const os = { ...this.at({ start, end: Math.min(end, size) }), origin };
+          return os.rom || isAlwaysReadOnly(type) ? os : [];
+        }),
+    );
+  }
+
+  private at({ start, end }: Range): StoredOs {
+    const source = {
+      size: end - start,
+      read: (position: number, length: number) => this.reader.read(start + position, length),
+    };
+    return { start, end, source, rom: findRomHeader(source) };
+  }
+
+  /** The logical address of a physical page. */
+  addressOf(page: number): number | undefined {
+    const { chip } = this.image.device;
+    const block = Math.floor(page / pagesPerBlock(chip));
+    const logical = block < chip.blocks ? this.map.logical(block) : undefined;
+    return logical === undefined ? undefined : logical * chip.blockSize + (page % pagesPerBlock(chip)) * chip.pageSize;
+  }
+
+  /**
+   * The OS that a loader has read, if it has read one. Without a partition table, that is the last image that it has
+   * read. EBOOT is such an image too, but only the first loader reads that, and it has one module.
+   */
+  readBy(stage: number, pagesRead: ReadonlySet<number>): StoredOs | undefined {
+    const addresses = [...pagesRead].flatMap((page) => this.addressOf(page) ?? []);
+    const listed = this.listed.filter(({ start }) => addresses.includes(start));
+    if (this.listed.length > 0) return listed.findLast(({ rom }) => rom) ?? listed[0];
+    const end = chipSize(this.image.device.chip);
+    for (const start of addresses.reverse()) {
+      const { rom, ...os } = this.at({ start, end });
+      if (rom && romLength(rom) <= end - start && (stage > 1 || rom.modules.length > 1)) return { ...os, rom };
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,167 @@
+/** The later stages of TI's boot chain: EBOOT finds the partition table, and loads the OS. */
+import { savedPartitionSize } from '../../codecs/boot-config.js';
+import { type ByteSource, sliceSource } from '../../codecs/bytes.js';
+import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/mbr.js';
+import { hasRomSignature, readRomHeader, romLength, SIGNATURE } from '../../codecs/rom-header.js';
+import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
+import { pagesPerBlock } from '../../media/chip.js';
+import { type EbootDemands, unknownChip } from '../../media/loaders.js';
+import { NO_SECTOR } from '../../media/spare-layouts.js';
+import { alignUp, counted, formatBytes, formatSize, hex } from '../../quantities.js';
+import { load, Stop, type Walk } from './boot-walk.js';
+import { listNumbers } from './findings.js';
+import { lostBlock } from './lost-block.js';
+
+const FORMATS = 'EBOOT then erases the OS and all files';
+
+/** Gives the function that finds the blocks in which sectors are counted: those that are neither bad nor reserved. */
+function sectorBlocks(walk: Walk, reservedAnyway: number): (index: number) => number {
+  const blocks: number[] = [];
+  let next = reservedAnyway;
+  return (index) => {
+    for (; blocks.length <= index; next++) if (!walk.isReserved(walk.good(next))) blocks.push(walk.good(next));
+    return blocks[index]!;
+  };
+}
+
+function checkReserved(walk: Walk, table: number, demands: EbootDemands | undefined): void {
+  const count = demands?.reservedBlocks ?? 0;
+  const unmarked: number[] = [];
+  for (let index = 0, block; (block = walk.good(index)) < table; index++) {
+    const { data, infos } = walk.reader.page(walk.address(block));
+    if (infos[0]!.sector === 0 && isFlashMbr(data)) {
+      throw new Stop(
+        index < count
+          ? `the MBR is in block ${block}, but EBOOT reserves the first ${count} good blocks, so it is passed over. ${FORMATS}. Make the regions before it ${count} blocks long`
+          : `the MBR is in block ${block}, but that is marked reserved, so it is passed over`,
+      );
+    }
+    if (!walk.isReserved(block)) unmarked.push(block);
+  }
+  if (unmarked.length > 0)
+    walk.warn(
+      `block ${listNumbers(unmarked)}: not marked reserved in spare layout ${demands!.spareLayout}. EBOOT writes the marks itself, and goes on`,
+    );
+}
+
+function checkScheme(walk: Walk, table: number, { schemes }: EbootDemands): void {
+  const [own, found] = [walk.scheme(walk.good(ROM_BLOCKS)), walk.scheme(table)];
+  // The chip's own warning covers the placement for another bus width.
+  if (found === own && own === walk.image.device.romEcc) return;
+  if (!schemes.includes(found))
+    throw new Stop(`the MBR has the ECC ${found}, but EBOOT can be built only for ${schemes.join(', ')}. ${FORMATS}`);
+  if (found !== own)
+    throw new Stop(
+      `the MBR has the ECC ${found} and EBOOT ${own}, but the loaders read both with one scheme. If that is not the MBR's, ${FORMATS}. Give them the same`,
+    );
+  if (found !== schemes[0])
+    walk.warn(`the loaders must be built for ${found}. The published ones read ${schemes[0]}, and ${FORMATS}`);
+}
+
+function findTable(walk: Walk, sectors: ByteSource, block: number, demands: EbootDemands | undefined): Buffer {
+  const { chip, spareLayout } = walk.image.device;
+  checkReserved(walk, block, demands);
+  const sector = sectors.read(0, chip.pageSize);
+  if (isFlashMbr(sector)) return sector;
+  const cause = !spareLayout
+    ? 'The image has no SectorInfo, so no block is marked reserved'
+    : demands && spareLayout.name !== demands.spareLayout
+      ? `EBOOT reads the spare as layout ${demands.spareLayout}, but the image has ${spareLayout.name}`
+      : 'The blocks before the table must all be marked reserved';
+  throw new Stop(
+    `block ${block} is the first that is neither bad nor reserved, but it holds no MBR (partition table). ${demands ? `${FORMATS}. ` : ''}${cause}`,
+  );
+}
+
+function findOsPartition(table: Buffer): Partition {
+  const candidates = readPartitions(table).filter(({ type }) => type === PARTITION_TYPES.bootsection);
+  const partition = candidates.find(({ active }) => !active);
+  if (partition) return partition;
+  throw new Stop(
+    candidates.length > 0
+      ? 'the bootsection partition has its active flag set, but EBOOT asks for an inactive one. Set part_active="false"'
+      : 'it lists no partition of type bootsection (0x20)',
+  );
+}
+
+function checkPartitionSize(walk: Walk, { sectors }: Partition, demands: EbootDemands): void {
+  const { pageSize, blockSize } = walk.image.device.chip;
+  const eboot = walk.along(
+    (index) => walk.good(ROM_BLOCKS + index),
+    () => {},
+  );
+  const saved = savedPartitionSize(eboot.read(alignUp(EBOOT_SIZE, blockSize) - pageSize, pageSize));
+  const wanted = alignUp(saved ?? demands.osPartitionSize, blockSize) - pageSize;
+  if (sectors * pageSize === wanted) return;
+  throw new Stop(
+    `the bootsection partition has ${formatBytes(sectors * pageSize)}, but ${saved === undefined ? 'by default' : 'by its saved settings'} ` +
+      `EBOOT asks for exactly ${hex(wanted)}. ${FORMATS}. Give the partition length="${hex(wanted)}" and no reserve`,
+  );
+}
+
+function checkSequence(walk: Walk, blockAt: (index: number) => number, first: number, length: number): void {
+  const { chip } = walk.image.device;
+  const pages = pagesPerBlock(chip);
+  const numberAt = (block: number): number => walk.reader.page(walk.address(block)).infos[0]!.sector;
+  if (numberAt(blockAt(0)) === NO_SECTOR) return;
+  const end = first + Math.ceil(length / chip.pageSize);
+  for (let index = Math.ceil(first / pages); index * pages < end; index++) {
+    const block = blockAt(index);
+    const lost = lostBlock(walk.reader, walk.address(block), index * pages, end - index * pages);
+    const passed = lost && index > 0 ? walk.goodAfter(blockAt(index - 1)) : block;
+    if (passed !== block && numberAt(passed) === index * pages)
+      throw new Stop(`block ${passed} holds a part of the image, but is marked reserved, so it is passed over`);
+    if (lost) throw new Stop(`block ${block} ${lost}`);
+    if (numberAt(block) !== index * pages)
+      walk.warn(
+        `block ${block} should start with sector ${index * pages}, but says ${numberAt(block)}. EBOOT does not look at that, but Windows CE may`,
+      );
+  }
+}
+
+function checkAddress(os: ByteSource, physFirst: number, { osAddress }: EbootDemands): void {
+  if (os.read(SIGNATURE.offset, 4).readUInt32LE() === 0)
+    throw new Stop('the OS gives no offset of its ROM header at 0x48, as in Windows CE 2.x, and EBOOT crashes on that');
+  if (physFirst !== osAddress) {
+    throw new Stop(
+      `the OS is linked for ${hex(physFirst, 8)}, but EBOOT loads it to ${hex(osAddress, 8)} and jumps there. Use an OS that was built for this board`,
+    );
+  }
+}
+
+/** Each step gives its stage's message: EBOOT, MBR, OS partition and ROM header. */
+export function* ebootStages(walk: Walk, demands: EbootDemands | undefined): Generator<string> {
+  const { chip } = walk.image.device;
+  const { pageSize } = chip;
+  const unknown = demands && unknownChip(chip, demands);
+  if (unknown) walk.warn(unknown);
+  const blockAt = sectorBlocks(walk, demands?.reservedBlocks ?? 0);
+  const sectors = walk.along(blockAt);
+  const table = findTable(walk, sectors, blockAt(0), demands);
+  if (demands) checkScheme(walk, blockAt(0), demands);
+  yield `finds the MBR in block ${blockAt(0)}, the first that is neither bad nor reserved`;
+
+  const partition = findOsPartition(table);
+  if (demands) checkPartitionSize(walk, partition, demands);
+  const room = partition.sectors * pageSize;
+  yield `lists an inactive bootsection partition of ${formatSize(room)} at sector ${partition.firstSector}`;
+
+  const os = sliceSource(sectors, partition.firstSector * pageSize, room);
+  if (!hasRomSignature(os))
+    throw new Stop(
+      'it has no ECEC signature at offset 0x40, so it holds no flat Windows CE image. An NK.bin needs format="bin"',
+    );
+  yield 'starts with a Windows CE image';
+
+  const header = readRomHeader(os);
+  const length = romLength(header);
+  if (length > room) {
+    throw new Stop(
+      `the image is longer than its partition: it has ${formatBytes(length)}, and the partition holds ${formatBytes(room)}`,
+    );
+  }
+  if (demands) checkAddress(os, header.physFirst, demands);
+  checkSequence(walk, blockAt, partition.firstSector, length);
+  load(os, length);
+  yield `gives ${formatBytes(length)} at ${hex(header.physFirst, 8)}, with ${counted(header.modules.length, 'module')}, and all of it can be read`;
+}

@@ -1,0 +1,129 @@
+/** An image as boot code sees it: one good block after another, with no notion of anchors or relocation. */
+import type { ByteSource } from '../../codecs/bytes.js';
+import { type BlockMap, blockMap } from '../../media/block-map.js';
+import { isBad } from '../../media/block-table.js';
+import { chipSize, markerOffsets, pagesPerBlock, rawPageSize, spareOffset } from '../../media/chip.js';
+import { eccAt } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
+import { driverMarkers, isReserved, readSectorInfo, type SpareLayout } from '../../media/spare-layouts.js';
+import { MiB } from '../../quantities.js';
+import { readRaw } from '../../workers/stored-block.js';
+import { contentsOf } from '../contents/contents.js';
+import { ContentsReader } from '../contents/reader.js';
+
+/** The boot ends here, for this reason. */
+export class Stop extends Error {}
+
+const stop = (reason: string): never => {
+  throw new Stop(reason);
+};
+
+/** Reads so many bytes, for the sake of what that may run into. */
+export function load(source: ByteSource, length: number): void {
+  if (length > source.size) throw new Stop('the chip ends before the image does');
+  for (let position = 0; position < length; position += MiB) source.read(position, Math.min(MiB, length - position));
+}
+
+/** Blocks are physical throughout. */
+export class Walk {
+  readonly reader: ContentsReader;
+  /** What is amiss, although the loaders go on. */
+  readonly warnings = new Set<string>();
+  private readonly map: BlockMap;
+  private readonly found: number[] = [];
+  private next = 0;
+
+  constructor(
+    readonly image: Image,
+    /** The loaders' own, which need not be the image's. */
+    readonly spareLayout: SpareLayout | null,
+  ) {
+    this.reader = new ContentsReader(contentsOf(image));
+    this.map = blockMap(image.device);
+  }
+
+  warn(message: string): void {
+    this.warnings.add(message);
+  }
+
+  /** The first two pages, as they lie on the chip. */
+  private head(block: number): Buffer {
+    const { chip } = this.image.device;
+    const raw = Buffer.alloc(2 * rawPageSize(chip), 0xff);
+    const stored = this.image.locate(block);
+    if (stored) readRaw(stored, raw.subarray(0, pagesPerBlock(chip) * rawPageSize(chip)));
+    return raw;
+  }
+
+  /** As boot code judges it, which forgives no flip in a marker. A driver looks at more bytes than the ROM does. */
+  isMarkedBad(block: number, more: readonly number[] = []): boolean {
+    const { chip } = this.image.device;
+    if (block >= chip.blocks || isBad(this.image.table.states[block]!)) return true;
+    const raw = this.head(block);
+    return [0, 1].some((page) =>
+      [...markerOffsets(chip), ...more].some((offset) => raw[spareOffset(chip, page) + offset] !== 0xff),
+    );
+  }
+
+  isReserved(block: number): boolean {
+    const { spareLayout } = this;
+    return (
+      spareLayout !== null && isReserved(readSectorInfo(spareLayout, this.head(block), this.image.device.chip.pageSize))
+    );
+  }
+
+  /** The good block that has this many before it. */
+  good(index: number): number {
+    for (; this.found.length <= index; this.next++) {
+      if (this.next === this.image.device.chip.blocks) throw new Stop('the chip has no more good blocks');
+      if (!this.isMarkedBad(this.next, driverMarkers(this.spareLayout))) this.found.push(this.next);
+    }
+    return this.found[index]!;
+  }
+
+  goodAfter(block: number): number {
+    let index = 0;
+    while (this.good(index) <= block) index++;
+    return this.good(index);
+  }
+
+  address(block: number): number {
+    return this.map.logical(block)! * this.image.device.chip.blockSize;
+  }
+
+  scheme(block: number): string {
+    return eccAt(this.image.device, this.address(block));
+  }
+
+  /** A series of blocks as one stretch of bytes. By default, reading an uncorrectable page stops the boot. */
+  along(blockAt: (index: number) => number, onUncorrectable: (reason: string) => void = stop): ByteSource {
+    const { chip } = this.image.device;
+    const { blockSize, pageSize } = chip;
+    const read = (position: number, length: number): Buffer => {
+      const parts: Buffer[] = [];
+      for (let at = position, end = at + length; at < end; at += parts.at(-1)!.length) {
+        const block = blockAt(Math.floor(at / blockSize));
+        this.reader.unreadable.clear();
+        parts.push(
+          this.reader.read(this.address(block) + (at % blockSize), Math.min(end - at, blockSize - (at % blockSize))),
+        );
+        const [broken] = this.reader.unreadable;
+        if (broken !== undefined)
+          onUncorrectable(
+            `block ${block} page ${(broken % blockSize) / pageSize} is uncorrectable with ${this.scheme(block)}`,
+          );
+      }
+      return Buffer.concat(parts);
+    };
+    return { size: chipSize(chip), read };
+  }
+
+  /** From a block on, through the good blocks that follow. */
+  block(first: number, onUncorrectable?: (reason: string) => void): ByteSource {
+    const blocks = [first];
+    return this.along((index) => {
+      while (blocks.length <= index) blocks.push(this.goodAfter(blocks.at(-1)!));
+      return blocks[index]!;
+    }, onUncorrectable);
+  }
+}

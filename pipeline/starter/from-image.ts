@@ -1,0 +1,172 @@
+/** Writes the script, the board file and the sources that rebuild an image, and checks that they do. */
+import { closeSync, existsSync, mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { bufferSource } from '../../codecs/bytes.js';
+import { kernelEntry, readRomHeader } from '../../codecs/rom-header.js';
+import { FlashkilnError, inputError } from '../../errors.js';
+import { blockMap, tolerances } from '../../media/block-map.js';
+import { chipSize } from '../../media/chip.js';
+import type { Device } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
+import { LOADERS, loadersOf } from '../../media/loaders.js';
+import { SOCS } from '../../media/socs.js';
+import { counted, MiB } from '../../quantities.js';
+import { socOfFirstLoader } from '../boot/first-loader.js';
+import { checkAgainstScript } from '../check/against-script.js';
+import { contentsOf } from '../contents/contents.js';
+import { SectorView } from '../contents/sector-view.js';
+import { uploadBytes } from '../contents/write-upload.js';
+import type { Job } from '../job/job.js';
+import { sampleNkBin } from '../samples/sample-files.js';
+import { readScript } from '../script/read-script.js';
+import { binChunks } from '../sources/payload.js';
+import { piecesOf } from './pieces.js';
+import { RebuildingScript, type Source } from './rebuilding-script.js';
+
+const [SCRIPT, BOARD] = ['script.xml', 'board.json'];
+
+export interface Rebuilding {
+  readonly files: readonly string[];
+  readonly samples: readonly string[];
+}
+
+function boardText({ chip, ecc, soc, romEcc, loaders, part, spareLayout, policy }: Device): string {
+  const { pageSize, spareSize, blockSize, busWidth } = chip;
+  const { name, markers: _, ...offsets } = spareLayout ?? { name: 'none', markers: [] };
+  const nand = {
+    spareSize,
+    busWidth,
+    ecc,
+    spareLayout: name === 'custom' ? offsets : name,
+    badBlockPolicy: policy,
+    soc,
+    romEcc: soc && romEcc === SOCS[soc].romEcc?.(chip) ? undefined : romEcc,
+    loaders,
+  };
+  const board = { chip: part, size: chipSize(chip), pageSize, blockSize, ...(chip.type === 'nand' ? nand : {}) };
+  return `${JSON.stringify(board, null, 2)}\n`;
+}
+
+/** The loaders of TI's EVM are the only ones whose address is known, and those of other OMAP3 boards derive from them. */
+function standInOs(device: Device, room: number): Buffer {
+  const { eboot } = device.soc === 'omap3' ? LOADERS['ti-evm-omap3530'] : loadersOf(device);
+  return sampleNkBin(Math.min(MiB, room), eboot?.osAddress);
+}
+
+function chunksFor(view: SectorView, { range, as }: Source): Iterable<Buffer> {
+  const flat = view.source(range);
+  if (as === 'raw' || as === 'processed') return uploadBytes(view, range, as).chunks;
+  const rom = readRomHeader(flat);
+  return binChunks(flat, {
+    start: rom.physFirst,
+    length: flat.size,
+    entry: rom.physFirst + (kernelEntry(flat, rom) ?? 0),
+  });
+}
+
+/** An empty OS partition first gets one byte of 0xFF, with which the script still rebuilds the image. */
+async function writeFiles(job: Job, view: SectorView, script: RebuildingScript, folder: string): Promise<void> {
+  const { device } = view.reader.contents;
+  mkdirSync(folder);
+  writeFileSync(join(folder, SCRIPT), script.text(`./${BOARD}`));
+  writeFileSync(join(folder, BOARD), boardText(device));
+  const advance = job.phase(
+    'upload',
+    script.sources.reduce((total, { range }) => total + range.end - range.start, 0),
+  );
+  const blank = bufferSource(Buffer.of(0xff));
+  for (const source of script.sources) {
+    const path = join(folder, source.file);
+    const fd = openSync(path, 'wx');
+    try {
+      const chunks =
+        source.as === 'stand-in' ? binChunks(blank, { start: 1, length: 1, entry: 1 }) : chunksFor(view, source);
+      await job.pour({ fd, path }, chunks, advance);
+    } finally {
+      closeSync(fd);
+    }
+  }
+}
+
+function requireWhole({ reader }: SectorView, { device, path }: Image): void {
+  const [address] = reader.unreadable;
+  if (address === undefined) return;
+  const { blockSize, pageSize } = device.chip;
+  throw new FlashkilnError(
+    'damage',
+    `${path}: block ${blockMap(device).physical(Math.floor(address / blockSize))} page ${(address % blockSize) / pageSize} is uncorrectable, ` +
+      'and every board made from it would get the wrong data with good ECC. Repair it from more reads of the chip, or use another board.',
+  );
+}
+
+/** Gives what still differs, and the device as the script lays it out. Warnings about the trial are not the user's. */
+async function tryOut(job: Job, image: Image, folder: string): Promise<{ faults: string[]; device: Device }> {
+  const before = [...job.warnings];
+  try {
+    const checked = await checkAgainstScript(job, { image, detections: [] }, readScript(job, join(folder, SCRIPT)), {});
+    const faults = checked.findings.filter(({ severity }) => severity === 'error').map(({ message }) => message);
+    return { faults, device: checked.image.device };
+  } finally {
+    job.inputs.forget(folder);
+    job.warnings.clear();
+    for (const warning of before) job.warn(warning);
+  }
+}
+
+async function attempt(
+  job: Job,
+  image: Image,
+  asPages: boolean,
+): Promise<{ script: RebuildingScript; folder: string; faults: string[]; device: Device }> {
+  const view = new SectorView(contentsOf(image));
+  const script = new RebuildingScript(view, await piecesOf(view, () => job.pool.pause()), asPages);
+  const folder = job.scratchPath();
+  await writeFiles(job, view, script, folder);
+  requireWhole(view, image);
+  const tried = await tryOut(job, image, folder);
+  for (const warning of view.warnings) job.warn(`${image.path}: ${warning}`);
+  return { script, folder, ...tried };
+}
+
+function warnOfTolerance(job: Job, script: string, device: Device): void {
+  const { tolerated } = tolerances(device).at(-1)!;
+  if (device.chip.type === 'nor' || tolerated >= device.chip.blocks / 100) return;
+  job.warn(
+    `${script}: its layout tolerates only ${counted(tolerated, 'bad block')}, and new chips may have 2% of them. ` +
+      'For production, leave out the lengths of the last partition and its region, and add a reserved region.',
+  );
+}
+
+export async function fromImage(job: Job, opened: Image, output: string): Promise<Rebuilding> {
+  const guessed = opened.device.chip.spareSize > 0 ? socOfFirstLoader(opened) : undefined;
+  const soc = opened.device.soc ?? (guessed === 'blank' ? undefined : guessed);
+  const image = { ...opened, device: { ...opened.device, soc } };
+  let made = await attempt(job, image, false).catch((error: unknown) => {
+    if (error instanceof FlashkilnError && error.kind === 'input' && image.device.spareLayout) return undefined;
+    throw error;
+  });
+  if (!made || (made.faults.length > 0 && image.device.spareLayout)) {
+    made = await attempt(job, image, true);
+    job.warn(
+      `${image.path}: a script's actions cannot make its partitions as they are, so they are kept as one processed file.`,
+    );
+  }
+  const { script, folder, faults, device } = made;
+  for (const fault of faults) job.warn(`the script does not quite rebuild ${image.path}: ${fault}`);
+  warnOfTolerance(job, join(output, SCRIPT), device);
+
+  const standIns = script.sources.filter(({ as, file }) => as === 'stand-in' && !existsSync(join(output, file)));
+  const names = [SCRIPT, BOARD, ...script.sources.filter(({ as }) => as !== 'stand-in').map(({ file }) => file)];
+  const taken = names.map((name) => join(output, name)).find((path) => existsSync(path));
+  if (taken) throw inputError(`${taken}: it exists already. Name another folder.`);
+  const staged = job.outputs.folder(output);
+  for (const name of names) renameSync(join(folder, name), join(staged, name));
+  for (const { file, range } of standIns) {
+    const room = device.areas.findLast(({ start }) => start === range.start)!.end - range.start;
+    writeFileSync(join(staged, file), standInOs(image.device, room));
+  }
+  return {
+    files: names.slice(1).map((name) => join(output, name)),
+    samples: standIns.map(({ file }) => join(output, file)),
+  };
+}

@@ -1,0 +1,116 @@
+/** Cuts an image into the parts of a script that rebuilds it. */
+import { isBlank } from '../../codecs/bytes.js';
+import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
+import { blockMap } from '../../media/block-map.js';
+import { type Area, areaAt, blockRange, contains, eccRuns, type Range } from '../../media/device.js';
+import { findMarvellTable } from '../../media/marvell-table.js';
+import { socAt } from '../../media/socs.js';
+import { isBlankInfo, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
+import { alignUp } from '../../quantities.js';
+import { MARK, markBlocks } from '../contents/contents.js';
+import type { Table } from '../contents/partitions.js';
+import type { SectorView } from '../contents/sector-view.js';
+
+/** Blocks outside any partition table's reach that one action can write: they have one ECC and one status. */
+export interface Stretch extends Range {
+  readonly ecc: string;
+  /** The blocks' bOEMReserved. */
+  readonly oem: number;
+  /** The end of what is written. The same as `start` where nothing is. */
+  readonly dataEnd: number;
+  /** Its pages have SectorInfo that no attribute gives, so it must be stored with them. */
+  readonly hasOwnInfo: boolean;
+}
+
+export type Piece = Stretch | (Range & { readonly table: Table });
+
+/** TI's loaders fill their blocks, so nothing in the data shows where the splash screen begins. */
+function loadersEnd({ reader }: SectorView): number[] {
+  const { blockSize, blocks } = reader.contents.device.chip;
+  const head = reader.read(0, Math.min(LOADER_HEAD, blocks * blockSize));
+  return socAt(readLoaderHeader(head).address) ? [ROM_BLOCKS * blockSize + alignUp(EBOOT_SIZE, blockSize)] : [];
+}
+
+/** A logical block as stretches: one, unless its ECC changes inside it. */
+function stretchesOf({ reader }: SectorView, block: number, isErased: boolean): Stretch[] {
+  const { device } = reader.contents;
+  const { pageSize, blocks } = device.chip;
+  const { start } = blockRange(device.chip, block);
+  const pages = isErased ? undefined : reader.block(block);
+  const table =
+    pages && block === 0 && device.policy === 'relocate' ? findMarvellTable(pages.data, pageSize, blocks) : undefined;
+  const oem = pages?.infos[0]!.oem ?? 0xff;
+  return eccRuns(device, block).map(({ firstPage, endPage, layout }) => {
+    const infos = pages?.infos.slice(firstPage, endPage) ?? [];
+    const hasOwnInfo =
+      pages !== undefined &&
+      (oem < 0xfc ||
+        (!isReserved(pages.infos[0]!) && infos.some((info) => info.sector !== NO_SECTOR || info.flags !== 0xffff)));
+    const isEmpty = (page: number): boolean =>
+      isBlank(pages!.data.subarray(page * pageSize, (page + 1) * pageSize)) &&
+      (!hasOwnInfo || isBlankInfo(pages!.infos[page]!));
+    // A relocation table is about one chip, and each build writes its own.
+    let end = pages ? Math.min(endPage, Math.max(table?.page ?? endPage, firstPage)) : firstPage;
+    while (end > firstPage && isEmpty(end - 1)) end--;
+    const [from, to, dataEnd] = [firstPage, endPage, end].map((page) => start + page * pageSize) as [
+      number,
+      number,
+      number,
+    ];
+    return { start: from, end: to, dataEnd, ecc: layout.name, oem, hasOwnInfo };
+  });
+}
+
+function joined(last: Stretch, next: Stretch, blockSize: number): Stretch | undefined {
+  const isEmpty = next.dataEnd === next.start;
+  const isAlike = last.ecc === next.ecc && last.oem === next.oem && (isEmpty || last.hasOwnInfo === next.hasOwnInfo);
+  // Data after a whole erased block is another file.
+  if (!isAlike || (!isEmpty && (last.dataEnd === last.start || next.start - last.dataEnd >= blockSize)))
+    return undefined;
+  return { ...last, end: next.end, dataEnd: isEmpty ? last.dataEnd : next.dataEnd };
+}
+
+/** A table's partitions, and the blocks to which the flash layer has moved their sectors. */
+function reachOf(view: SectorView, table: Table): Range {
+  const { blockSize, pageSize } = view.reader.contents.device.chip;
+  const end = Math.max(table.start + pageSize, ...table.partitions.map((partition) => partition.end));
+  return { start: table.start, end: Math.min(alignUp(end, blockSize), table.end) };
+}
+
+/** In order, and without gaps, up to the last good block. Erased stretches are among them. */
+export async function piecesOf(view: SectorView, pause: () => Promise<void>): Promise<Piece[]> {
+  const { contents } = view.reader;
+  const { chip, spans, areas } = contents.device;
+  const [marks, map] = [markBlocks(contents), blockMap(contents.device)];
+  const tables = view.tables.filter(({ start }) => start % chip.blockSize === 0);
+  const moved = new Set(tables.flatMap((table) => [...view.map(table).blocks]));
+  const anchors = spans.map(({ firstBlock }) => firstBlock * chip.blockSize);
+  const cuts = new Set([...anchors, ...(areas.length > 0 ? areas.map(({ start }) => start) : loadersEnd(view))]);
+  const pieces: Piece[] = [];
+  for (let block = 0; block < chip.blocks; block++) {
+    const range = blockRange(chip, block);
+    const table = tables.find(({ start }) => start === range.start);
+    if (table) pieces.push({ ...reachOf(view, table), table });
+    const last = pieces.at(-1);
+    if ((last && contains(last, range)) || map.physical(block) === undefined) continue;
+    if (marks[block] !== MARK.erased && block % 64 === 0) await pause();
+    for (const next of stretchesOf(view, block, marks[block] === MARK.erased || moved.has(block))) {
+      const before = pieces.at(-1);
+      const both =
+        before &&
+        'oem' in before &&
+        before.end === next.start &&
+        !cuts.has(next.start) &&
+        joined(before, next, chip.blockSize);
+      if (both) pieces[pieces.length - 1] = both;
+      else pieces.push(next);
+    }
+  }
+  return pieces;
+}
+
+/** The id that the image's own layout has for what starts here, if it has one. */
+export function idAt(areas: readonly Area[], start: number): string | undefined {
+  const area = areaAt(areas, start);
+  return area?.start === start ? area.id : undefined;
+}

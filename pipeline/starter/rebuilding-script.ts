@@ -1,0 +1,184 @@
+/** The script that rebuilds an image, and the sources that it needs. */
+import { isBlank } from '../../codecs/bytes.js';
+import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/mbr.js';
+import { findRomHeader } from '../../codecs/rom-header.js';
+import { chipSize, pagesPerBlock } from '../../media/chip.js';
+import { type Device, eccAt, type Range } from '../../media/device.js';
+import { alignDown, hex } from '../../quantities.js';
+import type { PlacedPartition, Table } from '../contents/partitions.js';
+import type { SectorView } from '../contents/sector-view.js';
+import { windowsObjection } from '../job/host-names.js';
+import { idAt, type Piece, type Stretch } from './pieces.js';
+import { action, comment, part, scriptText, tag } from './xml-text.js';
+
+/** The least that the boot library leaves for the flash layer to compact into. */
+const LEAST_COMPACTION_BLOCKS = 2;
+const OEM_WORDS: Readonly<Record<number, string>> = { 0xfc: 'reserved_readonly', 0xfd: 'readonly', 0xfe: 'reserved' };
+
+export interface Source {
+  readonly file: string;
+  readonly range: Range;
+  /** `stand-in` is for an OS partition that is empty. */
+  readonly as: 'raw' | 'processed' | 'bin' | 'stand-in';
+}
+
+export class RebuildingScript {
+  readonly sources: Source[] = [];
+  private readonly regions: string[] = [];
+  private readonly actions: string[] = [];
+  private readonly ids = new Set<string>();
+  private readonly device: Device;
+
+  /** With `asPages`, each table's region is one file of pages with their SectorInfo, which can express anything. */
+  constructor(
+    private readonly view: SectorView,
+    pieces: readonly Piece[],
+    private readonly asPages: boolean,
+  ) {
+    this.device = view.reader.contents.device;
+    this.ids.add(this.device.id.toLowerCase());
+    const isBare = (piece: Piece): boolean => 'oem' in piece && piece.dataEnd === piece.start;
+    const last = pieces.at(-1);
+    const reserve = last && pieces.length > 1 && isBare(last) && 'oem' in last && !(last.oem & 1) ? last : undefined;
+    const rest = pieces.slice(0, reserve ? -1 : undefined);
+    const used = rest.slice(0, rest.findLastIndex((piece) => !isBare(piece) || (piece as Stretch).oem !== 0xff) + 1);
+    for (const [index, piece] of used.entries()) {
+      if (!('table' in piece)) this.addStretch(piece, index === 0 ? 'loaders' : this.usualId(piece));
+      else this.addTable(piece, piece.table, index === used.length - 1 ? (rest.at(-1)?.end ?? piece.end) : piece.end);
+    }
+    if (reserve) this.addReserve(reserve);
+  }
+
+  private usualId({ start }: Range): string {
+    return this.view.reader.read(start, 2).toString('latin1') === 'BM' ? 'splash' : `data_${hex(start)}`;
+  }
+
+  /** Unique, and fit for a file's name. */
+  private newId(start: number | undefined, usual: string): string {
+    const own = start === undefined ? undefined : idAt(this.device.areas, start);
+    const wanted = own === undefined || windowsObjection(own) || own.includes('${') ? usual : own;
+    let id = wanted;
+    for (let number = 2; this.ids.has(id.toLowerCase()); number++) id = `${wanted}${number}`;
+    this.ids.add(id.toLowerCase());
+    return id;
+  }
+
+  private placed({ start, end }: Range, around = this.device.ecc): Record<string, string | undefined> {
+    const { spans, chip } = this.device;
+    const isAnchor = spans.some(({ firstBlock }) => firstBlock * chip.blockSize === start);
+    const own = eccAt(this.device, start);
+    return {
+      start: isAnchor ? hex(start) : undefined,
+      length: hex(end - start),
+      ecc: own === around ? undefined : own,
+    };
+  }
+
+  private store(id: string, range: Range, as: Source['as'], params?: Record<string, string | undefined>): string {
+    const isBin = as === 'bin' || as === 'stand-in';
+    const file = `${id}.${isBin ? 'bin' : as}`;
+    this.sources.push({ file, range, as });
+    this.actions.push(action(`store ${as === 'processed' ? as : 'raw'}`, id, params));
+    return tag('source', { file, format: isBin ? 'bin' : 'raw' });
+  }
+
+  private addStretch(stretch: Stretch, usualId: string): void {
+    const { start, dataEnd, oem, hasOwnInfo } = stretch;
+    const isEmpty = dataEnd === start;
+    const id = this.newId(start, isEmpty ? `empty_${hex(start)}` : usualId);
+    const params = OEM_WORDS[oem] === undefined || hasOwnInfo ? undefined : { oem_attribute: OEM_WORDS[oem] };
+    const source = isEmpty ? [] : this.store(id, { start, end: dataEnd }, hasOwnInfo ? 'processed' : 'raw', params);
+    if (isEmpty && params) this.actions.push(action('erase', id, params));
+    this.regions.push(...part('region', id, { type: 'boot', ...this.placed(stretch) }, source));
+  }
+
+  private addReserve({ start, oem }: Stretch): void {
+    const { chip } = this.device;
+    const id = this.newId(start, 'spare_blocks');
+    const config = { type: 'reserved', length: 'blocksize', replication: (chipSize(chip) - start) / chip.blockSize };
+    this.regions.push(comment('Each bad block takes one of these.'), ...part('region', id, config));
+    this.actions.unshift(action('reserve', id, { oem_attribute: OEM_WORDS[oem] }));
+  }
+
+  /** The end of the last sector that holds anything. */
+  private writtenEnd({ start, end, readOnly }: PlacedPartition): number {
+    const { view } = this;
+    const { pageSize, blockSize } = this.device.chip;
+    for (let to = end; to > start;) {
+      const from = Math.max(start, alignDown(to - 1, blockSize));
+      const bytes = view.source({ start: from, end: to }).read(0, to - from);
+      for (; to > from; to -= pageSize) {
+        if (!isBlank(bytes.subarray(to - from - pageSize, to - from))) return to;
+        if (!readOnly && view.isWritten(to - pageSize)) return to;
+      }
+    }
+    return start;
+  }
+
+  private addPartition(partition: PlacedPartition, origin: number): { lines: string[]; create: string } {
+    const { start, slot, type, active, readOnly } = partition;
+    const range = { start, end: this.writtenEnd(partition) };
+    const isOs =
+      range.end > start
+        ? findRomHeader(this.view.source(range)) !== undefined
+        : type === PARTITION_TYPES.bootsection || type === PARTITION_TYPES.binfs;
+    const id = this.newId(start, isOs ? 'nk' : readOnly ? `p${slot + 1}` : 'storage');
+    const as = range.end === start ? 'stand-in' : isOs ? 'bin' : 'raw';
+    const source = range.end > start || isOs ? this.store(id, range, as) : [];
+    const { length, ecc } = this.placed(partition, eccAt(this.device, origin));
+    const name = Object.entries(PARTITION_TYPES).find(([, number]) => number === type)?.[0] ?? hex(type, 2);
+    return {
+      lines: part('entity', id, { type: 'partition', offset: hex(start - origin), length, ecc }, source),
+      create: action('create_partition', id, { part_type: name, part_active: active, part_readonly: readOnly }),
+    };
+  }
+
+  private isAsWeWriteIt({ start, partitions }: Table): boolean {
+    const { chip } = this.device;
+    const sector = emptyMbr(chip.pageSize);
+    for (const [slot, partition] of partitions.entries())
+      writePartition(sector, { ...partition, slot }, pagesPerBlock(chip));
+    return sector.equals(this.view.reader.page(start).data);
+  }
+
+  /** `limit` is how far the region may reach. */
+  private addTable(reach: Range, table: Table, limit: number): void {
+    const { pageSize, blockSize } = this.device.chip;
+    const { start } = table;
+    const id = this.newId(undefined, 'os');
+    const compacts = table.partitions.some(({ readOnly }) => !readOnly);
+    const end = Math.min(reach.end + (compacts ? LEAST_COMPACTION_BLOCKS * blockSize : 0), limit);
+    if (this.asPages) {
+      const whole = {
+        start,
+        end: Math.max(end, ...[...this.view.map(table).blocks].map((block) => (block + 1) * blockSize)),
+      };
+      this.regions.push(
+        ...part('region', id, { type: 'os', ...this.placed(whole) }, this.store(id, whole, 'processed')),
+      );
+      return;
+    }
+    const tableId = this.newId(start, 'table');
+    const firstAction = this.actions.length;
+    const entities = table.partitions.map((partition) => ({
+      ...this.addPartition(partition, start),
+      start: partition.start,
+    }));
+    this.actions.splice(firstAction, 0, action('erase', id), ...entities.map(({ create }) => create));
+    const own = this.isAsWeWriteIt(table) ? [] : this.store(tableId, { start, end: start + pageSize }, 'raw');
+    this.regions.push(
+      ...part(
+        'region',
+        id,
+        { type: 'os', ...this.placed({ start, end }) },
+        part('entity', tableId, { type: 'partition_table' }, own),
+        entities.toSorted((a, b) => a.start - b.start).flatMap(({ lines }) => lines),
+      ),
+    );
+  }
+
+  text(boardFile: string): string {
+    const { id, chip } = this.device;
+    return scriptText(part('device', id, { type: chip.type, chipid: 1, board: boardFile }, this.regions), this.actions);
+  }
+}
