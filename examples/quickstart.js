@@ -1,7 +1,7 @@
-// Builds and verifies an example board from stand-in sources, in out/example or the folder given.
+// Builds, verifies and boots an example board from stand-in sources, in out/example or the folder given.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { build, init, verify } from 'flashkiln';
+import { boot, build, init, verify } from 'flashkiln';
 
 const folder = process.argv[2] ?? join('out', 'example');
 const script = join(folder, 'script.xml');
@@ -9,14 +9,15 @@ const image = join(folder, 'board.flash');
 
 if (!existsSync(script)) await init({ board: 'cm-t3530', size: 64 * 2 ** 20, output: folder });
 await build({ script, output: image, badBlocks: [2, 17] });
-const { ok, programmedBlocks, device, boot, findings } = await verify({ image, script, boot: true });
+const { ok, programmedBlocks, device, findings } = await verify({ image, script });
 
 console.log(
   [
     `${image}: ${programmedBlocks} blocks programmed with ${device.ecc}, around bad blocks ${device.badBlocks.join(' and ')}`,
-    ...boot.map(({ stage, message }) => `  ${stage.padEnd(13)} ${message}`),
     ...findings.map(({ message }) => message),
     ok ? `verified against ${script}` : 'verification FAILED',
   ].join('\n'),
 );
-process.exitCode = ok ? 0 : 1;
+const booted = await boot({ image, onConsole: (text) => process.stdout.write(text) });
+console.log(`${booted.ok ? 'boots' : 'does not boot'}: ${booted.cause}`);
+process.exitCode = ok && booted.ok ? 0 : 1;

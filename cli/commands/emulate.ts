@@ -3,7 +3,7 @@ import { runJob } from '../../pipeline/job/job.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 
-/** The pipeline never imports the peripherals, so this is where a scenario meets files. */
+/** The peripherals know no files, so this is where a scenario meets them. */
 export const run: Run = async ([scenario], { vcd: vcdPath, ...options }) => {
   const { runScenario } = await import('../../peripherals/index.js');
   const result = await runJob(options, undefined, async (job) => {

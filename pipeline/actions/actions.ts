@@ -1,4 +1,5 @@
-import type { ActionType } from './context.js';
+import type { ActionName } from '../script/action-names.js';
+import type { RunAction } from './context.js';
 import { createPartition } from './create-partition.js';
 import { erase } from './erase.js';
 import { formatPartition } from './format-partition.js';
@@ -11,7 +12,7 @@ import { updateOffset } from './update-offset.js';
 import { upload } from './upload.js';
 
 /** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
-export const ACTIONS: Readonly<Record<string, ActionType>> = {
+export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> = {
   reserve,
   erase,
   'store raw': storeRaw,

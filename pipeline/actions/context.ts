@@ -46,17 +46,11 @@ export interface ActionContext {
   readonly effects: Effects;
 }
 
-export interface ActionType {
-  /** The attributes of `<params>` that it reads. */
-  readonly params: readonly ParamName[];
-  /** Gives a few words for the log on what it did. */
-  run(context: ActionContext): Promise<string> | string;
-}
+/** Gives a few words for the log on what it did. */
+export type RunAction = (context: ActionContext) => Promise<string> | string;
 
 export const FIXED_BY_BASE =
   'What the script does not make anew keeps its place in the base. To resize a partition, erase its region, and create and store all its partitions.';
-
-export const OEM_PARAMS: readonly ParamName[] = ['oem_attribute', 'block_status'];
 
 export function requiredParam<Name extends ParamName>(
   { action }: ActionContext,
@@ -67,7 +61,7 @@ export function requiredParam<Name extends ParamName>(
   return value;
 }
 
-export function onlySource({ sources, name }: Pick<Action, 'sources' | 'name'>): SourceRef {
+export function onlySource({ sources, name }: Pick<Action, 'sources'> & { readonly name: string }): SourceRef {
   if (sources.length === 1) return sources[0]!;
   throw inputError(
     `${name} needs one <source>, in the action or in its target, but there ${sources.length > 0 ? `are ${sources.length}` : 'is none'}.`,

@@ -1,28 +1,25 @@
 import { contains } from '../../media/device.js';
 import { oemByte } from '../script/params.js';
-import { type ActionType, OEM_PARAMS } from './context.js';
+import { type ActionContext } from './context.js';
 import { clearTarget } from './writing.js';
 
 /** Erasing a whole device spares its unique regions and what was reserved. Naming those erases them too. */
-export const erase: ActionType = {
-  params: OEM_PARAMS,
-  async run(context) {
-    const { state, target, action } = context;
-    if (target.type === 'device') {
-      const spared = [...state.reserved, ...state.device.areas.filter(({ type }) => type === 'unique')];
-      let start = 0;
-      for (const next of spared.sort((a, b) => a.start - b.start)) {
-        state.erase({ start, end: next.start });
-        start = Math.max(start, next.end);
-      }
-      state.erase({ start, end: target.end });
-    } else {
-      await clearTarget(context);
-      state.reserved = state.reserved.filter((range) => !(contains(range, target) && contains(target, range)));
-      state.keepReserved(target);
+export async function erase(context: ActionContext): Promise<string> {
+  const { state, target, action } = context;
+  if (target.type === 'device') {
+    const spared = [...state.reserved, ...state.device.areas.filter(({ type }) => type === 'unique')];
+    let start = 0;
+    for (const next of spared.sort((a, b) => a.start - b.start)) {
+      state.erase({ start, end: next.start });
+      start = Math.max(start, next.end);
     }
-    const oem = oemByte(action.params);
-    if (oem !== 0xff) state.add({ kind: 'status', start: target.start, end: target.end, oem });
-    return 'erased';
-  },
-};
+    state.erase({ start, end: target.end });
+  } else {
+    await clearTarget(context);
+    state.reserved = state.reserved.filter((range) => !(contains(range, target) && contains(target, range)));
+    state.keepReserved(target);
+  }
+  const oem = oemByte(action.params);
+  if (oem !== 0xff) state.add({ kind: 'status', start: target.start, end: target.end, oem });
+  return 'erased';
+}

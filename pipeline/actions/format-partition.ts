@@ -2,7 +2,7 @@ import CRC32 from 'crc-32';
 import type { VolumeFormat } from '../../codecs/fat/volume.js';
 import { PARTITION_TYPES } from '../../codecs/mbr.js';
 import { substitute } from '../script/variables.js';
-import { type ActionType, requirePartition } from './context.js';
+import { type ActionContext, requirePartition } from './context.js';
 import { defaultTime, writeVolume } from './volume.js';
 import { listedPartition } from './writing.js';
 
@@ -12,33 +12,30 @@ const BITS_BY_TYPE: Readonly<Record<number, 16 | 32>> = {
   [PARTITION_TYPES.dos32_fat]: 32,
 };
 
-export const formatPartition: ActionType = {
-  params: ['format_tfat', 'format_exfat', 'fat_bits', 'cluster_size', 'label'],
-  run(context) {
-    requirePartition(context);
-    const { action, state, target, values } = context;
-    const { params } = action;
-    const { pageSize } = state.device.chip;
-    const format: VolumeFormat = {
-      family: params.format_exfat ? 'exfat' : 'fat',
-      transactional: params.format_tfat ?? false,
-      fatBits: params.fat_bits,
-      preferredBits: BITS_BY_TYPE[listedPartition(context)?.type ?? 0],
-      sectorSize: pageSize,
-      sectors: (target.end - target.start) / pageSize,
-      firstSector: (target.start - target.origin!) / pageSize,
-      clusterSize: params.cluster_size,
-      label: params.label === undefined ? undefined : substitute(params.label, values),
-      // Formatters take the serial number from the clock. This one is the same in every build, but not in every partition.
-      serial: CRC32.str(target.id.toLowerCase()) >>> 0,
-      time: defaultTime(),
-    };
-    return writeVolume(context, {
-      start: target.start,
-      end: target.end,
-      key: JSON.stringify(format),
-      format,
-      entries: [],
-    });
-  },
-};
+export function formatPartition(context: ActionContext): Promise<string> {
+  requirePartition(context);
+  const { action, state, target, values } = context;
+  const { params } = action;
+  const { pageSize } = state.device.chip;
+  const format: VolumeFormat = {
+    family: params.format_exfat ? 'exfat' : 'fat',
+    transactional: params.format_tfat ?? false,
+    fatBits: params.fat_bits,
+    preferredBits: BITS_BY_TYPE[listedPartition(context)?.type ?? 0],
+    sectorSize: pageSize,
+    sectors: (target.end - target.start) / pageSize,
+    firstSector: (target.start - target.origin!) / pageSize,
+    clusterSize: params.cluster_size,
+    label: params.label === undefined ? undefined : substitute(params.label, values),
+    // Formatters take the serial number from the clock. This one is the same in every build, but not in every partition.
+    serial: CRC32.str(target.id.toLowerCase()) >>> 0,
+    time: defaultTime(),
+  };
+  return writeVolume(context, {
+    start: target.start,
+    end: target.end,
+    key: JSON.stringify(format),
+    format,
+    entries: [],
+  });
+}

@@ -6,7 +6,7 @@ import { fileContent, findVolume } from '../contents/volume-files.js';
 import { substitute } from '../script/variables.js';
 import { nameParts, type TreeEntry } from '../sources/source-root.js';
 import type { Tree } from '../sources/sources.js';
-import { type ActionContext, type ActionType, requirePartition } from './context.js';
+import { type ActionContext, requirePartition } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { earlierUpload } from './upload.js';
 import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
@@ -73,27 +73,24 @@ async function addTree(entries: readonly TreeEntry[], tree: Tree, folder: readon
   return merged;
 }
 
-export const storeFilesystem: ActionType = {
-  params: ['folder', 'installed', 'encoding'],
-  async run(context) {
-    requirePartition(context);
-    const { action, sources, values, state, target, effects } = context;
-    if (action.sources.length === 0)
-      throw inputError('store filesystem needs a <source>, in the action or in its target.');
-    const folder = nameParts(substitute(action.params.folder ?? '', values));
-    let volume =
-      state.volumes.find(({ start }) => start === target.start) ??
-      (await existingVolume(context, state.contents(), target));
-    for (const ref of action.sources) {
-      const uploaded = earlierUpload(context, ref, 'filesystem');
-      const tree = uploaded
-        ? { ...(await existingVolume(context, uploaded.contents, uploaded.range)), registry: [] }
-        : await sources.tree(ref, values, action.params, target.end - target.start);
-      const { entries } = volume;
-      const key = `${volume.key}\0${tree.key}\0${folder.join('/')}`;
-      volume = { ...volume, key, entries: await sources.cached(`files ${key}`, () => addTree(entries, tree, folder)) };
-      if (tree.registry.length > 0) effects.registry.push(tree.registry);
-    }
-    return writeVolume(context, volume);
-  },
-};
+export async function storeFilesystem(context: ActionContext): Promise<string> {
+  requirePartition(context);
+  const { action, sources, values, state, target, effects } = context;
+  if (action.sources.length === 0)
+    throw inputError('store filesystem needs a <source>, in the action or in its target.');
+  const folder = nameParts(substitute(action.params.folder ?? '', values));
+  let volume =
+    state.volumes.find(({ start }) => start === target.start) ??
+    (await existingVolume(context, state.contents(), target));
+  for (const ref of action.sources) {
+    const uploaded = earlierUpload(context, ref, 'filesystem');
+    const tree = uploaded
+      ? { ...(await existingVolume(context, uploaded.contents, uploaded.range)), registry: [] }
+      : await sources.tree(ref, values, action.params, target.end - target.start);
+    const { entries } = volume;
+    const key = `${volume.key}\0${tree.key}\0${folder.join('/')}`;
+    volume = { ...volume, key, entries: await sources.cached(`files ${key}`, () => addTree(entries, tree, folder)) };
+    if (tree.registry.length > 0) effects.registry.push(tree.registry);
+  }
+  return writeVolume(context, volume);
+}

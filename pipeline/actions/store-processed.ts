@@ -3,7 +3,7 @@ import type { Chip } from '../../media/chip.js';
 import { PROCESSED_INFO_SIZE } from '../../media/spare-layouts.js';
 import { counted, formatBytes } from '../../quantities.js';
 import type { Payload } from '../sources/payload.js';
-import { type ActionType, onlySource, unpackLimit } from './context.js';
+import { type ActionContext, onlySource, unpackLimit } from './context.js';
 import { uploadedPayload } from './upload.js';
 import { checkFits, clearTarget } from './writing.js';
 
@@ -17,32 +17,29 @@ export function processedLength({ file, bin }: Payload, { pageSize }: Chip): num
   );
 }
 
-export const storeProcessed: ActionType = {
-  params: [],
-  async run(context) {
-    const { action, sources, values, state, target } = context;
-    const { chip, spareLayout } = state.device;
-    if (!spareLayout)
-      throw inputError('a processed file holds SectorInfo, but this device has no spare layout to keep it in.');
-    if (target.start % chip.pageSize !== 0)
-      throw inputError('it does not start on a sector. Give it alignment="sectorsize".');
-    const payload =
-      (await uploadedPayload(context, 'processed')) ??
-      (await sources.payload({ ...onlySource(action), format: 'raw' }, values, unpackLimit(chip)));
-    const { name, path } = payload.file;
-    const length = processedLength(payload, chip);
-    checkFits(context, name, length);
-    await clearTarget(context);
-    state.add({
-      kind: 'processed',
-      start: target.start,
-      end: target.start + length,
-      origin: target.start,
-      path,
-      position: 0,
-    });
-    state.keepReserved(target);
-    state.mayBeScattered = true;
-    return `${name}, ${counted(length / chip.pageSize, 'sector')}`;
-  },
-};
+export async function storeProcessed(context: ActionContext): Promise<string> {
+  const { action, sources, values, state, target } = context;
+  const { chip, spareLayout } = state.device;
+  if (!spareLayout)
+    throw inputError('a processed file holds SectorInfo, but this device has no spare layout to keep it in.');
+  if (target.start % chip.pageSize !== 0)
+    throw inputError('it does not start on a sector. Give it alignment="sectorsize".');
+  const payload =
+    (await uploadedPayload(context, 'processed')) ??
+    (await sources.payload({ ...onlySource(action), format: 'raw' }, values, unpackLimit(chip)));
+  const { name, path } = payload.file;
+  const length = processedLength(payload, chip);
+  checkFits(context, name, length);
+  await clearTarget(context);
+  state.add({
+    kind: 'processed',
+    start: target.start,
+    end: target.start + length,
+    origin: target.start,
+    path,
+    position: 0,
+  });
+  state.keepReserved(target);
+  state.mayBeScattered = true;
+  return `${name}, ${counted(length / chip.pageSize, 'sector')}`;
+}

@@ -79,15 +79,15 @@ export async function runUpTo(
   const { job, script, sources } = setup;
   const { states, effects, next } = await start(setup, values, from);
   for (const action of script.actions.slice(next, end)) {
-    const type = ACTIONS[action.name];
+    const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
     const state = action.target && states.get(action.target.device);
-    if (!type) onStep?.({ action, summary: 'the flow ends' });
-    if (!type || !state || without?.(action)) continue;
+    if (!run) onStep?.({ action, summary: 'the flow ends' });
+    if (!run || !state || without?.(action)) continue;
     const { id, path } = action.target!.part;
     const place = `${action.place}: ${path}`;
     try {
       const target = targetOf(script, state, id);
-      const summary = await type.run({ job, script, sources, values, action, place, target, state, effects });
+      const summary = await run({ job, script, sources, values, action, place, target, state, effects });
       onStep?.({ action, target, summary });
     } catch (error) {
       if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw placed(place, error);

@@ -1,7 +1,7 @@
 import { unknownWord } from '../../choices.js';
 import { inputError } from '../../errors.js';
-import { ACTIONS } from '../actions/actions.js';
 import type { Job } from '../job/job.js';
+import { ACTION_PARAMS, type ActionName } from './action-names.js';
 import { type ParamName, readParams } from './params.js';
 import { type Action, type Script, type ScriptDevice, type Section, sectionsOf } from './script.js';
 import { readSourceStorage } from './source-storage.js';
@@ -18,7 +18,7 @@ import {
 } from './xml.js';
 
 const SECTIONS = ['source_storage', 'target_storage', 'actions'];
-const NAMES = [...Object.keys(ACTIONS), 'reset'];
+const NAMES = Object.keys(ACTION_PARAMS);
 const TYPES = [...new Set(NAMES.map((name) => name.split(' ')[0]!))];
 const SPELLINGS = { partition_create: 'create_partition', partition_format: 'format_partition' };
 const MAX_ACTIONS = 4096;
@@ -51,7 +51,7 @@ function readTarget(element: Element, targets: Targets): Action['target'] {
 
 /** One `<action>`. Each `<params>` of an update_parameter is an action of its own. */
 function readAction(element: Element, targets: Targets, job: Job): Action[] {
-  const name = actionName(element);
+  const name = actionName(element) as ActionName;
   const targetElement = name === 'reset' ? optionalChild(element, 'target') : requiredChild(element, 'target');
   const target = targetElement && readTarget(targetElement, targets);
   const own = readSources(element);
@@ -70,7 +70,7 @@ function readAction(element: Element, targets: Targets, job: Job): Action[] {
     params: readParams(list),
   }));
   for (const { place, params } of actions) {
-    const unused = Object.keys(params).find((param) => !ACTIONS[name]?.params.includes(param as ParamName));
+    const unused = Object.keys(params).find((param) => !ACTION_PARAMS[name].includes(param as ParamName));
     if (unused) job.warn(`${place}: ${unused} has no effect on ${name}.`);
   }
   return actions.length > 0 ? actions : [action];

@@ -1,6 +1,7 @@
 /** What a script says. Every part keeps its place, `file:line:column`, for messages. */
 import type { Settings } from '../../media/boards.js';
 import type { Area } from '../../media/device.js';
+import type { ActionName } from './action-names.js';
 import type { Params } from './params.js';
 
 export interface SourceRef {
@@ -45,7 +46,7 @@ export interface ScriptDevice extends Part {
 export interface Action {
   readonly place: string;
   /** The type, then the subtype if it has any: `store raw`. */
-  readonly name: string;
+  readonly name: ActionName;
   /** Only `reset` has none. */
   readonly target?: { readonly part: Part | Section; readonly device: ScriptDevice };
   /** Its own, or else its target's. */

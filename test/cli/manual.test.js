@@ -20,13 +20,16 @@ function runPage(t, page) {
 
 test("the README's commands run", (t) => {
   const { shop, printed } = runPage(t, 'README.md');
-  assert.match(printed, /board\.flash: ok, and it matches[^]*board\.raw: ok[^]*1 file[^]*hold the same contents/);
+  assert.match(
+    printed,
+    /board\.flash: ok, and it matches[^]*board\.flash: boots[^]*board\.raw: ok[^]*1 file[^]*hold the same contents/,
+  );
   const [, script] = JSON.parse(read('package.json')).scripts.start.split(' ');
   // A second run finds its folder as the first left it.
   for (const run of [1, 2])
     assert.match(
       execFileSync(process.execPath, [join(ROOT, script)], { cwd: shop.folder, encoding: 'utf8' }),
-      /^verified against/m,
+      /^verified against[^]*stand-in loader[^]*^boots: /m,
       `run ${run}`,
     );
 });
