@@ -1,5 +1,6 @@
 import { closeSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { type ByteSource, fileSource } from '../../codecs/bytes.js';
+import { PACKED_HEAD } from '../../codecs/packed.js';
 import { explained, inputError, placed } from '../../errors.js';
 import { isInside } from '../../host.js';
 import { formatSize } from '../../quantities.js';
@@ -70,5 +71,5 @@ export function withFile<T>(file: { path: string; size: number; name?: string },
 
 /** A file's first bytes, enough to tell its kind. */
 export function headOf(file: { path: string; size: number }): Buffer {
-  return withFile(file, (source) => source.read(0, Math.min(source.size, 16)));
+  return withFile(file, (source) => source.read(0, Math.min(source.size, PACKED_HEAD)));
 }
