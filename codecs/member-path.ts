@@ -1,6 +1,6 @@
 import { inputError } from '../errors.js';
 
-const MAX_PATH_LENGTH = 1024;
+export const MAX_PATH_LENGTH = 1024;
 
 /** A name in quotes for a message, with control characters made visible. */
 export function quotedName(name: string): string {

@@ -106,6 +106,8 @@ export function isExfatBoot(boot: Buffer): boolean {
   return boot.toString('latin1', BOOT.name, BOOT.name + NAME.length) === NAME;
 }
 
+export const exfatSectorSize = (boot: Buffer): number => 2 ** boot[BOOT.sectorShift]!;
+
 function checkRegion(source: ByteSource, sectorSize: number): void {
   if (!SECTOR_SIZES.includes(sectorSize)) throw damage(`the boot sector gives sectors of ${sectorSize} bytes.`);
   if (source.size < BOOT_SECTORS * sectorSize) throw damage('the volume ends within its boot region.');
@@ -136,7 +138,7 @@ function parseLayout(boot: Buffer, sectorSize: number): Layout {
 }
 
 export function parseExfatBoot(source: ByteSource, boot: Buffer): ExfatBoot {
-  const sectorSize = 2 ** boot[BOOT.sectorShift]!;
+  const sectorSize = exfatSectorSize(boot);
   checkRegion(source, sectorSize);
   if (boot[BOOT.majorRevision] !== 1) {
     throw damage(`the exFAT revision is ${boot[BOOT.majorRevision]}.${boot[BOOT.minorRevision]}, but only 1 is known.`);

@@ -4,7 +4,7 @@ import { alignUp } from '../../quantities.js';
 import { decodeOem } from './code-page.js';
 import { damage } from './damage.js';
 import { type FatLayout, fatName, TABLES, WIDTHS } from './fat-geometry.js';
-import { LABEL_LENGTH } from './label.js';
+import { LABEL_LENGTH, labelField } from './label.js';
 import {
   BOOT_SECTOR_SIZE,
   BOOT_SIGNATURE,
@@ -101,7 +101,7 @@ function encodeBootSector(format: VolumeFormat, layout: FatLayout): Buffer {
   tail[TAIL.drive] = FIRST_HARD_DISK;
   tail[TAIL.signature] = HAS_SERIAL_AND_TEXTS;
   tail.writeUInt32LE(format.serial >>> 0, TAIL.serial);
-  tail.write((format.label || NO_LABEL).padEnd(LABEL_LENGTH), TAIL.label, 'latin1');
+  tail.set(labelField(format.label || NO_LABEL, format.encoding), TAIL.label);
   tail.write(layout.name.padEnd(TAIL.code - TAIL.type), TAIL.type, 'latin1');
   tail.set(HALT_FOREVER, TAIL.code);
   return boot;
@@ -120,18 +120,20 @@ export function fatBootPieces(format: VolumeFormat, layout: FatLayout, usedClust
   );
 }
 
+export const fatSectorSize = (boot: Buffer): number => boot.readUInt16LE(BOOT.sectorSize);
+
 export function isFatBoot(boot: Buffer): boolean {
   const media = boot[BOOT.media]!;
   return (
     (boot[BOOT.jump] === SHORT_JUMP || boot[BOOT.jump] === NEAR_JUMP) &&
-    SECTOR_SIZES.includes(boot.readUInt16LE(BOOT.sectorSize)) &&
+    SECTOR_SIZES.includes(fatSectorSize(boot)) &&
     isPowerOfTwo(boot[BOOT.sectorsPerCluster]!) &&
     boot.readUInt16LE(BOOT.reservedSectors) > 0 &&
     (media === 0xf0 || media >= FIXED_DISK)
   );
 }
 
-export function parseFatBoot(boot: Buffer): FatBoot {
+export function parseFatBoot(boot: Buffer, encoding?: string): FatBoot {
   // mkfs.fat can make FAT32 with too few clusters, so the form of the sector decides this, not the count.
   const wide = boot.readUInt16LE(BOOT.tableSectors16) === 0;
   const tail = boot.subarray(tailOffset(wide ? 32 : 16));
@@ -140,7 +142,7 @@ export function parseFatBoot(boot: Buffer): FatBoot {
   if (interrupted && !transactional) throw damage('the boot sector says that the volume has no FAT.');
   const tables = boot[BOOT.tables] || TABLES;
 
-  const sectorSize = boot.readUInt16LE(BOOT.sectorSize);
+  const sectorSize = fatSectorSize(boot);
   const sectors = boot.readUInt16LE(BOOT.sectors16) || boot.readUInt32LE(BOOT.sectors32);
   const clusterSize = boot[BOOT.sectorsPerCluster]! * sectorSize;
   const tableOffset = boot.readUInt16LE(BOOT.reservedSectors) * sectorSize;
@@ -160,7 +162,7 @@ export function parseFatBoot(boot: Buffer): FatBoot {
   const activeTable = interrupted ? 1 : flags & NOT_MIRRORED ? flags & 0x0f : 0;
   const signature = tail[TAIL.signature];
   const label =
-    signature === HAS_SERIAL_AND_TEXTS ? decodeOem(tail.subarray(TAIL.label, TAIL.label + LABEL_LENGTH)) : '';
+    signature === HAS_SERIAL_AND_TEXTS ? decodeOem(tail.subarray(TAIL.label, TAIL.label + LABEL_LENGTH), encoding) : '';
   const sizes = { sectorSize, sectors, tableOffset, tableSize, tables, rootSlots, heapOffset, clusterSize, clusters };
   return {
     layout: { name, bits, endMark, ...sizes },

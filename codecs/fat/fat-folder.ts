@@ -1,6 +1,7 @@
 /** The slots of a FAT folder: one for each file, after those that spell its long name. */
 
 import { decodeOem } from './code-page.js';
+import { labelField } from './label.js';
 import { FOLDER_ATTRIBUTE, SLOT_SIZE, viewOf } from './layout.js';
 import type { FatBits, VolumeFormat } from './model.js';
 import { EXTENSION_LENGTH, isShortName, shortNamer, STEM_LENGTH } from './short-names.js';
@@ -95,7 +96,7 @@ function writeLongName(bytes: Buffer, shortAt: number, name: string, parts: numb
   }
 }
 
-export function encodeFatFolder(folder: TreeNode, { label, time }: VolumeFormat): Buffer {
+export function encodeFatFolder(folder: TreeNode, { label, encoding, time }: VolumeFormat): Buffer {
   const bytes = Buffer.alloc(folder.slots * SLOT_SIZE);
   const view = viewOf(bytes);
   let at = 0;
@@ -108,7 +109,8 @@ export function encodeFatFolder(folder: TreeNode, { label, time }: VolumeFormat)
       at += SLOT_SIZE;
     });
   } else if (label) {
-    bytes.write(label.padEnd(NAME_LENGTH), SHORT.name, 'latin1');
+    bytes.set(labelField(label, encoding), SHORT.name);
+    if (bytes[SHORT.name] === DELETED) bytes[SHORT.name] = ESCAPED_DELETED;
     writeDetails(view, at, LABEL_ATTRIBUTE, time, 0);
     at += SLOT_SIZE;
   }
@@ -130,11 +132,11 @@ function nameField(slot: Buffer): Buffer {
   return field[0] === ESCAPED_DELETED ? Buffer.from([DELETED, ...field.subarray(1)]) : field;
 }
 
-function readShortName(slot: Buffer): string {
+function readShortName(slot: Buffer, decode: (field: Buffer) => string): string {
   const field = nameField(slot);
   const cased = (text: string, flag: number): string => (slot[SHORT.caseFlags]! & flag ? text.toLowerCase() : text);
-  const stem = cased(decodeOem(field.subarray(0, STEM_LENGTH)), LOWER_STEM);
-  const extension = cased(decodeOem(field.subarray(STEM_LENGTH)), LOWER_EXTENSION);
+  const stem = cased(decode(field.subarray(0, STEM_LENGTH)), LOWER_STEM);
+  const extension = cased(decode(field.subarray(STEM_LENGTH)), LOWER_EXTENSION);
   return extension ? `${stem}.${extension}` : stem;
 }
 
@@ -154,6 +156,7 @@ function readLongName(parts: readonly Buffer[], slot: Buffer): string | undefine
 export function* parseFatFolder(
   slots: Iterable<Buffer>,
   bits: FatBits,
+  encoding: string | undefined,
   warn: (message: string) => void,
 ): Generator<Listed | Label> {
   let parts: Buffer[] = [];
@@ -169,12 +172,12 @@ export function* parseFatFolder(
       parts.push(slot);
     } else if (attributes & LABEL_ATTRIBUTE) {
       dropParts();
-      yield { label: decodeOem(nameField(slot)), time: fromStamp(slot.readUInt32LE(SHORT.modified)) };
+      yield { label: decodeOem(nameField(slot), encoding), time: fromStamp(slot.readUInt32LE(SHORT.modified)) };
     } else {
       const longName = readLongName(parts, slot);
       if (longName) parts = [];
       else dropParts();
-      const name = longName ?? readShortName(slot);
+      const name = longName ?? readShortName(slot, (field) => decodeOem(field, encoding, warn));
       const isFolder = (attributes & FOLDER_ATTRIBUTE) !== 0;
       if (isFolder && !longName && DOT_NAMES.includes(name)) continue;
       // Before FAT32, some systems kept other things in the high half.

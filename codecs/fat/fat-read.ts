@@ -8,12 +8,12 @@ import { foldName, shown } from './names.js';
 import { EARLIEST_TIME } from './stamp.js';
 import { isFolder, Walk } from './walk.js';
 
-export function readFat(source: ByteSource, bootSector: Buffer): Volume {
-  const { layout, transactional, firstSector, serial, ...boot } = parseFatBoot(bootSector);
+export function readFat(source: ByteSource, bootSector: Buffer, encoding: string | undefined): Volume {
+  const { layout, transactional, firstSector, serial, ...boot } = parseFatBoot(bootSector, encoding);
   const { bits, clusters } = layout;
   const walk = new Walk(source, layout, boot.activeTable, {
     mostSlots: MOST_FAT_SLOTS,
-    parseFolder: (slots, warn) => parseFatFolder(slots, bits, warn),
+    parseFolder: (slots, warn) => parseFatFolder(slots, bits, encoding, warn),
   });
   if (boot.interrupted)
     walk.warnings.add('', 'the FAT count is 0, so a commit was interrupted. The second FAT is used.');
@@ -34,6 +34,7 @@ export function readFat(source: ByteSource, bootSector: Buffer): Volume {
   return walk.volume(hidden ? walk.list(hidden) : root, root.label?.label ?? boot.label, {
     family: 'fat',
     transactional,
+    ...(encoding === undefined ? {} : { encoding }),
     ...(undersized ? { preferredBits: bits } : { fatBits: bits }),
     firstSector,
     serial,

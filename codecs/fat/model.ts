@@ -16,6 +16,8 @@ export interface VolumeFormat {
   readonly firstSector: number;
   readonly clusterSize?: number;
   readonly label?: string;
+  /** The code page of a FAT label. Without one, the label must be ASCII. */
+  readonly encoding?: string;
   readonly serial: number;
   /** For the label and for implied folders. */
   readonly time: number;

@@ -1,5 +1,6 @@
 import { inputError } from '../../errors.js';
 import { hex } from '../../quantities.js';
+import type { NameRules } from '../fitting-names.js';
 import { upcase } from './upcase.js';
 
 /** In UTF-16 code units, as is the path's limit. */
@@ -31,11 +32,20 @@ export function characterProblem(text: string): string | undefined {
 }
 
 /** Why no volume can hold this name. Such a name is also unsafe as a part of a path on the PC. */
-export function nameProblem(name: string): string | undefined {
+function nameProblem(name: string): string | undefined {
   if (name.length > LONGEST_NAME) return `has ${name.length} characters, but FAT allows ${LONGEST_NAME}`;
   if (/^[. ]*$/.test(name)) return name === '' ? 'is empty' : 'has only dots and spaces';
   return characterProblem(name);
 }
+
+/** For the names found on a volume, which a careless driver or a flipped bit may have left in any state. */
+export const VOLUME_NAMES: NameRules = {
+  objection: nameProblem,
+  clean: (name) => (/^[. ]*$/.test(name) ? '_'.repeat(name.length || 1) : name.split(FORBIDDEN).join('_')),
+  fold: foldName,
+  measure: (text) => text.length,
+  longestName: LONGEST_NAME,
+};
 
 /** Checks the last part of `path`. */
 export function checkName(name: string, path: string): void {

@@ -3,12 +3,13 @@
 import { at } from '../../errors.js';
 import { formatBytes, KiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
+import { FolderNames } from '../fitting-names.js';
 import { damage, Warnings } from './damage.js';
 import { Heap } from './heap.js';
 import { labelProblem } from './label.js';
 import { FOLDER_ATTRIBUTE, type Layout, SLOT_SIZE } from './layout.js';
 import type { Extent, StoredEntry, Volume, VolumeFormat } from './model.js';
-import { checkPathSize, foldName, nameProblem, shown } from './names.js';
+import { checkPathSize, shown, VOLUME_NAMES } from './names.js';
 import { checkEntryCount, KEPT_ATTRIBUTES } from './tree.js';
 
 const READ_SIZE = 32 * KiB;
@@ -56,6 +57,18 @@ function firstBytes(extents: readonly Extent[], size: number): Extent[] {
     left -= length;
   }
   return kept;
+}
+
+/** A name that no volume should have is replaced, so that it is safe as a part of a path, and its file is not lost. */
+function withSoundNames(items: readonly Listed[], warn: (message: string) => void): Listed[] {
+  const names = new FolderNames(VOLUME_NAMES);
+  const causes = items.map(({ name }) => names.claim(name));
+  return items.map((item, index) => {
+    if (!causes[index]) return item;
+    const name = names.claimLike(item.name);
+    warn(`the name "${shown(item.name)}" ${causes[index]}, so it becomes "${shown(name)}".`);
+    return { ...item, name };
+  });
 }
 
 export class Walk {
@@ -109,22 +122,16 @@ export class Walk {
           : 'name' in folder
             ? this.#locate(folder, path)
             : [folder];
-      const items = new Map<string, Listed>();
+      const items: Listed[] = [];
       let label: Label | undefined;
       for (const item of this.#dialect.parseFolder(this.#slots(extents, warn), warn)) {
-        if ('label' in item) {
-          label ??= item;
-          continue;
+        if ('label' in item) label ??= item;
+        else {
+          checkEntryCount(++this.#count);
+          items.push(item);
         }
-        const problem = nameProblem(item.name);
-        if (problem) throw damage(`the name "${shown(item.name)}" ${problem}.`);
-        const folded = foldName(item.name);
-        const twin = items.get(folded);
-        if (twin) throw damage(`the folder lists both "${shown(twin.name)}" and "${shown(item.name)}".`);
-        checkEntryCount(++this.#count);
-        items.set(folded, item);
       }
-      return { items: [...items.values()], label };
+      return { items: withSoundNames(items, warn), label };
     });
   }
 
@@ -148,7 +155,7 @@ export class Walk {
   volume(top: Listing, label: string, identity: Omit<VolumeFormat, 'sectorSize' | 'sectors'>): Volume {
     const entries: StoredEntry[] = [];
     this.#descend(top, '', 1, entries);
-    const problem = labelProblem(label, identity.family);
+    const problem = labelProblem(label, identity.family, identity.encoding);
     if (problem) this.warnings.add('', `the label "${shown(label)}" ${problem}. It is ignored.`);
     const { name, sectorSize, sectors, clusterSize } = this.#layout;
     const format = { ...identity, sectorSize, sectors, clusterSize, ...(label && !problem ? { label } : {}) };

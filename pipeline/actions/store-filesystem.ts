@@ -16,7 +16,7 @@ import { requireReadable, spool } from './writing.js';
 async function existingVolume({ job, place }: ActionContext, from: Contents, target: Range): Promise<OpenVolume> {
   const view = new SectorView(from);
   const source = view.source(target);
-  const volume = await findVolume(source);
+  const volume = await findVolume(source, job.options.encoding);
   if (!volume)
     throw inputError('the partition has no file system to store into. Put a format_partition action before this one.');
   for (const warning of [...view.warnings, ...volume.warnings]) job.warn(`${place}: ${warning}`);

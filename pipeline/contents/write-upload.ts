@@ -1,13 +1,17 @@
 /** Takes a range of a device out as a file, or its file system as a folder or an archive. */
 import { closeSync, futimesSync, mkdirSync, openSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { writeArchive } from '../../codecs/archive.js';
 import { chunksOf } from '../../codecs/bytes.js';
+import { MAX_NAME_BYTES } from '../../codecs/cab/layout.js';
+import type { StoredEntry } from '../../codecs/fat/volume.js';
+import { fitPaths, type PathLimits } from '../../codecs/fitting-names.js';
+import { MAX_PATH_LENGTH, quotedName } from '../../codecs/member-path.js';
 import { explained, inputError } from '../../errors.js';
 import type { Range } from '../../media/device.js';
 import { PROCESSED, PROCESSED_INFO_SIZE, writeSectorInfo } from '../../media/spare-layouts.js';
 import type { Job } from '../job/job.js';
-import { checkHostNames } from '../job/host-names.js';
+import { hostNames, UTF8_NAMES } from '../job/host-names.js';
 import type { ContentsReader } from './reader.js';
 import type { SectorView } from './sector-view.js';
 import { fileContent, findVolume } from './volume-files.js';
@@ -40,13 +44,32 @@ function* processedPages(reader: ContentsReader, { start, end }: Range): Generat
   }
 }
 
+const ARCHIVE_LIMITS: Readonly<Record<'cab' | 'zip', PathLimits>> = {
+  cab: { rules: UTF8_NAMES, longestPath: MAX_NAME_BYTES },
+  // One less than our reader takes, for the slash that ends a folder's name.
+  zip: { rules: { ...UTF8_NAMES, measure: (text) => text.length }, longestPath: MAX_PATH_LENGTH - 1 },
+};
+
+/** For paths that must fit below each of these folders. */
+function folderLimits(folders: readonly string[]): PathLimits {
+  const { rules, longestPath } = hostNames();
+  return { rules, longestPath: longestPath - Math.max(...folders.map((path) => rules.measure(`${resolve(path)}/`))) };
+}
+
+function renamed(job: Job, entries: readonly StoredEntry[], output: string, limits: PathLimits): StoredEntry[] {
+  const paths = fitPaths(entries, limits, (entry, path, cause) =>
+    job.warn(`${output}: the name of ${quotedName(entry.path)} ${cause}, so it is written as "${path}".`),
+  );
+  return entries.map((entry, index) => ({ ...entry, path: paths[index]! }));
+}
+
 async function writeFiles(
   job: Job,
   view: SectorView,
   { range, output, archive }: Upload,
 ): Promise<{ bytes: number; files: number }> {
   const source = view.source(range);
-  const volume = await findVolume(source);
+  const volume = await findVolume(source, job.options.encoding);
   if (!volume) throw inputError('it holds no FAT or exFAT file system. Its bytes can be had as raw.');
   for (const warning of volume.warnings) job.warn(warning);
   const files = volume.entries.filter(({ isFolder }) => !isFolder);
@@ -68,15 +91,17 @@ async function writeFiles(
     await writeArchive(
       kind,
       job.outputs.file(output).fd,
-      volume.entries.map((entry) => ({ ...entry, content: () => content(entry) })),
+      renamed(job, volume.entries, output, ARCHIVE_LIMITS[kind]).map((entry) => ({
+        ...entry,
+        content: () => content(entry),
+      })),
     ).catch((error: unknown) => {
       throw explained(error, output);
     });
     return { bytes, files: files.length };
   }
-  checkHostNames(volume.entries);
   const folder = job.outputs.folder(output);
-  for (const [index, entry] of volume.entries.entries()) {
+  for (const [index, entry] of renamed(job, volume.entries, output, folderLimits([folder, output])).entries()) {
     const path = join(folder, entry.path);
     mkdirSync(entry.isFolder ? path : dirname(path), { recursive: true });
     if (index % 256 === 0) await job.pool.pause();

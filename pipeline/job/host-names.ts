@@ -1,12 +1,50 @@
 /** Names that are about to become files on this machine. */
 import type { FileEntry } from '../../codecs/file-entry.js';
+import type { NameRules, PathLimits } from '../../codecs/fitting-names.js';
 import { inputError } from '../../errors.js';
+
+const WINDOWS_FORBIDDEN = /[\\/:*?"<>|\p{Cc}]/u;
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *(\.|$)/i;
+/** Half of a UTF-16 pair, which has no form in UTF-8. */
+const LONE_SURROGATE = /\p{Cs}/u;
+const LONGEST_NAME = 255;
 
 /** Why Windows cannot have a file of this name, if it cannot. */
 export function windowsObjection(name: string): string | undefined {
-  if (/[\\/:*?"<>|\p{Cc}]/u.test(name)) return 'it has one of \\ / : * ? " < > | or a control character';
-  if (/^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)/i.test(name)) return 'Windows keeps that name for a device';
+  if (WINDOWS_FORBIDDEN.test(name)) return 'it has one of \\ / : * ? " < > | or a control character';
+  if (WINDOWS_DEVICE.test(name)) return 'Windows keeps that name for a device';
   return /[. ]$/.test(name) ? 'it ends in a dot or a space' : undefined;
+}
+
+/** For names that are stored as UTF-8, and may be unpacked on a system that ignores case. */
+export const UTF8_NAMES: NameRules = {
+  objection: (name) => (LONE_SURROGATE.test(name) ? 'is not valid Unicode' : undefined),
+  clean: (name) => name.split(LONE_SURROGATE).join('_'),
+  fold: (name) => name.toLowerCase(),
+  measure: (text) => Buffer.byteLength(text),
+  longestName: LONGEST_NAME,
+};
+
+const WINDOWS_NAMES: NameRules = {
+  ...UTF8_NAMES,
+  objection(name) {
+    const objection = windowsObjection(name);
+    return objection ? `will not do on Windows, as ${objection}` : UTF8_NAMES.objection(name);
+  },
+  clean(name) {
+    const plain = UTF8_NAMES.clean(name).split(WINDOWS_FORBIDDEN).join('_').replace(/[. ]$/, '_');
+    return WINDOWS_DEVICE.test(plain) ? `_${plain}` : plain;
+  },
+  measure: (text) => text.length,
+};
+
+/** What a system asks of the names of files, and of whole paths. */
+export function hostNames(platform = process.platform): PathLimits {
+  if (platform === 'win32') return { rules: WINDOWS_NAMES, longestPath: 32_000 };
+  if (platform !== 'darwin') return { rules: UTF8_NAMES, longestPath: 4095 };
+  // macOS takes composed and decomposed letters for the same.
+  const fold = (name: string): string => name.normalize('NFD').toLowerCase();
+  return { rules: { ...UTF8_NAMES, fold }, longestPath: 1023 };
 }
 
 /** Refuses a tree in which one file would take another's place, here or on a system that ignores case. */

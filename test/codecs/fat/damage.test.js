@@ -43,11 +43,6 @@ isDamage('a chain into a bad cluster', FAT16, link(2, 0xfff7), /^ONE: its chain 
 isDamage("a folder's chain that loops", FAT16, link(7, 7), /^DIR: cluster 0x7 is used twice/);
 isDamage('a folder inside itself', FAT16, fatField('SUB ', 26, 2, 7), /^DIR\/SUB: cluster 0x7 is used twice/);
 isDamage('a size past the volume', FAT16, fatField('ONE ', 28, 4, 0xffffffff), /^ONE: it claims 0xFFFFFFFF bytes/);
-isDamage('one name twice', FAT16, longName('one'), /^\/: the folder lists both "ONE" and "one"/);
-isDamage('the name ..', FAT16, longName('..'), /the name ".." has only dots/);
-isDamage('a name with /', FAT16, longName('../x'), /has the character \//);
-isDamage('a name with \\', FAT16, longName('a\\b'), /has the character \\/);
-isDamage('a name with a drive', FAT16, longName('c:x'), /has the character :/);
 isDamage('more sectors than there are', FAT16, (bytes) => bytes.writeUInt16LE(16385, 19), /claims 0x800200 bytes/);
 isDamage('a FAT that is too short', FAT16, (bytes) => bytes.writeUInt16LE(1, 22), /too many for FAT16/);
 isDamage('no FAT, and no TFAT', FAT16, (bytes) => bytes.writeUInt8(0, 16), /has no FAT/);
@@ -65,7 +60,23 @@ isDamage('a run past the end', EXFAT, exfatField('ONE', 52, 4, 2009), /^ONE: its
 isDamage('a size of 2^56', EXFAT, exfatField('ONE', 63, 1, 1), /^ONE: it claims/);
 isDamage('a valid length past the size', EXFAT, exfatField('ONE', 40, 4, 1501), /1501 valid bytes of only 1500/);
 isDamage('a name longer than its entries', EXFAT, exfatField('ONE', 35, 1, 16), /cut short/);
-isDamage('an exFAT name with /', EXFAT, exfatField('ONE', 68, 1, 0x2f), /the name "O\/E" has the character/);
+
+test('a name that no volume should have is replaced, with a warning', () => {
+  for (const [format, change, path, warning] of [
+    [FAT16, longName('one'), 'one~1', /^\/: the name "one" differs from another only in case, so it becomes "one~1"/],
+    [FAT16, longName('ONE'), 'ONE~1', /"ONE" is there twice/],
+    [FAT16, longName('..'), '__', /the name ".." has only dots/],
+    [FAT16, longName('../x'), '.._x', /has the character \//],
+    [FAT16, longName('a\\b'), 'a_b', /has the character \\/],
+    [FAT16, longName('c:x'), 'c_x', /has the character :/],
+    [EXFAT, exfatField('ONE', 68, 1, 0x2f), 'O_E', /the name "O\/E" has the character/],
+  ]) {
+    const { entries, warnings } = readChanged(format, change);
+    assert.equal(entries.length, ENTRIES.length);
+    assert.equal(entries.at(format === EXFAT ? 0 : -1).path, path);
+    assert.match(warnings.join(), warning);
+  }
+});
 
 test('a chain that is too long and an erased slot are only warnings, of which there is a limit', () => {
   const erase = (bytes) => bytes.fill(0xff, slotOf(bytes, 'TWO '), slotOf(bytes, 'TWO ') + 32);

@@ -106,7 +106,10 @@ test('a long name that does not fit its short name is dropped, and 0x05 stands f
   prefix[slotOf(prefix, 'HALFOF~1') - 64] = 0xe5;
   prefix[slotOf(prefix, 'XA      ')] = 0x05;
   const { warnings } = assertHolds(flashSource(format, prefix), [file('OTHER.TXT'), file('HALFOF~1.TXT'), file('ÕA')]);
-  assert.deepEqual(warnings, ['/: parts of a long name belong to no file, and are ignored.']);
+  assert.deepEqual(warnings, [
+    '/: parts of a long name belong to no file, and are ignored.',
+    '/: short names that are not ASCII are read in code page 850. If that is wrong, give --encoding, such as cp866.',
+  ]);
 });
 
 test('a label that could not be written again is reported and dropped', () => {
@@ -116,6 +119,56 @@ test('a label that could not be written again is reported and dropped', () => {
   const volume = readVolume(flashSource(format, prefix));
   assert.equal(volume.format.label, undefined);
   assert.match(volume.warnings.join(), /the label "CAFÉ" has the character É/);
+});
+
+test('short names and labels in a code page agree with mtools', FAT_TOOLS, (t) => {
+  // In 932, the second byte of 表 is a backslash, and the first of 薔 is the mark of a deleted file.
+  for (const [page, label, names] of [
+    [866, 'ТОМ 1', ['ОТЧЕТ.ТХТ', 'ЯЩИК']],
+    [852, 'ŁÓDŹ', ['ŻÓŁW.TXT']],
+    [932, '表示 1', ['表示.TXT', '薔薇.表']],
+    [936, '系统', ['中文.TXT']],
+  ]) {
+    const [encoding, folderPath] = [`cp${page}`, scratch(t)];
+    const [image, settings] = [join(folderPath, 'volume.img'), join(folderPath, 'mtoolsrc')];
+    const format = formatOf(MiB, { label, encoding });
+    const prefix = prefixOf(
+      format,
+      names.map((_, index) => file(`NAME${index}`)),
+    );
+    for (const [index, name] of names.entries()) {
+      const [stem, extension = ''] = name.split('.').map((part) => iconv.encode(part, encoding).toString('latin1'));
+      const field = (stem.padEnd(8) + extension.padEnd(3)).replace(/^\xe5/, '\x05');
+      prefix.write(field, slotOf(prefix, `NAME${index}`), 'latin1');
+    }
+    const volume = readVolume(flashSource(format, prefix), encoding);
+    assert.deepEqual(
+      [volume.entries.map(({ path }) => path), volume.format.label, volume.warnings],
+      [names, label, []],
+    );
+    writeImage(image, format, prefix);
+    writeFileSync(settings, `default_codepage=${page}\n`);
+    const mtools = (name, ...args) => tool(name, ['-i', image, ...args], { env: { MTOOLSRC: settings } });
+    assert.deepEqual(
+      mtools('mdir', '-b', '::').trim().split('\n'),
+      names.map((name) => `::/${name}`),
+    );
+    assert.ok(mtools('mlabel', '-s', '::').includes(label));
+    mtools('mmd', `::${label.slice(0, 2)}`);
+    const made = readVolume(readImage(image).source, encoding).entries.at(-1).path;
+    assert.equal(`::/${made}/`, mtools('mdir', '-b', '::').trim().split('\n').at(-1));
+  }
+});
+
+test('a short name that the code page lacks is read in 850, and a label must fit it', () => {
+  const format = formatOf(MiB);
+  const prefix = prefixOf(format, [file('CAFE')]);
+  prefix[slotOf(prefix, 'CAFE') + 3] = 0x90;
+  const { entries, warnings } = readVolume(flashSource(format, prefix), 'utf-8');
+  assert.equal(entries[0].path, 'CAFÉ');
+  assert.match(warnings.join(), /not valid in utf-8/);
+  assert.throws(() => prefixOf({ ...format, label: '日本語日本語', encoding: 'cp932' }, []), /takes 12 bytes in cp932/);
+  assert.throws(() => prefixOf({ ...format, label: 'ТОМ', encoding: 'cp850' }, []), /cannot hold in cp850/);
 });
 
 test('TFAT with a FAT count of 0 is read from its second FAT', () => {
