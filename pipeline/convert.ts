@@ -1,9 +1,8 @@
-import { closeSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { type ByteSource, fileSource } from '../codecs/bytes.js';
-import { isNkBin, otherBinFormat } from '../codecs/nk-bin.js';
-import { hasRomSignature, readRomHeader } from '../codecs/rom-header.js';
-import { at, inputError } from '../errors.js';
+import { choose } from '../choices.js';
+import { ADDRESSES, RECORD_FORMAT_NAMES, recordFormatOfName } from '../codecs/records/format.js';
+import type { AddressedBytes } from '../codecs/records/writer.js';
+import { inputError } from '../errors.js';
 import { clipPieces } from '../media/edits.js';
 import { formatBytes, hex, MiB } from '../quantities.js';
 import { buffer } from '../workers/buffers.js';
@@ -11,110 +10,154 @@ import { SourceReader } from '../workers/source-reader.js';
 import { headOf } from './job/inputs.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
-import { binChunks, binPayload, checkRecords } from './sources/payload.js';
+import {
+  type AddressedFormat,
+  addressedFormat,
+  type AddressedImage,
+  flatImage,
+  totalLength,
+  windowedImage,
+} from './sources/addressed-image.js';
+import { binRecords, checkRecords, type NamedFile } from './sources/payload.js';
+import { writeRecords } from './sources/records.js';
 import { gunzip, isGzip } from './sources/unpack.js';
 
-const ADDRESSES = 2 ** 32;
+const FORMAT_NAMES = { bin: 'B000FF records', nb0: 'a flat image', ...RECORD_FORMAT_NAMES } as const;
+const WIDE_GAPS = 256 * MiB;
 
 export interface ConvertOptions extends JobOptions {
-  /** A `.bin` becomes an `.nb0`, and anything else a `.bin`. Its contents decide, not its name. */
+  /** A `.bin`, Intel HEX, S-records, or else a flat image. Its contents decide, not its name. */
   readonly input: string;
   readonly output: string;
-  /** The address of the flat image's first byte. By default, the `.bin`'s own, or that in the `.nb0`'s ROM header. */
+  /** By default, the output's name tells. If it does not, a flat image becomes a `.bin`, and the others flat. */
+  readonly format?: 'bin' | 'nb0' | 'hex' | 'srec';
+  /** The address of the flat image's first byte. By default, the input's lowest, or that in the `.nb0`'s ROM header. */
   readonly start?: number;
-  /** The flat image's length, to which it is cut or padded with zeros. */
+  /** The flat image's length, to which it is cut or padded: with 0xFF from HEX and S-records, else with zeros. */
   readonly length?: number;
-  /** The entry point of a new `.bin`. By default, its start. */
+  /** The entry point. By default, the input's; a `.bin` of an input that has none gets its start. */
   readonly entry?: number;
 }
 
 export interface ConvertResult extends Warned {
   readonly path: string;
-  readonly format: 'bin' | 'nb0';
+  readonly format: NonNullable<ConvertOptions['format']>;
   readonly start: number;
   readonly length: number;
+  /** 0 for HEX and S-records that have none. */
   readonly entry: number;
 }
 
-type Input = { name: string; path: string; size: number };
-type Converted = Omit<ConvertResult, 'warnings' | 'path'>;
+function outputFormat(job: Job, from: AddressedFormat, { output, format }: ConvertOptions): AddressedFormat {
+  const named =
+    recordFormatOfName(output) ?? (/\.(bin|nb0)(\.gz)?$/.exec(output.toLowerCase())?.[1] as 'bin' | 'nb0' | undefined);
+  if (format !== undefined) {
+    const chosen = choose('format', format, Object.keys(FORMAT_NAMES) as AddressedFormat[]);
+    // Outside Windows CE, `.bin` is the usual name of a flat image.
+    if (named && named !== chosen && !(named === 'bin' && chosen === 'nb0'))
+      job.warn(`${output}: its name says ${FORMAT_NAMES[named]}, but --format makes it ${FORMAT_NAMES[chosen]}.`);
+    return chosen;
+  }
+  if (named === 'bin' && from === 'bin') {
+    job.warn(`${output}: it is a flat image, despite its name. Name it .nb0, or give --format bin for B000FF records.`);
+    return 'nb0';
+  }
+  if (named === 'bin' && from !== 'nb0')
+    job.warn(`${output}: it has Windows CE's B000FF records. For a flat image, name it .nb0 or give --format nb0.`);
+  return named ?? (from === 'nb0' ? 'bin' : 'nb0');
+}
 
-async function flatten(job: Job, input: Input, options: ConvertOptions): Promise<Converted> {
-  const payload = binPayload(input);
-  const bin = payload.bin!;
-  const start = options.start ?? bin.start;
-  // Addresses wrap, so the window starts inside the image, or else before it.
-  const inside = (start - bin.start) >>> 0;
-  const skipped = inside <= bin.length ? inside : inside - ADDRESSES;
-  const length = options.length ?? bin.length - skipped;
-  if (length <= -skipped || (options.length === undefined && skipped < -256 * MiB)) {
+async function readImage(
+  job: Job,
+  input: NamedFile,
+  [from, to]: readonly [AddressedFormat, AddressedFormat],
+  options: ConvertOptions,
+): Promise<AddressedImage> {
+  if (from !== 'nb0') return windowedImage(job, input, from, options);
+  // Whoever asks for an .nb0 by name takes the input for a .bin, and is best served by hearing why it is none.
+  if (to === 'nb0' && options.format === undefined) return windowedImage(job, input, 'bin', options);
+  const image = flatImage(job, input, options, to === 'bin' ? undefined : 0);
+  if (to === 'bin' || to === 'nb0') return image;
+  if (image.start + image.length > ADDRESSES) {
     throw inputError(
-      `${input.name} spans ${formatBytes(bin.length)} from ${hex(bin.start, 8)}, so a window from ${hex(start, 8)} misses it.`,
+      `${input.name}: ${formatBytes(image.length)} from ${hex(image.start, 8)} pass 4 GiB, where ${FORMAT_NAMES[to]} addresses end.`,
     );
   }
-  const total = (pieces: typeof payload.pieces): number => pieces.reduce((sum, piece) => sum + piece.length, 0);
-  const dropped = total(payload.pieces) - total(clipPieces(payload.pieces, skipped, skipped + length));
-  if (dropped > 0)
-    job.warn(`${input.name}: ${formatBytes(dropped)} of its records lie outside the window, and are left out.`);
-  const sources = new SourceReader(true);
-  job.atEnd(() => sources.close());
-  function* chunks(): Generator<Buffer> {
-    for (let from = skipped; from < skipped + length; from += MiB) {
-      const end = Math.min(from + MiB, skipped + length);
-      const chunk = buffer('data', end - from);
-      sources.paint(
-        { kind: 'data', start: from, end, origin: 0, pieces: clipPieces(payload.pieces, from, end), tally: 0 },
-        chunk,
-        from,
-      );
-      yield chunk;
+  return image;
+}
+
+/** Stretches of the image, in chunks that lie in the thread's shared buffer, and so do not survive an `await`. */
+function* read(
+  sources: SourceReader,
+  image: AddressedImage,
+  stretches: readonly { offset: number; length: number }[],
+  advance: (bytes: number) => void,
+): Generator<AddressedBytes> {
+  const tally = image.unchecked && 0;
+  for (const stretch of stretches) {
+    const last = stretch.offset + stretch.length;
+    for (let from = stretch.offset; from < last; from += MiB) {
+      const bytes = buffer('data', Math.min(MiB, last - from)).fill(image.fill);
+      for (const piece of clipPieces(image.pieces, from, from + bytes.length)) {
+        const [start, end] = [piece.offset, piece.offset + piece.length];
+        sources.paint({ kind: 'data', start, end, origin: 0, pieces: [piece], tally }, bytes, from);
+      }
+      yield { address: (image.start + from) % ADDRESSES, bytes };
+      advance(bytes.length);
     }
   }
-  await job.pour(job.outputs.file(options.output), chunks(), job.phase('convert', length));
-  await checkRecords(job, payload, sources.sums);
-  return { format: 'nb0', start, length, entry: bin.entry };
 }
 
-async function toRecords(job: Job, name: string, flat: ByteSource, options: ConvertOptions): Promise<Converted> {
-  if (options.start === undefined && !hasRomSignature(flat)) {
-    throw inputError(
-      `${name}: it is not a .bin image and has no ROM header, so its address is unknown. To make a .bin of it, give --start.`,
-    );
-  }
-  const start = options.start ?? at(name, () => readRomHeader(flat).physFirst);
-  const length = options.length ?? flat.size;
-  const entry = options.entry ?? start;
-  if (length >= ADDRESSES)
-    throw inputError(`${name}: it has ${formatBytes(length)}, but a .bin image holds less than 4 GiB.`);
-  if (length < flat.size)
-    job.warn(`${name}: its last ${formatBytes(flat.size - length)} lie past --length, and are left out.`);
-  await job.pour(
-    job.outputs.file(options.output),
-    binChunks(flat, { start, length, entry }),
-    job.phase('convert', length),
-  );
-  return { format: 'bin', start, length, entry };
+/** For writers that give several pieces of a chunk, between which the job may pause. */
+function* copied(parts: Iterable<AddressedBytes>): Generator<AddressedBytes> {
+  const own = Buffer.allocUnsafe(MiB);
+  for (const { address, bytes } of parts) yield { address, bytes: own.subarray(0, bytes.copy(own)) };
 }
 
-/** Converts between Platform Builder's `.bin` records and the flat `.nb0`. */
+function* bytesOf(parts: Iterable<AddressedBytes>): Generator<Uint8Array> {
+  for (const { bytes } of parts) yield bytes;
+}
+
+/** Converts between Platform Builder's `.bin` records, the flat `.nb0`, Intel HEX and S-records. */
 export async function convert(options: ConvertOptions): Promise<ConvertResult> {
   return runJob(options, dirname(required('the output', options.output)), async (job) => {
-    const name = required('the input', options.input);
+    const [name, path] = [required('the input', options.input), options.output];
     for (const key of ['start', 'length', 'entry'] as const) {
       const value = options[key];
       if (value !== undefined && !(Number.isInteger(value) && value >= 0 && value < ADDRESSES))
         throw inputError(`the ${key} is ${value}, but must fit in 32 bits.`);
     }
     let input = { name, path: name, size: job.inputs.add(name).size };
-    if (isGzip(headOf(input))) input = { name, ...(await gunzip(job, input, 2 * ADDRESSES)) };
+    if (isGzip(headOf(input))) input = { name, ...(await gunzip(job, input, 4 * ADDRESSES)) };
     if (input.size === 0) throw inputError(`${name}: it is empty.`);
-    const fd = openSync(input.path, 'r');
-    job.atEnd(() => closeSync(fd));
-    const source = fileSource(fd, input.size);
-    const isBin = isNkBin(source) || otherBinFormat(source) !== undefined || /\.nb0$/i.test(options.output);
-    return {
-      path: options.output,
-      ...(isBin ? await flatten(job, input, options) : await toRecords(job, name, source, options)),
-    };
+    const from = addressedFormat(job, input);
+    const format = outputFormat(job, from, options);
+    const image = await readImage(job, input, [from, format], options);
+    const { start, length, pieces } = image;
+    if (format === 'bin' && length >= ADDRESSES)
+      throw inputError(`${name}: it has ${formatBytes(length)}, but a .bin image holds less than 4 GiB.`);
+    const gaps = length - totalLength(pieces);
+    if (format === 'nb0' && options.length === undefined && gaps > WIDE_GAPS)
+      job.warn(`${path}: ${formatBytes(gaps)} of it only fill gaps. --start and --length choose a part.`);
+    if (format === 'nb0' && options.entry !== undefined)
+      job.warn(`${path}: a flat image has no entry point, so --entry is not used.`);
+
+    // Records keep their gaps. A flat file's padding is data, which only a .bin can state by its length.
+    const isWhole = format === 'nb0' || (from === 'nb0' && format !== 'bin');
+    const stretches = isWhole ? [{ offset: 0, length }] : pieces;
+    const sources = new SourceReader(true);
+    job.atEnd(() => sources.close());
+    const parts = read(sources, image, stretches, job.phase('convert', isWhole ? length : length - gaps));
+    const entry = format === 'nb0' ? image.entry : (options.entry ?? image.entry);
+    const file = job.outputs.file(path);
+    if (format === 'nb0') await job.pour(file, bytesOf(parts));
+    else if (format === 'bin')
+      await job.pour(file, binRecords(copied(parts), { start, length, entry: entry ?? start }));
+    else {
+      const last = stretches.at(-1) ?? { offset: 0, length: 0 };
+      await writeRecords(job, file, format, copied(parts), { highest: start + last.offset + last.length - 1, entry });
+    }
+    if (image.unchecked) await checkRecords(job, image.unchecked, sources.sums);
+    return { path, format, start, length, entry: entry ?? (format === 'bin' || format === 'nb0' ? start : 0) };
   });
 }

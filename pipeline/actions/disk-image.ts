@@ -1,5 +1,7 @@
 /** A .dio is an OS region's plain sectors, partition table first. That table says what SectorInfo each page gets. */
 import { isBlank } from '../../codecs/bytes.js';
+import { volumeSectorSize } from '../../codecs/fat/boot-sector.js';
+import { BOOT_SECTOR_SIZE, SECTOR_SIZES } from '../../codecs/fat/layout.js';
 import { inputError } from '../../errors.js';
 import { type Area, contains, type Range } from '../../media/device.js';
 import { clipEdits, type DataEdit } from '../../media/edits.js';
@@ -19,6 +21,34 @@ function writtenEnd(reader: ContentsReader, { start, end }: Range): number {
     to = from;
   }
   return start;
+}
+
+/** `bootSector` is the start of what `name` puts into a partition. */
+export function warnOfSectorSize({ job, place, state }: ActionContext, name: string, bootSector: Buffer): void {
+  const { chip } = state.device;
+  const sectorSize = volumeSectorSize(bootSector);
+  if (sectorSize === undefined || sectorSize === chip.pageSize) return;
+  job.warn(
+    `${place}: ${name} is a volume with sectors of ${sectorSize} bytes, but the pages of this chip have ` +
+      `${chip.pageSize}, so the board may not mount it. Make it with sectors of that size, or store its files with subtype="filesystem".`,
+  );
+}
+
+function checkVolumes(context: ActionContext, origin: number, edit: DataEdit, name: string): void {
+  const reader = context.state.reader();
+  const bootSectorAt = (address: number): Buffer =>
+    address + BOOT_SECTOR_SIZE <= edit.end ? reader.read(address, BOOT_SECTOR_SIZE) : Buffer.alloc(0);
+  for (const { slot, start, firstSector } of partitionsAt(reader, origin) ?? []) {
+    // An image that was made for other sectors counts in those in its table too.
+    const counted = SECTOR_SIZES.find((size) => volumeSectorSize(bootSectorAt(origin + firstSector * size)) === size);
+    const listed = bootSectorAt(start);
+    const isElsewhere = counted !== undefined && volumeSectorSize(listed) === undefined;
+    warnOfSectorSize(
+      context,
+      `partition ${slot + 1} of ${name}`,
+      isElsewhere ? bootSectorAt(origin + firstSector * counted) : listed,
+    );
+  }
 }
 
 function tagRegion({ job, place, state, target }: ActionContext, region: Area, edit: DataEdit, name: string): void {
@@ -82,9 +112,10 @@ function tagRegion({ job, place, state, target }: ActionContext, region: Area, e
 /** After `edit` was stored on a region or a whole device. */
 export function tagDiskImages(context: ActionContext, edit: DataEdit, name: string): void {
   const { areas, spareLayout, chip } = context.state.device;
-  for (const region of spareLayout ? areas : []) {
+  for (const region of areas) {
     if (region.type !== 'os' || region.origin === undefined) continue;
-    if (contains(edit, { start: region.origin, end: region.origin + chip.pageSize }))
-      tagRegion(context, region, edit, name);
+    if (!contains(edit, { start: region.origin, end: region.origin + chip.pageSize })) continue;
+    checkVolumes(context, region.origin, edit, name);
+    if (spareLayout) tagRegion(context, region, edit, name);
   }
 }

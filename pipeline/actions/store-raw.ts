@@ -1,28 +1,62 @@
-import { formatBytes } from '../../quantities.js';
+import type { Range } from '../../media/device.js';
+import { alignDown, alignUp, formatBytes, hex } from '../../quantities.js';
+import { type Payload, withFlatSource } from '../sources/payload.js';
 import { type ActionContext, onlySource, unpackLimit } from './context.js';
-import { tagDiskImages } from './disk-image.js';
+import { tagDiskImages, warnOfSectorSize } from './disk-image.js';
 import { uploadedPayload } from './upload.js';
 import { checkFits, clearTarget, markTarget } from './writing.js';
 
+/**
+ * Where the first byte goes. The addresses of HEX and S-records are mostly those of RAM or of a bus, so the lowest
+ * goes to the target's start. Only on a whole device, if they all lie inside it, are they the chip's own.
+ */
+function startOf({ job, place, target }: ActionContext, { addressed, length, file }: Payload): number {
+  if (!addressed || addressed.start === 0 || addressed.start === target.start) return target.start;
+  const [lowest, end] = [addressed.start, addressed.start + length];
+  const fitsAsChipAddresses = lowest >= target.start && end <= target.end;
+  if (fitsAsChipAddresses && target.type === 'device') return lowest;
+  if (fitsAsChipAddresses || end <= target.end - target.start) {
+    job.warn(
+      `${place}: the lowest address of ${file.name}, ${hex(lowest)}, goes to the start of ${target.id}. If the bytes ` +
+        `before it are to stay erased, store the result of convert --start ${hex(fitsAsChipAddresses ? target.start : 0)} --format nb0.`,
+    );
+  }
+  return target.start;
+}
+
+/** The whole pages between records. Programmed with 0xFF, they would get ECC, and could not be written later. */
+function emptyPages({ addressed }: Payload, start: number, pageSize: number): Range[] {
+  const stretches = addressed?.stretches ?? [];
+  return stretches.slice(1).flatMap(({ offset }, index) => {
+    const before = stretches[index]!;
+    const gap = {
+      start: alignUp(start + before.offset + before.length, pageSize),
+      end: alignDown(start + offset, pageSize),
+    };
+    return gap.start < gap.end ? [gap] : [];
+  });
+}
+
 export async function storeRaw(context: ActionContext): Promise<string> {
   const { action, sources, values, state, target, effects, place } = context;
+  const { chip } = state.device;
   const payload =
-    (await uploadedPayload(context, 'raw')) ??
-    (await sources.payload(onlySource(action), values, unpackLimit(state.device.chip)));
-  const { length, pieces, file } = payload;
+    (await uploadedPayload(context, 'raw')) ?? (await sources.payload(onlySource(action), values, unpackLimit(chip)));
+  const { length, pieces, file, addressed } = payload;
   checkFits(context, file.name, length);
   await clearTarget(context);
   const tally = payload.bin && effects.bins.push({ place, payload }) - 1;
-  const edit = {
-    kind: 'data',
-    start: target.start,
-    end: target.start + length,
-    origin: target.start,
-    pieces,
-    tally,
-  } as const;
+  const start = startOf(context, payload);
+  const edit = { kind: 'data', start, end: start + length, origin: start, pieces, tally } as const;
   state.add(edit);
+  for (const gap of emptyPages(payload, start, chip.pageSize)) state.erase(gap);
   markTarget(context, edit);
+  if (target.type === 'partition')
+    warnOfSectorSize(
+      context,
+      file.name,
+      withFlatSource(payload, (flat) => flat.read(0, Math.min(length, chip.pageSize))),
+    );
   if (target.region === undefined) tagDiskImages(context, edit, file.name);
-  return `${file.name}, ${formatBytes(length)}`;
+  return `${file.name}, ${formatBytes(length)}${addressed ? ` from address ${hex(addressed.start, 8)}` : ''}`;
 }

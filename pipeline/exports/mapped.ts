@@ -31,7 +31,7 @@ interface Mapping {
   bytes(run: Run): Generator<Buffer>;
 }
 
-async function mapping(job: Job, contents: Contents, { content = 'raw' }: MapOptions): Promise<Mapping> {
+export async function mapping(job: Job, contents: Contents, { content = 'raw' }: MapOptions): Promise<Mapping> {
   const isCopy = contents.base?.device === contents.device && content !== 'data';
   const image = isCopy ? contents.base : await scratchImage(job, contents, { phase: 'correct', correcting: true });
   const { chip } = image.device;
@@ -58,7 +58,7 @@ async function mapping(job: Job, contents: Contents, { content = 'raw' }: MapOpt
   return { unit, unitsPerBlock: stride / unit, runs, bytes };
 }
 
-const totalBytes = (runs: readonly Run[], { unit, unitsPerBlock }: Mapping): number =>
+export const totalBytes = (runs: readonly Run[], { unit, unitsPerBlock }: Mapping): number =>
   runs.reduce((total, { count }) => total + count * unitsPerBlock * unit, 0);
 
 export const exportSparse: Exporter = async (job, contents, file, options) => {

@@ -4,11 +4,13 @@ import type { Area } from '../../media/device.js';
 import type { ActionName } from './action-names.js';
 import type { Params } from './params.js';
 
+export const SOURCE_FORMATS = ['raw', 'bin', 'hex', 'srec', 'cab', 'zip', 'folder'] as const;
+
 export interface SourceRef {
   readonly place: string;
   /** May hold `${name}`. */
   readonly file: string;
-  readonly format?: 'raw' | 'bin' | 'cab' | 'zip' | 'folder';
+  readonly format?: (typeof SOURCE_FORMATS)[number];
   readonly gunzip?: boolean;
 }
 

@@ -3,7 +3,7 @@ import { at, inputError } from '../../errors.js';
 import { BAD_BLOCK_POLICIES } from '../../media/device.js';
 import { partSettings } from '../../media/parts.js';
 import { SPARE_LAYOUT_NAMES } from '../../media/spare-layouts.js';
-import { type Part, type ScriptDevice, type Section, sectionsOf, type SourceRef } from './script.js';
+import { type Part, type ScriptDevice, type Section, sectionsOf, SOURCE_FORMATS, type SourceRef } from './script.js';
 import {
   boolean,
   childrenOf,
@@ -43,7 +43,7 @@ export function readSources(parent: Element): SourceRef[] {
     return {
       place: element.place,
       file: text(requiredValue(element, 'file')),
-      format: given(values.get('format'), (value) => keyword(value, ['raw', 'bin', 'cab', 'zip', 'folder'])),
+      format: given(values.get('format'), (value) => keyword(value, SOURCE_FORMATS)),
       gunzip: given(values.get('gunzip'), boolean),
     };
   });

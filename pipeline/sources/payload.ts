@@ -1,6 +1,7 @@
 /** A source file as the flat bytes that it stands for. */
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
 import { binHeader, checkRecord, flatSegments, type NkBin, readNkBin, recordHeader } from '../../codecs/nk-bin.js';
+import type { AddressedBytes } from '../../codecs/records/writer.js';
 import { byteSum } from '../../media/ecc/memory.js';
 import { clipPieces, type Piece } from '../../media/edits.js';
 import { buffer } from '../../workers/buffers.js';
@@ -9,16 +10,18 @@ import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { SourceFile } from './source-root.js';
 
-type File = Pick<SourceFile, 'name' | 'path' | 'size'>;
+export type NamedFile = Pick<SourceFile, 'name' | 'path' | 'size'>;
 
 export interface Payload {
-  readonly file: File;
+  readonly file: NamedFile;
   readonly length: number;
   readonly pieces: readonly Piece[];
   readonly bin?: NkBin;
+  /** Of HEX and S-records: the address of the first byte, and the stretches that have data. The rest is 0xFF. */
+  readonly addressed?: { readonly start: number; readonly stretches: readonly Pick<Piece, 'offset' | 'length'>[] };
 }
 
-export function rawPayload(file: File): Payload {
+export function rawPayload(file: NamedFile): Payload {
   return {
     file,
     length: file.size,
@@ -26,7 +29,7 @@ export function rawPayload(file: File): Payload {
   };
 }
 
-export function binPayload(file: File): Payload {
+export function binPayload(file: NamedFile): Payload {
   const bin = withFile(file, readNkBin);
   const pieces = flatSegments(bin).map(({ offset, length, position, record }) => ({
     offset,
@@ -64,17 +67,30 @@ export function sumBytes(bytes: Buffer): number {
   return byteSum(copy);
 }
 
-/** A flat image as a `.bin` file. What lies past `length` is left out. */
-export function* binChunks(flat: ByteSource, { start, length, entry }: Omit<NkBin, 'records'>): Generator<Buffer> {
+/** A `.bin` file with a record for each part, of at most a mebibyte. */
+export function* binRecords(
+  parts: Iterable<AddressedBytes>,
+  { start, length, entry }: Omit<NkBin, 'records'>,
+): Generator<Buffer> {
   yield binHeader(start, length);
-  let address = start;
-  for (const chunk of chunksOf(sliceSource(flat, 0, Math.min(length, flat.size)))) {
-    const sum = sumBytes(chunk);
+  for (const { address, bytes } of parts) {
+    const sum = sumBytes(bytes);
     // Zeros at address 0 would read as the end record. As a gap, they read as zeros.
-    if (address !== 0 || sum !== 0) yield* [recordHeader(address, chunk.length, sum), chunk];
-    address = (address + chunk.length) >>> 0;
+    if (address !== 0 || sum !== 0) yield* [recordHeader(address, bytes.length, sum), bytes];
   }
   yield recordHeader(0, entry >>> 0, 0);
+}
+
+/** A flat image as a `.bin` file. What lies past `length` is left out. */
+export function binChunks(flat: ByteSource, header: Omit<NkBin, 'records'>): Generator<Buffer> {
+  function* parts(): Generator<AddressedBytes> {
+    let address = header.start;
+    for (const bytes of chunksOf(sliceSource(flat, 0, Math.min(header.length, flat.size)))) {
+      yield { address, bytes };
+      address = (address + bytes.length) >>> 0;
+    }
+  }
+  return binRecords(parts(), header);
 }
 
 /** Checks every record of an NK.bin. `seen` holds the sums that came with writing it; only the rest is read again. */

@@ -4,6 +4,8 @@ import { archiveKind } from '../../codecs/archive.js';
 import { ATTRIBUTES } from '../../codecs/file-entry.js';
 import type { Installer } from '../../codecs/installer/installer.js';
 import { isNkBin, otherBinFormat } from '../../codecs/nk-bin.js';
+import { packedFormat } from '../../codecs/packed.js';
+import { RECORD_FORMAT_NAMES, recordFormat, recordFormatOfName } from '../../codecs/records/format.js';
 import { inputError } from '../../errors.js';
 import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
@@ -13,12 +15,17 @@ import { substitute, type Values } from '../script/variables.js';
 import { openInputArchive, plainMembers, spoolMembers } from './archive-tree.js';
 import { folderRoot } from './folder-root.js';
 import { binPayload, type Payload, rawPayload } from './payload.js';
+import { recordFormatOf, recordsPayload } from './records.js';
 import { nameParts, type SourceFile, type SourceRoot, type TreeEntry } from './source-root.js';
 import { gunzip, isGzip } from './unpack.js';
 import { zipRoot } from './zip-root.js';
 
 /** In a lot, the shared sources stay cached, and each unit's own pass through. */
 const CACHED = 256;
+/** HEX and S-records take about three characters for a byte, and twice that in UTF-16. */
+const TEXT_GROWTH = 4;
+
+const isRecords = (format: SourceRef['format']): format is 'hex' | 'srec' => format === 'hex' || format === 'srec';
 
 export interface Tree {
   /** The same for the same source. */
@@ -67,7 +74,7 @@ export class Sources {
 
   private async file(path: string, ref: SourceRef, limit: number): Promise<SourceFile> {
     const file = await this.root.file(path, limit);
-    const wanted = ref.gunzip ?? (/\.gz$/i.test(path) || ref.format === 'bin' || undefined);
+    const wanted = ref.gunzip ?? (/\.gz$/i.test(path) || ref.format === 'bin' || isRecords(ref.format) || undefined);
     if (wanted === false) return file;
     const gzipped = isGzip(headOf(file));
     if (gzipped && !wanted)
@@ -75,25 +82,52 @@ export class Sources {
     return gzipped && wanted ? { ...file, ...(await gunzip(this.job, file, limit)) } : file;
   }
 
+  /** For a file that is about to be stored as it is. */
+  private warnIfPacked(ref: SourceRef, path: string, file: SourceFile): void {
+    if (ref.format === 'raw') return;
+    const head = headOf(file);
+    const [packed, archive] = [packedFormat(head), archiveKind(head)];
+    if (!packed && !archive) return;
+    const what = packed?.name ?? (archive === 'zip' ? 'a ZIP file' : 'a cabinet');
+    const remedy = packed ? `Unpack it with ${packed.tool}` : 'Store its files with subtype="filesystem"';
+    this.job.warn(
+      `${ref.place}: ${path} is ${what}, and is stored as it is. ${remedy}, or add format="raw" if that is meant.`,
+    );
+  }
+
+  private async decode(ref: SourceRef, path: string, file: SourceFile, limit: number): Promise<Payload> {
+    const warn = (message: string): void => this.job.warn(`${ref.place}: ${path}${message}`);
+    const looksLikeBin = withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined);
+    const format = ref.format ?? (looksLikeBin ? 'bin' : recordFormatOf(file, (message) => warn(`: ${message}`)));
+    if (isRecords(format)) {
+      const found = recordFormat(headOf(file));
+      if (found && found !== format)
+        throw inputError(
+          `${path} is given as format="${format}", but has ${RECORD_FORMAT_NAMES[found]} lines. Use format="${found}".`,
+        );
+      return recordsPayload(this.job, file, format, limit);
+    }
+    if (format === 'bin') return binPayload(file);
+    if (looksLikeBin)
+      warn(' is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?');
+    this.warnIfPacked(ref, path, file);
+    return rawPayload(file);
+  }
+
   /** `limit` is the most that may be unpacked. */
   payload(ref: SourceRef, values: Values, limit: number): Promise<Payload> {
     const name = substitute(ref.file, values);
     return this.cached(`payload ${ref.format} ${ref.gunzip} ${name}`, async () => {
       const { path, isFolder } = this.locate(name);
-      if (isFolder || (ref.format && ref.format !== 'raw' && ref.format !== 'bin')) {
+      if (isFolder || ref.format === 'cab' || ref.format === 'zip' || ref.format === 'folder') {
         throw inputError(
           `${name} is ${isFolder ? 'a folder' : `given as format="${ref.format}"`}, which only subtype="filesystem" can store.`,
         );
       }
-      const file = await this.file(path, ref, limit);
+      const isText = isRecords(ref.format ?? recordFormatOfName(path));
+      const file = await this.file(path, ref, isText ? TEXT_GROWTH * limit : limit);
       if (file.size === 0) throw inputError(`${path} is empty.`);
-      const looksLikeBin = withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined);
-      if (ref.format === 'raw' && looksLikeBin) {
-        this.job.warn(
-          `${ref.place}: ${path} is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?`,
-        );
-      }
-      return (ref.format ? ref.format === 'bin' : looksLikeBin) ? binPayload(file) : rawPayload(file);
+      return this.decode(ref, path, file, limit);
     });
   }
 
@@ -109,6 +143,11 @@ export class Sources {
       const isArchive =
         ref.format === 'cab' || ref.format === 'zip' || /\.(cab|zip)(\.gz)?$/i.test(path) || archiveKind(headOf(file));
       if (!isArchive) {
+        this.warnIfPacked(ref, path, file);
+        if (isRecords(ref.format) || ref.format === 'bin')
+          this.job.warn(
+            `${ref.place}: ${path} goes into the file system as it is, so format="${ref.format}" is not used.`,
+          );
         const { size, modified } = file;
         const own = posix.basename(ref.gunzip === false ? path : path.replace(/\.gz$/i, ''));
         const content = { path: file.path, position: 0 };
