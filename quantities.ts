@@ -35,10 +35,31 @@ export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** Reads decimal, `0x` hexadecimal, or a size such as `128KiB`. Gives undefined for anything else. */
+/** `3, 7-9`, cut short if it is long. */
+export function listNumbers(numbers: readonly number[], most = 12): string {
+  const runs: [number, number][] = [];
+  for (const number of numbers) {
+    if (runs.at(-1)?.[1] === number - 1) runs.at(-1)![1] = number;
+    else runs.push([number, number]);
+  }
+  return (
+    runs
+      .slice(0, most)
+      .map(([first, last]) => (first === last ? first : `${first}-${last}`))
+      .join(', ') + (runs.length > most ? ', ...' : '')
+  );
+}
+
+/** Data sheets count in bits, and write that `Gb`. So that spelling is no size here. */
+export const NUMBER = /^(0[xX][\da-fA-F]+|\d+)\s*(?:([kmgtKMGT])(?:[iI][bB]|B|(?<=[kmgt])b)?)?$/;
+
+export const unitOf = (letter: string | undefined): number =>
+  KiB ** (letter ? 'kmgt'.indexOf(letter.toLowerCase()) + 1 : 0);
+
+/** Reads decimal, `0x` hexadecimal, or a size such as `128KiB` or `16M`. Gives undefined for anything else. */
 export function parseNumber(text: string): number | undefined {
-  const match = /^(0x[\da-f]+|\d+)\s*(?:([kmgt])ib)?$/i.exec(text.trim());
+  const match = NUMBER.exec(text.trim());
   if (!match) return undefined;
-  const value = Number(match[1]) * KiB ** (match[2] ? 'kmgt'.indexOf(match[2].toLowerCase()) + 1 : 0);
+  const value = Number(match[1]) * unitOf(match[2]);
   return Number.isSafeInteger(value) ? value : undefined;
 }

@@ -8,15 +8,18 @@ export function parseArguments(
   name: string,
   command: Command,
   argv: string[],
-): { operands: string[]; flags: FlagValues } {
+): { operands: string[]; flags: FlagValues; warnings: string[] } {
   const names = [...command.required, ...command.optional, ...COMMON_FLAGS];
   const fail = (message: string): Error => inputError(`${name}: ${message} See flashkiln ${name} --help.`);
   const spec: arg.Spec = { '-h': '--help', ...(names.includes('output') ? { '-o': '--output' } : {}) };
-  // Numbers are read by us, as `arg` would turn a bad one into NaN without a word.
-  for (const flag of names) spec[flagOf(flag)] = valueOf(flag) === undefined ? Boolean : [String];
+  // Values are read by us, as `arg` would turn a bad number into NaN, and any value of a switch into true.
+  for (const flag of names) spec[flagOf(flag)] = [String];
+  const switches = ['-h', ...names.filter((flag) => valueOf(flag) === undefined).map(flagOf)];
+  const end = argv.includes('--') ? argv.indexOf('--') : argv.length;
+  const words = argv.flatMap((word, index) => (index < end && switches.includes(word) ? [word, 'true'] : word));
   let parsed;
   try {
-    parsed = arg(spec, { argv });
+    parsed = arg(spec, { argv: words });
   } catch (error) {
     if (!(error instanceof arg.ArgError)) throw error;
     const flag = /: (\S+)/.exec(error.message)?.[1] ?? '';
@@ -27,11 +30,20 @@ export function parseArguments(
     );
   }
   const given = names.filter((flag) => parsed[flagOf(flag)] !== undefined);
+  const warnings: string[] = [];
   const flags: FlagValues = Object.fromEntries(
-    given.map((flag) => [flag, FLAGS[flag].read(parsed[flagOf(flag)] as unknown as string[], flagOf(flag))]),
+    given.map((flag) => {
+      const values = parsed[flagOf(flag)] as unknown as string[];
+      const { adds, read } = FLAGS[flag];
+      if (!adds && new Set(values).size > 1)
+        warnings.push(
+          `${flagOf(flag)} is given more than once. The last value${flag === 'queue' ? '' : `, ${values.at(-1)},`} holds.`,
+        );
+      return [flag, read(values, flagOf(flag), (message) => warnings.push(message))];
+    }),
   );
   const operands = parsed._;
-  if (flags.help) return { operands, flags };
+  if (flags.help) return { operands, flags, warnings };
   const absent = command.operands.filter((operand) => !operand.startsWith('['))[operands.length];
   if (absent) throw fail(`${absent.replace('...', '')} is missing.`);
   const extra = operands[command.operands.length];
@@ -39,5 +51,5 @@ export function parseArguments(
     throw fail(`"${extra}" is one argument too many. A path with spaces needs quotation marks.`);
   const missing = command.required.find((flag) => !given.includes(flag));
   if (missing) throw fail(`${missing === 'output' ? '-o' : flagOf(missing)} ${valueOf(missing)} is missing.`);
-  return { operands, flags };
+  return { operands, flags, warnings };
 }

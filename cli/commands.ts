@@ -31,7 +31,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     operands: ['SCRIPT'],
     required: ['output'],
     optional: ['format', ...SCRIPT, 'base', 'uploadDir', ...CHIP_FLAGS],
-    note: 'Formats: flash (sparse; the default), raw (pages with their spare), data (pages alone).',
+    note: 'Formats: flash (sparse; the default), raw (pages with their spare), data (pages alone), and those of export.',
   },
   verify: {
     summary: "check an image's or a dump's CRCs and ECC, its contents and its boot chain",
@@ -47,11 +47,11 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     note: 'The image is never changed. Exit code 0: it boots; 1: it does not; 4: the emulator cannot tell.',
   },
   export: {
-    summary: 'write an image for a programmer, or for another chip',
+    summary: 'write an image or a dump for a programmer, or for another chip',
     operands: ['IMAGE'],
-    required: ['format', 'output'],
-    optional: ['content', 'skipErased', ...CHIP_FLAGS],
-    note: "Formats: raw, data, flash, android-sparse, bmap, mbn, def.\nThe chip flags describe the chip to export for, where it is not the image's own.",
+    required: ['output'],
+    optional: ['format', 'content', 'skipErased', 'script', ...SCRIPT, ...CHIP_FLAGS],
+    note: "Formats: raw, data, flash, android-sparse, bmap, mbn, def, hex, srec.\nThe chip flags describe the chip to export for, where it is not the image's own.",
   },
   import: {
     summary: 'make an image of a chip dump, detecting its settings',
@@ -74,16 +74,17 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     optional: CHIP_FLAGS,
   },
   inspect: {
-    summary: 'describe a .flash, NK.bin, nb0, CAB, ZIP or U-Boot environment file',
+    summary: 'describe an image, a dump, or an NK.bin, nb0, HEX, CAB, ZIP or U-Boot environment file',
     operands: ['FILE'],
     required: [],
-    optional: [],
+    optional: CHIP_FLAGS,
   },
   convert: {
-    summary: 'convert .bin to .nb0, or back',
+    summary: 'convert between .bin, .nb0, Intel HEX and S-records',
     operands: ['IN'],
     required: ['output'],
-    optional: ['start', 'length', 'entry'],
+    optional: ['format', 'start', 'length', 'entry'],
+    note: 'Formats: bin (B000FF records), nb0 (flat), hex, srec.',
   },
   extract: {
     summary: 'unpack a cabinet or a ZIP file into a folder',

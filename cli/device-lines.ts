@@ -3,8 +3,7 @@ import type { ImageChecksums } from '../pipeline/job/options.js';
 import type { DeviceSummary } from '../pipeline/plan/plan-script.js';
 import type { Detection } from '../pipeline/dump/detection.js';
 import { leavesOf } from '../pipeline/report/block-chart.js';
-import { listNumbers } from '../pipeline/check/findings.js';
-import { counted, formatSize, hex } from '../quantities.js';
+import { counted, formatSize, hex, listNumbers } from '../quantities.js';
 import { tableLines } from './table.js';
 
 const BAR_WIDTH = 72;

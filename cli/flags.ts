@@ -6,12 +6,30 @@ interface Flag<T> {
   /** The placeholder for its value in the help. A switch has none. */
   readonly value?: string;
   readonly help: string;
-  /** Gets every value that the flag was given. */
-  readonly read: (values: readonly string[], flag: string) => T;
+  /** Its values add up. Of another flag, only the last counts. */
+  readonly adds?: boolean;
+  /** Gets every value that the flag was given. A switch gets `true` or `false`. */
+  readonly read: (values: readonly string[], flag: string, warn: (message: string) => void) => T;
 }
 
 const text = (value: string, help: string): Flag<string> => ({ value, help, read: (values) => values.at(-1)! });
-const toggle = (help: string): Flag<boolean> => ({ help, read: () => true });
+const list = (value: string, help: string): Flag<readonly string[]> => ({
+  value,
+  help,
+  adds: true,
+  read: (values) => values,
+});
+
+function toggle(help: string): Flag<boolean> {
+  return {
+    help,
+    read(values, flag) {
+      const isOn = /^(true|yes|on|1)$/i.test(values.at(-1)!);
+      if (isOn || /^(false|no|off|0)$/i.test(values.at(-1)!)) return isOn;
+      throw inputError(`${flag}=${values.at(-1)}: a switch is true or false.`);
+    },
+  };
+}
 
 /** The library checks the word, and lists the choices if it is none of them. */
 const word = <T extends string>(value: string, help: string): Flag<T> => text(value, help) as Flag<T>;
@@ -23,26 +41,39 @@ function number(value: string, help: string): Flag<number> {
     read(values, flag) {
       const parsed = parseNumber(values.at(-1)!);
       if (parsed === undefined)
-        throw inputError(`${flag} ${values.at(-1)}: this is not a number. Write it as 4096, 0x1000 or 4KiB.`);
+        throw inputError(
+          `${flag} ${values.at(-1)}: this is not a number. Write it as 4096, 0x1000, 4K or 4KiB.${/[KMGT]b(it)?$/.test(values.at(-1)!) ? ' Sizes count bytes: a 2Gb chip has 256MiB.' : ''}`,
+        );
       return parsed;
     },
   };
 }
 
 function pairs(value: string, help: string, key = /^[^=]+=/): Flag<Record<string, string>> {
-  const split = (pair: string, flag: string): string[] => {
+  const split = (pair: string, flag: string): [string, string] => {
     if (!key.test(pair)) throw inputError(`${flag} ${pair}: write it as ${value}.`);
     return [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)];
   };
-  return { value, help, read: (values, flag) => Object.fromEntries(values.map((pair) => split(pair, flag))) };
+  return {
+    value,
+    help,
+    adds: true,
+    read(values, flag, warn) {
+      const all = values.map((pair) => split(pair, flag));
+      const last = Object.fromEntries(all);
+      for (const [name, own] of all)
+        if (last[name] !== own) warn(`${flag} gives ${name} more than once. The last value, ${last[name]}, holds.`);
+      return last;
+    },
+  };
 }
 
 /** By the name of the library's option. The flag is that name in kebab case. */
 export const FLAGS = {
   output: text('PATH', 'where to write (or -o)'),
-  format: word<never>('FORMAT', 'the format to write'),
+  format: word<never>('FORMAT', "the format to write (default: as the output's name tells)"),
   source: text('DIR|ZIP', "where the script's files are (default: the script's folder)"),
-  base: text('IMAGE', 'the image that the script updates'),
+  base: text('IMAGE', 'the image or dump that the script updates'),
   set: pairs('NAME=VALUE', 'a value for ${NAME}; may be repeated'),
   uploadDir: text('DIR', 'where uploads and logs go (default: beside the output)'),
   script: text('SCRIPT', 'the script that the image was made by'),
@@ -53,22 +84,24 @@ export const FLAGS = {
   save: text('OUT', 'let the loaders erase, and write the chip as they leave it'),
   maxInstructions: number('N', 'give up after this many (default: 2000000000)'),
   report: text('FILE.html', 'write a page with the block map and the findings'),
-  content: word<'raw' | 'data'>('raw|data', 'which export an android-sparse or bmap file stands for (default: raw)'),
+  content: word<'raw' | 'data'>(
+    'raw|data',
+    'which export an android-sparse, bmap, hex or srec file stands for (default: raw)',
+  ),
   skipErased: toggle('leave erased blocks out of those, for a target that is already erased'),
   repair: toggle('correct flips and write fresh ECC'),
-  target: text('ID', 'a device, region or entity, or p1 to p4'),
-  as: word<'raw' | 'processed' | 'filesystem'>('FORM', 'raw (default), processed or filesystem'),
+  target: text('ID', 'a device, region or entity, or p1, p2 and so on'),
+  as: word<'raw' | 'processed' | 'filesystem'>(
+    'FORM',
+    "raw, processed or filesystem (default: as the output's name tells, or raw)",
+  ),
   start: number('ADDRESS', "the address of the flat image's first byte"),
   length: number('N', "the flat image's length"),
   entry: number('ADDRESS', 'the entry point of a new .bin'),
   installed: toggle('lay the files out as a Windows CE installer would'),
   ceFolder: pairs('N=PATH', 'another place for %CEn%; may be repeated', /^\d+=/),
   units: text('UNITS.csv', 'the list of units'),
-  unique: {
-    value: 'COLUMNS',
-    help: 'columns in which no value may repeat',
-    read: (values: readonly string[]) => values,
-  },
+  unique: list('COLUMNS', 'columns in which no value may repeat'),
   queue: text('redis://HOST', 'the queue through which workers share a lot'),
   payload: number('N', 'the size of the generated layout (default: 2GiB)'),
   vcd: text('FILE', 'write the waveforms'),
@@ -81,7 +114,7 @@ export const FLAGS = {
   blockSize: number('N', 'the erase block size, such as 128KiB'),
   ecc: text('SCHEME', 'the ECC scheme, or SCHEME@OFFSET[/STRIDE]'),
   spareLayout: text('NAME', 'none, ti-legacy, ti, ti-elm, ti-elm-bch16 or s3c'),
-  badBlocks: text('3,17|@FILE', 'physical block numbers'),
+  badBlocks: list('3,17|@FILE', 'physical block numbers; may be repeated'),
   badBlockPolicy: word<'skip' | 'relocate'>('POLICY', 'skip (default) or relocate'),
 
   encoding: text('NAME', 'the code page of text and names that are not Unicode'),

@@ -11,7 +11,7 @@ const INTERNAL = 70;
 async function main(argv: string[]): Promise<number> {
   // The switches that every command takes may also come before its name.
   const at = Math.max(
-    argv.findIndex((word) => word !== '--json' && word !== '--quiet'),
+    argv.findIndex((word) => !/^--(json|quiet)(=|$)/.test(word)),
     0,
   );
   const [name, ...rest] = [...argv.slice(at), ...argv.slice(0, at)];
@@ -47,5 +47,7 @@ function report(thrown: unknown, json: boolean): number {
 
 const argv = process.argv.slice(2);
 void main(argv)
-  .catch((error: unknown) => report(error, argv.includes('--json')))
+  .catch((error: unknown) =>
+    report(error, /^--json(=(true|yes|on|1))?$/i.test(argv.findLast((word) => /^--json(=|$)/.test(word)) ?? '')),
+  )
   .then((code) => (process.exitCode = code));

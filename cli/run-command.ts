@@ -19,12 +19,14 @@ function abortOnSignals(): AbortSignal {
 export async function runCommand(name: string, command: Command, argv: string[]): Promise<number> {
   const {
     operands,
+    warnings: early,
     flags: { help, json = false, quiet = false, ...flags },
   } = parseArguments(name, command, argv);
   if (help) {
     print(commandHelp(name, command));
     return 0;
   }
+  if (!quiet) for (const warning of early) complain('warning', warning);
   const signal = abortOnSignals();
   try {
     const options = { ...flags, signal, onProgress: quiet ? undefined : progressPrinter() } as Options;
@@ -32,7 +34,7 @@ export async function runCommand(name: string, command: Command, argv: string[])
     const { result, lines, problems = [], exitCode = EXIT_CODES.damage } = await run(operands, options, quiet || json);
     clearProgress();
     if (!quiet) for (const warning of result.warnings) complain('warning', warning);
-    if (json) printJson(result);
+    if (json) printJson({ ...result, warnings: [...early, ...result.warnings] });
     else print(quiet ? problems : [...lines, ...problems]);
     return problems.length > 0 ? exitCode : 0;
   } catch (error) {

@@ -87,3 +87,6 @@ export function suitsBlockSize(sector: Buffer, pagesPerBlock: number): boolean {
       .equals(Buffer.from(chs(firstSector + sectors - 1, pagesPerBlock))),
   );
 }
+
+/** It holds a chain of tables, each with one partition and a link to the next. */
+export const isExtended = ({ type }: Partition): boolean => type === 0x05 || type === 0x0f;

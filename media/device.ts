@@ -79,6 +79,18 @@ export function areaAt(areas: readonly Area[], address: number): Area | undefine
   return areas.findLast((area) => area.start <= address && address < area.end);
 }
 
+/** Stands for the ECC of a dump's blocks that no scheme explains. Their pages are never decoded, nor encoded. */
+export const UNKNOWN_ECC = 'unknown';
+
+const unknownLayouts = new Map<EccLayout, EccLayout>();
+
+export function layoutOf(ecc: string, { pageSize, spareSize }: Pick<Chip, 'pageSize' | 'spareSize'>): EccLayout {
+  if (ecc !== UNKNOWN_ECC) return resolveEcc(ecc, pageSize, spareSize);
+  const none = resolveEcc('none', pageSize, spareSize);
+  if (!unknownLayouts.has(none)) unknownLayouts.set(none, { ...none, name: ecc });
+  return unknownLayouts.get(none)!;
+}
+
 export interface EccRun {
   readonly firstPage: number;
   readonly endPage: number;
@@ -87,7 +99,7 @@ export interface EccRun {
 
 /** A logical block's pages, split where the ECC scheme changes. */
 export function eccRuns(rules: PageRules, block: number): EccRun[] {
-  const { pageSize, spareSize } = rules.chip;
+  const { pageSize } = rules.chip;
   const whole = blockRange(rules.chip, block);
   const ranges = rules.eccRanges.filter((range) => overlap(range, whole));
   const runs: EccRun[] = [];
@@ -96,7 +108,7 @@ export function eccRuns(rules: PageRules, block: number): EccRun[] {
     const ecc = ranges.findLast((range) => range.start <= address && address < range.end)?.ecc ?? rules.ecc;
     const edges = ranges.flatMap((range) => [range.start, range.end]).filter((edge) => edge > address);
     const endPage = Math.ceil((Math.min(whole.end, ...edges) - whole.start) / pageSize);
-    const layout = resolveEcc(ecc, pageSize, spareSize);
+    const layout = layoutOf(ecc, rules.chip);
     const firstPage = runs.at(-1)?.layout === layout ? runs.pop()!.firstPage : page;
     runs.push({ firstPage, endPage, layout });
     page = endPage;

@@ -32,6 +32,8 @@ export type Edit =
   | (Range & { readonly kind: 'sectors'; readonly origin?: number; readonly oem: number; readonly flags: number })
   /** Sets OEM flags on the first page of each block, in the spare only. */
   | (Range & { readonly kind: 'status'; readonly oem: number })
+  /** Bytes for the spare of each page, from `offset` in it. */
+  | (Range & { readonly kind: 'spare'; readonly offset: number; readonly bytes: readonly number[] })
   /** Pages, each followed by its SectorInfo. The file's first page belongs at `origin`. */
   | (Range & FileRange & { readonly kind: 'processed'; readonly origin: number });
 

@@ -4,8 +4,7 @@ import { FlashkilnError, inputError } from '../errors.js';
 import { alignUp, MiB } from '../quantities.js';
 import { BlockTable, ENTRY_SIZE, STATE } from './block-table.js';
 import { checkChip } from './chip.js';
-import { resolveEcc } from './ecc/schemes.js';
-import { BAD_BLOCK_POLICIES, type Device, schemesOf } from './device.js';
+import { BAD_BLOCK_POLICIES, type Device, layoutOf, schemesOf } from './device.js';
 import { LOADERS_NAMES } from './loaders.js';
 import { IN_POOL } from './marvell-table.js';
 import { SOC_NAMES } from './socs.js';
@@ -93,7 +92,7 @@ export function damaged(what: string): FlashkilnError {
 function checkDescription(device: Device, base: BaseLink | undefined): void {
   const { chip, spans } = device;
   checkChip(chip);
-  for (const ecc of schemesOf(device)) resolveEcc(ecc, chip.pageSize, chip.spareSize);
+  for (const ecc of schemesOf(device)) layoutOf(ecc, chip);
   if (device.spareLayout !== null) checkSpareLayout(device.spareLayout, chip.spareSize);
   const upTo = (limit: number, ...values: unknown[]): boolean =>
     values.every((value) => Number.isInteger(value) && Number(value) >= 0 && Number(value) <= limit);

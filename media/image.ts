@@ -51,20 +51,21 @@ export function sha256(bytes: Uint8Array | string): string {
 }
 
 function openBase(path: string, link: BaseLink, device: Device, chain: readonly string[]): ImageFile {
-  const basePath = resolve(dirname(chain.at(-1)!), link.path);
-  if (!existsSync(basePath)) {
+  // An image that came out of an archive has its base beside it, or beside the archive.
+  const basePath = [chain.at(-1)!, path].map((near) => resolve(dirname(near), link.path)).find(existsSync);
+  if (basePath === undefined) {
     throw inputError(`its base image ${link.path} is missing. Keep the two together, or run the batch again.`);
   }
   if (chain.includes(realpathSync(basePath)) || chain.length > MAX_BASES) {
     throw inputError(`its base images form a loop, or a chain of more than ${MAX_BASES}.`);
   }
-  const base = openImage(basePath, chain);
+  const base = openImage(basePath, basePath, chain);
   if (base.digest() === link.digest && rawBlockSize(base.device.chip) === rawBlockSize(device.chip)) return base;
   base.close();
   throw inputError(`its base image ${link.path} has changed since ${path} was made. Run the batch again.`);
 }
 
-function readImage(file: OpenFile, chain: readonly string[]): ImageFile {
+function readImage(file: OpenFile, place: string, chain: readonly string[]): ImageFile {
   const { fd, path } = file;
   const { size } = fstatSync(fd);
   const read = (position: number, length: number): Buffer => {
@@ -84,9 +85,9 @@ function readImage(file: OpenFile, chain: readonly string[]): ImageFile {
   if (last >= 0 && blocksOffset + (last + 1) * stride > size)
     throw damaged(`it is truncated before the end of block ${last}`);
   if (!link && table.states.includes(STATE.inherited)) throw damaged('it inherits blocks, but names no base');
-  const base = link && openBase(path, link, device, [...chain, realpathSync(path)]);
+  const base = link && openBase(path, link, device, [...chain, realpathSync(place)]);
   const isLarge = size >= LARGE_FILE && table.find(STATE.programmed).length * stride >= LARGE_FILE;
-  const directFd = isLarge ? openDirect(path, fd, 'read', stride) : undefined;
+  const directFd = isLarge ? openDirect(place, fd, 'read', stride) : undefined;
   return {
     path,
     device,
@@ -109,12 +110,12 @@ function readImage(file: OpenFile, chain: readonly string[]): ImageFile {
   };
 }
 
-/** `chain` lists the images that led to this one as their base. */
-export function openImage(path: string, chain: readonly string[] = []): ImageFile {
+/** `path` is what messages call it. `chain` lists the images that led to this one as their base. */
+export function openImage(place: string, path = place, chain: readonly string[] = []): ImageFile {
   let fd;
   try {
-    fd = openSync(path, 'r');
-    return readImage({ fd, path }, chain);
+    fd = openSync(place, 'r');
+    return readImage({ fd, path }, place, chain);
   } catch (error) {
     if (fd !== undefined) closeSync(fd);
     throw explained(placed(path, error), path);

@@ -1,4 +1,5 @@
 /** The relocation table of Marvell's PXA3xx boot code: a magic, a count, then pairs of 16-bit block numbers. */
+import { isBlank } from '../codecs/bytes.js';
 import type { Relocation } from './device.js';
 
 const MAGIC = 0x524e;
@@ -31,17 +32,36 @@ function readTable(page: Buffer, blocks: number): Relocation[] | undefined {
   return valid ? pairs : undefined;
 }
 
-/** The current table in block 0's data. Newer tables are appended in the pages below the last, so the lowest wins. */
+/** The loader's own pages come first. */
+const FIRST_TABLE_PAGE = 2;
+
+export interface MarvellTable {
+  readonly relocations: Relocation[];
+  /** The page that it is in, and the lowest of those that hold tables, sound or not. */
+  readonly page: number;
+  readonly firstPage: number;
+}
+
+/** The current table in block 0. Each newer one goes into the page below the last, so the lowest sound one wins. */
 export function findMarvellTable(
-  data: Buffer,
+  { data, unreadable }: { readonly data: Buffer; readonly unreadable: ReadonlySet<number> },
   pageSize: number,
   blocks: number,
-): { page: number; relocations: Relocation[] } | undefined {
-  let found;
-  for (let page = data.length / pageSize - 1; page > 0; page--) {
-    const relocations = readTable(data.subarray(page * pageSize, (page + 1) * pageSize), blocks);
-    if (!relocations) break;
-    found = { page, relocations };
+): MarvellTable | undefined {
+  const pages = data.length / pageSize;
+  const found: { page: number; relocations: Relocation[] }[] = [];
+  for (let page = pages - 1, others = 0; page >= Math.min(FIRST_TABLE_PAGE, Math.max(pages - 1, 1)); page--) {
+    const bytes = data.subarray(page * pageSize, (page + 1) * pageSize);
+    const relocations = readTable(bytes, blocks);
+    if (relocations) found.push({ page, relocations });
+    // A page that is nearly all 0xFF, or does not decode, was a table. Two others are the loader, or the gap after it.
+    else if (
+      !unreadable.has(page) &&
+      (isBlank(bytes) || !isBlank(bytes.subarray(AT.pairs + MAX_RELOCATIONS * PAIR_SIZE))) &&
+      ++others > 1
+    )
+      break;
   }
-  return found;
+  const best = found.findLast(({ page }) => !unreadable.has(page)) ?? found.at(-1);
+  return best && { ...best, firstPage: found.at(-1)!.page };
 }

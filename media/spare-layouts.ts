@@ -129,3 +129,14 @@ export const isReadOnly = (info: SectorInfo): boolean => (info.oem & OEM.readOnl
 /** Whether the page holds the current copy of its sector: written to the end, and not replaced since. */
 export const isLive = (info: SectorInfo): boolean =>
   info.sector !== NO_SECTOR && (info.flags & FLAGS.dirty) !== 0 && (info.flags & FLAGS.completed) === 0;
+
+/**
+ * Samsung's loaders mark their own blocks bad, so that the OS leaves them alone. The SectorInfo beside the marker tells
+ * that from a defect. Its OEM byte is FC, or 03 on the OK6410.
+ */
+export function isLoadersMark(chip: Pick<Chip, 'pageSize' | 'busWidth'>, spare: Buffer): boolean {
+  const layout = namedSpareLayout('s3c', chip)!;
+  if (spare.length < PROCESSED_INFO_SIZE || spare[layout.badBlock!] !== 0) return false;
+  const { sector, oem, flags } = readSectorInfo(layout, spare, 0);
+  return (oem === 0xfc || oem === 0x03) && flags === 0xffff && (sector === NO_SECTOR || sector === 0);
+}

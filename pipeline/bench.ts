@@ -81,7 +81,8 @@ function measure(options: JobOptions, outer: Job, all: readonly Contents[], work
     const built = performance.now();
     times.write += (built - encoded) * workers;
     const pages = [];
-    for (const path of paths) pages.push((await checkBlocks(job, openInputImage(job, path), 'verify')).programmedPages);
+    for (const path of paths)
+      pages.push((await checkBlocks(job, openInputImage(job, { name: path, path }), 'verify')).programmedPages);
     return {
       workers,
       buildSeconds: (built - started) / 1000,
@@ -145,6 +146,10 @@ async function generated(job: Job, options: BenchOptions): Promise<BenchOptions 
 /** Measures how fast this machine builds and verifies an image, by stage and by number of workers. */
 export function bench(options: BenchOptions = {}): Promise<BenchResult> {
   return runJob(options, options.output ?? '.', async (job) => {
+    if (options.script !== undefined && options.payload !== undefined)
+      job.warn('--payload has no effect with a script.');
+    if (options.script === undefined && options.source !== undefined)
+      job.warn('--source has no effect without a script.');
     const resolved =
       options.script === undefined ? await generated(job, options) : { ...options, script: options.script };
     const { contents } = await planScript(job, readScript(job, resolved.script), resolved);

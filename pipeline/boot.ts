@@ -1,4 +1,3 @@
-import { dirname } from 'node:path';
 import { choose } from '../choices.js';
 import { inputError } from '../errors.js';
 import { impliedBusWidth } from '../media/boards.js';
@@ -19,8 +18,9 @@ import { saveChip } from './boot/save-chip.js';
 import { ScratchFlash } from './boot/scratch-flash.js';
 import { OsFinder } from './boot/stored-os.js';
 import { openSnapshot } from './dump/open-snapshot.js';
-import { type Job, required, runJob } from './job/job.js';
+import { folderOf, type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
+import { findBoard, flagSettings, mergeSettings } from './plan/settings.js';
 
 /** Several times what formatting a 512 MiB chip takes, and under a minute of running. */
 const MAX_INSTRUCTIONS = 2e9;
@@ -68,11 +68,14 @@ export interface BootResult extends Warned {
 type Emulator = typeof import('../peripherals/soc/index.js');
 type Run = Verdict & Pick<BootResult, 'outcome'> & Partial<Omit<BootResult, 'advice' | 'warnings'>>;
 
-/** An image that names no board has no word on its bus width but the code of its first block. */
-function withBusWidth(image: Image): Image {
+/** The flags may state the bus width. Else an image that names no board has no word on it but the code of its first block. */
+async function withBusWidth(job: Job, image: Image, options: ChipOptions): Promise<Image> {
   const { device } = image;
-  if (device.soc || impliedBusWidth([eccAt(device, 0)]) !== 16) return image;
-  return { ...image, device: { ...device, chip: { ...device.chip, busWidth: 16 } } };
+  const stated = mergeSettings(flagSettings(options), await findBoard(job, options.board)).busWidth;
+  const implied = device.soc || impliedBusWidth([eccAt(device, 0)]) !== 16 ? device.chip.busWidth : 16;
+  // A board's chip may have been replaced, which the image knows if it names its part.
+  const busWidth = options.chip === undefined && device.part ? device.chip.busWidth : (stated ?? implied);
+  return { ...image, device: { ...device, chip: { ...device.chip, busWidth } } };
 }
 
 function chooseSoc(image: Image, asked: SocName | undefined, { EMULATED }: Emulator): Soc | Run {
@@ -145,7 +148,7 @@ function judge(
 async function runLoaders(job: Job, image: Image, soc: Soc, emulator: Emulator, options: BootOptions): Promise<Run> {
   const { save } = options;
   const keys = keyBytes(options.keys ?? '');
-  const file = save === undefined ? undefined : job.outputs.file(save);
+  const file = save === undefined ? undefined : job.output(save);
   const id = await chooseId(job, image, soc, emulator);
   const flash = new ScratchFlash(job, image, (block) => {
     if (!file) throw new emulator.Stop('erases', `erases block ${block}`);
@@ -170,7 +173,7 @@ async function runLoaders(job: Job, image: Image, soc: Soc, emulator: Emulator, 
   if (file) {
     const isCutShort = ending.outcome === 'unsupported' || ending.outcome === 'limit';
     if (isCutShort) job.warn(`${save}: the run was cut short, so the loaders may not have finished with the chip.`);
-    await saveChip(job, flash.asImage(), flash.isChanged, file, /\.raw$/i.test(file.path) ? 'raw' : 'flash');
+    await saveChip(job, flash.asImage(), flash.isChanged, file);
     if (erasedBlocks > 0) {
       const cause = `the loaders erase ${counted(erasedBlocks, 'block')} and program ${counted(programmedPages, 'page')}. Then ${describeEnd(ending)}`;
       run = {
@@ -187,10 +190,14 @@ async function runLoaders(job: Job, image: Image, soc: Soc, emulator: Emulator, 
 
 /** Runs the loaders in an image on an emulated board. How that ends is in the result; it rejects only on bad input. */
 export function boot(options: BootOptions): Promise<BootResult> {
-  return runJob(options, options.save === undefined ? undefined : dirname(options.save), async (job) => {
+  return runJob(options, folderOf(options.save), async (job) => {
     const asked = options.soc === undefined ? undefined : choose('SoC', options.soc, SOC_NAMES);
     if ((options.maxInstructions ?? 1) < 1) throw inputError('the limit of instructions must be 1 or more.');
-    const image = withBusWidth((await openSnapshot(job, required('the image', options.image), options)).image);
+    const image = await withBusWidth(
+      job,
+      (await openSnapshot(job, required('the image', options.image), options)).image,
+      options,
+    );
     const emulator = await import('../peripherals/soc/index.js');
     const soc = chooseSoc(image, asked, emulator);
     if ('outcome' in soc && options.save !== undefined)

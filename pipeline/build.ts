@@ -1,18 +1,19 @@
 import { dirname, join } from 'node:path';
-import { choose } from '../choices.js';
 import { explained, FlashkilnError, placed } from '../errors.js';
 import { STATE } from '../media/block-table.js';
 import type { RecordSum } from '../workers/source-reader.js';
-import type { ImageFormat } from '../workers/write-task.js';
 import { requireReadable } from './actions/writing.js';
 import { writeRegistry } from './contents/registry-file.js';
 import { SectorView } from './contents/sector-view.js';
-import { IMAGE_FORMATS, wholeChecksums, writeImage } from './contents/write-image.js';
+import { IMAGE_FORMATS, wholeChecksums, writeImage, type Written } from './contents/write-image.js';
 import { writeUpload } from './contents/write-upload.js';
+import { chooseFormat, throughImage } from './exports/formats.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ImageChecksums, Warned } from './job/options.js';
-import type { PlanOptions } from './plan.js';
-import { devicePath, stemOf } from './plan/image-files.js';
+import { type ChipFormat, stemOf } from './job/output-names.js';
+import type { OutputFile } from './job/outputs.js';
+import { basesOf, type PlanOptions } from './plan.js';
+import { devicePath } from './plan/image-files.js';
 import { Logs } from './plan/logs.js';
 import { type DeviceSummary, planScript, summarise } from './plan/plan-script.js';
 import { checkBins, type Flow } from './plan/run-actions.js';
@@ -22,8 +23,8 @@ import type { Script } from './script/script.js';
 export interface BuildOptions extends PlanOptions {
   /** With several devices, each gets `NAME.<device id>.EXTENSION`. */
   readonly output: string;
-  /** `flash` by default. */
-  readonly format?: ImageFormat;
+  /** By default, the one that the output's name tells, or else `flash`. */
+  readonly format?: ChipFormat;
   /** Where the script's uploads and logs go. By default, beside the output. */
   readonly uploadDir?: string;
 }
@@ -65,28 +66,34 @@ async function buildScript(
   logs: Logs,
   uploadDir: string,
 ): Promise<Omit<BuildResult, 'warnings'>> {
-  const format = choose('format', options.format ?? 'flash', IMAGE_FORMATS);
-  const flow = await planScript(job, script, options, (step) => logs.step(step));
+  const format = chooseFormat(job, options.output, options.format);
+  const flow = await planScript(job, script, options, await basesOf(job, script, options), (step) => logs.step(step));
   logs.check();
-  const files = script.devices.map((device) => job.outputs.file(devicePath(options.output, script, device)));
+  const files = script.devices.map((device) => job.output(devicePath(options.output, script, device)));
   const uploads = await writeUploads(job, flow, uploadDir);
+  const own = IMAGE_FORMATS.find((name) => name === format) ?? 'flash';
   const images: BuiltImage[] = [];
   let recordSums: readonly RecordSum[] = [];
   for (const [index, contents] of flow.contents.entries()) {
     const file = files[index]!;
     const { device } = contents;
-    const { table, recordSums: sums } = await writeImage(job, contents, { format, file, phase: 'write' });
+    const write = (to: OutputFile): Promise<Written> =>
+      writeImage(job, contents, { format: own, file: to, phase: 'write' });
+    const { table, recordSums: sums } = await (own === format ? write(file) : throughImage(job, format, file, write));
     recordSums = recordSums.concat(sums);
-    logs.device(device, format === 'flash' ? table.find(STATE.programmed).length : undefined);
+    logs.device(device, own === 'flash' ? table.find(STATE.programmed).length : undefined);
     images.push({
       path: file.path,
       device: summarise(device),
-      checksums: format === 'flash' ? undefined : wholeChecksums(device, format, table),
+      checksums: own === 'flash' ? undefined : wholeChecksums(device, own, table),
     });
   }
   await checkBins(job, flow, recordSums);
   const registry = await writeRegistry(job, flow.registry, `${stemOf(options.output)}.reg`);
-  return { images, otherFiles: [...uploads, ...registry, ...logs.finish()] };
+  const logFiles = logs.finish();
+  if (options.uploadDir !== undefined && uploads.length + logFiles.length === 0)
+    job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);
+  return { images, otherFiles: [...uploads, ...registry, ...logFiles] };
 }
 
 /** Runs a script, and writes the image of each of its devices. */

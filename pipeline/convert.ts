@@ -10,6 +10,7 @@ import { SourceReader } from '../workers/source-reader.js';
 import { headOf } from './job/inputs.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
+import { typeOf, withoutPacking } from './job/output-names.js';
 import {
   type AddressedFormat,
   addressedFormat,
@@ -50,7 +51,7 @@ export interface ConvertResult extends Warned {
 
 function outputFormat(job: Job, from: AddressedFormat, { output, format }: ConvertOptions): AddressedFormat {
   const named =
-    recordFormatOfName(output) ?? (/\.(bin|nb0)(\.gz)?$/.exec(output.toLowerCase())?.[1] as 'bin' | 'nb0' | undefined);
+    recordFormatOfName(withoutPacking(output)) ?? (['bin', 'nb0'] as const).find((type) => type === typeOf(output));
   if (format !== undefined) {
     const chosen = choose('format', format, Object.keys(FORMAT_NAMES) as AddressedFormat[]);
     // Outside Windows CE, `.bin` is the usual name of a flat image.
@@ -149,7 +150,7 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
     job.atEnd(() => sources.close());
     const parts = read(sources, image, stretches, job.phase('convert', isWhole ? length : length - gaps));
     const entry = format === 'nb0' ? image.entry : (options.entry ?? image.entry);
-    const file = job.outputs.file(path);
+    const file = job.output(path);
     if (format === 'nb0') await job.pour(file, bytesOf(parts));
     else if (format === 'bin')
       await job.pour(file, binRecords(copied(parts), { start, length, entry: entry ?? start }));

@@ -1,30 +1,22 @@
-import { crc32 } from 'node:zlib';
-import type { StoredEntry } from '../codecs/fat/volume.js';
-import { FlashkilnError, inputError, placed } from '../errors.js';
+import { inputError, placed } from '../errors.js';
 import { describeChip } from '../media/chip.js';
-import type { Area } from '../media/device.js';
 import { damaged } from '../media/image-header.js';
 import type { Image } from '../media/image.js';
 import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
-import { fileContent, findVolume } from './contents/volume-files.js';
-import { type Job, required, runJob } from './job/job.js';
+import { required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
 import { withAnchors } from './plan/setup.js';
 import { checkBlocks } from './check/check-blocks.js';
 import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './check/differences.js';
+import { changedFiles, type FileChange } from './check/file-changes.js';
+import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
 import { openSnapshot } from './dump/open-snapshot.js';
 
 export interface DiffOptions extends JobOptions, ChipOptions {
   /** `.flash` files, or chip dumps. */
   readonly a: string;
   readonly b: string;
-}
-
-export interface FileChange {
-  readonly path: string;
-  /** From `a` to `b`. `touched` means the same contents, with another time or other attributes. */
-  readonly change: 'added' | 'removed' | 'changed' | 'touched';
 }
 
 export interface EntityDifference {
@@ -45,47 +37,6 @@ export interface DiffResult extends Warned {
   readonly differences: readonly EntityDifference[];
 }
 
-type Listing = Map<string, StoredEntry & { readonly crc: () => number }>;
-
-async function listFiles(view: SectorView, area: Area): Promise<Listing | undefined> {
-  // The partition may lie elsewhere on this side, if what comes before it has another size.
-  const own = view.areas.find(({ id }) => id === area.id) ?? area;
-  const source = view.source(own);
-  const volume = await findVolume(source);
-  const crc = (entry: StoredEntry): number => {
-    let value = 0;
-    for (const chunk of fileContent(source, entry)) value = crc32(chunk, value);
-    return value;
-  };
-  return volume && new Map(volume.entries.map((entry) => [entry.path, { ...entry, crc: () => crc(entry) }]));
-}
-
-async function changedFiles(
-  job: Job,
-  views: readonly [SectorView, SectorView],
-  area: Area,
-): Promise<FileChange[] | undefined> {
-  let before, after;
-  try {
-    [before, after] = [await listFiles(views[0], area), await listFiles(views[1], area)];
-  } catch (error) {
-    if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
-    job.warn(`${area.id}: its files cannot be compared: ${error.message}`);
-  }
-  if (!before || !after) return undefined;
-  const changes: FileChange[] = [];
-  for (const path of [...new Set([...before.keys(), ...after.keys()])].sort()) {
-    const [a, b] = [before.get(path), after.get(path)];
-    if (!a || !b) changes.push({ path, change: a ? 'removed' : 'added' });
-    else if (a.isFolder !== b.isFolder || a.size !== b.size || a.crc() !== b.crc())
-      changes.push({ path, change: 'changed' });
-    else if (!a.isFolder && (a.modified !== b.modified || a.attributes !== b.attributes))
-      changes.push({ path, change: 'touched' });
-    await job.pool.pause();
-  }
-  return changes;
-}
-
 /** Compares logical contents. Where the bad blocks are, and flips that ECC corrects, make no difference. */
 export function diff(options: DiffOptions): Promise<DiffResult> {
   return runJob(options, undefined, async (job) => {
@@ -93,6 +44,7 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
       (await openSnapshot(job, required('the first image', options.a), options)).image,
       (await openSnapshot(job, required('the second image', options.b), options)).image,
     ];
+    for (const image of opened) warnOfWrittenBadBlocks(job, image);
     const anchors = opened.flatMap(({ device }) => device.spans.map(({ firstBlock }) => firstBlock));
     // A dump does not know its anchors. The image that it is compared with may.
     const [a, b] = opened.map((image) =>
@@ -109,12 +61,8 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
     if (broken) throw placed(a.path, damaged(`block ${broken.block} fails its CRC`));
     const views = [new SectorView(contentsOf(a)), new SectorView(contentsOf(b))] as const;
     const found = await logicalDifferences(job, views, checked.differences);
-    const areas =
-      found.length === 0
-        ? []
-        : a.device.areas.length > 0 || b.device.areas.length === 0
-          ? views[0].areas
-          : b.device.areas;
+    const named = views[a.device.areas.length > 0 || b.device.areas.length === 0 ? 0 : 1];
+    const areas = found.length === 0 ? [] : [...named.areas, ...named.logicalAreas];
     const relevant = byArea(found, areas).filter((candidate) => !isSpareRoomMark(candidate, areas));
     const differences: EntityDifference[] = [];
     for (const group of grouped(relevant, ({ area }) => area)) {
@@ -123,7 +71,7 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
       for (const { start, end } of group)
         for (let block = Math.floor(start / chip.blockSize); block * chip.blockSize < end; block++) blocks.add(block);
       const data = group.find(({ what }) => what === 'data');
-      const files = area?.type === 'partition' && data ? await changedFiles(job, views, area) : undefined;
+      const files = area?.type === 'partition' && data ? (await changedFiles(job, views, area))?.files : undefined;
       differences.push({
         entity: area?.id,
         data: data !== undefined,

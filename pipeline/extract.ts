@@ -34,6 +34,7 @@ export async function extract(options: ExtractOptions): Promise<ExtractResult> {
     const archive = await openInputArchive(job, name, encoding);
     let members: readonly Member[] = plainMembers(archive);
     let otherFiles: string[] = [];
+    if (options.ceFolders && !options.installed) job.warn('--ce-folder has no effect without --installed.');
     if (options.installed) {
       const { readInstaller } = await import('../codecs/installer/installer.js');
       const installer = await readInstaller(archive, { encoding, folders: options.ceFolders });
@@ -51,7 +52,7 @@ export async function extract(options: ExtractOptions): Promise<ExtractResult> {
       );
     }
     at(name, () => checkHostNames(members));
-    const folder = job.outputs.folder(options.output);
+    const folder = job.outputFolder(options.output);
     for (const path of new Set(members.map((entry) => (entry.isFolder ? entry.path : dirname(entry.path)))))
       mkdirSync(join(folder, path), { recursive: true });
     const files = members.filter(({ isFolder }) => !isFolder);

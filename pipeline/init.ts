@@ -1,15 +1,18 @@
 import { existsSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
-import { inputError } from '../errors.js';
+import { at, inputError } from '../errors.js';
 import { BOARDS, derived } from '../media/boards.js';
 import { chipSize } from '../media/chip.js';
+import { checkSpare } from '../media/device.js';
 import { loadersOf } from '../media/loaders.js';
 import { SOCS } from '../media/socs.js';
 import { formatSize, MiB } from '../quantities.js';
 import { demandWarnings, weakEccWarnings } from './contents/boot-warnings.js';
+import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
 import { openSnapshot } from './dump/open-snapshot.js';
 import { type Job, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
+import { folderWarning } from './job/output-names.js';
 import { findBoard, flagSettings, type Hardware, mergeSettings, resolveHardware } from './plan/settings.js';
 import { filler, sampleLoaders, sampleNkBin } from './samples/sample-files.js';
 import { boardScript, osPartitionSize } from './starter/board-script.js';
@@ -50,7 +53,11 @@ function hardwareWarnings(hardware: Hardware): string[] {
     eboot && size !== eboot.osPartitionSize
       ? `the chip is too small for the OS partition of ${formatSize(eboot.osPartitionSize)} that ${summary} expect. The script saves settings for one of ${formatSize(size!)}.`
       : [];
-  return [shrunk, ...demandWarnings(hardware), ...weakEccWarnings({ ...hardware, eccRanges: [] })].flat();
+  const unread =
+    hardware.soc === 'omap3' && hardware.ecc.includes('bch')
+      ? `the stand-in loader has no BCH, so boot needs your own loaders to run this image.`
+      : [];
+  return [shrunk, unread, ...demandWarnings(hardware), ...weakEccWarnings({ ...hardware, eccRanges: [] })].flat();
 }
 
 async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
@@ -61,7 +68,9 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
   // SectorInfo must leave room for the first loader's code too, even where the rest has a shorter one.
   const { spareLayout } = derived({ ...given, ecc: undefined });
   const hardware = resolveHardware('nand', mergeSettings(given, { spareLayout }), true);
-  const { chip } = hardware;
+  const { chip, romEcc } = hardware;
+  if (romEcc !== undefined && chip.spareSize > 0)
+    at("the first loader's blocks", () => checkSpare(chip, romEcc, hardware.spareLayout));
   if (chipSize(chip) < Math.max(SMALLEST_CHIP, 32 * chip.blockSize))
     throw inputError('the chip is too small for the starting script, which needs 16 MiB and 32 blocks.');
   const boardName =
@@ -79,9 +88,18 @@ export function init(options: InitOptions): Promise<InitResult> {
   const folder = options.output ?? '.';
   return runJob(options, folder, async (job) => {
     const script = join(folder, 'script.xml');
+    const misnamed = /\.xml$/i.test(folder)
+      ? `${folder}: it is a folder, and the script is ${script}.`
+      : folderWarning(folder);
+    if (misnamed) job.warn(misnamed);
     if (existsSync(script)) throw inputError(`${script}: it exists already. Name another folder.`);
     if (options.from === undefined) return { script, samples: await forBoard(job, options, folder, script), files: [] };
     const { image } = await openSnapshot(job, options.from, options);
+    warnOfWrittenBadBlocks(job, image);
+    if (image.device.chip.type === 'nand' && image.device.chip.spareSize === 0)
+      job.warn(
+        `${image.path}: it has no spare bytes, so neither has what the script builds. Give the chip's spare size, ECC and spare layout in board.json.`,
+      );
     return { script, ...(await (await import('./starter/from-image.js')).fromImage(job, image, folder)) };
   });
 }

@@ -1,24 +1,30 @@
+import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { choose, unknownWord } from '../choices.js';
+import { looksLikeVolume } from '../codecs/fat/boot-sector.js';
+import { BOOT_SECTOR_SIZE } from '../codecs/fat/layout.js';
+import { findRomHeader } from '../codecs/rom-header.js';
 import { inputError, placed } from '../errors.js';
 import { blockMap } from '../media/block-map.js';
 import { chipSize } from '../media/chip.js';
+import type { Range } from '../media/device.js';
 import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
 import { type Upload, UPLOAD_FORMS, writeUpload } from './contents/write-upload.js';
-import { required, runJob } from './job/job.js';
+import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
-import { readScript } from './script/read-script.js';
 import { sameId } from './script/script.js';
 import { placementFindings } from './check/findings.js';
-import { namedByScript, openSnapshot } from './dump/open-snapshot.js';
+import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
+import { namedByScript, openSnapshot, optionalScript } from './dump/open-snapshot.js';
+import { typeOf } from './job/output-names.js';
 
 export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
   /** A `.flash` file, or a chip dump. */
   readonly image: string;
-  /** The id of the device, a region or an entity; or `p1` to `p4`, `mbr`, `os` or `boot`, as the partition table has them. */
+  /** The id of the device, a region or an entity; or `p1`, `p2` and so on, `mbr`, `os` or `boot`, as the partition table has them. */
   readonly target: string;
-  /** `raw` by default. A `filesystem` goes into a ZIP or CAB file if the output is named so, and else into a folder. */
+  /** By default, the output's name tells, or else it is `raw`. A `filesystem` goes into a ZIP or CAB file if the output is named so, and else into a folder. */
   readonly as?: Upload['as'];
   readonly output: string;
   /** Gives the ids and the anchors, for an image that does not have them. */
@@ -35,17 +41,58 @@ export interface UploadResult extends Warned {
   readonly uncorrectable: readonly { readonly block: number; readonly page: number }[];
 }
 
+/** A name that ends in a slash, or is a folder's, asks for files. So does an archive's, unless it is that of one packed file. */
+function chooseForm(
+  job: Job,
+  view: SectorView,
+  range: Range,
+  output: string,
+  asked: Upload['as'] | undefined,
+): Upload['as'] {
+  const type = typeOf(output);
+  const isArchive = /\.(cab|zip)$/i.test(output);
+  const isFolder = /[\\/]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
+  const isProcessed = type === 'processed' || type === 'postproc';
+  const hasVolume = (): boolean =>
+    looksLikeVolume(view.source(range).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)));
+  const wantsFiles =
+    isFolder || type === 'cab' || (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume());
+  const as = asked ?? (wantsFiles ? 'filesystem' : isProcessed ? 'processed' : 'raw');
+  if (as === 'filesystem') return as;
+  const named =
+    type === 'cab'
+      ? 'a cabinet'
+      : type === 'flash'
+        ? 'a .flash image'
+        : isProcessed && as === 'raw'
+          ? 'a processed file'
+          : type === 'raw' && as === 'processed'
+            ? 'plain bytes'
+            : undefined;
+  if (named) job.warn(`${output}: its name says ${named}, but it holds the target in the form ${as}.`);
+  if (type === 'bin' && as === 'raw' && findRomHeader(view.source(range)))
+    job.warn(
+      `${output}: it is a flat image, and not B000FF records, although it is named .bin. convert makes those of it.`,
+    );
+  return as;
+}
+
 /** Takes a part of an image out as a file, corrected and without its bad blocks. */
 export async function upload(options: UploadOptions): Promise<UploadResult> {
   return runJob(options, dirname(required('the output', options.output)), async (job) => {
-    const as = choose('form', options.as ?? 'raw', UPLOAD_FORMS);
+    const asked = options.as === undefined ? undefined : choose('form', options.as, UPLOAD_FORMS);
     const id = required('the target', options.target).trim();
-    const script = options.script === undefined ? undefined : readScript(job, options.script);
+    const script = await optionalScript(job, options);
     const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
     const image = script ? await namedByScript(job, snapshot, script, options) : snapshot.image;
     const { device } = image;
     const view = new SectorView(contentsOf(image));
-    const targets = [{ id: device.id, start: 0, end: chipSize(device.chip) }, ...device.areas, ...view.tableAreas];
+    const targets = [
+      { id: device.id, start: 0, end: chipSize(device.chip) },
+      ...device.areas,
+      ...view.tableAreas,
+      ...view.logicalAreas,
+    ];
     const range = targets.find((target) => sameId(target.id, id));
     if (!range) {
       const hint = view.tables.length === 0 ? ' No partition table was found in it.' : '';
@@ -57,6 +104,8 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
         )}${hint}`,
       );
     }
+    const as = chooseForm(job, view, range, options.output, asked);
+    warnOfWrittenBadBlocks(job, image);
     const written = await writeUpload(job, view, { range, as, output: options.output }).catch((error: unknown) => {
       throw placed(`${image.path}: ${range.id}`, error);
     });

@@ -1,15 +1,19 @@
-import { dirname } from 'node:path';
 import { STATE } from '../media/block-table.js';
 import { pagesPerBlock } from '../media/chip.js';
+import { schemesOf } from '../media/device.js';
+import type { Image } from '../media/image.js';
 import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
-import { required, runJob } from './job/job.js';
+import { folderOf, type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
 import { type BaseOption, summarise } from './plan/plan-script.js';
 import { checkBlocks } from './check/check-blocks.js';
+import { coverageFindings } from './check/coverage.js';
 import { blockFindings, bootFindings, entityFinder, placementFindings } from './check/findings.js';
-import { openSnapshot } from './dump/open-snapshot.js';
+import { openSnapshot, optionalScript } from './dump/open-snapshot.js';
 import type { Verification } from './check/verification.js';
+import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
+import { typeOf } from './job/output-names.js';
 
 export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
   /** A `.flash` file, or a chip dump. */
@@ -24,13 +28,16 @@ export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, B
 
 export interface VerifyResult extends Verification, Warned {}
 
+async function writeReport(job: Job, path: string, image: Image, result: Verification): Promise<void> {
+  if (/^(json|txt|csv|xml|pdf|md)$/.test(typeOf(path)))
+    job.warn(`${path}: the report is an HTML page, despite its name. --json prints the result as data.`);
+  await job.pour(job.output(path), [Buffer.from((await import('./report/report.js')).reportPage(image, result))]);
+}
+
 /** Checks every block's CRC and every page's ECC. What it finds is in the result; it rejects only if it cannot check. */
 export function verify(options: VerifyOptions): Promise<VerifyResult> {
-  return runJob(options, options.report === undefined ? undefined : dirname(options.report), async (job) => {
-    const script =
-      options.script === undefined
-        ? undefined
-        : (await import('./script/read-script.js')).readScript(job, options.script);
+  return runJob(options, folderOf(options.report), async (job) => {
+    const script = await optionalScript(job, options);
     const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
     if (options.report !== undefined) job.outputs.check(options.report);
     const { image, checked, findings } = script
@@ -43,8 +50,17 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc };
     });
     const chain = options.boot ? (await import('./check/boot-chain.js')).followBootChain(image) : undefined;
+    const made = {
+      crc: snapshot.detections.length === 0,
+      ecc: String(schemesOf(image.device)) !== 'none',
+      script,
+      boot: chain,
+    };
+    const checks = (['crc', 'ecc', 'script', 'boot'] as const).filter((check) => made[check]);
+    warnOfWrittenBadBlocks(job, image);
     const all = [
-      ...blockFindings(blocks),
+      ...coverageFindings(image, checks),
+      ...blockFindings(image.device, blocks),
       ...placementFindings(image.device),
       ...findings,
       ...(chain ? bootFindings(chain) : []),
@@ -53,6 +69,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       ok: all.every(({ severity }) => severity !== 'error'),
       device: summarise(image.device, areas),
       detections: snapshot.detections,
+      checks,
       programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
       programmedPages: checked.programmedPages,
       flips: blocks.reduce((total, { flips }) => total + flips, 0),
@@ -60,8 +77,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       boot: chain?.stages ?? [],
       findings: all,
     };
-    if (options.report !== undefined)
-      job.outputs.write(options.report, (await import('./report/report.js')).reportPage(image, result));
+    if (options.report !== undefined) await writeReport(job, options.report, image, result);
     return result;
   });
 }

@@ -142,7 +142,7 @@ export async function run(task: CheckTask): Promise<CheckResult> {
     )) {
       const { logical, stored, other } = orders[next++]!;
       const badCrc = stored !== undefined && !passesCrc(stored, raw);
-      const found = logical === undefined ? CLEAN : correctBlock(rules, logical, raw);
+      const found = logical === undefined ? CLEAN : correctBlock(rules, logical, raw, stored);
       if (badCrc || found.flips > 0 || found.uncorrectable.length > 0)
         blocks.push({ block: stored!.block, badCrc, ...found });
       if (logical === undefined) continue;

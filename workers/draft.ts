@@ -1,6 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { FlashkilnError, inputError } from '../errors.js';
 import { gatherData, pagesPerBlock, rawBlockSize, rawPageSize, spareOffset, spreadData } from '../media/chip.js';
-import { blockRange, eccRuns, type PageRules, type Range } from '../media/device.js';
+import { blockRange, type EccRun, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../media/device.js';
 import { encodePages } from '../media/ecc/engine.js';
 import { isErased } from '../media/ecc/memory.js';
 import { clipEdits, type Edit, startsErased } from '../media/edits.js';
@@ -25,6 +26,10 @@ export interface Recipe {
   readonly edits: readonly Edit[];
   readonly baseRules: PageRules;
 }
+
+const sameRuns = (a: readonly EccRun[], b: readonly EccRun[]): boolean =>
+  a.length === b.length &&
+  a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && layout.name === b[index]!.layout.name);
 
 /** One logical block while it is put together. Its data lies in one piece; its spare bytes lie in place in `raw`. */
 export class Draft {
@@ -71,7 +76,7 @@ export class Draft {
       const source = buffer('input', rawBlockSize(recipe.baseRules.chip));
       readIntact(base, source);
       this.base = base;
-      this.take(source, recipe.baseRules, correctBlock(recipe.baseRules, this.logical, source).uncorrectable);
+      this.take(source, recipe.baseRules, correctBlock(recipe.baseRules, this.logical, source, base).uncorrectable);
     } else {
       this.raw.fill(0xff);
       const first = edits[erased ? 1 : 0];
@@ -83,8 +88,7 @@ export class Draft {
   /** Fills the draft from a raw block that `correctBlock` has just corrected. */
   take(source: Buffer, from: PageRules, uncorrectable: readonly number[]): this {
     const { chip, spareLayout } = this.rules;
-    const sameSpare =
-      from.chip.spareSize === chip.spareSize && JSON.stringify(from.spareLayout) === JSON.stringify(spareLayout);
+    const sameSpare = from.chip.spareSize === chip.spareSize && isDeepStrictEqual(from.spareLayout, spareLayout);
     gatherData(from.chip, source, this.data);
     if (sameSpare) source.copy(this.raw);
     else this.raw.fill(0xff);
@@ -99,8 +103,7 @@ export class Draft {
         this.programmed[page] = erasedPages[page] === 0 || holdsSector ? 1 : 0;
       }
     }
-    const sameCode = JSON.stringify(this.schemes(from)) === JSON.stringify(this.schemes(this.rules));
-    if (!sameSpare || !sameCode) this.changed.fill(1);
+    if (!sameSpare || !sameRuns(eccRuns(from, this.logical), eccRuns(this.rules, this.logical))) this.changed.fill(1);
     for (const page of uncorrectable) this.unreadable.add(page);
     return this;
   }
@@ -109,10 +112,6 @@ export class Draft {
   private isReservedRun(source: Buffer, { spareLayout, chip }: PageRules, page: number): boolean {
     if (page > 0 || !spareLayout || pagesPerBlock(chip) === 1) return page > 0;
     return readSectorInfo(spareLayout, source, spareOffset(chip, 1)).oem !== 0xff;
-  }
-
-  private schemes(rules: PageRules): unknown {
-    return eccRuns(rules, this.logical).map(({ endPage, layout }) => [endPage, layout.name]);
   }
 
   /** The edits must be clipped to this block. */
@@ -130,7 +129,11 @@ export class Draft {
       if (edit.kind === 'erase') this.erase(start, end);
       else if (edit.kind === 'data') sources.paint(edit, this.data, this.range.start);
       else if (edit.kind === 'processed') this.readProcessed(edit, firstPage, endPage, sources);
-      else {
+      else if (edit.kind === 'spare') {
+        for (let page = firstPage; page < endPage; page++)
+          this.raw.set(edit.bytes, spareOffset(this.rules.chip, page) + edit.offset);
+        this.programmed.fill(1, firstPage, endPage);
+      } else {
         const { origin, oem, flags } = edit;
         for (let page = firstPage; page < endPage; page++) {
           const sector = origin === undefined ? NO_SECTOR : (this.range.start - origin) / pageSize + page;
@@ -200,6 +203,15 @@ export class Draft {
     const stride = rawPageSize(chip);
     spreadData(chip, this.data, this.raw);
     for (const { firstPage, endPage, layout } of eccRuns(this.rules, this.logical)) {
+      if (
+        layout.name === UNKNOWN_ECC &&
+        this.changed.subarray(firstPage, endPage).includes(1) &&
+        !isErased(this.data)
+      ) {
+        throw inputError(
+          `logical block ${this.logical} has an ECC that no scheme explains, so nothing can be written to it. Give its region an ecc in the script.`,
+        );
+      }
       encodePages(layout, this.raw.subarray(firstPage * stride, endPage * stride), this.programmed.subarray(firstPage));
     }
     for (const page of this.unreadable) {

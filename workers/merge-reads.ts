@@ -3,10 +3,13 @@ import { isUniform } from '../codecs/bytes.js';
 import { correctPages } from '../media/ecc/engine.js';
 import type { EccLayout } from '../media/ecc/schemes.js';
 import { buffer } from './buffers.js';
+import { distrustChance } from './doubt.js';
 
 export interface Merge {
   /** The flips in the first read. */
   readonly flips: number;
+  /** Pages with a step that no read decodes. */
+  readonly uncorrectable: readonly number[];
   /** Pages in which equally good reads decode to different data. */
   readonly disputed: readonly number[];
   /** Steps in which two reads differ although neither has a flip. */
@@ -21,8 +24,15 @@ interface Decoded {
 function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
   const copy = buffer('input', pages.length);
   const flips = new Int8Array(count * layout.steps);
+  const erased = new Uint8Array(count);
   copy.set(pages);
-  correctPages(layout, copy, flips, new Uint8Array(count));
+  correctPages(layout, copy, flips, erased);
+  distrustChance(layout, copy, flips, erased);
+  for (let step = flips.indexOf(-1); step >= 0; step = flips.indexOf(-1, step + 1)) {
+    const start =
+      Math.floor(step / layout.steps) * (layout.pageSize + layout.spareSize) + (step % layout.steps) * layout.stepSize;
+    pages.copy(copy, start, start, start + layout.stepSize);
+  }
   return { pages: Buffer.from(copy), flips };
 }
 
@@ -80,13 +90,14 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
   const first = decoded.at(-reads.length)!;
   // What no code covers can only be voted on.
   pages.set(decoded[0]!.pages);
-  const disputed = new Set<number>();
+  const [disputed, failed] = [new Set<number>(), new Set<number>()];
   let [flips, contradictions] = [0, 0];
   for (let step = 0; step < count * steps; step++) {
     const page = Math.floor(step / steps) * stride;
     const start = page + (step % steps) * stepSize;
     const [best, ...others] = reads.length > 1 ? candidatesFor(decoded, step, start, stepSize) : [];
     flips += Math.max(first.flips[step]!, best?.flips ?? 0);
+    if (!best && (reads.length > 1 || first.flips[step]! < 0)) failed.add(page / stride);
     if (reads.length === 1) continue;
     const rivals = others.filter(({ data }) => !data.equals(best!.data) && !isDropOut(data));
     if (rivals.some((rival) => rival.support === best!.support && rival.flips === best!.flips))
@@ -105,5 +116,5 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
     for (const offset of layout.stepOffsets[step % steps]!)
       pages[page + pageSize + offset] = from.pages[page + pageSize + offset]!;
   }
-  return { flips, disputed: [...disputed], contradictions };
+  return { flips, uncorrectable: [...failed], disputed: [...disputed], contradictions };
 }

@@ -1,7 +1,7 @@
 /** Makes the best block that one or more reads of it allow. */
 import type { Checksums } from '../media/block-table.js';
 import { markerOffsets, rawBlockSize, rawPageSize } from '../media/chip.js';
-import { eccRuns, type PageRules } from '../media/device.js';
+import { type EccRun, eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages, encodePages } from '../media/ecc/engine.js';
 import { isErased } from '../media/ecc/memory.js';
 import type { StoredBlock } from '../media/image.js';
@@ -9,7 +9,7 @@ import { driverMarkers } from '../media/spare-layouts.js';
 import { type BlockFile, BlockWriter } from './block-writer.js';
 import { type Merge, mergeReads } from './merge-reads.js';
 import { isWritten } from './scheme-score.js';
-import { readRaw } from './stored-block.js';
+import { readIntact } from './stored-block.js';
 
 export interface RepairOrder {
   readonly physical: number;
@@ -27,7 +27,6 @@ export interface RepairTask {
 export interface Repair extends Merge {
   /** Null if the block came out erased. */
   readonly checksums: Checksums | null;
-  readonly uncorrectable: readonly number[];
 }
 
 /** A lone cleared bit in an erased page's spare is a flip, except for an OEM flag on page 0. So is one in a marker. */
@@ -42,42 +41,55 @@ function cleanSpare({ chip, spareLayout }: PageRules, spare: Buffer, page: numbe
   }
 }
 
-function repairBlock(
+/** `pages` are the merged reads of one run. Those that decode get a fresh code. */
+function refresh(
   rules: PageRules,
-  logical: number,
+  { firstPage, layout }: EccRun,
+  pages: Buffer,
   reads: readonly Buffer[],
-  raw: Buffer,
-): Omit<Repair, 'checksums'> {
+  failed: readonly number[],
+): void {
+  const stride = rawPageSize(rules.chip);
+  const erased = new Uint8Array(pages.length / stride);
+  // With a wrong code, even the steps that seemed to decode may not have. Several reads under a strong code vouch for theirs.
+  const kept = reads.length > 1 && layout.strength > 1 ? Buffer.from(pages) : reads[0]!;
+  correctPages(layout, pages, new Int8Array(erased.length * layout.steps), erased);
+  for (const index of erased.keys()) {
+    const [page, number] = [pages.subarray(index * stride, (index + 1) * stride), firstPage + index];
+    const spare = page.subarray(layout.pageSize);
+    if (failed.includes(index)) {
+      kept.copy(page, 0, index * stride);
+      continue;
+    }
+    // The reads have voted the block good, so a mark that one of them lacks is none.
+    for (const offset of number < 2 ? markerOffsets(rules.chip) : [])
+      if (reads.some((read) => read[index * stride + layout.pageSize + offset] === 0xff)) spare[offset] = 0xff;
+    if (layout.steps === 0) continue;
+    // Under a masked code, a sector of 0xFF looks erased, but its SectorInfo is real.
+    cleanSpare(rules, spare, number, erased[index] === 1 && spare.filter(isWritten).length <= (number === 0 ? 1 : 0));
+    encodePages(layout, page, Uint8Array.of(1 - erased[index]!));
+  }
+}
+
+function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[], raw: Buffer): Merge {
   const stride = rawPageSize(rules.chip);
   const uncorrectable: number[] = [];
   const disputed: number[] = [];
   let [flips, contradictions] = [0, 0];
-  for (const { firstPage, endPage, layout } of eccRuns(rules, logical)) {
-    const count = endPage - firstPage;
+  for (const eccRun of eccRuns(rules, logical)) {
+    const { firstPage, endPage, layout } = eccRun;
+    if (layout.name === UNKNOWN_ECC) {
+      for (let page = firstPage; page < endPage; page++)
+        if (!isErased(raw.subarray(page * stride, (page + 1) * stride))) uncorrectable.push(page);
+      continue;
+    }
     const [pages, ...own] = [raw, ...reads].map((block) => block.subarray(firstPage * stride, endPage * stride));
-    const merge = mergeReads(layout, own, pages!, count);
+    const merge = mergeReads(layout, own, pages!, endPage - firstPage);
     flips += merge.flips;
     contradictions += merge.contradictions;
     disputed.push(...merge.disputed.map((page) => firstPage + page));
-    const [left, erased] = [new Int8Array(count * layout.steps), new Uint8Array(count)];
-    correctPages(layout, pages!, left, erased);
-    for (let index = 0; index < count; index++) {
-      const page = pages!.subarray(index * stride, (index + 1) * stride);
-      const spare = page.subarray(layout.pageSize);
-      if (left.subarray(index * layout.steps, (index + 1) * layout.steps).includes(-1)) {
-        uncorrectable.push(firstPage + index);
-        // With a wrong code, even the steps that seemed to decode may not have.
-        if (own.length === 1) own[0]!.copy(page, 0, index * stride);
-        continue;
-      }
-      // Under a masked code, a sector of 0xFF looks erased, but its SectorInfo is real.
-      const isFree =
-        erased[index] === 1 && layout.steps > 0 && spare.filter(isWritten).length <= (firstPage + index === 0 ? 1 : 0);
-      cleanSpare(rules, spare, firstPage + index, isFree);
-      // The reads have voted the block good.
-      if (own.length > 1 && firstPage + index < 2) for (const offset of markerOffsets(rules.chip)) spare[offset] = 0xff;
-      encodePages(layout, page, Uint8Array.of(1 - erased[index]!));
-    }
+    uncorrectable.push(...merge.uncorrectable.map((page) => firstPage + page));
+    refresh(rules, eccRun, pages!, own, merge.uncorrectable);
   }
   return { flips, uncorrectable, disputed, contradictions };
 }
@@ -90,7 +102,7 @@ export function run({ rules, orders, file }: RepairTask): Promise<Repair[]> {
     const repairs: Repair[] = [];
     for (const { physical, logical, reads } of orders) {
       const raw = await writer.slot(physical);
-      for (const [index, stored] of reads.entries()) readRaw(stored, blocks[index]!);
+      for (const [index, stored] of reads.entries()) readIntact(stored, blocks[index]!);
       raw.set(blocks[0]!);
       const found =
         logical === undefined

@@ -1,4 +1,5 @@
 /** How well an ECC scheme explains some pages of a dump. */
+import { isUniform } from '../codecs/bytes.js';
 import { correctPages } from '../media/ecc/engine.js';
 import type { EccLayout } from '../media/ecc/schemes.js';
 import { buffer } from './buffers.js';
@@ -15,6 +16,7 @@ const CORRECTED_HAMMING_STEP = 1;
 const BLANK_CODE_PAGE = 0.001;
 /** Between schemes that both decode, this prefers the one that leaves fewer written bytes unexplained. */
 const EXPLAINED_BYTE = 0.01;
+const PLAIN_CODE_BYTE = 0.0001;
 
 const flips = new Int8Array(MAX_SCORED_PAGES * 32);
 const erased = new Uint8Array(MAX_SCORED_PAGES);
@@ -32,7 +34,7 @@ export function findWritten(bytes: Uint8Array): number | undefined {
 }
 
 export function scorePages(layout: EccLayout, pages: readonly Buffer[]): { score: number; failed: boolean } {
-  const { pageSize, steps, strength } = layout;
+  const { pageSize, stepSize, steps, strength } = layout;
   const stride = pageSize + layout.spareSize;
   const copy = buffer('otherRaw', pages.length * stride);
   for (const [index, page] of pages.entries()) copy.set(page, index * stride);
@@ -44,10 +46,15 @@ export function scorePages(layout: EccLayout, pages: readonly Buffer[]): { score
     for (const [step, offsets] of layout.stepOffsets.entries()) {
       const count = flips[index * steps + step]!;
       const written = offsets.filter((offset) => page[pageSize + offset] !== 0xff).length;
-      failed ||= count < 0;
-      if (count < 0) pageScore += FAILED_STEP;
-      // A step that was corrected to erased would be so under any scheme that is strong enough.
-      else if (!offsets.some((offset) => isWritten(copy[index * stride + pageSize + offset]!))) continue;
+      const code = Buffer.from(offsets.map((offset) => copy[index * stride + pageSize + offset]!));
+      const isPlain = !code.some(isWritten) || code.every((byte) => byte === 0);
+      const data = copy.subarray(index * stride + step * stepSize).subarray(0, stepSize);
+      // Half of all data is one bit away from a Hamming code that was never written.
+      const isFailure = count < 0 || (strength === 1 && count === 1 && isPlain && !isUniform(data));
+      failed ||= isFailure;
+      if (isFailure) pageScore += FAILED_STEP;
+      // Any linear code takes zeros with zeros, and any strong one corrects a blank step to erased.
+      else if (isPlain) pageScore += code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
       else if (strength > 1) pageScore += strength * 6 - count * 2 + written * EXPLAINED_BYTE;
       else pageScore += (count === 0 ? CLEAN_HAMMING_STEP : CORRECTED_HAMMING_STEP) + written * EXPLAINED_BYTE;
     }

@@ -3,10 +3,11 @@ import { crc32 } from 'node:zlib';
 import { readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
 import { MAX_PAGES_PER_BLOCK, rawPageSize } from '../media/chip.js';
-import { eccRuns, type PageRules } from '../media/device.js';
+import { eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages } from '../media/ecc/engine.js';
 import { damaged } from '../media/image-header.js';
 import type { StoredBlock } from '../media/image.js';
+import { distrustChance } from './doubt.js';
 
 export function readRaw(stored: StoredBlock, raw: Buffer): void {
   try {
@@ -37,28 +38,40 @@ export interface Corrections {
 export const erasedPages = new Uint8Array(MAX_PAGES_PER_BLOCK);
 const stepFlips = new Int8Array(MAX_PAGES_PER_BLOCK * 2);
 
-/** Corrects a raw block in place. */
-export function correctBlock(rules: PageRules, logical: number, raw: Buffer): Corrections {
+/** Corrects a raw block in place. A page that does not decode is left as `stored` has it, in all its steps. */
+export function correctBlock(
+  rules: PageRules,
+  logical: number,
+  raw: Buffer,
+  stored: StoredBlock | undefined,
+): Corrections {
   const stride = rawPageSize(rules.chip);
   const uncorrectable: number[] = [];
   let [flips, worst, limit] = [0, 0, 0];
   for (const { firstPage, endPage, layout } of eccRuns(rules, logical)) {
-    correctPages(
-      layout,
-      raw.subarray(firstPage * stride, endPage * stride),
-      stepFlips,
-      erasedPages.subarray(firstPage),
-    );
-    limit ||= layout.strength;
-    for (let step = 0; step < (endPage - firstPage) * layout.steps; step++) {
-      const count = stepFlips[step]!;
-      if (count > 0) {
-        flips += count;
-        if (count * limit > worst * layout.strength) [worst, limit] = [count, layout.strength];
-      } else if (count < 0) {
-        const page = firstPage + Math.floor(step / layout.steps);
-        if (uncorrectable.at(-1) !== page) uncorrectable.push(page);
+    const { steps, strength } = layout;
+    const [pages, erased] = [raw.subarray(firstPage * stride, endPage * stride), erasedPages.subarray(firstPage)];
+    correctPages(layout, pages, stepFlips, erased);
+    distrustChance(layout, pages, stepFlips, erased);
+    limit ||= strength;
+    for (let page = firstPage, step = 0; page < endPage; page++) {
+      let [own, most, least] = [0, 0, layout.name === UNKNOWN_ECC && !erasedPages[page] ? -1 : 0];
+      for (const end = step + steps; step < end; step++) {
+        own += stepFlips[step]!;
+        most = Math.max(most, stepFlips[step]!);
+        least = Math.min(least, stepFlips[step]!);
       }
+      if (least < 0) {
+        uncorrectable.push(page);
+        if (stored && steps > 0)
+          readRaw(
+            { ...stored, position: stored.position + page * stride },
+            raw.subarray(page * stride, (page + 1) * stride),
+          );
+        continue;
+      }
+      flips += own;
+      if (most * limit > worst * strength) [worst, limit] = [most, strength];
     }
   }
   return { flips, worst, limit, uncorrectable };

@@ -1,11 +1,13 @@
 /** A first look at a dump's blocks: which are erased, which are marked bad, and which ECC the others use. */
 import { crc32 } from 'node:zlib';
 import { isUniform } from '../codecs/bytes.js';
-import { type Chip, pagesPerBlock, rawBlockSize, rawPageSize, spareOffset } from '../media/chip.js';
+import { type Chip, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { isErased } from '../media/ecc/memory.js';
 import { resolveEcc } from '../media/ecc/schemes.js';
 import type { OpenFile } from '../media/image.js';
+import type { SpareLayout } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
+import { freeOffsets, type Marker, readMarker } from './marker.js';
 import { CONVINCING, findWritten, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
 import { readRaw } from './stored-block.js';
 
@@ -14,32 +16,38 @@ export interface SurveyTask {
   readonly chip: Chip;
   readonly firstBlock: number;
   readonly endBlock: number;
-  /** The spare bytes that mark a bad block, and those that are not SectorInfo. */
-  readonly markers: readonly number[];
-  readonly free: readonly number[];
+  readonly spareLayout: SpareLayout | null;
   /** The candidates, at most 31, likeliest first. None if the ECC is known. */
   readonly schemes: readonly string[];
 }
 
-export interface BlockSurvey {
-  /** `flipped` is a written block with one bit of its marker cleared: more likely a flip than a mark. */
-  readonly state: 'erased' | 'programmed' | 'flipped' | 'bad';
+interface Explanation {
   /** A bit for each of the schemes that explain the block best, and their score. */
   readonly mask: number;
   readonly score: number;
-  /** It has data, but nothing in its spare that could be a code. */
-  readonly hasNoCode?: boolean;
+  /** A bit for each scheme that explains more of it than not. */
+  readonly fits: number;
 }
 
-const zeroBits = (byte: number): number => (byte ^ 0xff).toString(2).replaceAll('0', '').length;
-
-/** Vendors mark the first, the second or the last page. On the last, only a clear mark counts. */
-function markerBits({ chip, markers }: SurveyTask, raw: Buffer): number {
-  const last = pagesPerBlock(chip) - 1;
-  const on = (page: number): number =>
-    markers.reduce((total, offset) => total + zeroBits(raw[spareOffset(chip, page) + offset]!), 0);
-  return Math.max(on(0), on(Math.min(1, last)), on(last) >= 4 ? on(last) : 0);
+export interface BlockSurvey extends Explanation {
+  readonly isErased: boolean;
+  readonly marker: Marker;
+  /** Whether pages hold more than a spare, and whether that is zeros alone. */
+  readonly hasData: boolean;
+  readonly isZeros: boolean;
+  /** Whether something in the spare could be a code. */
+  readonly hasCode: boolean;
 }
+
+const UNEXPLAINED: Explanation = { mask: 0, score: 0, fits: 0 };
+const ERASED: BlockSurvey = {
+  ...UNEXPLAINED,
+  isErased: true,
+  marker: 'blank',
+  hasData: false,
+  isZeros: false,
+  hasCode: false,
+};
 
 /** Written pages, the varied ones first, as a page of one value suits several schemes. */
 function writtenPages(chip: Chip, raw: Buffer, most = Infinity): Buffer[] {
@@ -54,7 +62,8 @@ function writtenPages(chip: Chip, raw: Buffer, most = Infinity): Buffer[] {
 }
 
 export function run(task: SurveyTask): BlockSurvey[] {
-  const { chip, free } = task;
+  const { chip, spareLayout } = task;
+  const free = freeOffsets(chip, spareLayout);
   const layouts = task.schemes.map((name) => resolveEcc(name, chip.pageSize, chip.spareSize));
   const raw = buffer('input', rawBlockSize(chip));
   // Zero-filled pages are common, alike, and slow to score.
@@ -75,11 +84,12 @@ export function run(task: SurveyTask): BlockSurvey[] {
     return seen.get(key)!;
   }
 
-  function identify(sample: readonly Buffer[]): { mask: number; score: number } {
+  function identify(sample: readonly Buffer[]): Explanation {
     // Two a step is more than corrected Hamming steps can give: they suit both byte orders alike.
     const quick = isUniform(sample[0]!.subarray(0, chip.pageSize)) ? undefined : scorePages(layouts[likely]!, sample);
     const enough = Math.max(3 * CONVINCING, 2 * sample.length * layouts[likely]!.steps);
-    if (quick && !quick.failed && quick.score >= enough) return { mask: 1 << likely, score: quick.score };
+    if (quick && !quick.failed && quick.score >= enough)
+      return { mask: 1 << likely, fits: 1 << likely, score: quick.score };
     const leaders = (of: readonly number[]): number =>
       of.reduce((mask, own, index) => (own > Math.max(...of) - 1e-6 ? mask | (1 << index) : mask), 0);
     let scores = scoresOf(sample);
@@ -91,24 +101,26 @@ export function run(task: SurveyTask): BlockSurvey[] {
     }
     const score = Math.max(...scores);
     if (score >= CONVINCING) likely = scores.indexOf(score);
-    return { mask: score > 0 ? leaders(scores) : 0, score };
+    const fits = scores.reduce((mask, own, index) => (own > 0 ? mask | (1 << index) : mask), 0);
+    return { mask: leaders(scores) & fits, fits, score };
   }
 
   return Array.from({ length: task.endBlock - task.firstBlock }, (_, index): BlockSurvey => {
     const block = task.firstBlock + index;
     readRaw({ ...task.file, block, position: block * raw.length }, raw);
-    if (isErased(raw)) return { state: 'erased', mask: 0, score: 0 };
-    const marked = markerBits(task, raw);
-    const sample =
-      marked === 1 || (marked === 0 && layouts.length > 0) ? writtenPages(chip, raw, MAX_SCORED_PAGES) : [];
-    if (marked > 0 && sample.length === 0) return { state: 'bad', mask: 0, score: 0 };
-    const found =
-      layouts.length > 0 && sample.length > 0
-        ? {
-            ...identify(sample),
-            hasNoCode: sample.every((page) => !free.some((offset) => isWritten(page[chip.pageSize + offset]!))),
-          }
-        : { mask: 0, score: 0 };
-    return { state: marked > 0 ? 'flipped' : 'programmed', ...found };
+    if (isErased(raw)) return ERASED;
+    const sample = writtenPages(chip, raw, MAX_SCORED_PAGES);
+    const data = sample
+      .map((page) => page.subarray(0, chip.pageSize))
+      .filter((bytes) => findWritten(bytes) !== undefined);
+    const hasData = data.length > 0;
+    return {
+      ...(layouts.length > 0 && sample.length > 0 ? identify(sample) : UNEXPLAINED),
+      isErased: false,
+      marker: readMarker(chip, spareLayout, raw, sample, hasData),
+      hasData,
+      isZeros: hasData && data.every((bytes) => bytes[0] === 0 && isUniform(bytes)),
+      hasCode: sample.some((page) => free.some((offset) => isWritten(page[chip.pageSize + offset]!))),
+    };
   });
 }

@@ -1,6 +1,5 @@
 import { diff } from '../../pipeline/diff.js';
-import { listNumbers } from '../../pipeline/check/findings.js';
-import { hex } from '../../quantities.js';
+import { hex, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { tableLines } from '../table.js';
 

@@ -8,7 +8,8 @@ export const run: Run = async ([scenario], { vcd: vcdPath, ...options }) => {
   const { runScenario } = await import('../../peripherals/index.js');
   const result = await runJob(options, undefined, async (job) => {
     const text = job.readText(scenario!);
-    const file = vcdPath === undefined ? undefined : job.outputs.file(vcdPath);
+    const file = vcdPath === undefined ? undefined : job.output(vcdPath);
+    if (options.workers !== undefined) job.warn('--workers has no effect, as a scenario runs on one thread.');
     const { passed, expectations, failures, log, warnings, vcd } = runScenario(text, {
       name: scenario!,
       folder: dirname(scenario!),

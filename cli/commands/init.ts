@@ -3,7 +3,11 @@ import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';
 
 export const run: Run = async ([folder], options) => {
-  const result = await init({ ...options, output: folder ?? options.output });
+  const made = await init({ ...options, output: folder ?? options.output });
+  const isTwice = folder !== undefined && (options.output ?? folder) !== folder;
+  const result = isTwice
+    ? { ...made, warnings: [`-o has no effect, as the folder ${folder} is named too.`, ...made.warnings] }
+    : made;
   const script = /\s/.test(result.script) ? `"${result.script}"` : result.script;
   const samples = result.samples.map((path) => `${wroteLine(path)} (a stand-in: replace it with your own)`);
   return {

@@ -1,9 +1,10 @@
 import type { Manifest } from '../../codecs/installer/manifest.js';
+import { RECORD_FORMAT_NAMES } from '../../codecs/records/format.js';
 import type { RomHeader } from '../../codecs/rom-header.js';
 import { inspect, type InspectResult } from '../../pipeline/inspect.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
-import { badBlockLines, deviceLine, layoutLines } from '../device-lines.js';
+import { badBlockLines, detectionLines, deviceLine, layoutLines } from '../device-lines.js';
 import { tableLines } from '../table.js';
 
 const titled = (title: string, rows: readonly (readonly (string | number)[])[]): string[] =>
@@ -52,7 +53,8 @@ function installerLines(manifest: Manifest | undefined): string[] {
 
 function describe(result: InspectResult): string[] {
   switch (result.kind) {
-    case 'flash': {
+    case 'flash':
+    case 'dump': {
       const partitions = result.partitions.map(({ id, type, firstSector, sectors, active, readOnly }) => [
         id,
         `type ${hex(type, 2)}`,
@@ -60,11 +62,15 @@ function describe(result: InspectResult): string[] {
         readOnly ? 'read-only' : 'writable',
         active ? 'active' : '',
       ]);
-      const base =
-        result.base === undefined ? '' : `, ${result.storedBlocks} of them its own and the rest in ${result.base}`;
+      const programmed = counted(result.programmedBlocks, 'programmed block');
+      const inherited =
+        result.kind === 'flash' && result.base !== undefined
+          ? `, ${result.storedBlocks} of them its own and the rest in ${result.base}`
+          : '';
       return [
-        `flashkiln image, format version ${result.formatVersion}, ${counted(result.programmedBlocks, 'programmed block')}${base}`,
+        `${result.kind === 'dump' ? 'chip dump' : `flashkiln image, format version ${result.formatVersion}`}, ${programmed}${inherited}`,
         deviceLine(result.device),
+        ...(result.kind === 'dump' ? detectionLines(result.detections) : []),
         ...layoutLines(result.device),
         ...badBlockLines(result.device),
         ...titled('Partitions', partitions),
@@ -74,6 +80,11 @@ function describe(result: InspectResult): string[] {
       return [
         `B000FF image: start ${hex(result.start, 8)}, length ${formatBytes(result.length)}, entry ${hex(result.entry, 8)}, ${counted(result.records, 'record')}, checksums ok`,
         ...romLines(result.rom),
+      ];
+    case 'hex':
+    case 'srec':
+      return [
+        `${RECORD_FORMAT_NAMES[result.kind]} file: start ${hex(result.start, 8)}, length ${formatBytes(result.length)}, ${counted(result.bytes, 'byte')} of data${result.entry === undefined ? '' : `, entry ${hex(result.entry, 8)}`}, checksums ok`,
       ];
     case 'nb0':
       return [`flat image of ${formatBytes(result.length)}`, ...romLines(result.rom)];

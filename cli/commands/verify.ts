@@ -1,11 +1,17 @@
 import { verify, type VerifyResult } from '../../pipeline/verify.js';
-import { listNumbers, QUICK_READING } from '../../pipeline/check/findings.js';
-import { counted } from '../../quantities.js';
+import { QUICK_READING } from '../../pipeline/check/findings.js';
+import { counted, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
 import { tableLines } from '../table.js';
 
 const SHOWN_BLOCKS = 20;
+const CHECK_NAMES: Readonly<Record<string, string>> = {
+  crc: "the file's CRCs",
+  ecc: 'ECC',
+  script: 'the contents against the script',
+  boot: 'the boot chain',
+};
 
 function flipLines({ blocks }: VerifyResult): string[] {
   const flipped = blocks
@@ -32,6 +38,7 @@ export const run: Run = async ([image], options) => {
     deviceLine(device),
     ...detectionLines(result.detections),
     `${counted(result.programmedBlocks, 'programmed block')}, ${bad}, ${counted(result.flips, 'corrected flip')}`,
+    `checked: ${result.checks.map((check) => CHECK_NAMES[check]).join(', ') || 'nothing'}`,
     ...flipLines(result),
     ...tableLines(result.boot.filter((stage) => stage.ok).map(({ stage, message }) => [stage, message])),
     ...(options.boot ? [QUICK_READING] : []),

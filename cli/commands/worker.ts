@@ -1,9 +1,11 @@
 import { runWorker } from '../../pipeline/run-worker.js';
 import type { Run } from '../command.js';
-import { print } from '../terminal.js';
+import { complain, print } from '../terminal.js';
 
 export const run: Run = async (_, options, isSilent) => {
   const say = (line: string): void => print(isSilent ? [] : [line]);
+  if (options.encoding !== undefined && !isSilent)
+    complain('warning', "--encoding has no effect, as a worker takes the batch's.");
   await runWorker({
     ...options,
     queue: options.queue!,

@@ -4,7 +4,7 @@ import { hex, MiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
 import { damage } from './damage.js';
 import { BOOT_SIGNATURE, type Layout, SECTOR_SIZES, tableBytes } from './layout.js';
-import type { Piece, VolumeFormat } from './model.js';
+import type { Patch, Piece, VolumeFormat } from './model.js';
 
 const BOOT = {
   jump: 0,
@@ -34,6 +34,7 @@ const HALT = 0xf4;
 const FIRST_HARD_DISK = 0x80;
 const SECOND_TABLE_ACTIVE = 0x01;
 const DIRTY = 0x02;
+const UNKNOWN_PERCENT = 0xff;
 const EXTENDED_SECTORS = 8;
 const CHECKSUM_SECTOR = 11;
 const REGION_SECTORS = 12;
@@ -73,6 +74,12 @@ function regionChecksum(region: Buffer, sectorSize: number): number {
   ].reduce((sum, bytes) => checksum32(bytes, sum), 0);
 }
 
+function bothRegions(region: Buffer, sectorSize: number): Patch[] {
+  const checksum = regionChecksum(region, sectorSize);
+  for (let at = CHECKSUM_SECTOR * sectorSize; at < region.length; at += 4) region.writeUInt32LE(checksum, at);
+  return [0, region.length].map((offset) => ({ offset, bytes: region }));
+}
+
 export function exfatBootPieces(format: VolumeFormat, layout: Layout, rootCluster: number, used: number): Piece[] {
   const { sectorSize } = layout;
   const region = Buffer.alloc(REGION_SECTORS * sectorSize);
@@ -97,9 +104,16 @@ export function exfatBootPieces(format: VolumeFormat, layout: Layout, rootCluste
   for (let sector = 1; sector <= EXTENDED_SECTORS; sector++) {
     region.writeUInt16LE(BOOT_SIGNATURE.value, (sector + 1) * sectorSize - 2);
   }
-  const checksum = regionChecksum(region, sectorSize);
-  for (let at = CHECKSUM_SECTOR * sectorSize; at < region.length; at += 4) region.writeUInt32LE(checksum, at);
-  return [0, region.length].map((offset) => ({ offset, bytes: region }));
+  return bothRegions(region, sectorSize);
+}
+
+/** The boot regions of the same volume with another size. */
+export function resizedExfatBoot(source: ByteSource, { sectorSize, sectors, clusters }: Layout): Patch[] {
+  const region = Buffer.from(source.read(0, REGION_SECTORS * sectorSize));
+  region.writeBigUInt64LE(BigInt(sectors), BOOT.sectors);
+  region.writeUInt32LE(clusters, BOOT.clusters);
+  region[BOOT.percentInUse] = UNKNOWN_PERCENT;
+  return bothRegions(region, sectorSize);
 }
 
 export function isExfatBoot(boot: Buffer): boolean {

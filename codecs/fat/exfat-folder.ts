@@ -223,3 +223,18 @@ export function* parseExfatFolder(slots: Iterable<Buffer>): Generator<Listed | L
   }
   if (set.length > 0) throw damage("the folder ends amid a file's entries.");
 }
+
+/** The allocation bitmaps that a root's first slots list, and where each states its size. */
+export function listedBitmaps(slots: Buffer): (SystemFile & { readonly sizeAt: number })[] {
+  const found = [];
+  for (let at = 0; at < slots.length && slots[at] !== 0; at += SLOT_SIZE) {
+    const sizeAt = at + DATA.size;
+    if (slots[at] === TYPE.bitmap)
+      found.push({
+        cluster: slots.readUInt32LE(at + DATA.cluster),
+        size: Number(slots.readBigUInt64LE(sizeAt)),
+        sizeAt,
+      });
+  }
+  return found;
+}

@@ -1,6 +1,7 @@
 /** The boot sector of FAT12, FAT16 and FAT32, and the other reserved sectors of FAT32. */
 
 import { alignUp } from '../../quantities.js';
+import type { ByteSource } from '../bytes.js';
 import { decodeOem } from './code-page.js';
 import { damage } from './damage.js';
 import { type FatLayout, fatName, TABLES, WIDTHS } from './fat-geometry.js';
@@ -15,7 +16,7 @@ import {
   SLOT_SIZE,
   tableBytes,
 } from './layout.js';
-import type { FatBits, Piece, VolumeFormat } from './model.js';
+import type { FatBits, Patch, Piece, VolumeFormat } from './model.js';
 
 const BOOT = {
   jump: 0,
@@ -47,6 +48,7 @@ const HAS_SERIAL = 0x28;
 const HAS_SERIAL_AND_TEXTS = 0x29;
 const NO_LABEL = 'NO NAME';
 const NOT_MIRRORED = 0x80;
+const INFO_SIGNATURE = 'RRaA';
 const INFO_SECTOR = 1;
 const BACKUP_SECTOR = 6;
 const UNKNOWN = 0xffffffff;
@@ -111,7 +113,7 @@ export function fatBootPieces(format: VolumeFormat, layout: FatLayout, usedClust
   const boot = encodeBootSector(format, layout);
   if (layout.bits !== 32) return [{ offset: 0, bytes: boot }];
   const info = signedSector();
-  info.write('RRaA', INFO.lead, 'latin1');
+  info.write(INFO_SIGNATURE, INFO.lead, 'latin1');
   info.write('rrAa', INFO.middle, 'latin1');
   info.writeUInt32LE(layout.clusters - usedClusters, INFO.freeClusters);
   info.writeUInt32LE(usedClusters < layout.clusters ? FIRST_CLUSTER + usedClusters : UNKNOWN, INFO.nextFree);
@@ -174,4 +176,37 @@ export function parseFatBoot(boot: Buffer, encoding?: string): FatBoot {
     serial: signature === HAS_SERIAL || signature === HAS_SERIAL_AND_TEXTS ? tail.readUInt32LE(TAIL.serial) : 0,
     label: label === NO_LABEL ? '' : label,
   };
+}
+
+/** The sectors that say how large the volume is, for one that ends with `smaller`. */
+export function resizedFatBoot(
+  source: ByteSource,
+  before: FatLayout,
+  smaller: Pick<FatLayout, 'sectors' | 'clusters'>,
+): Patch[] {
+  const read = (sector: number): Patch => ({
+    offset: sector * before.sectorSize,
+    bytes: Buffer.from(source.read(sector * before.sectorSize, BOOT_SECTOR_SIZE)),
+  });
+  const main = read(0).bytes;
+  const [backup, info] = [BOOT32.backupSector, BOOT32.infoSector].map((at) =>
+    before.bits === 32 ? main.readUInt16LE(at) : 0,
+  ) as [number, number];
+  const reserved = (sectors: number[]): Patch[] =>
+    [...new Set(sectors)].filter((sector) => sector * before.sectorSize < before.tableOffset).map(read);
+  const boots = reserved([0, backup]).filter(({ bytes }) => isFatBoot(bytes));
+  for (const { bytes } of boots) {
+    if (bytes.readUInt16LE(BOOT.sectors16) > 0) bytes.writeUInt16LE(smaller.sectors, BOOT.sectors16);
+    if (bytes.readUInt32LE(BOOT.sectors32) > 0) bytes.writeUInt32LE(smaller.sectors, BOOT.sectors32);
+  }
+  const infos = reserved([info, backup + info]).filter(
+    ({ bytes }) => bytes.toString('latin1', INFO.lead, INFO.lead + 4) === INFO_SIGNATURE,
+  );
+  for (const { bytes } of infos) {
+    const free = bytes.readUInt32LE(INFO.freeClusters) - (before.clusters - smaller.clusters);
+    bytes.writeUInt32LE(free >= 0 && free <= smaller.clusters ? free : UNKNOWN, INFO.freeClusters);
+    if (bytes.readUInt32LE(INFO.nextFree) >= FIRST_CLUSTER + smaller.clusters)
+      bytes.writeUInt32LE(UNKNOWN, INFO.nextFree);
+  }
+  return [...boots, ...infos];
 }

@@ -23,8 +23,13 @@ export interface VolumeFormat {
   readonly time: number;
 }
 
+export interface Patch {
+  readonly offset: number;
+  readonly bytes: Buffer;
+}
+
 /** Metadata, or the place of the whole content of the file with this index among the entries. */
-export type Piece = { offset: number; bytes: Buffer } | { offset: number; entry: number };
+export type Piece = Patch | { offset: number; entry: number };
 
 export interface VolumePlan {
   /** Such as `FAT16`, `TFAT32`, `exFAT` or `TexFAT`. */
@@ -51,6 +56,8 @@ export interface Volume {
   readonly name: string;
   /** Planning with it gives a volume of the same kind, label, serial number and cluster size. */
   readonly format: VolumeFormat;
+  /** Where the FATs end. */
+  readonly tablesEnd: number;
   /** Each folder comes before what it holds. */
   readonly entries: readonly StoredEntry[];
   readonly warnings: readonly string[];

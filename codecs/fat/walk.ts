@@ -157,8 +157,8 @@ export class Walk {
     this.#descend(top, '', 1, entries);
     const problem = labelProblem(label, identity.family, identity.encoding);
     if (problem) this.warnings.add('', `the label "${shown(label)}" ${problem}. It is ignored.`);
-    const { name, sectorSize, sectors, clusterSize } = this.#layout;
+    const { name, sectorSize, sectors, clusterSize, tableOffset, tables, tableSize } = this.#layout;
     const format = { ...identity, sectorSize, sectors, clusterSize, ...(label && !problem ? { label } : {}) };
-    return { name, format, entries, warnings: this.warnings.list() };
+    return { name, format, tablesEnd: tableOffset + tables * tableSize, entries, warnings: this.warnings.list() };
   }
 }

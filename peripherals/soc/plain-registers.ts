@@ -3,7 +3,7 @@ import { Stop, word } from './stop.js';
 
 const MAX_REGISTERS = 65536;
 /** No loader reads a register this often in a row unless it waits for the hardware to change it. */
-const READS_IN_WAIT = 200;
+const READS_IN_WAIT = 8;
 const READS_IN_HANG = 1_000_000;
 
 export const waitsFor = (address: number): string => `waits on the register at ${word(address)}, which is not modelled`;

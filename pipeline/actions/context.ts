@@ -23,6 +23,7 @@ export interface PlannedUpload {
   /** Inside the upload folder. */
   readonly parts: readonly string[];
   readonly archive?: 'cab' | 'zip';
+  readonly records?: 'hex' | 'srec';
 }
 
 /** What the actions leave to be done besides the images. */

@@ -27,6 +27,7 @@ export function formatPartition(context: ActionContext): Promise<string> {
     firstSector: (target.start - target.origin!) / pageSize,
     clusterSize: params.cluster_size,
     label: params.label === undefined ? undefined : substitute(params.label, values),
+    encoding: context.job.options.encoding,
     // Formatters take the serial number from the clock. This one is the same in every build, but not in every partition.
     serial: CRC32.str(target.id.toLowerCase()) >>> 0,
     time: defaultTime(),

@@ -2,7 +2,7 @@
 import { choose, unknownWord } from '../../choices.js';
 import { findKernelRegion, hasRomSignature, readRomHeader, romLength } from '../../codecs/rom-header.js';
 import { inputError } from '../../errors.js';
-import { counted, hex } from '../../quantities.js';
+import { counted, hex, NUMBER, unitOf } from '../../quantities.js';
 import type { ParamType } from '../script/params.js';
 import { sameId, sectionsOf } from '../script/script.js';
 import { substitute } from '../script/variables.js';
@@ -35,7 +35,8 @@ async function imageValue(context: ActionContext, word: (typeof IMAGE_WORDS)[num
   const payload = await sources.payload(ref, values, Math.max(unpackLimit(state.device.chip), 2 ** 32));
   if (!store) effects.bins.push({ place, payload });
   if (word === 'image_length') return payload.length;
-  if (word === 'image_start' && payload.bin) return payload.bin.start;
+  const stated = payload.bin ?? payload.addressed;
+  if (word === 'image_start' && stated) return stated.start;
   return sources.cached(`${word} ${payload.file.path}`, () =>
     withFlatSource(payload, (flat) => {
       if (word !== 'image_start')
@@ -63,10 +64,10 @@ export async function parameterValue(context: ActionContext, defaultType?: Param
 }
 
 function parseInteger(text: string): bigint {
-  const match = /^(-?)(0x[\da-f]+|\d+)\s*(?:([kmgt])ib)?$/i.exec(text.trim());
+  const isNegative = text.trim().startsWith('-');
+  const match = NUMBER.exec(text.trim().slice(Number(isNegative)));
   if (!match) throw inputError(`"${text}" is not a whole number. Write it as 4096 or 0x1000.`);
-  const unit = 1024n ** BigInt(match[3] ? 'kmgt'.indexOf(match[3].toLowerCase()) + 1 : 0);
-  return BigInt(match[2]!) * unit * (match[1] ? -1n : 1n);
+  return BigInt(match[1]!) * BigInt(unitOf(match[2])) * (isNegative ? -1n : 1n);
 }
 
 function parseHex(text: string): Buffer | undefined {
@@ -119,7 +120,7 @@ export function valueText(value: ParameterValue): string {
       .toString('hex')
       .replace(/..(?!$)/g, '$&:');
   const integer = parseInteger(text);
-  return /ib\s*$/i.test(text) ? String(integer) : text.trim();
+  return /[kmgt]/i.test(text) ? String(integer) : text.trim();
 }
 
 /** One spelling for all the ways to write one value, so that duplicates show. */

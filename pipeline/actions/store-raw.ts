@@ -1,3 +1,5 @@
+import type { ByteSource } from '../../codecs/bytes.js';
+import { findRomHeader, hasRomSignature, romLength } from '../../codecs/rom-header.js';
 import type { Range } from '../../media/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../quantities.js';
 import { type Payload, withFlatSource } from '../sources/payload.js';
@@ -37,6 +39,15 @@ function emptyPages({ addressed }: Payload, start: number, pageSize: number): Ra
   });
 }
 
+/** A loader takes the length from the header, and would load erased flash for the rest. */
+function warnOfShortRom({ job, place }: ActionContext, name: string, flat: ByteSource): void {
+  if (flat.size === 0 || !hasRomSignature(flat)) return;
+  const rom = findRomHeader(flat);
+  if (rom && romLength(rom) <= flat.size) return;
+  const wanted = rom ? `its ROM header gives ${formatBytes(romLength(rom))}` : 'its ROM header is not within those';
+  job.warn(`${place}: ${name} has ${formatBytes(flat.size)}, but ${wanted}. It is likely cut short.`);
+}
+
 export async function storeRaw(context: ActionContext): Promise<string> {
   const { action, sources, values, state, target, effects, place } = context;
   const { chip } = state.device;
@@ -51,12 +62,12 @@ export async function storeRaw(context: ActionContext): Promise<string> {
   state.add(edit);
   for (const gap of emptyPages(payload, start, chip.pageSize)) state.erase(gap);
   markTarget(context, edit);
-  if (target.type === 'partition')
-    warnOfSectorSize(
-      context,
-      file.name,
-      withFlatSource(payload, (flat) => flat.read(0, Math.min(length, chip.pageSize))),
-    );
+  if (target.type === 'partition') {
+    withFlatSource(payload, (flat) => {
+      warnOfSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize)));
+      if (!payload.bin) warnOfShortRom(context, file.name, flat);
+    });
+  }
   if (target.region === undefined) tagDiskImages(context, edit, file.name);
   return `${file.name}, ${formatBytes(length)}${addressed ? ` from address ${hex(addressed.start, 8)}` : ''}`;
 }

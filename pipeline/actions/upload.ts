@@ -17,7 +17,8 @@ export function upload(as: PlannedUpload['as']): RunAction {
     const parts = nameParts(substitute(file, values), script.mountPath);
     if (parts.length === 0) throw inputError('the <source> to upload to has no name.');
     const archive = format === 'cab' || format === 'zip' ? format : undefined;
-    effects.uploads.push({ place, contents: state.contents(), range: target, as, parts, archive });
+    const records = format === 'hex' || format === 'srec' ? format : undefined;
+    effects.uploads.push({ place, contents: state.contents(), range: target, as, parts, archive, records });
     return `to ${parts.join('/')}`;
   };
 }

@@ -49,7 +49,11 @@ export async function spool(job: Job, chunks: Iterable<Uint8Array>): Promise<str
  * On a used board, a writable partition's blocks also hold other partitions' sectors, and its own lie elsewhere too.
  * Before a part of that is changed, every current sector goes back to its own address, and stale copies are dropped.
  */
-export async function settleSectors({ job, state, target }: ActionContext): Promise<void> {
+export async function settleSectors({
+  job,
+  state,
+  target,
+}: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<void> {
   if (!state.mayBeScattered || target.type !== 'partition' || target.readOnly) return;
   const view = new SectorView(state.contents());
   const { pageSize, blockSize } = state.device.chip;

@@ -47,6 +47,7 @@ export function explain(image: Image, end: End, refusedId: readonly number[] | u
   const { outcome } = end;
   const cause = describeEnd(end);
   if (outcome === 'os') throw new RangeError('A jump to the OS is for judgeJump.');
+  if (outcome === 'limit' && !end.reason.includes('instructions')) return unsupported(cause);
   if (outcome === 'unsupported' || outcome === 'limit' || outcome === 'no-loader')
     return { ok: false, cause, advice: USUAL_ADVICE[outcome] };
   if (refusedId) {

@@ -3,14 +3,13 @@ import { FlashkilnError } from '../../errors.js';
 import { boardFacts } from '../../media/boards.js';
 import { chipSize } from '../../media/chip.js';
 import type { Image } from '../../media/image.js';
-import type { ImageFormat } from '../../workers/write-task.js';
 import { contentsOf } from '../contents/contents.js';
 import { writeScratch } from '../contents/scratch-image.js';
 import { SectorView } from '../contents/sector-view.js';
-import { writeImage } from '../contents/write-image.js';
-import { openScratchDump } from '../dump/dump-shape.js';
+import { openPlainDump } from '../dump/dump-file.js';
 import { neededSpans } from '../dump/needed-blocks.js';
 import { openDump } from '../dump/open-dump.js';
+import { chooseFormat, exportAs } from '../exports/formats.js';
 import type { Job } from '../job/job.js';
 import type { OutputFile } from '../job/outputs.js';
 
@@ -21,7 +20,7 @@ async function describedAnew(job: Job, image: Image, name: string): Promise<Imag
   const settings = { size: chipSize(device.chip), pageSize, spareSize, blockSize, busWidth, ...boardFacts(device) };
   const { path } = await writeScratch(job, contentsOf(image), { format: 'raw' });
   try {
-    const found = (await openDump(job, [openScratchDump(job, path, name)], { settings })).image;
+    const found = (await openDump(job, [openPlainDump(job, path, name)], { settings })).image;
     return {
       ...found,
       device: { ...found.device, id: device.id, spans: neededSpans(new SectorView(contentsOf(found))) },
@@ -33,13 +32,8 @@ async function describedAnew(job: Job, image: Image, name: string): Promise<Imag
   }
 }
 
-export async function saveChip(
-  job: Job,
-  image: Image,
-  isChanged: boolean,
-  file: OutputFile,
-  format: ImageFormat,
-): Promise<void> {
+export async function saveChip(job: Job, image: Image, isChanged: boolean, file: OutputFile): Promise<void> {
+  const format = chooseFormat(job, file.path, undefined);
   const described = isChanged && format !== 'raw' ? await describedAnew(job, image, file.path) : image;
-  await writeImage(job, contentsOf(described), { format, file, correcting: format === 'data' });
+  await exportAs(job, contentsOf(described), format, file);
 }

@@ -1,7 +1,7 @@
 /** An image as a chip that loaders can change. What they write goes to a scratch file, and never to the image. */
 import { closeSync, openSync } from 'node:fs';
 import { BlockTable, isBad, STATE } from '../../media/block-table.js';
-import { fillBadBlock, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
+import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
 import type { Image, OpenFile, StoredBlock } from '../../media/image.js';
 import { readIntact, readRaw } from '../../workers/stored-block.js';
 import type { Job } from '../job/job.js';
@@ -13,7 +13,7 @@ export class ScratchFlash {
   readonly pagesPerBlock: number;
   readonly busWidth: 8 | 16;
   programmedPages = 0;
-  erasedBlocks = 0;
+  private readonly erased = new Set<number>();
   /** Where each changed block lies in the scratch file, or null if it is erased. */
   private readonly changed = new Map<number, StoredBlock | null>();
   private readonly checked = new Set<number>();
@@ -50,6 +50,9 @@ export class ScratchFlash {
     else if (index > 0 || this.changed.has(block)) into.fill(0xff);
     else if (!isThere || isBad(this.image.table.states[block]!)) fillBadBlock(chip, into);
     else into.fill(0xff);
+    // A dump's block may be bad by a list or a table alone. The chip that it stands for has the mark.
+    if (stored && index === 0 && !this.changed.has(block) && isBad(this.image.table.states[block]!))
+      for (const offset of markerOffsets(chip)) into[chip.pageSize + offset] = 0;
   }
 
   private scratchFile(): OpenFile {
@@ -76,9 +79,13 @@ export class ScratchFlash {
   }
 
   erase(block: number): void {
-    this.erasedBlocks++;
+    this.erased.add(block);
     this.beforeErase(block);
     if (block < this.image.device.chip.blocks) this.changed.set(block, null);
+  }
+
+  get erasedBlocks(): number {
+    return this.erased.size;
   }
 
   get isChanged(): boolean {

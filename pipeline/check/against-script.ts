@@ -7,18 +7,18 @@ import type { Image } from '../../media/image.js';
 import { formatBytes, hex } from '../../quantities.js';
 import { type Contents, contentsOf, markBlocks, markedBlocks } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
+import { openBases, type Snapshot } from '../dump/open-snapshot.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
-import { openBases } from '../plan/image-files.js';
 import type { BaseOption } from '../plan/plan-script.js';
 import { checkBins, runActions } from '../plan/run-actions.js';
 import { scriptSettings } from '../plan/settings.js';
 import { deviceOf, setUp, withAnchors } from '../plan/setup.js';
 import type { Script } from '../script/script.js';
 import { checkBlocks, type Checked } from './check-blocks.js';
-import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';
+import { type AreaDifference, byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';
 import { capped, type Finding } from './findings.js';
-import type { Snapshot } from '../dump/open-snapshot.js';
+import { changedFiles } from './file-changes.js';
 
 const error = (message: string): Finding => ({ severity: 'error', check: 'script', message });
 
@@ -62,7 +62,7 @@ async function contentFindings(job: Job, image: Image, planned: Contents, checke
   );
   const map = blockMap(image.device);
   const groups = grouped(byArea(differences, areas), ({ what, area }) => `${what} ${area?.id}`);
-  return groups.map((group) => {
+  const judge = async (group: AreaDifference[]): Promise<Finding> => {
     const { what, area, start } = group[0]!;
     const where = `block ${map.physical(Math.floor(start / chip.blockSize))} page ${Math.floor((start % chip.blockSize) / chip.pageSize)}`;
     const name = area?.id ?? planned.device.id;
@@ -73,11 +73,19 @@ async function contentFindings(job: Job, image: Image, planned: Contents, checke
         message: `${name}: the reserved blocks are not marked as the script has them, from ${where} on. A programmer's skip mode does that, and so does a block that has gone bad since.`,
       };
     }
+    const changes = what === 'data' && area?.type === 'partition' ? await changedFiles(job, views, area) : undefined;
+    if (changes?.isOnlyTimes && start - area!.start >= changes.tablesEnd) {
+      const message = `${name}: only times differ from the sources', for ${changes.retimed} of its files and folders. A copy without -p, or a checkout, gives sources new times.`;
+      return { severity: 'warning', check: 'script', message };
+    }
     const extent = formatBytes(group.at(-1)!.end - start);
     return error(
       `${name}: the ${what} differs from the script's, first at offset ${hex(start - (area?.start ?? 0))} (${where}), over ${extent}.`,
     );
-  });
+  };
+  const findings = [];
+  for (const group of groups) findings.push(await judge(group));
+  return findings;
 }
 
 /** Gives the image with the script's layout, the result of checking its blocks, and what differs. */
@@ -89,8 +97,7 @@ export async function checkAgainstScript(
 ): Promise<{ image: Image; checked: Checked; findings: Finding[] }> {
   const isDump = snapshot.detections.length > 0;
   const device = deviceOf(script, isDump ? undefined : snapshot.image.device);
-  const images =
-    options.base === undefined ? new Map([[device, snapshot.image]]) : openBases(job, script, options.base, [device]);
+  const images = (await openBases(job, script, options, [device])) ?? new Map([[device, snapshot.image]]);
   const flow = await runActions(await setUp(job, script, options, { images, updating: options.base !== undefined }));
   const planned = flow.contents[0]!;
   const { spans, areas, spareLayout, eccRanges } = planned.device;

@@ -7,9 +7,8 @@ import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
 import { pagesPerBlock } from '../../media/chip.js';
 import { type EbootDemands, unknownChip } from '../../media/loaders.js';
 import { NO_SECTOR } from '../../media/spare-layouts.js';
-import { alignUp, counted, formatBytes, formatSize, hex } from '../../quantities.js';
+import { alignUp, counted, formatBytes, formatSize, hex, listNumbers } from '../../quantities.js';
 import { load, Stop, type Walk } from './boot-walk.js';
-import { listNumbers } from './findings.js';
 import { lostBlock } from './lost-block.js';
 
 const FORMATS = 'EBOOT then erases the OS and all files';

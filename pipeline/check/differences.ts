@@ -1,8 +1,8 @@
 /** Turns differences between blocks into differences that matter. */
 import { chunksOf } from '../../codecs/bytes.js';
 import { type Area, areaAt, blockRange, type Range } from '../../media/device.js';
-import { findMarvellTable } from '../../media/marvell-table.js';
 import { addDifference, type Difference, differingBytes } from '../../workers/check-task.js';
+import { chipTableRanges } from '../contents/chip-tables.js';
 import type { SectorView } from '../contents/sector-view.js';
 import type { Job } from '../job/job.js';
 
@@ -29,13 +29,6 @@ function without(differences: readonly Difference[], ranges: readonly Range[]): 
     while (next < sorted.length && sorted[next]!.start <= start) reach = Math.max(reach, sorted[next++]!.end);
     return start >= reach;
   });
-}
-
-/** The pages that hold relocation tables, which are about the chip and not its contents. */
-function tablePages({ reader }: SectorView): Range[] {
-  const { chip, policy } = reader.contents.device;
-  const table = policy === 'relocate' ? findMarvellTable(reader.block(0).data, chip.pageSize, chip.blocks) : undefined;
-  return table ? [{ start: table.page * chip.pageSize, end: chip.blockSize }] : [];
 }
 
 async function compareSectors(
@@ -77,7 +70,7 @@ export async function logicalDifferences(
   const { chip } = views[0].reader.contents.device;
   const size = Math.min(...views.map(({ reader }) => reader.contents.device.chip.blocks)) * chip.blockSize;
   const partitions = new Map<string, Range>();
-  const ignored = views.flatMap(tablePages);
+  const ignored = views.flatMap(({ reader }) => chipTableRanges(reader));
   for (const view of views) {
     for (const table of view.tables.filter((candidate) => !view.map(candidate).inPlace)) {
       for (const block of view.map(table).blocks) ignored.push(blockRange(chip, block));

@@ -1,11 +1,12 @@
 import { blockMap } from '../../media/block-map.js';
-import { type Area, areaAt, type Device } from '../../media/device.js';
+import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
+import { listNumbers } from '../../quantities.js';
 import type { BootChain } from './boot-stages.js';
 
 export interface Finding {
   /** Only an error fails the check. */
   readonly severity: 'error' | 'warning';
-  readonly check: 'crc' | 'ecc' | 'relocation' | 'script' | 'boot';
+  readonly check: 'crc' | 'ecc' | 'relocation' | 'script' | 'boot' | 'coverage';
   readonly message: string;
 }
 
@@ -39,21 +40,6 @@ export function entityFinder(
   };
 }
 
-/** `3, 7-9`, cut short if it is long. */
-export function listNumbers(numbers: readonly number[], most = 12): string {
-  const runs: [number, number][] = [];
-  for (const number of numbers) {
-    if (runs.at(-1)?.[1] === number - 1) runs.at(-1)![1] = number;
-    else runs.push([number, number]);
-  }
-  return (
-    runs
-      .slice(0, most)
-      .map(([first, last]) => (first === last ? first : `${first}-${last}`))
-      .join(', ') + (runs.length > most ? ', ...' : '')
-  );
-}
-
 /** The first of many findings of one kind, and a count of the rest. */
 export function capped(findings: readonly Finding[]): Finding[] {
   const rest = findings[MAX_LISTED];
@@ -71,7 +57,23 @@ export function uncorrectableMessage({
   return `block ${block} page${many ? 's' : ''} ${listNumbers(uncorrectablePages)}${entity ? ` (${entity})` : ''}: uncorrectable, with more flips than the ECC can correct.`;
 }
 
-export function blockFindings(blocks: readonly BlockReport[]): Finding[] {
+export function blockFindings(device: Device, all: readonly BlockReport[]): Finding[] {
+  const { blockSize, pageSize } = device.chip;
+  const map = blockMap(device);
+  const isUnknown = ({ block, uncorrectablePages: [page] }: BlockReport): boolean =>
+    page !== undefined && eccAt(device, map.logical(block)! * blockSize + page * pageSize) === UNKNOWN_ECC;
+  const unknown = all.filter(isUnknown).map(({ block }) => block);
+  const blocks = all.map((report) => (isUnknown(report) ? { ...report, uncorrectablePages: [] } : report));
+  const unchecked: Finding[] =
+    unknown.length === 0
+      ? []
+      : [
+          {
+            severity: 'error',
+            check: 'ecc',
+            message: `block ${listNumbers(unknown)} is not checked: its code is unknown, or it is too damaged to tell.`,
+          },
+        ];
   const name = ({ block, entity }: BlockReport): string => `block ${block}${entity ? ` (${entity})` : ''}`;
   const kinds: [Finding['severity'], Finding['check'], (report: BlockReport) => string | false][] = [
     [
@@ -90,8 +92,10 @@ export function blockFindings(blocks: readonly BlockReport[]): Finding[] {
         `${name(report)} is at its limit of ${report.limit} in one step: one more flip there loses data.`,
     ],
   ];
-  return kinds.flatMap(([severity, check, describe]) =>
-    capped(blocks.map(describe).flatMap((message) => (message ? [{ severity, check, message }] : []))),
+  return unchecked.concat(
+    ...kinds.map(([severity, check, describe]) =>
+      capped(blocks.map(describe).flatMap((message) => (message ? [{ severity, check, message }] : []))),
+    ),
   );
 }
 

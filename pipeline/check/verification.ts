@@ -10,6 +10,8 @@ export interface Verification {
   readonly device: DeviceSummary;
   /** For a dump: its settings, and how each is known. */
   readonly detections: readonly Detection[];
+  /** Which of `crc`, `ecc`, `script` and `boot` were made. */
+  readonly checks: readonly Finding['check'][];
   readonly programmedBlocks: number;
   readonly programmedPages: number;
   /** Bits that ECC corrects, on the whole chip. */

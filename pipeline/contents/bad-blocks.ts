@@ -29,17 +29,18 @@ export function spansWithContents(contents: Contents): Span[] {
 /** Clears any old relocation tables from block 0, and under `relocate` writes the device's own. */
 function tableEdits(contents: Contents, device: Device): Edit[] {
   const { pageSize, blockSize, blocks } = device.chip;
-  const { data } = new ContentsReader(contents).block(0);
-  const old = findMarvellTable(data, pageSize, blocks);
+  const first = new ContentsReader(contents).block(0);
+  const old = findMarvellTable(first, pageSize, blocks);
   const lastPage = blockSize - pageSize;
-  if (device.policy !== 'relocate') return old ? [{ kind: 'erase', start: old.page * pageSize, end: blockSize }] : [];
-  if (lastPage === 0 || (!old && !isBlank(data.subarray(lastPage)))) {
+  if (device.policy !== 'relocate')
+    return old ? [{ kind: 'erase', start: old.firstPage * pageSize, end: blockSize }] : [];
+  if (lastPage === 0 || (!old && !isBlank(first.data.subarray(lastPage)))) {
     throw inputError(
       'the last page of block 0 holds data, but the relocation table goes there. End the first loader before it.',
     );
   }
   const table = bytesEdit(lastPage, writeMarvellTable(device.relocations, pageSize));
-  return old ? [{ kind: 'erase', start: old.page * pageSize, end: lastPage }, table] : [table];
+  return old ? [{ kind: 'erase', start: old.firstPage * pageSize, end: blockSize }, table] : [table];
 }
 
 /** The reserved blocks that the base's bad blocks took away come back with the mark that its last block has. */

@@ -1,7 +1,6 @@
 /** What would keep a board from booting, as far as that shows without following the boot chain. */
 import { ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { blockRange, type Device, eccAt, overlap, schemesOf } from '../../media/device.js';
-import { resolveEcc } from '../../media/ecc/schemes.js';
+import { blockRange, type Device, eccAt, layoutOf, overlap, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
 import { loadersOf, unknownChip } from '../../media/loaders.js';
 import { PARTS } from '../../media/parts.js';
 import { isReserved } from '../../media/spare-layouts.js';
@@ -57,8 +56,8 @@ export function weakEccWarnings(device: Pick<Device, 'chip' | 'ecc' | 'eccRanges
   if (!least || chip.spareSize === 0) return [];
   const eccRanges = device.eccRanges.filter(({ start, ecc }) => start > 0 || ecc !== romEcc);
   return schemesOf({ ...device, eccRanges }).flatMap((name) => {
-    const { strength, stepSize } = resolveEcc(name, chip.pageSize, chip.spareSize);
-    if (strength >= least.bits * Math.max(stepSize / least.bytes, 1)) return [];
+    const { strength, stepSize } = layoutOf(name, chip);
+    if (name === UNKNOWN_ECC || strength >= least.bits * Math.max(stepSize / least.bytes, 1)) return [];
     const corrects = strength === 0 ? 'nothing' : `${counted(strength, 'bit')} in ${stepSize} bytes`;
     return (
       `the ECC ${name} corrects ${corrects}, but the ${part} needs ${counted(least.bits, 'bit')} in ${least.bytes}. ` +

@@ -1,5 +1,12 @@
 /** Finds the partition tables on a device, and names what they list. */
-import { hasMbrSignature, isFlashMbr, MAX_PARTITIONS, type Partition, readPartitions } from '../../codecs/mbr.js';
+import {
+  hasMbrSignature,
+  isExtended,
+  isFlashMbr,
+  MAX_PARTITIONS,
+  type Partition,
+  readPartitions,
+} from '../../codecs/mbr.js';
 import { chipSize } from '../../media/chip.js';
 import type { Area, Range } from '../../media/device.js';
 import { isReserved } from '../../media/spare-layouts.js';
@@ -91,4 +98,34 @@ export function areasFromTables(tables: readonly Table[], pageSize: number): Are
       ];
     }),
   );
+}
+
+const MOST_LOGICAL_PARTITIONS = 128;
+
+/** The partitions inside an extended one. A partition counts from its own table, and a link from the first. */
+export function logicalPartitions(
+  extended: PlacedPartition,
+  pageSize: number,
+  sectorAt: (address: number) => Buffer,
+): PlacedPartition[] {
+  const found: PlacedPartition[] = [];
+  const seen = new Set<number>();
+  for (let at = extended.start; at < extended.end && !seen.has(at) && seen.size < MOST_LOGICAL_PARTITIONS;) {
+    seen.add(at);
+    const sector = sectorAt(at);
+    const listed = hasMbrSignature(sector) ? readPartitions(sector) : [];
+    for (const partition of listed.filter((one) => !isExtended(one))) {
+      const start = at + partition.firstSector * pageSize;
+      const firstSector = extended.firstSector + (start - extended.start) / pageSize;
+      if (start < extended.end)
+        found.push({
+          ...partition,
+          firstSector,
+          start,
+          end: Math.min(start + partition.sectors * pageSize, extended.end),
+        });
+    }
+    at = extended.start + (listed.find(isExtended)?.firstSector ?? 0) * pageSize;
+  }
+  return found;
 }

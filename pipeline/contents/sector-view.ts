@@ -1,10 +1,11 @@
 /** A device as its file systems see it. On a used board, a writable partition's sectors lie anywhere, in many copies. */
 import type { ByteSource } from '../../codecs/bytes.js';
+import { isExtended, MAX_PARTITIONS } from '../../codecs/mbr.js';
 import { type Area, blockRange, contains, type Range } from '../../media/device.js';
 import { isLive, isReadOnly, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
 import { alignDown } from '../../quantities.js';
 import { type Contents, markBlocks, markedBlocks } from './contents.js';
-import { areasFromTables, findTables, type Table } from './partitions.js';
+import { areasFromTables, findTables, logicalPartitions, type PlacedPartition, type Table } from './partitions.js';
 import { ContentsReader } from './reader.js';
 
 /** A run shorter than this is read page by page, and not by decoding its whole block. */
@@ -43,6 +44,36 @@ export class SectorView {
   get areas(): readonly Area[] {
     const { areas } = this.reader.contents.device;
     return areas.length > 0 ? areas : this.tableAreas;
+  }
+
+  /** Those inside extended partitions. Their numbers follow those of all tables' own: from `p5`, if there is one table. */
+  get logicalPartitions(): (PlacedPartition & Omit<Area, 'type'>)[] {
+    const { pageSize } = this.reader.contents.device.chip;
+    const inside = this.tables.flatMap(({ start: origin, end, partitions }) =>
+      partitions
+        .filter(isExtended)
+        .flatMap((extended) =>
+          logicalPartitions({ ...extended, end: Math.min(extended.end, end) }, pageSize, (address) =>
+            this.read(address, pageSize),
+          ),
+        )
+        .map((partition) => ({ ...partition, origin })),
+    );
+    return inside.map((partition, index) => ({
+      ...partition,
+      id: `p${this.tables.length * MAX_PARTITIONS + index + 1}`,
+    }));
+  }
+
+  get logicalAreas(): Area[] {
+    return this.logicalPartitions.map(({ id, start, end, origin, readOnly }) => ({
+      id,
+      type: 'partition',
+      start,
+      end,
+      origin,
+      readOnly,
+    }));
   }
 
   map(table: Table): SectorMap {

@@ -7,11 +7,16 @@ import { MAX_NAME_BYTES } from '../../codecs/cab/layout.js';
 import type { StoredEntry } from '../../codecs/fat/volume.js';
 import { fitPaths, type PathLimits } from '../../codecs/fitting-names.js';
 import { MAX_PATH_LENGTH, quotedName } from '../../codecs/member-path.js';
+import { ADDRESSES, RECORD_FORMAT_NAMES, type RecordFormat, recordFormatOfName } from '../../codecs/records/format.js';
+import type { AddressedBytes } from '../../codecs/records/writer.js';
 import { explained, inputError } from '../../errors.js';
 import type { Range } from '../../media/device.js';
 import { PROCESSED, PROCESSED_INFO_SIZE, writeSectorInfo } from '../../media/spare-layouts.js';
+import { formatBytes } from '../../quantities.js';
 import type { Job } from '../job/job.js';
 import { hostNames, UTF8_NAMES } from '../job/host-names.js';
+import { withoutPacking } from '../job/output-names.js';
+import { writeRecords } from '../sources/records.js';
 import type { ContentsReader } from './reader.js';
 import type { SectorView } from './sector-view.js';
 import { fileContent, findVolume } from './volume-files.js';
@@ -24,6 +29,7 @@ export interface Upload {
   readonly output: string;
   /** By default, the output's extension tells. */
   readonly archive?: 'cab' | 'zip';
+  readonly records?: RecordFormat;
 }
 
 /** Each page as it lies on the chip, followed by its SectorInfo. */
@@ -100,7 +106,7 @@ async function writeFiles(
     });
     return { bytes, files: files.length };
   }
-  const folder = job.outputs.folder(output);
+  const folder = job.outputFolder(output);
   for (const [index, entry] of renamed(job, volume.entries, output, folderLimits([folder, output])).entries()) {
     const path = join(folder, entry.path);
     mkdirSync(entry.isFolder ? path : dirname(path), { recursive: true });
@@ -135,6 +141,15 @@ export function uploadBytes(
   };
 }
 
+function* addressed(chunks: Iterable<Buffer>, advance: (bytes: number) => void): Generator<AddressedBytes> {
+  let address = 0;
+  for (const bytes of chunks) {
+    yield { address, bytes };
+    address += bytes.length;
+    advance(bytes.length);
+  }
+}
+
 export async function writeUpload(
   job: Job,
   view: SectorView,
@@ -145,7 +160,12 @@ export async function writeUpload(
   if (as === 'filesystem') result = await writeFiles(job, view, upload);
   else {
     const { size, chunks } = uploadBytes(view, range, as);
-    await job.pour(job.outputs.file(output), chunks, job.phase('upload', size));
+    const [file, advance] = [job.output(output), job.phase('upload', size)];
+    const records = upload.records ?? recordFormatOfName(withoutPacking(output));
+    if (records && size > ADDRESSES)
+      throw inputError(`it has ${formatBytes(size)}, but ${RECORD_FORMAT_NAMES[records]} addresses end at 4 GiB.`);
+    if (records) await writeRecords(job, file, records, addressed(chunks, advance), { highest: size - 1 });
+    else await job.pour(file, chunks, advance);
     result = { bytes: size, files: undefined };
   }
   for (const warning of view.warnings) job.warn(warning);

@@ -7,6 +7,7 @@ import {
   driverMarkers,
   infoOffsets,
   isBlankInfo,
+  isLoadersMark,
   namedSpareLayout,
   NO_SECTOR,
   readSectorInfo,
@@ -123,9 +124,18 @@ export function detectBlockSize(
 }
 
 /** How many pages have SectorInfo that makes sense in a layout, and how many have bytes there that do not. */
-function judge(layout: SpareLayout, spares: readonly Buffer[], pages: number): { sensible: number; senseless: number } {
+function judge(
+  layout: SpareLayout,
+  chip: Chip,
+  spares: readonly Buffer[],
+  pages: number,
+): { sensible: number; senseless: number } {
   let [sensible, senseless] = [0, 0];
   for (const spare of spares) {
+    if (isLoadersMark(chip, spare)) {
+      if (layout.name === 's3c') sensible++;
+      continue;
+    }
     const info = readSectorInfo(layout, spare, 0);
     const { sector, oem, flags } = info;
     if (
@@ -149,7 +159,7 @@ export function detectSpareLayout(
 ): { spareLayout: SpareLayout | null; detection: Detection } {
   const found = SPARE_LAYOUT_NAMES.flatMap((name) => namedSpareLayout(name, chip) ?? [])
     .filter((layout) => infoOffsets(layout).every((offset) => offset < chip.spareSize))
-    .map((layout) => ({ layout, ...judge(layout, spares, pages) }))
+    .map((layout) => ({ layout, ...judge(layout, chip, spares, pages) }))
     .filter(({ sensible, senseless }) => sensible > 4 * senseless)
     .sort((a, b) => b.sensible - a.sensible);
   const [best, second] = found;

@@ -1,14 +1,14 @@
 /** Finds a dump's page and spare size. Only with the right pair do markers stay blank and ECC codes match their data. */
 import { type ByteSource, isUniform } from '../../codecs/bytes.js';
-import { isFlashMbr, readPartitions } from '../../codecs/mbr.js';
-import { hasRomSignature } from '../../codecs/rom-header.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
-import { checkPage, PAGE_SIZES } from '../../media/chip.js';
+import { checkPage, type Chip, PAGE_SIZES } from '../../media/chip.js';
 import { ECC_SCHEMES, type EccLayout, resolveEcc } from '../../media/ecc/schemes.js';
+import { isLoadersMark } from '../../media/spare-layouts.js';
 import { alignDown, counted, formatBytes, KiB, MiB } from '../../quantities.js';
 import { CONVINCING, findWritten, isWritten, scorePages } from '../../workers/scheme-score.js';
 import { type Detection, given } from './detection.js';
+import { pageSizesFromTable, startsOnPlainBlock } from './without-spare.js';
 
 export interface PageShape {
   readonly pageSize: number;
@@ -76,7 +76,9 @@ function pagesAt(dump: ByteSource, offsets: readonly number[], { pageSize, spare
 }
 
 const hasBlankMarker = (page: Buffer, pageSize: number): boolean =>
-  !isWritten(page[pageSize]!) || (pageSize === 512 && !isWritten(page[pageSize + 5]!));
+  !isWritten(page[pageSize]!) ||
+  (pageSize === 512 && !isWritten(page[pageSize + 5]!)) ||
+  isLoadersMark({ pageSize, busWidth: 8 }, page.subarray(pageSize));
 
 interface Fit {
   readonly shape: PageShape;
@@ -136,34 +138,8 @@ function hasZeroedSpare(dump: ByteSource, offsets: readonly number[], shape: Pag
   );
 }
 
-/** Without a spare, only the contents can tell the page size: a partition table counts in pages. */
-function pageSizesFromTable(dump: ByteSource): number[] {
-  for (let origin = 0; origin + 512 <= Math.min(dump.size, 256 * MiB); origin += 16 * KiB) {
-    const sector = dump.read(origin, 512);
-    if (!isFlashMbr(sector)) continue;
-    const partitions = readPartitions(sector);
-    const starts = (pageSize: number): number[] =>
-      partitions.map(({ firstSector }) => origin + firstSector * pageSize).filter((start) => start + 512 <= dump.size);
-    const confirmed = PAGE_SIZES.filter((pageSize) =>
-      starts(pageSize).some(
-        (start) =>
-          hasRomSignature(dump, start) ||
-          (dump.read(start, 512).readUInt16LE(510) === 0xaa55 && dump.read(start, 512).readUInt16LE(11) === pageSize),
-      ),
-    );
-    if (confirmed.length > 0) return confirmed;
-    // The table's own sector is padded with 0xFF, and a first partition follows it directly.
-    const padding = dump
-      .read(origin + 512, Math.min(8192, dump.size - origin - 512))
-      .findIndex((byte) => byte !== 0xff);
-    const padded = PAGE_SIZES.filter((pageSize) => pageSize === 512 + padding);
-    return padded.length > 0 && partitions.some(({ firstSector }) => firstSector === 1) ? padded : [...PAGE_SIZES];
-  }
-  return [];
-}
-
 function withoutSpare(dump: ByteSource, stated: Settings, looksLikeFlash: boolean): FoundPages {
-  const sizes = stated.pageSize === undefined ? pageSizesFromTable(dump) : [stated.pageSize];
+  const sizes = stated.pageSize === undefined ? pageSizesFromTable(dump).sizes : [stated.pageSize];
   if (!looksLikeFlash && (sizes.length === 0 || stated.pageSize !== undefined)) {
     throw inputError(
       'no page size, ECC or erased page can be found in it. It is likely noise, or compressed, encrypted or scrambled data, and not a plain dump. ' +
@@ -172,7 +148,7 @@ function withoutSpare(dump: ByteSource, stated: Settings, looksLikeFlash: boolea
   }
   if (sizes.length !== 1) {
     throw inputError(
-      `it has no spare bytes, so its page size is ambiguous. Candidates: ${PAGE_SIZES.join(', ')}. Give --page-size or --board.`,
+      `no spare bytes are found in it, so its page size is ambiguous. Candidates: ${PAGE_SIZES.join(', ')}. Give --page-size or --board.`,
     );
   }
   const shape = { pageSize: sizes[0]!, spareSize: 0 };
@@ -194,23 +170,59 @@ function chooseFit(fits: readonly Fit[], size: number, strength: (fit: Fit) => n
   );
 }
 
-export function detectPages(dump: ByteSource, stated: Settings): FoundPages {
+/** The usual shapes, and those of which the dump has a power of two of pages. */
+function possibleShapes({ size }: ByteSource, { pageSize: statedPage, spareSize }: Settings): PageShape[] {
+  return (statedPage === undefined ? PAGE_SIZES : [statedPage]).flatMap((pageSize) => {
+    const implied = size / 2 ** Math.floor(Math.log2(size / pageSize)) - pageSize;
+    const spares =
+      spareSize === undefined
+        ? [...(SPARE_SIZES[pageSize] ?? []), ...(implied >= 8 && implied % 2 === 0 ? [implied] : [])]
+        : [spareSize];
+    return [...new Set(spares)]
+      .filter((spare) => spare <= pageSize / 4)
+      .map((spare) => ({ pageSize, spareSize: spare }));
+  });
+}
+
+/** The share of sampled pages that some scheme decodes, in the shape that suits best. */
+export function decodedShare(dump: ByteSource, stated: Settings): number {
+  const { offsets } = sampleOffsets(dump);
+  const fits = possibleShapes(dump, stated).map((shape) => fit(dump, offsets, shape, stated.ecc));
+  return Math.max(0, ...fits.map(({ score, decoded, sampled }) => (score >= CONVINCING ? decoded / sampled : 0)));
+}
+
+/** Where data runs through the marker's place and the code is foreign, only the dump's size still tells of a spare. */
+function bySize(dump: ByteSource, shapes: readonly PageShape[]): FoundPages | undefined {
+  const pagesOf = ({ pageSize, spareSize }: PageShape): number => dump.size / (pageSize + spareSize);
+  const isWhole = (shape: PageShape): boolean => dump.size % (16 * KiB) !== 0 && pagesOf(shape) % 32 === 0;
+  const suiting = shapes.filter((shape) => Number.isInteger(Math.log2(pagesOf(shape))) || isWhole(shape));
+  const strides = suiting.map(({ pageSize, spareSize }) => pageSize + spareSize);
+  if (suiting.length === 0 || pageSizesFromTable(dump).isConfirmed || startsOnPlainBlock(dump, strides))
+    return undefined;
+  if (suiting.length > 1) {
+    throw inputError(
+      `its size suits pages with spare bytes, but neither markers nor a known ECC show which. Candidates: ${suiting.map(shapeName).join(', ')}. ` +
+        'Its controller likely puts data and codes in turn, or it is noise. Give --page-size and --spare-size, which is 0 if there is none.',
+    );
+  }
+  const evidence = 'the size suits such pages, though neither markers nor a known ECC confirm them';
+  return {
+    ...suiting[0]!,
+    schemes: [],
+    detection: { setting: 'pages', value: shapeName(suiting[0]!), how: 'assumed', evidence },
+  };
+}
+
+export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type']): FoundPages {
   const { pageSize, spareSize } = stated;
   if (dump.size < 512)
     throw inputError(`it has ${formatBytes(dump.size)}, less than one page. It is empty or truncated.`);
-  checkPage('nand', pageSize ?? 8192, spareSize ?? 0);
+  checkPage(type, pageSize ?? 8192, spareSize ?? 0);
   const { offsets, sawErased } = sampleOffsets(dump);
   if (spareSize === 0 && pageSize !== undefined)
     return { pageSize, spareSize, schemes: [], detection: given('pages', `${pageSize}+0`) };
   if (spareSize === 0 || dump.size === stated.size) return withoutSpare(dump, stated, true);
-  const shapes = (pageSize === undefined ? PAGE_SIZES : [pageSize])
-    .flatMap((page) =>
-      (spareSize === undefined ? SPARE_SIZES[page]! : [spareSize]).map((spare) => ({
-        pageSize: page,
-        spareSize: spare,
-      })),
-    )
-    .filter((shape) => shape.spareSize <= shape.pageSize / 4);
+  const shapes = possibleShapes(dump, stated);
   const zeroed = stated.ecc === 'none' ? undefined : shapes.find((shape) => hasZeroedSpare(dump, offsets, shape));
   if (zeroed) {
     throw inputError(
@@ -261,5 +273,5 @@ export function detectPages(dump: ByteSource, stated: Settings): FoundPages {
   ) {
     throw inputError('it holds one value throughout. The reader likely had no contact with the chip.');
   }
-  return withoutSpare(dump, stated, sawErased);
+  return bySize(dump, shapes) ?? withoutSpare(dump, stated, sawErased);
 }

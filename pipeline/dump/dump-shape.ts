@@ -1,36 +1,16 @@
-/** A dump's file, and the chip that it came from. */
-import { closeSync, fstatSync, openSync } from 'node:fs';
+/** The chip that a dump came from. */
 import { fileSource } from '../../codecs/bytes.js';
 import { inputError } from '../../errors.js';
 import { impliedBusWidth, type Settings } from '../../media/boards.js';
-import { type Chip, checkChip, MAX_CHIP_SIZE, rawBlockSize } from '../../media/chip.js';
+import { type Chip, checkChip, rawBlockSize } from '../../media/chip.js';
 import type { Device } from '../../media/device.js';
-import type { OpenFile } from '../../media/image.js';
 import { counted, formatBytes, formatSize, hex } from '../../quantities.js';
-import { headOf } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { resolveSpareLayout } from '../plan/settings.js';
-import { gunzip, isGzip } from '../sources/unpack.js';
 import { detectBlockSize, detectSpareLayout, probePages } from './detect-blocks.js';
 import { detectPages, type FoundPages } from './detect-pages.js';
 import { type Detection, given } from './detection.js';
-
-export interface DumpFile extends OpenFile {
-  readonly size: number;
-}
-
-export async function openDumpFile(job: Job, path: string, stated: Settings): Promise<DumpFile> {
-  let file = { path, size: job.inputs.add(path).size };
-  if (isGzip(headOf(file))) file = await gunzip(job, { ...file, name: path }, (stated.size ?? MAX_CHIP_SIZE) * 1.25);
-  return openScratchDump(job, file.path, path);
-}
-
-/** `name` is what messages call it. */
-export function openScratchDump(job: Job, path: string, name: string): DumpFile {
-  const fd = openSync(path, 'r');
-  job.atEnd(() => closeSync(fd));
-  return { fd, path: name, size: fstatSync(fd).size };
-}
+import type { DumpFile } from './dump-file.js';
 
 export const truncationAdvice = (size: number): string =>
   `It is likely truncated: read the chip again${size > 0 ? `, or take what is there with --size ${hex(size)}` : ''}.`;
@@ -64,9 +44,10 @@ export async function detectShape(
   job: Job,
   file: DumpFile,
   stated: Settings,
+  type: Chip['type'],
 ): Promise<Pick<Device, 'chip' | 'spareLayout'> & { pages: FoundPages; detections: Detection[] }> {
   const dump = fileSource(file.fd, file.size);
-  const pages = detectPages(dump, stated);
+  const pages = detectPages(dump, stated, type);
   const { pageSize, spareSize } = pages;
   const count = Math.floor(file.size / (pageSize + spareSize));
   const knownLayout = spareSize === 0 ? 'none' : stated.spareLayout;
@@ -77,7 +58,7 @@ export async function detectShape(
       ? detectBlockSize(probes!, pages, count)
       : { blockSize: stated.blockSize, detection: given('block size', formatSize(stated.blockSize)) };
   const busWidth = stated.busWidth ?? impliedBusWidth(stated.ecc === undefined ? pages.schemes : [stated.ecc]);
-  const chip = wholeChip(job, file, { type: 'nand', pageSize, spareSize, blockSize, busWidth }, stated.size);
+  const chip = wholeChip(job, file, { type, pageSize, spareSize, blockSize, busWidth }, stated.size);
   const detections = [pages.detection, blocksFound];
   if (knownLayout === undefined) {
     const { spareLayout, detection } = detectSpareLayout(probes!, chip, count);

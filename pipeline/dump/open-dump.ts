@@ -1,27 +1,31 @@
 /** A file read off a chip, as an image. It is only ever opened for reading. */
-import { choose } from '../../choices.js';
 import { inputError, placed } from '../../errors.js';
 import { BlockTable, isStored, STATE } from '../../media/block-table.js';
 import { boardFacts, type Settings } from '../../media/boards.js';
-import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize } from '../../media/chip.js';
-import { BAD_BLOCK_POLICIES, checkSpare, type Device } from '../../media/device.js';
+import { type Chip, chipSize, rawBlockSize } from '../../media/chip.js';
+import { checkSpare, type Device } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
-import { findMarvellTable } from '../../media/marvell-table.js';
-import { driverMarkers, infoOffsets } from '../../media/spare-layouts.js';
-import { counted, formatSize } from '../../quantities.js';
+import { formatSize, listNumbers } from '../../quantities.js';
+import { markerPlaces } from '../../workers/marker.js';
 import type { BlockSurvey, SurveyTask } from '../../workers/survey-task.js';
+import { writtenBadBlocks } from '../contents/chip-tables.js';
 import { contentsOf, TASK_BYTES } from '../contents/contents.js';
 import { findTables } from '../contents/partitions.js';
 import { ContentsReader } from '../contents/reader.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../plan/bad-block-list.js';
-import { detectEcc } from './detect-ecc.js';
+import { markedBlocks, voted } from './detect-bad-blocks.js';
+import { detectEcc, type FoundEcc } from './detect-ecc.js';
 import { candidateSchemes } from './detect-pages.js';
+import { withLinuxTable, withPolicy } from './detect-tables.js';
 import { type Detection, given } from './detection.js';
-import { detectShape, type DumpFile, truncationAdvice } from './dump-shape.js';
+import type { DumpFile } from './dump-file.js';
+import { detectShape, truncationAdvice } from './dump-shape.js';
 
 export interface DumpFacts {
   readonly settings: Settings;
+  /** NAND, unless a script says otherwise. */
+  readonly type?: Chip['type'];
   /** They take the place of the markers. */
   readonly badBlocks?: BadBlockList;
   /** A script will add other schemes to the one in `settings`. */
@@ -52,7 +56,7 @@ async function survey(job: Job, task: Omit<SurveyTask, 'firstBlock' | 'endBlock'
 
 function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]): Image {
   const table = new BlockTable(device.chip.blocks);
-  for (const [block, { state }] of surveys.entries()) if (state !== 'erased') table.states[block] = STATE.programmed;
+  for (const [block, { isErased }] of surveys.entries()) if (!isErased) table.states[block] = STATE.programmed;
   for (const block of device.badBlocks) table.states[block] = STATE.badAsRead;
   const { fd, path } = file;
   const stride = rawBlockSize(device.chip);
@@ -62,57 +66,6 @@ function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]
     table,
     locate: (block) => (isStored(table.states[block]!) ? { fd, path, block, position: block * stride } : undefined),
   };
-}
-
-/** The device under the policy that block 0 shows, with the bad blocks that its table lists. */
-function withPolicy(job: Job, reads: readonly Image[], stated: Settings): { device: Device; detection: Detection } {
-  const { device, path } = reads[0]!;
-  const { pageSize, blocks } = device.chip;
-  const policy =
-    stated.badBlockPolicy === undefined
-      ? undefined
-      : choose('bad-block policy', stated.badBlockPolicy, BAD_BLOCK_POLICIES);
-  const setting = 'bad-block policy';
-  if (policy === 'skip') return { device, detection: given(setting, policy) };
-  const firstBlocks = reads.map((image) => new ContentsReader(contentsOf(image)).block(0));
-  const readable = firstBlocks.find(({ unreadable }) => !unreadable.has(pagesPerBlock(device.chip) - 1));
-  if (!readable)
-    job.warn(
-      `${path}: the last page of block 0 is uncorrectable. If it is a relocation table, blocks may be taken from the wrong places.`,
-    );
-  const table = findMarvellTable((readable ?? firstBlocks[0]!).data, pageSize, blocks);
-  if (!table && policy)
-    throw inputError('the policy is given as relocate, but the last page of block 0 has no relocation table.');
-  if (!table)
-    return {
-      device,
-      detection: { setting, value: 'skip', how: 'assumed', evidence: 'block 0 has no Marvell relocation table' },
-    };
-  const { relocations, page } = table;
-  const badBlocks = [...new Set([...device.badBlocks, ...relocations.map(([bad]) => bad)])].sort((a, b) => a - b);
-  return {
-    device: { ...device, policy: 'relocate', relocations, badBlocks },
-    detection: {
-      setting,
-      value: 'relocate',
-      how: 'detected',
-      evidence: `page ${page} of block 0 is a Marvell table with ${counted(relocations.length, 'relocation')}`,
-    },
-  };
-}
-
-/** A mark is for good and a flip is not, so a block is bad only if most reads say so. It is erased only if all do. */
-function voted(reads: readonly (readonly BlockSurvey[])[]): BlockSurvey[] {
-  return reads[0]!.map((first, block) => {
-    const all = reads.map((surveys) => surveys[block]!);
-    if (2 * all.filter(({ state }) => state === 'bad').length > all.length) return { ...first, state: 'bad' };
-    const written = all.filter(({ state }) => state === 'programmed').sort((a, b) => b.score - a.score)[0];
-    return (
-      written ??
-      all.find(({ state }) => state === 'flipped') ??
-      (first.state === 'bad' ? { ...first, state: 'programmed' } : first)
-    );
-  });
 }
 
 function checkWhole(image: Image): void {
@@ -129,46 +82,65 @@ function checkWhole(image: Image): void {
     );
 }
 
-async function readDump(
-  job: Job,
-  reads: readonly DumpFile[],
-  { settings: stated, badBlocks: listed, hasEccRanges }: DumpFacts,
-): Promise<Dump> {
+function requireEcc(device: Device, surveys: readonly BlockSurvey[], schemes: readonly string[]): FoundEcc {
+  const found = detectEcc(device, surveys, schemes);
+  if (found) return found;
+  const { pageSize, spareSize } = device.chip;
+  throw inputError(
+    `it has ${pageSize}+${spareSize} pages, but no known ECC scheme matches them. Its controller likely has a code of its own, as the PXA3xx does, ` +
+      'or the read went wrong. Give --ecc SCHEME@OFFSET, or --ecc none to take the pages unchecked.',
+  );
+}
+
+function badBlockDetection({ chip, spareLayout, badBlocks }: Device, notes: readonly string[] | undefined): Detection {
+  const [setting, value] = [
+    'bad blocks',
+    badBlocks.length > 32 ? `${badBlocks.length} blocks` : badBlocks.join(', ') || 'none',
+  ] as const;
+  if (!notes) return given(setting, value);
+  if (chip.spareSize === 0)
+    return { setting, value, how: 'assumed', evidence: 'a dump without spare bytes has no markers' };
+  const markers = markerPlaces(chip, spareLayout);
+  return {
+    setting,
+    value,
+    how: 'detected',
+    evidence: [`by the marker in spare byte ${markers.join(', ')}`, ...notes].join('; '),
+  };
+}
+
+/** Such a block's data is in no copy, upload or comparison. */
+export function warnOfWrittenBadBlocks(job: Job, image: Image): void {
+  // Under `relocate`, its replacement has the data.
+  const replaced = new Set(image.device.relocations.map(([bad]) => bad));
+  const blocks = writtenBadBlocks(image).filter((block) => !replaced.has(block));
+  if (blocks.length === 0) return;
+  job.warn(
+    `${image.path}: block ${listNumbers(blocks)} is bad, but holds data, which is passed over. ` +
+      "If that is no defect, give the chip's true bad blocks with --bad-blocks when the dump is read.",
+  );
+}
+
+async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts): Promise<Dump> {
+  const { settings: stated, badBlocks: listed, type = 'nand' } = facts;
   const file = reads[0]!;
-  const { chip, spareLayout, pages, detections } = await detectShape(job, file, stated);
+  const warn = (message: string): void => job.warn(`${file.path}: ${message}`);
+  const { chip, spareLayout, pages, detections } = await detectShape(job, file, stated, type);
   const knownEcc = chip.spareSize === 0 ? 'none' : stated.ecc;
   const ecc = checkSpare(chip, knownEcc ?? 'none', spareLayout).name;
   const schemes =
     knownEcc === undefined ? [...new Set([...pages.schemes, ...candidateSchemes(chip).map(({ name }) => name)])] : [];
-  if (ecc !== 'none' && pages.otherScheme && !hasEccRanges) {
-    job.warn(
-      `${file.path}: the ECC is given as ${ecc}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
-    );
-  }
-  const info = spareLayout ? infoOffsets(spareLayout) : [];
-  const free = Array.from({ length: chip.spareSize }, (_, offset) => offset).filter((offset) => !info.includes(offset));
-  const markers = [...new Set([...markerOffsets(chip), ...driverMarkers(spareLayout)])];
-  const perRead = [];
-  for (const { fd, path } of reads)
-    perRead.push(await survey(job, { file: { fd, path }, chip, markers, free, schemes }));
-  const surveys = voted(perRead);
-  const blocksIn = (wanted: BlockSurvey['state']): number[] =>
-    surveys.flatMap(({ state }, block) => (state === wanted ? block : []));
-  const marked = blocksIn('bad');
-  if (marked.length > Math.max(chip.blocks / 2, 1) && !listed) {
-    throw inputError(
-      `${marked.length} of its ${chip.blocks} blocks would be bad. It is likely noise, or its pages are not ${chip.pageSize}+${chip.spareSize} bytes.`,
-    );
-  }
-  const flipped = blocksIn('flipped');
-  if (flipped.length > 0)
-    job.warn(
-      `${file.path}: block ${flipped.slice(0, 16).join(', ')}: one bit of the bad-block marker is 0. That is taken for a flip, but a board's driver will call the block bad.`,
+  if (ecc !== 'none' && pages.otherScheme && !facts.hasEccRanges)
+    warn(
+      `the ECC is given as ${ecc}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
     );
 
-  const id = 'nand';
-  const badBlocks = listed ? badBlocksOf(listed, { id, chip }) : marked;
-  const spans = [{ firstBlock: 0, neededBlocks: 0 }];
+  const perRead = [];
+  for (const { fd, path } of reads) perRead.push(await survey(job, { file: { fd, path }, chip, spareLayout, schemes }));
+  const surveys = voted(perRead);
+  const id = type;
+  const marked = listed ? undefined : markedBlocks(chip, surveys, knownEcc === 'none');
+  marked?.warnings.forEach(warn);
   const bare: Device = {
     id,
     chip,
@@ -177,34 +149,39 @@ async function readDump(
     ...boardFacts(stated),
     spareLayout,
     policy: 'skip',
-    spans,
-    badBlocks,
+    spans: [{ firstBlock: 0, neededBlocks: 0 }],
+    badBlocks: marked?.badBlocks ?? badBlocksOf(listed, { id, chip }),
     relocations: [],
     areas: [],
   };
-  const withEcc = (of: Device): { device: Device; found: readonly Detection[] } => {
-    if (knownEcc !== undefined) return { device: of, found: chip.spareSize === 0 ? [] : [given('ecc', ecc)] };
-    const { detections: found, ...rules } = detectEcc(of, surveys, schemes);
-    return { device: { ...of, ...rules }, found };
-  };
-  // The table must be corrected to be read, and it decides which logical blocks the ECC ranges are about.
-  const unmapped = withEcc(bare).device;
-  const policy = withPolicy(
-    job,
-    reads.map((read) => imageOf(read, unmapped, surveys)),
-    stated,
-  );
-  const { device, found } = withEcc(policy.device);
-  const value =
-    device.badBlocks.length > 32 ? `${device.badBlocks.length} blocks` : device.badBlocks.join(', ') || 'none';
-  const [how, evidence] =
-    chip.spareSize === 0
-      ? (['assumed', 'a dump without spare bytes has no markers'] as const)
-      : (['detected', `by the marker in spare byte ${markers.join(', ')}`] as const);
-  const bad: Detection = listed ? given('bad blocks', value) : { setting: 'bad blocks', value, how, evidence };
-  const image = imageOf(file, device, surveys);
+  const eccOf = (device: Device): FoundEcc =>
+    knownEcc === undefined
+      ? requireEcc(device, surveys, schemes)
+      : { ecc, eccRanges: [], unknown: [], detections: chip.spareSize === 0 ? [] : [given('ecc', ecc)] };
+  const withEcc = (device: Device, found = eccOf(device)): Device => ({
+    ...device,
+    ecc: found.ecc,
+    eccRanges: found.eccRanges,
+  });
+
+  // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
+  const unmapped = withEcc(bare);
+  const images = reads.map((read) => imageOf(read, unmapped, surveys));
+  const policy = withPolicy(job, images, type === 'nor' ? 'skip' : stated.badBlockPolicy);
+  const linux = listed ? { device: policy.device } : withLinuxTable(job, images[0]!, policy.device);
+  const found = eccOf(linux.device);
+  const image = imageOf(file, withEcc(linux.device, found), surveys);
+  if (found.unknown.length > 0)
+    warn(
+      `no scheme explains block ${listNumbers(found.unknown)}: it has another code or none, or is too damaged. ` +
+        'Its pages are kept as read, and count as uncorrectable. Give --ecc, or a script, if you know its code.',
+    );
   if (stated.size === undefined) checkWhole(image);
-  return { image, detections: [...detections, ...found, bad, policy.detection] };
+  const bad = badBlockDetection(image.device, marked && [...marked.notes, ...(linux.note ? [linux.note] : [])]);
+  return {
+    image,
+    detections: [...detections, ...found.detections, ...(type === 'nor' ? [] : [bad, policy.detection])],
+  };
 }
 
 /** Settings that are not stated are detected. The image has the bytes of the first of the chip's reads. */

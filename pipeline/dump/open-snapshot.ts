@@ -1,22 +1,26 @@
 /** Opens what a command is to look at: a `.flash` file or a chip dump, alone or with the script that it was made by. */
 import { existsSync, readdirSync } from 'node:fs';
-import { basename, dirname, extname } from 'node:path';
-import { at, inputError } from '../../errors.js';
-import { boardFacts, derived, type Settings } from '../../media/boards.js';
-import { schemesOf } from '../../media/device.js';
+import { basename, dirname } from 'node:path';
+import { inputError } from '../../errors.js';
+import { derived, type Settings } from '../../media/boards.js';
 import { hasImageExtension, looksLikeImage } from '../../media/image-header.js';
 import type { Image } from '../../media/image.js';
+import { contentsOf } from '../contents/contents.js';
+import { SectorView } from '../contents/sector-view.js';
 import { headOf } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
+import { extensionOf, stemOf } from '../job/output-names.js';
 import { readBadBlocks } from '../plan/bad-block-list.js';
-import { openInputImage, stemOf } from '../plan/image-files.js';
-import { checkSameHardware, findBoard, flagSettings, mergeSettings, scriptSettings } from '../plan/settings.js';
 import { resolveDevice } from '../plan/device-layout.js';
+import { basePaths, openInputImage } from '../plan/image-files.js';
+import { findBoard, flagSettings, mergeSettings, scriptSettings } from '../plan/settings.js';
 import { deviceOf, setUp } from '../plan/setup.js';
-import { type Script, sectionsOf } from '../script/script.js';
+import { type Script, type ScriptDevice, sectionsOf } from '../script/script.js';
 import type { Detection } from './detection.js';
-import { openDumpFile } from './dump-shape.js';
+import { openDumpFile, type PlainFile, unwrap } from './dump-file.js';
+import { withFlags } from './image-flags.js';
+import { neededSpans } from './needed-blocks.js';
 import { type DumpFacts, openDump } from './open-dump.js';
 
 export interface Snapshot {
@@ -25,58 +29,84 @@ export interface Snapshot {
   readonly detections: readonly Detection[];
 }
 
-export async function statedSettings(job: Job, options: ChipOptions): Promise<Settings> {
-  return derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
-}
-
 /** NAME.flash does not exist after a build with several devices. */
-function explainMissing(path: string): void {
+export function explainMissing(path: string): void {
   if (existsSync(path) || !existsSync(dirname(path))) return;
   const others = readdirSync(dirname(path)).filter(
-    (name) => name.startsWith(`${stemOf(basename(path))}.`) && name.endsWith(extname(path) || '/'),
+    (name) => name.startsWith(`${stemOf(basename(path))}.`) && name.endsWith(extensionOf(path) || '/'),
   );
   if (others.length > 0)
     throw inputError(`${path}: no such file. Each device has its own: ${others.slice(0, 8).join(', ')}.`);
 }
 
-export function hasImageMagic(job: Job, path: string): boolean {
+export function openPlain(job: Job, path: string, chipSize?: number): Promise<PlainFile> {
   explainMissing(path);
-  return looksLikeImage(headOf({ path, size: job.inputs.add(path).size }));
+  return unwrap(job, path, chipSize);
 }
+
+export const hasImageMagic = (file: PlainFile): boolean => looksLikeImage(headOf(file));
 
 /** A file with our extension that has lost its magic is a damaged image, not a dump. */
-export const isImageFile = (job: Job, path: string): boolean => hasImageMagic(job, path) || hasImageExtension(path);
+export const isImageFile = (file: PlainFile): boolean => hasImageMagic(file) || hasImageExtension(file.name);
 
-export async function openSnapshot(job: Job, path: string, options: ChipOptions, script?: Script): Promise<Snapshot> {
-  if (isImageFile(job, path)) {
-    const image = openInputImage(job, path);
-    const { device } = image;
-    if (device.chip.type === 'nor') return { image, detections: [] };
-    const flags = flagSettings(options);
-    at(path, () => checkSameHardware(flags, device, 'the image', ['size', 'pageSize', 'spareSize', 'blockSize']));
-    if (flags.ecc !== undefined && !schemesOf(device).includes(flags.ecc.trim().toLowerCase())) {
-      throw inputError(
-        `${path}: the ECC is given as ${flags.ecc}, but in the image it is ${schemesOf(device).join(' and ')}.`,
-      );
-    }
-    const board = await findBoard(job, options.board);
-    const { pageSize, spareSize } = device.chip;
-    const facts = board ? derived(mergeSettings({ pageSize, spareSize }, flags, board)) : device;
-    const part = flags.part ?? device.part ?? facts.part;
-    return { image: { ...image, device: { ...device, ...boardFacts(facts), part } }, detections: [] };
-  }
-  const facts = await dumpFacts(job, options, script);
-  return openDump(job, [await openDumpFile(job, path, facts.settings)], facts);
-}
-
-export async function dumpFacts(job: Job, options: ChipOptions, script: Script | undefined): Promise<DumpFacts> {
-  const device = script && deviceOf(script);
-  const stated = device ? await scriptSettings(job, script, device, options) : await statedSettings(job, options);
+export async function dumpFacts(
+  job: Job,
+  options: ChipOptions,
+  script?: Script,
+  device = script && deviceOf(script),
+): Promise<DumpFacts> {
+  const stated: Settings =
+    script && device
+      ? await scriptSettings(job, script, device, options)
+      : derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
   return {
     settings: device?.type === 'nor' ? { pageSize: 512, ...stated, spareSize: 0 } : stated,
-    badBlocks: readBadBlocks(job, options.badBlocks),
+    type: device?.type,
+    badBlocks: device?.type === 'nor' && script!.devices.length > 1 ? undefined : readBadBlocks(job, options.badBlocks),
     hasEccRanges: device && sectionsOf(device).some(({ ecc }) => ecc !== undefined),
   };
+}
+
+export async function openAsDump(job: Job, file: PlainFile, facts: DumpFacts): Promise<Snapshot> {
+  return openDump(job, [await openDumpFile(job, file, facts.settings)], facts);
+}
+
+/** The chip options describe a dump. An image states its own settings, and they must agree with those. */
+export async function openSnapshot(
+  job: Job,
+  path: string | PlainFile,
+  options: ChipOptions,
+  script?: Script,
+): Promise<Snapshot> {
+  const file = typeof path === 'string' ? await openPlain(job, path, options.size) : path;
+  if (!isImageFile(file)) return openAsDump(job, file, await dumpFacts(job, options, script));
+  return { image: await withFlags(job, openInputImage(job, file), options, script !== undefined), detections: [] };
+}
+
+/** A dump has no layout to say how many good blocks it needs, so that is worked out. */
+export function withNeededSpans(image: Image): Image {
+  return { ...image, device: { ...image.device, spans: neededSpans(new SectorView(contentsOf(image))) } };
+}
+
+/** The images or dumps that a script updates, by device. */
+export async function openBases(
+  job: Job,
+  script: Script,
+  options: ChipOptions & { readonly base?: string },
+  devices = script.devices,
+): Promise<Map<ScriptDevice, Image> | undefined> {
+  if (options.base === undefined) return undefined;
+  const bases = new Map<ScriptDevice, Image>();
+  for (const [device, path] of basePaths(script, options.base, devices)) {
+    const file = await unwrap(job, path, options.size);
+    if (isImageFile(file)) bases.set(device, openInputImage(job, file));
+    else
+      bases.set(
+        device,
+        withNeededSpans((await openAsDump(job, file, await dumpFacts(job, options, script, device))).image),
+      );
+  }
+  return bases;
 }
 
 /** The image with a script's ids, anchors and ECC ranges. Sources that the image makes needless are not read. */
@@ -91,4 +121,15 @@ export async function namedByScript(
   const { device, base } = await resolveDevice(setup, setup.devices[0]!, setup.values, true);
   const { id, areas, spareLayout, eccRanges, spans } = device;
   return { ...base!, device: { ...base!.device, id, areas, spareLayout, eccRanges, spans } };
+}
+
+/** For a command whose script is optional. */
+export async function optionalScript(
+  job: Job,
+  options: ScriptOptions & { script?: string; base?: string },
+): Promise<Script | undefined> {
+  if (options.script !== undefined) return (await import('../script/read-script.js')).readScript(job, options.script);
+  for (const name of ['source', 'set', 'base'] as const)
+    if (options[name] !== undefined) job.warn(`--${name} has no effect without --script.`);
+  return undefined;
 }

@@ -1,21 +1,50 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
-import { checkSpare, type EccRange, schemesOf } from '../../media/device.js';
+import { derived } from '../../media/boards.js';
+import { checkSpare, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize } from '../../quantities.js';
 import { onChip } from '../contents/bad-blocks.js';
 import { poolWarnings, romWarnings, weakEccWarnings } from '../contents/boot-warnings.js';
+import { findLinuxTable, type LinuxTable } from '../contents/chip-tables.js';
 import { type Contents, contentsOf } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
+import { neededSpans } from '../dump/needed-blocks.js';
+import { warnOfWrittenBadBlocks } from '../dump/open-dump.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
 import { badBlocksOf, readBadBlocks } from '../plan/bad-block-list.js';
-import { checkSameHardware, mergeSettings, resolveHardware, settingsOf } from '../plan/settings.js';
-import { neededSpans } from '../dump/needed-blocks.js';
-import { statedSettings } from '../dump/open-snapshot.js';
+import {
+  checkSameHardware,
+  findBoard,
+  flagSettings,
+  mergeSettings,
+  resolveHardware,
+  settingsOf,
+} from '../plan/settings.js';
+import { linuxTableEdits } from './linux-table.js';
+import { makeRoom } from './make-room.js';
+import { movedDataWarning } from './moved-data.js';
+
+const withoutNeeds = (contents: Contents): Contents => ({
+  ...contents,
+  device: {
+    ...contents.device,
+    spans: contents.device.spans.map(({ firstBlock }) => ({ firstBlock, neededBlocks: 0 })),
+  },
+});
+
+function withLinuxTable(job: Job, contents: Contents, table: LinuxTable): Contents {
+  const edits = linuxTableEdits(table, contents.device);
+  const done = edits
+    ? "is written anew, with the new chip's bad blocks"
+    : 'cannot be written on the new chip, and is left out. Linux makes a new one from the markers';
+  job.warn(`${contents.base!.path}: Linux's bad-block table ${done}.`);
+  return { ...contents, edits: [...contents.edits, ...(edits ?? [])] };
+}
 
 export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
-  const stated = await statedSettings(job, options);
+  const stated = derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
   const listed = readBadBlocks(job, options.badBlocks);
   const from = image.device;
   if (Object.keys(stated).length === 0 && !listed) return contentsOf(image);
@@ -33,7 +62,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const followingRom = (range: EccRange): EccRange =>
     range.start === 0 && range.ecc === from.romEcc ? { ...range, ecc: hardware.romEcc ?? range.ecc } : range;
   const eccRanges = options.ecc === undefined ? from.eccRanges.map(followingRom) : [];
-  for (const { ecc } of eccRanges) checkSpare(chip, ecc, spareLayout);
+  for (const { ecc } of eccRanges) if (ecc !== UNKNOWN_ECC) checkSpare(chip, ecc, spareLayout);
   if (
     options.ecc !== undefined &&
     hardware.romEcc === undefined &&
@@ -45,7 +74,11 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     );
   if (spareLayout && !from.spareLayout) job.warn(`${image.path}: it has no SectorInfo, so the export has none either.`);
 
-  const needed = neededSpans(new SectorView(contentsOf(image)));
+  const table = findLinuxTable(image);
+  const edits = table?.ranges.map((range) => ({ kind: 'erase' as const, ...range })) ?? [];
+  const own = { ...contentsOf(image), edits };
+  // The spans of a dump were worked out with the table, which no chip needs room for.
+  const needed = neededSpans(new SectorView(table && from.areas.length === 0 ? withoutNeeds(own) : own));
   const end = needed.at(-1)!.firstBlock + needed.at(-1)!.neededBlocks;
   if (end > chip.blocks)
     throw inputError(
@@ -57,10 +90,16 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const fit = <T extends { start: number; end: number }>(ranges: readonly T[]): T[] =>
     ranges.filter(({ start }) => start < size).map((range) => ({ ...range, end: Math.min(range.end, size) }));
   const device = { ...from, ...hardware, eccRanges: fit(eccRanges), areas: fit(from.areas), spans: needed };
-  const moved = onChip(
-    { device, edits: [], base: image },
-    listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [],
+  const badBlocks = listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [];
+  const isSameChip = chip.blocks === from.chip.blocks && String(badBlocks) === String(from.badBlocks);
+  const placed = onChip(
+    await makeRoom(job, { device, edits, base: image }, badBlocks),
+    isSameChip ? from.badBlocks : badBlocks,
   );
+  const moved = table ? withLinuxTable(job, placed, table) : placed;
+  if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
+  const movedData = movedDataWarning(own, moved.device);
+  if (movedData) job.warn(`${image.path}: ${movedData}`);
   for (const warning of [...romWarnings(moved), ...weakEccWarnings(moved.device), ...poolWarnings(moved.device)])
     job.warn(`${image.path}: ${warning}`);
   return moved;

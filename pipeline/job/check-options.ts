@@ -24,7 +24,11 @@ const KINDS: readonly (readonly [kind: string, test: (value: unknown) => boolean
   ['an AbortSignal', (value) => value instanceof AbortSignal, 'signal'],
   ['an array of strings', listOf(isText), 'unique'],
   ['a string or an array of them', (value) => isText(value) || listOf(isText)(value), 'dump'],
-  ['a string or an array of numbers', (value) => isText(value) || listOf(Number.isSafeInteger)(value), 'badBlocks'],
+  [
+    'a string or an array of numbers or strings',
+    (value) => isText(value) || listOf((one) => isText(one) || Number.isSafeInteger(one))(value),
+    'badBlocks',
+  ],
   [
     'an object of strings',
     (value) => typeof value === 'object' && value !== null && Object.values(value).every(isText),

@@ -1,7 +1,7 @@
-import { mkdirSync } from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { chunksOf, sliceSource } from '../../codecs/bytes.js';
+import { dirname, join } from 'node:path';
+import { chunksOf, fileSource, sliceSource } from '../../codecs/bytes.js';
 import { decodeText } from '../../codecs/text.js';
 import { at, explained, inputError } from '../../errors.js';
 import type { OpenFile } from '../../media/image.js';
@@ -10,7 +10,8 @@ import { Pool } from '../../workers/pool.js';
 import { checkOptions } from './check-options.js';
 import { Inputs, withFile } from './inputs.js';
 import type { JobOptions, Warned } from './options.js';
-import { Outputs, writeTo } from './outputs.js';
+import { folderWarning, packingOf, unpackedWarning } from './output-names.js';
+import { type OutputFile, Outputs, writeTo } from './outputs.js';
 import { remove, temporaryPath } from './temporary.js';
 
 const MAX_TEXT_FILE = 16 * MiB;
@@ -24,6 +25,7 @@ export class Job {
   readonly warnings = new Set<string>();
   readonly pool: Pool;
   private readonly cleanUps: (() => void)[] = [];
+  private readonly toPack: (readonly [plain: OpenFile, packed: OpenFile])[] = [];
   private scratchFolder?: string;
   private scratchCount = 0;
 
@@ -51,6 +53,45 @@ export class Job {
       mkdirSync((this.scratchFolder = temporaryPath(this.home)), { mode: 0o700 });
     }
     return join(this.scratchFolder, String(this.scratchCount++));
+  }
+
+  /** A scratch file that stands in for the output at `path`. */
+  scratchFile(path: string): OutputFile {
+    const temporary = this.scratchPath();
+    const fd = openSync(temporary, 'wx+');
+    this.atEnd(() => closeSync(fd));
+    return { fd, path, temporary };
+  }
+
+  /** An output that the user has named. If that name ends in `.gz` or `.zip`, what is written gets packed so. */
+  output(path: string): OutputFile {
+    const warning = unpackedWarning(path);
+    if (warning) this.warn(warning);
+    const file = this.outputs.file(path);
+    if (warning || !packingOf(path)) return file;
+    const plain = this.scratchFile(path);
+    this.toPack.push([plain, file]);
+    return plain;
+  }
+
+  /** A folder that the user has named. */
+  outputFolder(path: string): string {
+    const warning = folderWarning(path);
+    if (warning) this.warn(warning);
+    return this.outputs.folder(path);
+  }
+
+  private async pack(): Promise<void> {
+    for (const [plain, file] of this.toPack.splice(0)) {
+      const { size } = fstatSync(plain.fd);
+      const advance = this.phase('pack', size);
+      await (
+        await import('./pack-output.js')
+      ).packOutput(fileSource(plain.fd, size), file, (bytes) => {
+        this.options.signal?.throwIfAborted();
+        advance(bytes);
+      });
+    }
   }
 
   readText(path: string): string {
@@ -98,6 +139,7 @@ export class Job {
 
   /** Gives the outputs their names. */
   async commit(): Promise<void> {
+    await this.pack();
     this.options.signal?.throwIfAborted();
     await this.outputs.commit(() => {
       this.options.signal?.throwIfAborted();
@@ -118,6 +160,10 @@ export function required(what: string, value: string | undefined): string {
   if (typeof value !== 'string' || value === '') throw inputError(`${what} is missing.`);
   return value;
 }
+
+/** Where the scratch files of an optional output go. What is no path is refused later, with the other options. */
+export const folderOf = (path: string | undefined): string | undefined =>
+  typeof path === 'string' ? dirname(path) : undefined;
 
 /** Runs `work`, commits its outputs if it succeeds, and tidies up in any case. */
 export async function runJob<T>(

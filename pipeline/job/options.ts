@@ -33,8 +33,8 @@ export interface ChipOptions {
   readonly blockSize?: number;
   readonly ecc?: string;
   readonly spareLayout?: string;
-  /** Physical block numbers, or text as `--bad-blocks` takes it: `3,17`, `@FILE` or `nand1:3 nand2:17`. */
-  readonly badBlocks?: readonly number[] | string;
+  /** Physical block numbers, or text as `--bad-blocks` takes it: `3,17`, `@FILE` or `nand1:3 nand2:17`. Several add up. */
+  readonly badBlocks?: readonly (number | string)[] | string;
   readonly badBlockPolicy?: 'skip' | 'relocate';
 }
 

@@ -4,6 +4,7 @@ import { at, inputError } from '../../errors.js';
 import { type Chip, MAX_BLOCKS } from '../../media/chip.js';
 import { parseNumber } from '../../quantities.js';
 import type { Job } from '../job/job.js';
+import type { ChipOptions } from '../job/options.js';
 
 /** Block numbers by device id, in lower case. Those that name no device are under the empty id. */
 export type BadBlockList = ReadonlyMap<string, readonly number[]>;
@@ -30,7 +31,7 @@ export function parseBadBlocks(text: string, placeOf: (line: number) => string):
         device = word.slice(0, -1).toLowerCase();
         continue;
       }
-      const ends = word.split('-').map((end) => (/ib$/i.test(end) ? undefined : parseNumber(end)));
+      const ends = word.split('-').map((end) => (/[kmgt]/i.test(end) ? undefined : parseNumber(end)));
       const [first, last] = [ends[0], ends.at(-1)];
       if (ends.length > 2 || first === undefined || last === undefined || last < first) {
         throw inputError(
@@ -47,14 +48,30 @@ export function parseBadBlocks(text: string, placeOf: (line: number) => string):
   return list;
 }
 
-export function readBadBlocks(job: Job, given: readonly number[] | string | undefined): BadBlockList | undefined {
-  if (given === undefined) return undefined;
-  if (typeof given !== 'string') return new Map([['', given]]);
+function readOne(job: Job, given: number | string): BadBlockList {
+  if (typeof given === 'number') return new Map([['', [given]]]);
   if (!given.startsWith('@')) return parseBadBlocks(given, () => '--bad-blocks');
   const path = given.slice(1);
   const text = job.readText(path);
-  if (text.trim() === '') job.warn(`${path}: it is empty, so the chip is taken to have no bad blocks.`);
-  return parseBadBlocks(text, (line) => `${path}:${line}`);
+  const list = parseBadBlocks(text, (line) => `${path}:${line}`);
+  if (list.size === 0 && !/^\W*none\W*$/im.test(text))
+    job.warn(
+      `${path}: it is empty, or lists no block, so the chip is taken to have no bad blocks. Write "none" in it if that is meant.`,
+    );
+  return list;
+}
+
+/** Several lists add up. */
+export function readBadBlocks(job: Job, given: ChipOptions['badBlocks']): BadBlockList | undefined {
+  if (given === undefined) return undefined;
+  const all = new Map<string, number[]>();
+  for (const one of [given].flat()) {
+    for (const [id, blocks] of readOne(job, one)) {
+      const own = all.get(id) ?? all.set(id, []).get(id)!;
+      for (const block of blocks) own.push(block);
+    }
+  }
+  return all;
 }
 
 /** The ascending bad blocks of one of `devices`. */

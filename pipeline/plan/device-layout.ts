@@ -94,9 +94,11 @@ function mergeWithBase(layout: Layout, base: Device): Layout {
   const areas = [...layout.areas, ...kept].sort(
     (a, b) => a.start - b.start || Number(a.region !== undefined) - Number(b.region !== undefined),
   );
-  const ends = [...layout.spans, ...base.spans].map(({ firstBlock, neededBlocks }) => firstBlock + neededBlocks);
   const spans = base.spans.map(({ firstBlock }, index) => {
     const limit = base.spans[index + 1]?.firstBlock ?? base.chip.blocks;
+    const ends = [...layout.spans, ...base.spans]
+      .filter((span) => span.firstBlock < limit)
+      .map((span) => span.firstBlock + span.neededBlocks);
     return { firstBlock, neededBlocks: Math.max(firstBlock, ...ends.filter((end) => end <= limit)) - firstBlock };
   });
   const stated = new Set(layout.eccRanges.map((range) => JSON.stringify(range)));

@@ -3,18 +3,18 @@ import { at, inputError } from '../../errors.js';
 import { type Tolerance, tolerances } from '../../media/block-map.js';
 import { chipSize } from '../../media/chip.js';
 import { type Area, type Device, eccAt, schemesOf } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
 import { onChip } from '../contents/bad-blocks.js';
 import { bootWarnings } from '../contents/boot-warnings.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
-import type { Script } from '../script/script.js';
+import type { Script, ScriptDevice } from '../script/script.js';
 import { badBlocksOf, readBadBlocks } from './bad-block-list.js';
-import { openBases } from './image-files.js';
 import { type Flow, runActions, type Step } from './run-actions.js';
 import { setUp } from './setup.js';
 
 export interface BaseOption {
-  /** A `.flash` image that the script updates. What the script does not touch stays, and so do its bad blocks. */
+  /** A `.flash` image or a dump that the script updates. What the script does not touch stays, and so do its bad blocks. */
   readonly base?: string;
 }
 
@@ -71,13 +71,14 @@ export function summarise(device: Device, areas = device.areas): DeviceSummary {
   };
 }
 
+/** `images` are those that the script updates. */
 export async function planScript(
   job: Job,
   script: Script,
-  options: ChipOptions & ScriptOptions & BaseOption,
+  options: ChipOptions & ScriptOptions,
+  images?: ReadonlyMap<ScriptDevice, Image>,
   onStep?: (step: Step) => void,
 ): Promise<Flow> {
-  const images = options.base === undefined ? undefined : openBases(job, script, options.base);
   const setup = await setUp(job, script, options, images && { images, updating: true });
   const listed = readBadBlocks(job, options.badBlocks);
   const flow = await runActions(setup, { onStep });

@@ -142,16 +142,29 @@ export async function scriptSettings(
   if (device.type === 'nor' && script.devices.some(({ type }) => type === 'nand'))
     return mergeSettings(device.settings);
   const flags = flagSettings(options);
-  for (const key of ['pageSize', 'blockSize'] as const) {
-    const [flag, stated] = [flags[key], device.settings[key]];
-    if (flag !== undefined && stated !== undefined && flag !== stated) {
-      job.warn(
-        `${device.place}: ${device.id}: the script gives ${WANTED[key][0]} as ${stated}, but the flags make it ${flag}.`,
-      );
-    }
+  const warn = (message: string): void => job.warn(`${device.place}: ${device.id}: ${message}`);
+  for (const { what, stated, found } of disagreements(device.settings, flags, ['pageSize', 'blockSize']))
+    warn(`the script gives ${what} as ${stated}, but the flags make it ${found}.`);
+  const asked = await findBoard(job, options.board);
+  const settings = derived(
+    mergeSettings(flags, device.settings, asked ?? (await findBoard(job, device.board, dirname(script.path)))),
+  );
+  if (device.type === 'nor') {
+    const { spareSize, ecc, spareLayout, badBlockPolicy } = flags;
+    if (
+      spareSize ||
+      [ecc, spareLayout, badBlockPolicy].some((word) => word !== undefined && !/^(none|skip)$/i.test(word as string))
+    )
+      warn('it is NOR flash, which has no spare, ECC or bad blocks, so the flags for those have no effect.');
   }
-  const board = (await findBoard(job, options.board)) ?? (await findBoard(job, device.board, dirname(script.path)));
-  return derived(mergeSettings(flags, device.settings, board));
+  const overridden = asked ? disagreements(derived(mergeSettings(flags, asked)), settings) : [];
+  if (overridden.length > 0) {
+    const values = overridden.map(({ what, stated, found }) => `${what} is ${found}, not ${stated}`);
+    warn(
+      `the script overrides --board ${asked!.name}: ${values.join('; ')}. Take those out of its <config>, or give them as flags.`,
+    );
+  }
+  return settings;
 }
 
 export function needsSpareLayout(script: Script, device: ScriptDevice): boolean {
@@ -168,19 +181,28 @@ export function needsSpareLayout(script: Script, device: ScriptDevice): boolean 
   );
 }
 
-/** An image's settings are facts. Whatever states others is about another chip. */
-export function checkSameHardware(
+type Compared = keyof typeof WANTED | 'badBlockPolicy';
+const COMPARED = [...Object.keys(WANTED), 'badBlockPolicy'] as Compared[];
+
+/** The settings that both have, with other values. */
+export function disagreements(
   stated: Settings,
-  image: Hardware,
-  path: string,
-  keys: readonly (keyof typeof WANTED | 'badBlockPolicy')[],
-): void {
-  const facts = settingsOf(image);
-  const name = (value: Settings[keyof Settings]): string =>
-    typeof value === 'object' ? value.name : String(value).toLowerCase();
-  for (const key of keys) {
-    if (stated[key] === undefined || name(stated[key]) === name(facts[key])) continue;
-    const what = key === 'badBlockPolicy' ? 'the bad-block policy' : WANTED[key][0];
-    throw inputError(`${what} is given as ${name(stated[key])}, but in ${path} it is ${name(facts[key])}.`);
-  }
+  found: Settings,
+  keys: readonly Compared[] = COMPARED,
+): { what: string; stated: string; found: string }[] {
+  const name = (value: Settings[Compared]): string =>
+    typeof value === 'object' ? value.name : String(value).trim().toLowerCase();
+  return keys
+    .filter((key) => stated[key] !== undefined && found[key] !== undefined && name(stated[key]) !== name(found[key]))
+    .map((key) => ({
+      what: key === 'badBlockPolicy' ? 'the bad-block policy' : WANTED[key][0],
+      stated: name(stated[key]),
+      found: name(found[key]),
+    }));
+}
+
+/** An image's settings are facts. Whatever states others is about another chip. */
+export function checkSameHardware(stated: Settings, image: Hardware, path: string, keys: readonly Compared[]): void {
+  const [first] = disagreements(stated, settingsOf(image), keys);
+  if (first) throw inputError(`${first.what} is given as ${first.stated}, but in ${path} it is ${first.found}.`);
 }

@@ -2,9 +2,9 @@
 import { basename } from 'node:path';
 import { describeChip } from '../../media/chip.js';
 import type { Image } from '../../media/image.js';
-import { counted, formatSize, hex } from '../../quantities.js';
+import { counted, formatSize, hex, listNumbers } from '../../quantities.js';
 import { blockChart, colourOf, escapeHtml, FAULTS, leavesOf } from './block-chart.js';
-import { listNumbers, QUICK_READING } from '../check/findings.js';
+import { QUICK_READING } from '../check/findings.js';
 import type { Verification } from '../check/verification.js';
 
 const MAX_BLOCK_ROWS = 100;

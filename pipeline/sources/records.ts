@@ -13,6 +13,7 @@ import type { OpenFile } from '../../media/image.js';
 import { formatBytes, hex, KiB, MiB } from '../../quantities.js';
 import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
+import { typeOf } from '../job/output-names.js';
 import { writeTo } from '../job/outputs.js';
 import { type NamedFile, type Payload, rawPayload } from './payload.js';
 
@@ -77,25 +78,25 @@ export async function readRecords(job: Job, file: NamedFile, format: RecordForma
   });
 }
 
-function* flatChunks({ file, pieces }: Records, fd: number, lead: number): Generator<Buffer> {
+function* flatChunks({ file, pieces }: Records, fd: number, lead: number, total: number): Generator<Buffer> {
   const erased = Buffer.alloc(MiB, 0xff);
   let done = -lead;
-  for (const { offset, length, position } of pieces) {
+  for (const { offset, length, position } of [...pieces, { offset: total - lead, length: 0, position: 0 }]) {
     yield* chunksOf({ size: offset - done, read: (_, count) => erased.subarray(0, count) });
     yield* chunksOf(sliceSource(fileSource(fd, file.size), position, length));
     done = offset + length;
   }
 }
 
-/** A scratch file of the bytes from the address `from`, which is at most the lowest. Gaps are 0xFF. */
-export async function flattenRecords(job: Job, records: Records, from = records.start): Promise<NamedFile> {
+/** A scratch file of the bytes from the address `from`, which is at most the lowest. Gaps, and the rest up to `least`, are 0xFF. */
+export async function flattenRecords(job: Job, records: Records, from = records.start, least = 0): Promise<NamedFile> {
   const { start, length, file, pieces } = records;
-  const size = start - from + length;
+  const size = Math.max(start - from + length, least);
   if (size === file.size && pieces.every(({ offset, position }) => offset === position)) return file;
   const fd = openSync(file.path, 'r');
   try {
     return await intoScratch(job, async (flat) => {
-      await job.pour(flat, flatChunks(records, fd, start - from));
+      await job.pour(flat, flatChunks(records, fd, start - from, size));
       return { name: file.name, path: flat.path, size };
     });
   } finally {
@@ -127,7 +128,7 @@ export async function writeRecords(
   const { addressWidth, recordChunks } = await import('../../codecs/records/writer.js');
   const reached = Math.max(highest, entry ?? 0);
   const needed = addressWidth(reached);
-  const named = NAMED_WIDTHS[/\.(s\d\d)(\.gz)?$/.exec(file.path.toLowerCase())?.[1] ?? ''] ?? needed;
+  const named = NAMED_WIDTHS[typeOf(file.path)] ?? needed;
   if (format === 'srec' && named < needed) {
     job.warn(
       `${file.path}: its name says addresses of ${8 * named} bits, but ${hex(reached)} needs more, so they have ${8 * needed}.`,

@@ -16,7 +16,9 @@ import { checkAgainstScript } from '../check/against-script.js';
 import { contentsOf } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
 import { uploadBytes } from '../contents/write-upload.js';
+import { blocksAfterGaps } from '../dump/gaps.js';
 import type { Job } from '../job/job.js';
+import { withAnchors } from '../plan/setup.js';
 import { sampleNkBin } from '../samples/sample-files.js';
 import { readScript } from '../script/read-script.js';
 import { binChunks } from '../sources/payload.js';
@@ -140,7 +142,9 @@ function warnOfTolerance(job: Job, script: string, device: Device): void {
 export async function fromImage(job: Job, opened: Image, output: string): Promise<Rebuilding> {
   const guessed = opened.device.chip.spareSize > 0 ? socOfFirstLoader(opened) : undefined;
   const soc = opened.device.soc ?? (guessed === 'blank' ? undefined : guessed);
-  const image = { ...opened, device: { ...opened.device, soc } };
+  const map = blockMap(opened.device);
+  const afterGaps = blocksAfterGaps(new SectorView(contentsOf(opened))).map((block) => map.physical(block)!);
+  const image = withAnchors({ ...opened, device: { ...opened.device, soc } }, afterGaps);
   let made = await attempt(job, image, false).catch((error: unknown) => {
     if (error instanceof FlashkilnError && error.kind === 'input' && image.device.spareLayout) return undefined;
     throw error;

@@ -2,11 +2,11 @@
 import { isBlank } from '../../codecs/bytes.js';
 import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
 import { blockMap } from '../../media/block-map.js';
-import { type Area, areaAt, blockRange, contains, eccRuns, type Range } from '../../media/device.js';
-import { findMarvellTable } from '../../media/marvell-table.js';
+import { type Area, areaAt, blockRange, contains, eccRuns, overlap, type Range } from '../../media/device.js';
 import { socAt } from '../../media/socs.js';
 import { isBlankInfo, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
 import { alignUp } from '../../quantities.js';
+import { chipTableRanges } from '../contents/chip-tables.js';
 import { MARK, markBlocks } from '../contents/contents.js';
 import type { Table } from '../contents/partitions.js';
 import type { SectorView } from '../contents/sector-view.js';
@@ -32,13 +32,21 @@ function loadersEnd({ reader }: SectorView): number[] {
 }
 
 /** A logical block as stretches: one, unless its ECC changes inside it. */
-function stretchesOf({ reader }: SectorView, block: number, isErased: boolean): Stretch[] {
+function stretchesOf(
+  { reader }: SectorView,
+  block: number,
+  isErased: boolean,
+  chipTables: readonly Range[],
+): Stretch[] {
   const { device } = reader.contents;
-  const { pageSize, blocks } = device.chip;
-  const { start } = blockRange(device.chip, block);
+  const { pageSize } = device.chip;
+  const range = blockRange(device.chip, block);
+  const { start } = range;
   const pages = isErased ? undefined : reader.block(block);
-  const table =
-    pages && block === 0 && device.policy === 'relocate' ? findMarvellTable(pages.data, pageSize, blocks) : undefined;
+  // A table of bad blocks is about one chip, and each board gets its own.
+  const lastPage =
+    (Math.min(range.end, ...chipTables.filter((table) => overlap(table, range)).map((table) => table.start)) - start) /
+    pageSize;
   const oem = pages?.infos[0]!.oem ?? 0xff;
   return eccRuns(device, block).map(({ firstPage, endPage, layout }) => {
     const infos = pages?.infos.slice(firstPage, endPage) ?? [];
@@ -49,8 +57,7 @@ function stretchesOf({ reader }: SectorView, block: number, isErased: boolean): 
     const isEmpty = (page: number): boolean =>
       isBlank(pages!.data.subarray(page * pageSize, (page + 1) * pageSize)) &&
       (!hasOwnInfo || isBlankInfo(pages!.infos[page]!));
-    // A relocation table is about one chip, and each build writes its own.
-    let end = pages ? Math.min(endPage, Math.max(table?.page ?? endPage, firstPage)) : firstPage;
+    let end = pages ? Math.min(endPage, Math.max(lastPage, firstPage)) : firstPage;
     while (end > firstPage && isEmpty(end - 1)) end--;
     const [from, to, dataEnd] = [firstPage, endPage, end].map((page) => start + page * pageSize) as [
       number,
@@ -86,6 +93,7 @@ export async function piecesOf(view: SectorView, pause: () => Promise<void>): Pr
   const moved = new Set(tables.flatMap((table) => [...view.map(table).blocks]));
   const anchors = spans.map(({ firstBlock }) => firstBlock * chip.blockSize);
   const cuts = new Set([...anchors, ...(areas.length > 0 ? areas.map(({ start }) => start) : loadersEnd(view))]);
+  const chipTables = chipTableRanges(view.reader);
   const pieces: Piece[] = [];
   for (let block = 0; block < chip.blocks; block++) {
     const range = blockRange(chip, block);
@@ -94,7 +102,7 @@ export async function piecesOf(view: SectorView, pause: () => Promise<void>): Pr
     const last = pieces.at(-1);
     if ((last && contains(last, range)) || map.physical(block) === undefined) continue;
     if (marks[block] !== MARK.erased && block % 64 === 0) await pause();
-    for (const next of stretchesOf(view, block, marks[block] === MARK.erased || moved.has(block))) {
+    for (const next of stretchesOf(view, block, marks[block] === MARK.erased || moved.has(block), chipTables)) {
       const before = pieces.at(-1);
       const both =
         before &&

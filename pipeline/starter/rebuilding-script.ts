@@ -42,7 +42,12 @@ export class RebuildingScript {
     const reserve = last && pieces.length > 1 && isBare(last) && 'oem' in last && !(last.oem & 1) ? last : undefined;
     const rest = pieces.slice(0, reserve ? -1 : undefined);
     const used = rest.slice(0, rest.findLastIndex((piece) => !isBare(piece) || (piece as Stretch).oem !== 0xff) + 1);
+    const { spans, chip } = this.device;
+    const isAnchor = (address: number | undefined): boolean =>
+      spans.some(({ firstBlock }) => firstBlock * chip.blockSize === address);
     for (const [index, piece] of used.entries()) {
+      // An erased gap before an anchor is what absorbs bad blocks.
+      if (isBare(piece) && (piece as Stretch).oem === 0xff && isAnchor(used[index + 1]?.start)) continue;
       if (!('table' in piece)) this.addStretch(piece, index === 0 ? 'loaders' : this.usualId(piece));
       else this.addTable(piece, piece.table, index === used.length - 1 ? (rest.at(-1)?.end ?? piece.end) : piece.end);
     }

@@ -85,7 +85,8 @@ function devices(board: Surroundings): Devices {
   return {
     read(address, size) {
       if (address >>> 24 === GPMC >>> 24) return gpmc.read(address - GPMC, size);
-      if (address < MiB) return 0;
+      // The boot ROM's megabyte, at both of its addresses.
+      if ((address & ~GPMC_SPACE_END) >>> 0 < MiB) return 0;
       if (gpmc.isFifo(address)) return gpmc.readFifo(size);
       requireRegister('reads', address);
       const read = live.get(address & ~3);

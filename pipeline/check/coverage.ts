@@ -1,0 +1,53 @@
+/** An ok must mean that something was checked. */
+import { STATE } from '../../media/block-table.js';
+import { rawBlockSize, rawPageSize } from '../../media/chip.js';
+import { schemesOf } from '../../media/device.js';
+import type { Image } from '../../media/image.js';
+import { counted, listNumbers } from '../../quantities.js';
+import { freeOffsets } from '../../workers/marker.js';
+import { isWritten } from '../../workers/scheme-score.js';
+import { readRaw } from '../../workers/stored-block.js';
+import { writtenBadBlocks } from '../contents/chip-tables.js';
+import type { Finding } from './findings.js';
+
+const SAMPLED_BLOCKS = 32;
+
+/** Whether sampled pages have more in their spare than markers and SectorInfo. */
+function showsCode({ device: { chip, spareLayout }, locate }: Image, blocks: readonly number[]): boolean {
+  const [raw, free] = [Buffer.alloc(rawBlockSize(chip)), freeOffsets(chip, spareLayout)];
+  const step = Math.ceil(blocks.length / SAMPLED_BLOCKS);
+  return blocks.some((block, index) => {
+    if (index % step !== 0) return false;
+    readRaw(locate(block)!, raw);
+    for (let spare = chip.pageSize; spare < raw.length; spare += rawPageSize(chip))
+      if (free.filter((offset) => isWritten(raw[spare + offset]!)).length > 1) return true;
+    return false;
+  });
+}
+
+/** `checks` are those that were made. Where the contents were compared with a script, a missing ECC check is no error. */
+export function coverageFindings(image: Image, checks: readonly Finding['check'][]): Finding[] {
+  const { chip } = image.device;
+  const programmed = image.table.find(STATE.programmed, STATE.inherited);
+  const finding = (message: string, isError = !checks.includes('script')): Finding[] => [
+    { severity: isError ? 'error' : 'warning', check: 'coverage', message },
+  ];
+  const lost = writtenBadBlocks(image);
+  if (lost.length > 0 && lost.length >= programmed.length) {
+    return finding(
+      `block ${listNumbers(lost)} holds data but is taken for bad, which leaves ${counted(programmed.length, 'written block')} to check. ` +
+        "Data likely lies in the marker's place. Give the chip's true bad blocks with --bad-blocks.",
+      true,
+    );
+  }
+  if (programmed.length === 0) return finding('no block is programmed: the chip is erased.', false);
+  if (chip.spareSize > 0 && String(schemesOf(image.device)) === 'none' && showsCode(image, programmed))
+    return finding(
+      'no ECC was checked, although the spare holds what looks like a code. Give --ecc, or leave it out to have it detected.',
+    );
+  return checks.some((check) => check !== 'boot')
+    ? []
+    : finding(
+        'nothing was checked: it has no CRCs and no ECC. Give --script to compare it with its sources, or use diff.',
+      );
+}

@@ -1,0 +1,81 @@
+/** Compares the files of a partition on two devices. */
+import { isDeepStrictEqual } from 'node:util';
+import { crc32 } from 'node:zlib';
+import type { ByteSource } from '../../codecs/bytes.js';
+import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
+import { FlashkilnError } from '../../errors.js';
+import type { Area } from '../../media/device.js';
+import type { SectorView } from '../contents/sector-view.js';
+import { fileContent, findVolume } from '../contents/volume-files.js';
+import type { Job } from '../job/job.js';
+
+export interface FileChange {
+  readonly path: string;
+  /** From `a` to `b`. `touched` means the same contents, with another time or other attributes. */
+  readonly change: 'added' | 'removed' | 'changed' | 'touched';
+}
+
+export interface FileChanges {
+  readonly files: readonly FileChange[];
+  /** How many files and folders have another time. */
+  readonly retimed: number;
+  /** Whether the volumes differ in nothing else, as far as their folders show. */
+  readonly isOnlyTimes: boolean;
+  readonly tablesEnd: number;
+}
+
+type Side = Volume & { readonly source: ByteSource };
+
+async function sideOf(job: Job, view: SectorView, area: Area): Promise<Side | undefined> {
+  // The partition may lie elsewhere on this side, if what comes before it has another size.
+  const source = view.source([...view.areas, ...view.logicalAreas].find(({ id }) => id === area.id) ?? area);
+  try {
+    const volume = await findVolume(source, job.options.encoding);
+    return volume && { ...volume, source };
+  } catch (error) {
+    if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
+    job.warn(`${area.id}: its files cannot be compared: ${error.message}`);
+    return undefined;
+  }
+}
+
+function crcOf({ source }: Side, entry: StoredEntry): number {
+  let value = 0;
+  for (const chunk of fileContent(source, entry)) value = crc32(chunk, value);
+  return value;
+}
+
+const timeless = ({ entries, format, warnings }: Side): unknown => [
+  entries.map((entry) => ({ ...entry, modified: 0 })),
+  { ...format, time: 0 },
+  warnings,
+];
+
+/** Undefined unless both sides have a volume there. */
+export async function changedFiles(
+  job: Job,
+  views: readonly [SectorView, SectorView],
+  area: Area,
+): Promise<FileChanges | undefined> {
+  const before = await sideOf(job, views[0], area);
+  const after = before && (await sideOf(job, views[1], area));
+  if (!after) return undefined;
+  const [old, now] = [before, after].map(({ entries }) => new Map(entries.map((entry) => [entry.path, entry])));
+  const files: FileChange[] = [];
+  let retimed = 0;
+  for (const path of [...new Set([...old!.keys(), ...now!.keys()])].sort()) {
+    const [a, b] = [old!.get(path), now!.get(path)];
+    if (a && b && a.modified !== b.modified) retimed++;
+    if (!a || !b) files.push({ path, change: a ? 'removed' : 'added' });
+    else if (a.isFolder !== b.isFolder || a.size !== b.size || crcOf(before, a) !== crcOf(after, b))
+      files.push({ path, change: 'changed' });
+    else if (!a.isFolder && (a.modified !== b.modified || a.attributes !== b.attributes))
+      files.push({ path, change: 'touched' });
+    await job.pool.pause();
+  }
+  const isOnlyTimes =
+    retimed > 0 &&
+    files.every(({ change }) => change === 'touched') &&
+    isDeepStrictEqual(timeless(before), timeless(after));
+  return { files, retimed, isOnlyTimes, tablesEnd: before.tablesEnd };
+}

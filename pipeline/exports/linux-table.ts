@@ -1,0 +1,40 @@
+/** A copy must not take the old chip's bad-block table along: Linux trusts it over the markers. */
+import { blockMap } from '../../media/block-map.js';
+import { type Device, eccAt, layoutOf, UNKNOWN_ECC } from '../../media/device.js';
+import { bytesEdit, type Edit } from '../../media/edits.js';
+import { markLength, tableLength, writeLinuxTable } from '../../media/linux-table.js';
+import { infoOffsets } from '../../media/spare-layouts.js';
+import type { LinuxTable } from '../contents/chip-tables.js';
+
+function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): boolean {
+  const { chip, spareLayout } = device;
+  const ecc = eccAt(device, address);
+  const first = form.spareOffset;
+  if (ecc === UNKNOWN_ECC || first === undefined) return ecc !== UNKNOWN_ECC;
+  const taken = [...layoutOf(ecc, chip).spareOffsets, ...(spareLayout ? infoOffsets(spareLayout) : [])];
+  const end = first + markLength(form);
+  return end <= chip.spareSize && !taken.some((offset) => offset >= first && offset < end);
+}
+
+/** Both copies, in the last good blocks of the new chip. Undefined where they cannot be written. */
+export function linuxTableEdits(table: LinuxTable, device: Device): Edit[] | undefined {
+  const { chip, spans, badBlocks } = device;
+  const { form } = table;
+  const map = blockMap(device);
+  const firstFree = spans.at(-1)!.firstBlock + spans.at(-1)!.neededBlocks;
+  const starts = Array.from(
+    { length: Math.min(form.blocks, chip.blocks) },
+    (_, index) => map.logical(chip.blocks - 1 - index) ?? -1,
+  )
+    .filter((logical) => logical >= firstFree)
+    .slice(0, 2)
+    .map((logical) => logical * chip.blockSize);
+  const fits = table.badBlocks && starts.length === 2 && tableLength(form, chip) <= chip.blockSize;
+  if (!fits || !starts.every((start) => hasRoomInSpare(device, start, table))) return undefined;
+  return starts.flatMap((start, copy): Edit[] => {
+    const { data, mark } = writeLinuxTable(table, copy, chip, badBlocks);
+    const edits: Edit[] = [{ kind: 'erase', start, end: start + chip.blockSize }, bytesEdit(start, data)];
+    if (form.spareOffset === undefined) return edits;
+    return [...edits, { kind: 'spare', start, end: start + chip.pageSize, offset: form.spareOffset, bytes: [...mark] }];
+  });
+}
