@@ -5,6 +5,8 @@ import { inputError } from '../../errors.js';
 import { BLOCK_SIZE, type BlockDecoder, MAX_PACKED_SIZE } from './layout.js';
 
 const MARK = Buffer.from('CK');
+/** The format lets a block grow by this much, its mark included. */
+const MAX_GROWTH = 12;
 
 export class MszipDecoder implements BlockDecoder {
   #dictionary: Buffer | undefined;
@@ -29,5 +31,11 @@ export class MszipDecoder implements BlockDecoder {
 }
 
 export async function encodeMszip(block: Buffer, dictionary: Buffer | undefined): Promise<Buffer> {
-  return Buffer.concat([MARK, await promisify(deflateRaw)(block, { dictionary, chunkSize: MAX_PACKED_SIZE })]);
+  const deflated = await promisify(deflateRaw)(block, { dictionary, chunkSize: MAX_PACKED_SIZE });
+  if (MARK.length + deflated.length <= block.length + MAX_GROWTH) return Buffer.concat([MARK, deflated]);
+  // zlib cuts what it cannot shrink into several stored blocks, each with a header. One final block holds it all.
+  const header = Buffer.of(1, 0, 0, 0, 0);
+  header.writeUInt16LE(block.length, 1);
+  header.writeUInt16LE(block.length ^ 0xffff, 3);
+  return Buffer.concat([MARK, header, block]);
 }

@@ -116,3 +116,16 @@ test('what a cabinet cannot hold is refused before any content is read', async (
     await assert.rejects(written(t, 'cab', members), refusal(pattern));
   }
 });
+
+test('no MSZIP block passes 32,780 bytes, even of noise', needs('cabextract'), async (t) => {
+  const data = noise(5 * 32_768 + 30_000);
+  const path = await written(t, 'cab', [newMember('noise', data)]);
+  const cabinet = readFileSync(path);
+  let blocks = 0;
+  for (let at = cabinet.readUInt32LE(36); at < cabinet.length; at += 8 + cabinet.readUInt16LE(at + 4), blocks++)
+    assert.ok(cabinet.readUInt16LE(at + 4) <= cabinet.readUInt16LE(at + 6) + 12);
+  assert.equal(blocks, 6);
+  const folder = scratch(t);
+  tool('cabextract', ['-d', folder, path]);
+  assert.ok(readFileSync(join(folder, 'noise')).equals(data));
+});
