@@ -40,6 +40,14 @@ export function bytesEdit(start: number, bytes: Uint8Array): DataEdit {
   return { kind: 'data', start, end: start + length, origin: start, pieces: [{ offset: 0, length, bytes }] };
 }
 
+/** Whether `earlier` leaves no trace once `later` is applied, whatever comes between. Only like edits are compared. */
+export function supersedes(later: Edit, earlier: Edit): boolean {
+  if (earlier.start !== later.start || earlier.end !== later.end || earlier.kind !== later.kind) return false;
+  // Marks add up, and a processed file keeps the SectorInfo of the pages for which it has none.
+  if (later.kind === 'status' || later.kind === 'processed') return JSON.stringify(later) === JSON.stringify(earlier);
+  return true;
+}
+
 /** The pieces that lie between two offsets, cut to fit. */
 export function clipPieces(pieces: readonly Piece[], from: number, to: number): Piece[] {
   let [low, high] = [0, pieces.length];

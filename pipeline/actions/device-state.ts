@@ -1,6 +1,6 @@
 import type { VolumeFormat } from '../../codecs/fat/volume.js';
 import { type Device, overlap, type Range } from '../../media/device.js';
-import type { Edit } from '../../media/edits.js';
+import { type Edit, supersedes } from '../../media/edits.js';
 import type { Image } from '../../media/image.js';
 import { alignDown } from '../../quantities.js';
 import type { Contents } from '../contents/contents.js';
@@ -21,6 +21,8 @@ export class DeviceState {
   /** Blocks taken out of the block driver's reach by `reserve`. */
   reserved: (Range & { readonly oem: number })[] = [];
   volumes: OpenVolume[] = [];
+  /** By address, the size that an environment last had there. It is tried before the search, and shared with copies. */
+  environmentSizes = new Map<number, number>();
   /** Whether writable sectors may lie elsewhere than at their own addresses. */
   mayBeScattered: boolean;
 
@@ -32,11 +34,12 @@ export class DeviceState {
   }
 
   copy(): DeviceState {
-    const { edits, reserved, volumes, mayBeScattered } = this;
+    const { edits, reserved, volumes, environmentSizes, mayBeScattered } = this;
     return Object.assign(new DeviceState(this.device, this.base), {
       edits: [...edits],
       reserved: [...reserved],
       volumes: [...volumes],
+      environmentSizes,
       mayBeScattered,
     });
   }
@@ -53,9 +56,11 @@ export class DeviceState {
   add(edit: Edit): void {
     if (edit.end <= edit.start) return;
     // A status lies in a block's first page, so that is what the edit must touch.
-    this.edits.push(
-      edit.kind === 'status' ? { ...edit, start: alignDown(edit.start, this.device.chip.blockSize) } : edit,
-    );
+    const added = edit.kind === 'status' ? { ...edit, start: alignDown(edit.start, this.device.chip.blockSize) } : edit;
+    // Otherwise each action on a place would replay, and keep in memory, all that went before it there.
+    const earlier = this.edits.findLastIndex((other) => supersedes(added, other));
+    if (earlier >= 0) this.edits.splice(earlier, 1);
+    this.edits.push(added);
     if (edit.kind !== 'sectors' && edit.kind !== 'status')
       this.volumes = this.volumes.filter((volume) => !overlap(volume, edit));
   }
@@ -66,7 +71,11 @@ export class DeviceState {
 
   /** Puts back the marks of reserved blocks in a range that has been written anew. */
   keepReserved(range: Range): void {
-    for (const { start, end, oem } of this.reserved) {
+    const done: DeviceState['reserved'] = [];
+    for (const mark of this.reserved.filter((reserved) => overlap(reserved, range))) {
+      const { start, end, oem } = mark;
+      if (done.some((other) => other.start === start && other.end === end && other.oem === oem)) continue;
+      done.push(mark);
       this.add({ kind: 'status', start: Math.max(start, range.start), end: Math.min(end, range.end), oem });
     }
   }

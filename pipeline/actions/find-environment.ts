@@ -1,11 +1,12 @@
 /** Finds the U-Boot environment that an action is about, and the places of its copies. */
 import { isBlank } from '../../codecs/bytes.js';
-import { currentCopy, type Environment, MAX_ENVIRONMENT_SIZE, readEnvironment } from '../../codecs/uboot-env.js';
+import { currentCopy, type Environment, MAX_ENVIRONMENT_SIZE, readStored } from '../../codecs/uboot-env.js';
 import { inputError } from '../../errors.js';
 import { chipSize } from '../../media/chip.js';
 import { areaAt } from '../../media/device.js';
 import { alignUp, formatBytes, hex } from '../../quantities.js';
 import type { ActionContext } from './context.js';
+import { type Copy, copyElsewhere } from './other-copy.js';
 import { requireReadable } from './writing.js';
 
 const SMALLEST = 8;
@@ -20,10 +21,12 @@ function replicaSize({ action, state, target }: ActionContext): number {
   return typeof stated === 'number' ? stated : Math.floor((target.end - target.start) / part.replication);
 }
 
+const isUnused = (bytes: Buffer): boolean => isBlank(bytes) || bytes.every((byte) => byte === 0);
+
 function newEnvironment(context: ActionContext, head: Buffer): Environment {
   const { job, place, action, target } = context;
   const { env_size: stated, env_redundant, env_second_offset, param_endian } = action.params;
-  if (!isBlank(head) && !head.every((byte) => byte === 0)) {
+  if (!isUnused(head)) {
     throw inputError(
       `it holds no U-Boot environment with a valid CRC${stated ? ` and ${formatBytes(stated)}` : ''}. Store one first, or erase it to start an empty one.`,
     );
@@ -32,14 +35,15 @@ function newEnvironment(context: ActionContext, head: Buffer): Environment {
   const size = stated ?? Math.min(replicaSize(context), Math.floor((target.end - target.start) / (redundant ? 2 : 1)));
   if (size > MAX_ENVIRONMENT_SIZE || size < SMALLEST)
     throw inputError('give env_size: the size of the environment, as U-Boot was built with it.');
-  if (stated === undefined)
-    job.warn(
-      `${place}: a new environment of ${formatBytes(size)} is made. If U-Boot was built with another size, give env_size.`,
-    );
-  return { size, redundant, bigEndian: param_endian === 'big', flag: 1, variables: new Map() };
+  job.warn(
+    `${place}: a new environment of ${formatBytes(size)} is made. U-Boot then uses none of its built-in variables, such as bootcmd: ` +
+      'set all that it needs, or store a whole environment first.' +
+      (stated === undefined ? ' If U-Boot was built with another size, give env_size.' : ''),
+  );
+  return { size, redundant, bigEndian: param_endian === 'big', flag: 1, strings: '' };
 }
 
-/** The offsets count from the target's start, in ascending order. A copy in the entity before it has a negative one. */
+/** The offsets count from the target's start, in ascending order. A copy before the target has a negative one. */
 export function findEnvironment(context: ActionContext): { environment: Environment; offsets: number[] } {
   const { job, place, action, state, target } = context;
   const { env_size: stated, env_redundant: wantsTwo, env_second_offset: statedOffset } = action.params;
@@ -54,8 +58,11 @@ export function findEnvironment(context: ActionContext): { environment: Environm
   const reader = state.reader();
   const bytesAt = (offset: number, size = most): Buffer =>
     reader.read(target.start + offset, Math.min(size, chipSize(chip) - target.start - offset));
-  const head = bytesAt(0, stated);
-  const first = readEnvironment(head, stated);
+  const copyAt = (offset: number, size?: number): Environment | undefined => readStored(bytesAt(offset, size), size);
+  const lastSize = stated ?? state.environmentSizes.get(target.start);
+  const first =
+    (lastSize !== undefined && lastSize <= most ? copyAt(0, lastSize) : undefined) ??
+    (stated === undefined ? copyAt(0) : undefined);
   const inside = (size: number): number[] =>
     (statedOffset === undefined
       ? [replicaSize(context), alignUp(size, chip.blockSize), room / 2, size]
@@ -63,24 +70,25 @@ export function findEnvironment(context: ActionContext): { environment: Environm
     ).filter((offset) => Number.isInteger(offset) && offset >= size && offset + size <= room);
 
   const known = first?.size ?? stated;
-  const leaf = areaAt(areas, target.start);
-  const siblings = areas.filter((area) => area.region !== undefined && area.region === leaf?.region);
-  const neighbours =
-    first && statedOffset === undefined
-      ? [1, -1].flatMap((step) => siblings[siblings.indexOf(leaf!) + step] ?? [])
-      : [];
-  const second = (
-    first?.redundant === false
-      ? []
-      : [...inside(known ?? SMALLEST), ...neighbours.map(({ start }) => start - target.start)]
-  )
-    .map((offset) => ({ offset, copy: readEnvironment(bytesAt(offset, known), known) }))
-    .find(({ copy }) => copy?.redundant);
+  const secondCopy = (): Copy | undefined => {
+    // A stated place may lie past the target's end, as long as a valid copy shows that it is no slip.
+    const offsets = statedOffset === undefined ? new Set(inside(known ?? SMALLEST)) : [statedOffset];
+    for (const offset of offsets) {
+      if (offset < (known ?? SMALLEST) || target.start + offset >= chipSize(chip)) continue;
+      const copy = copyAt(offset, known);
+      if (copy?.redundant) return { offset, copy };
+    }
+    if (statedOffset !== undefined || (!first && !isUnused(bytesAt(0, stated)))) return undefined;
+    return copyElsewhere(context, known, first !== undefined);
+  };
+  const second = first?.redundant === false ? undefined : secondCopy();
   if (!first || !second) requireReadable(reader);
   const copies = [first, second?.copy].filter((copy) => copy !== undefined);
   if (second && second.offset < 0) copies.reverse();
-  const environment = copies.length > 0 ? copies.reduce((a, b) => currentCopy(a, b)) : newEnvironment(context, head);
+  const environment =
+    copies.length > 0 ? copies.reduce((a, b) => currentCopy(a, b)) : newEnvironment(context, bytesAt(0, stated));
   const { size, redundant } = environment;
+  state.environmentSizes.set(target.start, size);
   if (redundant !== (wantsTwo ?? redundant)) {
     throw inputError(
       `env_redundant is ${wantsTwo}, but the environment that is there has the ${redundant ? 'redundant' : 'single'} form.`,
@@ -90,7 +98,7 @@ export function findEnvironment(context: ActionContext): { environment: Environm
 
   // A place that is only guessed must be erased, in the same entity, and in another block unless two copies were asked for.
   const isFree = (offset: number): boolean =>
-    areaAt(areas, target.start + offset + size - 1) === leaf &&
+    areaAt(areas, target.start + offset + size - 1) === areaAt(areas, target.start) &&
     (wantsTwo === true || offset >= chip.blockSize || offset === replicaSize(context)) &&
     isBlank(bytesAt(offset, size));
   const offset = second?.offset ?? inside(size).find((candidate) => statedOffset !== undefined || isFree(candidate));

@@ -26,9 +26,10 @@ function unmatched(own: readonly Edit[], shared: readonly Edit[]): Edit[] {
   const left: Edit[] = [];
   let next = 0;
   for (const edit of own) {
-    const match = shared.findIndex((other, index) => index >= next && sameEdit(edit, other));
-    left.push(...(match < 0 ? [edit] : shared.slice(next, match)));
-    if (match >= 0) next = match + 1;
+    let match = next;
+    while (match < shared.length && !sameEdit(edit, shared[match]!)) match++;
+    left.push(...(match === shared.length ? [edit] : shared.slice(next, match)));
+    if (match < shared.length) next = match + 1;
   }
   return [...left, ...shared.slice(next)];
 }

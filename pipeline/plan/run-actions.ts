@@ -16,6 +16,8 @@ import { resolveDevice } from './device-layout.js';
 import { checkAgainstTable, followTable } from './listed-partitions.js';
 import type { Setup } from './setup.js';
 
+const MILLISECONDS_BETWEEN_PAUSES = 20;
+
 export interface Step {
   readonly action: Action;
   readonly target?: Target;
@@ -78,7 +80,14 @@ export async function runUpTo(
 ): Promise<Checkpoint> {
   const { job, script, sources } = setup;
   const { states, effects, next } = await start(setup, values, from);
+  let lastPause = performance.now();
   for (const action of script.actions.slice(next, end)) {
+    // Most actions wait for nothing, so a signal would not get through.
+    if (performance.now() - lastPause > MILLISECONDS_BETWEEN_PAUSES) {
+      await job.pool.pause();
+      lastPause = performance.now();
+    }
+    job.options.signal?.throwIfAborted();
     const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
     const state = action.target && states.get(action.target.device);
     if (!run) onStep?.({ action, summary: 'the flow ends' });
