@@ -93,8 +93,8 @@ class Workbench {
 /** Makes units for every `batch` that uses this queue, until the signal aborts. Then it finishes its job, and resolves. */
 export async function runWorker(options: WorkerOptions): Promise<void> {
   checkOptions(options);
-  const { connect, QUEUE_NAME } = await import('./lot/redis.js');
-  const { bullmq, redis } = await connect(required('the queue', options.queue), true);
+  const { connect, QUEUE_NAME, queueError, refusal } = await import('./lot/redis.js');
+  const { bullmq, redis, name } = await connect(required('the queue', options.queue), true);
   const bench = new Workbench(options);
   let working: Promise<unknown> = Promise.resolve();
   const worker = new bullmq.Worker<UnitsJob, UnitOutcome[]>(
@@ -108,15 +108,19 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
       maxStalledCount: 10,
     },
   );
-  // The connection comes back by itself.
-  worker.on('error', () => {});
+  // A lost connection comes back by itself, but a server that has become a replica would leave the worker idle for ever.
+  let refused: Error | undefined;
+  const stopped = new Promise<void>((resolve) => {
+    worker.on('error', (error) => (refused ??= refusal(name, error)) && resolve());
+  });
   try {
-    await worker.waitUntilReady();
+    await worker.waitUntilReady().catch((error: unknown) => Promise.reject(queueError(name, error)));
     options.onReady?.();
-    if (!options.signal?.aborted) await once(options.signal ?? new EventTarget(), 'abort');
+    if (!options.signal?.aborted) await Promise.race([once(options.signal ?? new EventTarget(), 'abort'), stopped]);
+    if (refused) throw refused;
   } finally {
     // A polite close waits for the server, which may be gone.
-    await worker.close(redis.status !== 'ready');
+    await worker.close(redis.status !== 'ready' || refused !== undefined);
     await working.catch(() => {});
     await bench.close();
     redis.disconnect();

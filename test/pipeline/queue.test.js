@@ -22,7 +22,7 @@ async function freePort() {
   return port;
 }
 
-async function startRedis(t) {
+async function startRedis(t, ...settings) {
   const port = await freePort();
   const server = spawn(findTool('redis-server'), [
     '--bind',
@@ -33,6 +33,7 @@ async function startRedis(t) {
     '',
     '--dir',
     scratch(t),
+    ...settings,
   ]);
   t.after(() => server.kill('SIGKILL'));
   let output = '';
@@ -133,3 +134,67 @@ test(
     await working;
   },
 );
+
+/** A server on loopback that gives each connection to `serve`. */
+async function mockServer(t, serve) {
+  const server = createServer((socket) => serve(socket.on('error', () => {}))).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  t.after(() => server.close());
+  return `127.0.0.1:${server.address().port}`;
+}
+
+async function bothRefuse(t, queue, pattern, kind = 'io') {
+  await refuses(lot(t, unitList(1)).batch({ queue }), pattern, kind);
+  await refuses(runWorker({ queue }), pattern, kind);
+}
+
+test('every spelling of rediss:// starts with a TLS handshake', async (t) => {
+  const received = [];
+  const host = await mockServer(t, (socket) =>
+    socket.once('data', (bytes) => received.push(bytes) && socket.destroy()),
+  );
+  const queues = [`REDISS://:secret@${host}`, ` rediss://:secret@${host}`, `rediss://:secret@${host}?tls=`];
+  for (const queue of queues) await refuses(runWorker({ queue }), /cannot reach .* rediss:\/\/127/, 'io');
+  assert.deepEqual(
+    received.map((bytes) => [bytes[0], bytes.includes('secret')]),
+    queues.map(() => [0x16, false]),
+  );
+});
+
+test('a server older than Redis 5 is named', async (t) => {
+  const info = 'redis_version:4.0.14\r\nloading:0\r\n';
+  const replies = { hello: "-ERR unknown command 'hello'", info: `$${info.length}\r\n${info}` };
+  const host = await mockServer(t, (socket) =>
+    socket.on('data', (bytes) => {
+      for (const [, command] of String(bytes).matchAll(/\*\d+\r\n\$\d+\r\n(\w+)/g))
+        socket.write(`${replies[command.toLowerCase()] ?? '+OK'}\r\n`);
+    }),
+  );
+  await bothRefuse(t, `redis://${host}`, /it has version 4\.0\.14, but a queue needs 5 or later/);
+});
+
+test('a password may have a %, and a wrong one or a missing database is named', needs('redis-server'), async (t) => {
+  const { host } = new URL((await startRedis(t, '--requirepass', '100%sure')).queue);
+  for (const password of ['100%sure', '100%25sure']) {
+    const controller = new AbortController();
+    await runWorker({
+      queue: `Redis://:${password}@${host}/3`,
+      signal: controller.signal,
+      onReady: () => controller.abort(),
+    });
+    assert.ok(controller.signal.aborted);
+  }
+  await bothRefuse(t, `redis://:50%sure@${host}`, /the password is missing or wrong/);
+  await bothRefuse(t, `redis://${host}`, /the password is missing or wrong/);
+  await bothRefuse(t, `redis://:100%sure@${host}/16`, /no database of that number/);
+  await bothRefuse(t, `redis://:100%sure@${host}/lots`, /database must be a number/, 'input');
+  await bothRefuse(t, `redis://${host}#rest@${host}`, /In a password, write/, 'input');
+});
+
+test('a replica is refused, and ends a worker that was waiting', needs('redis-server'), async (t) => {
+  const { queue } = await startRedis(t);
+  const primary = String(await freePort());
+  const onReady = () => tool('redis-cli', ['-u', queue, 'replicaof', '127.0.0.1', primary]);
+  await refuses(runWorker({ queue, onReady }), /read-only replica/, 'io');
+  await bothRefuse(t, queue, /read-only replica/);
+});
