@@ -1,6 +1,6 @@
 // Joins the compiled modules into the files that the package ships. Node takes about a millisecond to load a module,
 // and as long to scan 40 KB of code that never runs. So each file holds what is used together, and nothing else.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 
@@ -17,6 +17,16 @@ const BUNDLES = {
 };
 
 const load = (bundle, path) => `require('./${bundle}.cjs')['${path}']()`;
+
+// npm only warns of a Node that `engines` rules out, so each lack is named before anything trips over it.
+const { engines } = JSON.parse(readFileSync('package.json', 'utf8'));
+const lacks = (what) => `'Node ' + process.versions.node + ' lacks ${what}. flashkiln needs Node ${engines.node}.'`;
+const IS_TOO_OLD = `!require('zlib').crc32`;
+const TOO_OLD = lacks('zlib.crc32');
+const GUARDS = {
+  zip: `if (!process.features.require_module)
+  throw new (${load('errors', 'errors.js')}.FlashkilnError)('io', ${lacks('require() of ES modules, and so ZIP files')});`,
+};
 
 /** Turns an import of another bundle's module into a call of that bundle. */
 const across = (own) => ({
@@ -50,7 +60,9 @@ for (const [name, paths] of Object.entries(BUNDLES)) {
     minifySyntax: true,
     plugins: [across(name)],
     define: { 'import.meta.url': 'bundleUrl' },
-    banner: { js: `'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;` },
+    banner: {
+      js: `'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;\n${GUARDS[name] ?? ''}`,
+    },
     logLevel: 'warning',
   });
 }
@@ -58,7 +70,15 @@ for (const [name, paths] of Object.entries(BUNDLES)) {
 const entry = (name, text, mode) => writeFileSync(`dist/bundle/${name}`, `${text}\n`, { mode });
 const REQUIRE = `import { createRequire } from 'node:module';\nconst require = createRequire(import.meta.url);\n`;
 
-entry('cli.cjs', `#!/usr/bin/env node\n${load('help', 'cli/main.js')};`, 0o755);
+entry(
+  'cli.cjs',
+  `#!/usr/bin/env node
+if (${IS_TOO_OLD}) {
+  console.error('error: ' + ${TOO_OLD});
+  process.exitCode = 3;
+} else ${load('help', 'cli/main.js')};`,
+  0o755,
+);
 entry('thread.js', `${REQUIRE}export default ${load('core', 'workers/thread.js')}.default;`);
 for (const [name, bundle] of [
   ['library', 'core'],
@@ -66,5 +86,8 @@ for (const [name, bundle] of [
 ]) {
   const [path] = BUNDLES[bundle];
   const names = Object.keys(await import(`../dist/${path}`));
-  entry(`${name}.js`, `${REQUIRE}export const { ${names.join(', ')} } = ${load(bundle, path)};`);
+  entry(
+    `${name}.js`,
+    `${REQUIRE}if (${IS_TOO_OLD}) throw new Error(${TOO_OLD});\nexport const { ${names.join(', ')} } = ${load(bundle, path)};`,
+  );
 }
