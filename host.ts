@@ -1,4 +1,6 @@
 /** Questions about this machine that both the pipeline and the peripherals ask. */
+import { readFileSync, readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { isAbsolute, relative, sep } from 'node:path';
 import { systemCode } from './errors.js';
 
@@ -8,6 +10,26 @@ export function isInside(folder: string, path: string): boolean {
   return way.split(sep)[0] !== '..' && !isAbsolute(way);
 }
 
+function digitsOf(read: () => string): string {
+  try {
+    return read().replace(/pid|\W/g, '');
+  } catch {
+    // Only Linux has these.
+    return '';
+  }
+}
+
+/**
+ * A word that two processes share only if a process id means the same to both. The host name is not enough: containers
+ * may share it and yet number their processes apart, and two machines may both be "localhost".
+ */
+export function processSpace(): string {
+  const machine = digitsOf(() => readFileSync('/etc/machine-id', 'latin1')).slice(0, 6);
+  const namespace = digitsOf(() => readlinkSync('/proc/self/ns/pid'));
+  return [hostname(), machine, namespace].filter(Boolean).join('_').replace(/\W/g, '_');
+}
+
+/** Of a process in this `processSpace`. */
 export function isRunning(pid: number): boolean {
   try {
     return process.kill(pid, 0);

@@ -1,13 +1,11 @@
-import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { chipSize } from '../media/chip.js';
-import { openImage } from '../media/image.js';
 import { writeRegistry } from './contents/registry-file.js';
-import { type Job, required, runJob } from './job/job.js';
+import { required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
-import { sweep } from './job/temporary.js';
 import { lockFolder } from './lot/folder-lock.js';
-import type { Lot, LotRequest, UnitOutcome } from './lot/lot.js';
+import type { LotRequest, UnitOutcome } from './lot/lot.js';
+import { tidyFolder } from './lot/tidy-folder.js';
 
 export interface BatchOptions extends JobOptions, LotRequest {
   /** A Redis address. The units are then made by `runWorker`, on machines that see the same files at the same paths. */
@@ -20,30 +18,6 @@ export interface BatchResult extends Warned {
   readonly units: readonly ({ readonly unit: string } & UnitOutcome)[];
   /** The manifests, the base images and the registry file. */
   readonly otherFiles: readonly string[];
-}
-
-/** Files that look like units but are not in the list could be flashed by mistake. Bases that nothing uses can go. */
-function tidyFolder(job: Job, lot: Lot, folder: string, outcomes: readonly UnitOutcome[]): void {
-  sweep(folder);
-  const ours = new Set([...outcomes.flatMap(({ files }) => files.map(({ file }) => file)), ...lot.bases]);
-  const others = readdirSync(folder).filter((name) => !ours.has(name));
-  const strays = others.filter((name) => /\.(flash|raw|data)$/.test(name));
-  if (strays.length > 0)
-    job.warn(
-      `${folder} also holds ${strays.slice(0, 5).join(', ')}${strays.length > 5 ? ' and more' : ''}, which this run did not make or check.`,
-    );
-  const unused = new Set(others.filter((name) => /^shared-[\da-f]{16}\.base$/.test(name)));
-  for (const name of unused.size > 0 ? others.filter((other) => other.endsWith('.flash')) : []) {
-    try {
-      const image = openImage(join(folder, name));
-      unused.delete(image.base?.path ?? '');
-      image.close();
-    } catch {
-      // It may stand on any of them.
-      return;
-    }
-  }
-  for (const name of unused) rmSync(join(folder, name));
 }
 
 /** Makes an image for each unit of a list. Running it again redoes only what is missing or stale. */
@@ -79,7 +53,7 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
     if (connection) await (await import('./lot/queue.js')).spreadLot(connection, lot, options, lock, onDone);
     else await lot.make(0, units.length, onDone);
 
-    tidyFolder(job, lot, folder, outcomes);
+    tidyFolder(lot, folder, [...outcomes.flatMap(({ files }) => files.map(({ file }) => file)), ...registry]);
     return {
       ok: outcomes.every(({ status }) => status !== 'rejected'),
       units: outcomes.map((outcome, index) => ({ unit: units[index]!.name, ...outcome })),

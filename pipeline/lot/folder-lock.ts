@@ -1,24 +1,30 @@
 /** One batch at a time may work in a lot's folder. Its lock is a temporary file, so that of a killed batch is swept. */
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, utimes, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { inputError } from '../../errors.js';
 import type { Job } from '../job/job.js';
 import { isTemporary, remove, sweep, temporaryPath } from '../job/temporary.js';
 
 const ENDING = '_lock.tmp';
+/** Other machines tell by the lock's time that a long batch is alive. */
+const TOUCH_MILLISECONDS = 60_000;
 
 /** Holds the folder until the job ends, and gives the lock's name. */
 export function lockFolder(job: Job, folder: string): string {
   job.outputs.prepare(folder);
   const path = temporaryPath(folder).replace(/\.tmp$/, ENDING);
   writeFileSync(path, '', { flag: 'wx' });
-  job.atEnd(() => remove(path));
+  const timer = setInterval(() => utimes(path, new Date(), new Date(), () => {}), TOUCH_MILLISECONDS).unref();
+  job.atEnd(() => {
+    clearInterval(timer);
+    remove(path);
+  });
   const other = readdirSync(folder).find(
     (name) => isTemporary(name) && name.endsWith(ENDING) && name !== basename(path),
   );
   if (other)
     throw inputError(
-      `${folder}: another batch is at work in it. If that has died on another machine, delete ${other}.`,
+      `${folder}: another batch is at work in it. If that has died on another machine or in another container, delete ${other}.`,
     );
   return basename(path);
 }

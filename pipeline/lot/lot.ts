@@ -26,6 +26,7 @@ import type { Payload } from '../sources/payload.js';
 import { ownBlocks } from './own-blocks.js';
 import { UnitPlanner } from './unit-planner.js';
 import { Problems, readUnits, type Unit, type UnitList } from './units.js';
+import { warnOfUnusedOptions } from './unused-options.js';
 import { alreadyWritten } from './up-to-date.js';
 
 /** All that decides a lot's files. It is plain data, so that it can travel through a queue. */
@@ -81,6 +82,7 @@ export class Lot {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
     const setup = await setUp(job, readScript(job, required('the script', request.script)), request);
     const list = readUnits(setup, required('the list of units', request.units), request.unique ?? []);
+    warnOfUnusedOptions(setup, list, request.badBlocks !== undefined);
     job.outputs.check(request.output, true);
     const planner = new UnitPlanner(setup, list, readBadBlocks(job, request.badBlocks));
     await planner.start();
@@ -97,7 +99,8 @@ export class Lot {
     return this.shared.map(({ image }) => image.digest()).join();
   }
 
-  private paths(unit: Unit, format = this.format): string[] {
+  /** One for each device. */
+  paths(unit: Unit, format = this.format): string[] {
     const { script } = this.setup;
     return script.devices.map((device) => devicePath(join(this.folder, `${unit.name}.${format}`), script, device));
   }

@@ -10,6 +10,8 @@ import { foldCase } from '../sources/source-root.js';
 import { readTable, type Row } from './csv.js';
 
 const MAX_UNITS = 200_000;
+/** In all rows together. A few characters can name a range of a million. */
+const MAX_BAD_BLOCKS = 8_000_000;
 const MAX_NAME_BYTES = 200;
 const MAX_PROBLEMS = 20;
 const SCIENTIFIC = /^[+-]?\d+([.,]\d+)?E\+\d+$|^\d[.,]\d+E-?\d+$/i;
@@ -135,15 +137,13 @@ export function readUnits(setup: Setup, path: string, uniqueColumns: readonly st
   const text = setup.job.readText(path);
   let table;
   try {
-    table = readTable(text, (name) => known.has(columnKey(name)));
+    table = readTable(text, (name) => known.has(columnKey(name)), MAX_UNITS);
   } catch (error) {
     throw error instanceof FlashkilnError ? inputError(`${path}:${error.message}`) : error;
   }
   const { header, rows, delimiter } = table;
   const keys = readHeader(setup, header, path, unique);
   if (rows.length === 0) throw inputError(`${path}:${header.line}: no unit follows the header.`);
-  if (rows.length > MAX_UNITS)
-    throw inputError(`${path}: it has ${rows.length} units, but a lot may have ${MAX_UNITS}. Split it.`);
   const nameColumn = keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex((key) => key !== '');
   // One MAC address in two columns is as much a duplicate as in one.
   const macLines = new Map<string, number>();
@@ -161,6 +161,7 @@ export function readUnits(setup: Setup, path: string, uniqueColumns: readonly st
     })),
   ];
   const problems = new Problems();
+  let badBlockCount = 0;
   const units = rows.map(({ line, cells }): Unit => {
     const place = `${path}:${line}`;
     const name = cells[nameColumn] ?? '';
@@ -198,17 +199,16 @@ export function readUnits(setup: Setup, path: string, uniqueColumns: readonly st
       else problems.add(`${place}: duplicate ${what} "${cell}": line ${first} has it too.`);
     }
     const listed = cells[keys.indexOf('bad_blocks')];
+    let badBlocks;
     try {
-      return {
-        name,
-        place,
-        cells,
-        badBlocks: listed ? parseBadBlocks(listed, () => `${place}: bad_blocks`) : undefined,
-      };
+      badBlocks = listed ? parseBadBlocks(listed, () => `${place}: bad_blocks`) : undefined;
     } catch (error) {
       problems.take(place, error);
-      return { name, place, cells };
     }
+    for (const blocks of badBlocks?.values() ?? []) badBlockCount += blocks.length;
+    if (badBlockCount > MAX_BAD_BLOCKS)
+      throw inputError(`${place}: the rows up to here list more than ${MAX_BAD_BLOCKS} bad blocks.`);
+    return { name, place, cells, badBlocks };
   });
   problems.throwAny();
   return { columns: header.cells, keys, units };

@@ -11,6 +11,8 @@ import { SOC_NAMES } from '../../media/socs.js';
 import { SPARE_LAYOUT_NAMES, type SpareLayout } from '../../media/spare-layouts.js';
 import { parseNumber } from '../../quantities.js';
 
+/** Its tree takes a hundred times the memory of its text. */
+const MAX_CHARACTERS = 250_000;
 const SIZES = ['size', 'pageSize', 'spareSize', 'blockSize'] as const;
 const KEYS = [
   'name',
@@ -45,6 +47,7 @@ function parse(text: string, path: string, placeOf: (offset: number) => string):
 }
 
 export function readBoardFile(text: string, path: string): Board {
+  if (text.length > MAX_CHARACTERS) throw inputError(`${path}: a board file has at most ${MAX_CHARACTERS} characters.`);
   const locate = locator(text);
   const placeOf = (offset: number): string => `${path}:${locate(offset)}`;
 

@@ -3,7 +3,7 @@ import { parseXml, XmlElement, XmlError, XmlText } from '@rgrove/parse-xml';
 import { choose, unknownWord } from '../../choices.js';
 import { locator } from '../../codecs/text.js';
 import { at, inputError } from '../../errors.js';
-import { parseNumber } from '../../quantities.js';
+import { MiB, parseNumber } from '../../quantities.js';
 
 const WRAPPER = 'flashkiln-document';
 const OPEN = `<${WRAPPER}>`;
@@ -22,14 +22,46 @@ export interface Element extends Value {
 }
 
 const MAX_DEPTH = 16;
+/** Several times what the most parts and actions that a script may have need. */
+const MAX_ELEMENTS = 120_000;
+const MAX_ATTRIBUTES = 400_000;
+/** Of all values together. The parser takes memory for each tab or line break in one. */
+const MAX_VALUE_CHARACTERS = 4 * MiB;
+
+/** A tree takes a hundred times the memory of its text, so its size is counted first. */
+function checkSize(text: string, placeOf: (index: number) => string): void {
+  let [elements, attributes, characters] = [0, 0, 0];
+  const markup = /(<!--)|(<!\[CDATA\[)|=\s*(["'])|<[^/]/g;
+  for (let match; (match = markup.exec(text));) {
+    const [, comment, data, quote] = match;
+    const closer = comment ? '-->' : data ? ']]>' : quote;
+    const end = closer ? text.indexOf(closer, markup.lastIndex) : markup.lastIndex;
+    const length = (end < 0 ? text.length : end) - markup.lastIndex;
+    if (quote && (characters += length) > MAX_VALUE_CHARACTERS)
+      throw inputError(
+        `${placeOf(match.index)}: a script's values may have ${MAX_VALUE_CHARACTERS} characters in all.`,
+      );
+    if (quote) attributes++;
+    else if (closer) markup.lastIndex += length;
+    else elements++;
+    if (elements > MAX_ELEMENTS || attributes > MAX_ATTRIBUTES) {
+      throw inputError(
+        `${placeOf(match.index)}: a script may have ${MAX_ELEMENTS} elements and ${MAX_ATTRIBUTES} attributes.`,
+      );
+    }
+  }
+}
 
 /** The document's top-level elements, as the children of one: a script may have several, and so no root. */
 export function readXml(text: string, fileName: string): Element {
   const locate = locator(text);
   const placeOf = (index: number): string => `${fileName}:${locate(index)}`;
   const tooDeep = (place: string): Error => inputError(`${place}: elements are nested more than ${MAX_DEPTH} deep.`);
+  checkSize(text, placeOf);
   // The declaration and a plain document type say nothing that we need. Spaces keep every place as it was.
-  const body = text.replace(/<\?xml\s[^>]*>|<!DOCTYPE[^>[]*>/gi, (match) => match.replace(/[^\n]/g, ' '));
+  const body = text.replace(/<\?xml\s[^<>]*>|<!DOCTYPE[^<>[]*>/gi, (match) =>
+    match.replace(/[^\n]+/g, (line) => ' '.repeat(line.length)),
+  );
   const convert = (node: XmlElement, depth: number): Element => {
     const start = node.start - OPEN.length;
     const place = placeOf(start);
