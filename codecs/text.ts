@@ -29,6 +29,18 @@ function declaredEncoding(bytes: Buffer): string | undefined {
   return name && !/^(utf|ucs|unicode|(us-)?ascii)/i.test(name) ? name : undefined;
 }
 
+/** Each costs memory in every reader. This is about twice what a spreadsheet or a list of bad blocks can have. */
+const MAX_LINES = 2_000_000;
+
+/** With `\n` for every kind of line end. Any number of CRs before an LF are one end with it. */
+function withPlainLineEnds(text: string): string {
+  for (const end of ['\n', '\r']) {
+    for (let lines = 0, at = -1; (at = text.indexOf(end, at + 1)) >= 0;)
+      if (++lines > MAX_LINES) throw inputError(`a text file may have ${MAX_LINES} lines.`);
+  }
+  return text.replace(/\r+\n?/g, (ends) => '\n'.repeat(ends.endsWith('\n') ? 1 : ends.length));
+}
+
 export interface DecodedText {
   /** Without a byte-order mark, and with `\n` for every kind of line end. */
   readonly text: string;
@@ -45,9 +57,7 @@ export function decodeText(bytes: Buffer, encoding?: string): DecodedText {
     (isUtf8(bytes) ? 'utf-8' : (encoding ?? declaredEncoding(bytes)));
   const decoded = known === 'utf-8' ? bytes.toString() : decodeCodePage(bytes, known ?? WESTERN_CODE_PAGE);
   // DOS tools end a file with Ctrl-Z.
-  const text = (decoded.endsWith('\x1a') ? decoded.slice(0, -1) : decoded)
-    .replace(/^\uFEFF+/, '')
-    .replace(/\r*\n|\r/g, '\n');
+  const text = withPlainLineEnds((decoded.endsWith('\x1a') ? decoded.slice(0, -1) : decoded).replace(/^\uFEFF+/, ''));
   if (text.includes('\0'))
     throw inputError(
       head === '504b0304'

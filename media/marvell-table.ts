@@ -1,5 +1,4 @@
 /** The relocation table of Marvell's PXA3xx boot code: a magic, a count, then pairs of 16-bit block numbers. */
-import { isBlank } from '../codecs/bytes.js';
 import type { Relocation } from './device.js';
 
 const MAGIC = 0x524e;
@@ -20,6 +19,8 @@ export function writeMarvellTable(relocations: readonly Relocation[], pageSize: 
   }
   return page;
 }
+
+const isBlank = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0xff);
 
 function readTable(page: Buffer, blocks: number): Relocation[] | undefined {
   const count = page.readUInt16LE(AT.count);

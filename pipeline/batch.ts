@@ -3,6 +3,7 @@ import { chipSize } from '../media/chip.js';
 import { writeRegistry } from './contents/registry-file.js';
 import { required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
+import { folderWarning } from './job/output-names.js';
 import { lockFolder } from './lot/folder-lock.js';
 import type { LotRequest, UnitOutcome } from './lot/lot.js';
 import { tidyFolder } from './lot/tidy-folder.js';
@@ -28,6 +29,8 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
       import('./lot/lot.js'),
       import('./lot/manifest.js'),
     ]);
+    const misnamed = folderWarning(folder);
+    if (misnamed) job.warn(misnamed);
     const lot = await Lot.open(job, options);
     const connection =
       options.queue === undefined ? undefined : await (await import('./lot/redis.js')).connect(options.queue, false);

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { explained, inputError } from '../../errors.js';
-import { isRunning } from '../../host.js';
+import { isRunning, processSpace } from '../../host.js';
 import { EEPROM_SIZE } from './protocol.js';
 
 /** An EEPROM image is the bare bytes. */
@@ -19,7 +19,7 @@ export function readEepromFile(path: string): Buffer {
 /** Writes beside the target and renames, so that a crash leaves the old image or the new one. */
 export function writeEepromFile(path: string, bytes: Uint8Array): void {
   const folder = dirname(path);
-  const prefix = `.${basename(path)}.saving-`;
+  const prefix = `.${basename(path)}.saving-${processSpace()}-`;
   const temporary = join(folder, `${prefix}${process.pid}`);
   try {
     for (const name of readdirSync(folder)) {

@@ -13,12 +13,13 @@ import type { Finding } from './findings.js';
 const SAMPLED_BLOCKS = 32;
 
 /** Whether sampled pages have more in their spare than markers and SectorInfo. */
-function showsCode({ device: { chip, spareLayout }, locate }: Image, blocks: readonly number[]): boolean {
+function showsCode(image: Image, blocks: readonly number[]): boolean {
+  const { chip, spareLayout } = image.device;
   const [raw, free] = [Buffer.alloc(rawBlockSize(chip)), freeOffsets(chip, spareLayout)];
   const step = Math.ceil(blocks.length / SAMPLED_BLOCKS);
   return blocks.some((block, index) => {
     if (index % step !== 0) return false;
-    readRaw(locate(block)!, raw);
+    readRaw(image.locate(block)!, raw);
     for (let spare = chip.pageSize; spare < raw.length; spare += rawPageSize(chip))
       if (free.filter((offset) => isWritten(raw[spare + offset]!)).length > 1) return true;
     return false;

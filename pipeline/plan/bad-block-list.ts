@@ -10,13 +10,16 @@ import type { ChipOptions } from '../job/options.js';
 export type BadBlockList = ReadonlyMap<string, readonly number[]>;
 
 const MAX_LISTED = MAX_BLOCKS / 8;
+const MAX_LINE = 1_000_000;
 
 /** Numbers and ranges between commas, semicolons or spaces; `ID:` before those of one device; `#` before a comment. */
 export function parseBadBlocks(text: string, placeOf: (line: number) => string): BadBlockList {
   const list = new Map<string, number[]>();
   let [device, listed] = ['', 0];
-  for (const [index, line] of text.normalize('NFKC').split('\n').entries()) {
+  for (const [index, line] of text.split('\n').entries()) {
+    if (line.length > MAX_LINE) throw inputError(`${placeOf(index + 1)}: a line may have ${MAX_LINE} characters.`);
     const content = line
+      .normalize('NFKC')
       .replace(/(#|\/\/).*/, '')
       .replace(/["']/g, ' ')
       .trim();

@@ -217,7 +217,7 @@ test("EBOOT takes each unit's saved settings", async (t) => {
   const [script, units] = ['omap3-evm-lot.xml', 'units.csv'].map((name) => join(ROOT, 'examples', name));
   await batch({ script, units, source: shop.folder, output: shop.path('lot') });
   for (const unit of [1, 2]) {
-    const result = await boot({ image: shop.path(`lot/board-${unit}.flash`), keys: ' 10' });
+    const result = await boot({ image: shop.path(`lot/board-${unit}.flash`), keys: ' 1\r0' });
     assertBoots(result);
     assert.match(
       result.console,
