@@ -1,8 +1,7 @@
 import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { explained, FlashkilnError } from '../errors.js';
-import { checkOptions } from './job/check-options.js';
-import { Job, required } from './job/job.js';
+import { Job, required, runJob } from './job/job.js';
 import type { JobOptions } from './job/options.js';
 import { checkLock } from './lot/folder-lock.js';
 import type { Lot, UnitOutcome } from './lot/lot.js';
@@ -92,7 +91,8 @@ class Workbench {
 
 /** Makes units for every `batch` that uses this queue, until the signal aborts. Then it finishes its job, and resolves. */
 export async function runWorker(options: WorkerOptions): Promise<void> {
-  checkOptions(options);
+  // Bad options are refused now, and not with the first unit.
+  await runJob({ ...options, signal: undefined }, undefined, async () => ({}));
   const { connect, QUEUE_NAME, queueError, refusal } = await import('./lot/redis.js');
   const { bullmq, redis, name } = await connect(required('the queue', options.queue), true);
   const bench = new Workbench(options);

@@ -46,15 +46,16 @@ export function scorePages(layout: EccLayout, pages: readonly Buffer[]): { score
     for (const [step, offsets] of layout.stepOffsets.entries()) {
       const count = flips[index * steps + step]!;
       const written = offsets.filter((offset) => page[pageSize + offset] !== 0xff).length;
-      const code = Buffer.from(offsets.map((offset) => copy[index * stride + pageSize + offset]!));
-      const isPlain = !code.some(isWritten) || code.every((byte) => byte === 0);
-      const data = copy.subarray(index * stride + step * stepSize).subarray(0, stepSize);
+      const code = offsets.slice(0, layout.code!.bytes).map((offset) => copy[index * stride + pageSize + offset]!);
+      const isBlankCode = !code.some(isWritten) || code.every((byte) => byte === 0);
+      const isOneValue =
+        strength === 1 && isUniform(copy.subarray(index * stride + step * stepSize).subarray(0, stepSize));
       // Half of all data is one bit away from a Hamming code that was never written.
-      const isFailure = count < 0 || (strength === 1 && count === 1 && isPlain && !isUniform(data));
+      const isFailure = count < 0 || (strength === 1 && count === 1 && isBlankCode && !isOneValue);
       failed ||= isFailure;
       if (isFailure) pageScore += FAILED_STEP;
       // Any linear code takes zeros with zeros, and any strong one corrects a blank step to erased.
-      else if (isPlain) pageScore += code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
+      else if (isBlankCode || isOneValue) pageScore += code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
       else if (strength > 1) pageScore += strength * 6 - count * 2 + written * EXPLAINED_BYTE;
       else pageScore += (count === 0 ? CLEAN_HAMMING_STEP : CORRECTED_HAMMING_STEP) + written * EXPLAINED_BYTE;
     }

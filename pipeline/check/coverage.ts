@@ -41,7 +41,8 @@ export function coverageFindings(image: Image, checks: readonly Finding['check']
       true,
     );
   }
-  if (programmed.length === 0) return finding('no block is programmed: the chip is erased.', false);
+  if (programmed.length === 0)
+    return checks.includes('script') ? [] : finding('no block is programmed: the chip is erased.', false);
   if (chip.spareSize > 0 && String(schemesOf(image.device)) === 'none' && showsCode(image, programmed))
     return finding(
       'no ECC was checked, although the spare holds what looks like a code. Give --ecc, or leave it out to have it detected.',

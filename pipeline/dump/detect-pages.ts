@@ -31,6 +31,7 @@ const SPARE_SIZES: Readonly<Record<number, readonly number[]>> = {
 };
 /** Placements that boards are known to use, besides each scheme's own: old TI kernels' and Samsung's. */
 const OTHER_PLACEMENTS = ['omap-ham1-x16@40', 'omap-ham1-x16@52', 'linux-hamming-512-smc@8/4'];
+const SAMPLES = 24;
 const PROBE = 4 * KiB;
 const ERASED = Buffer.alloc(64 * KiB, 0xff);
 
@@ -50,23 +51,22 @@ export function candidateSchemes({ pageSize, spareSize }: PageShape, also?: stri
   return [...new Set(layouts)].filter(({ steps }) => steps > 0);
 }
 
-/** Offsets of written data: from the start, in growing strides, and then from all over the file. */
+/** Offsets of written data: from the start, in growing strides, and then from all over the file. Varied data says most. */
 function sampleOffsets(dump: ByteSource): { offsets: number[]; sawErased: boolean } {
-  const offsets: number[] = [];
+  const [varied, plain]: [number[], number[]] = [[], []];
   let sawErased = false;
-  const probe = (position: number, length: number): number | undefined => {
+  /** Gives how far on to probe next. */
+  const probe = (position: number, length: number): number => {
     const bytes = dump.read(position, Math.min(length, dump.size - position));
     const found = bytes.equals(ERASED.subarray(0, bytes.length)) ? undefined : findWritten(bytes);
     sawErased ||= bytes.length >= PROBE && (found === undefined || found > PROBE);
-    if (found !== undefined) offsets.push(position + found);
-    return found;
+    if (found === undefined) return length;
+    const count = (isUniform(bytes.subarray(found, found + 32)) ? plain : varied).push(position + found);
+    return found + Math.ceil(Math.min(512 * 1.5 ** count, 4 * MiB));
   };
-  for (let position = 0; position < dump.size && offsets.length < 24;) {
-    const found = probe(position, ERASED.length);
-    position += found === undefined ? ERASED.length : found + Math.ceil(Math.min(512 * 1.5 ** offsets.length, 4 * MiB));
-  }
+  for (let position = 0; position < dump.size && varied.length < SAMPLES;) position += probe(position, ERASED.length);
   for (let part = 1; part <= 16; part++) probe(Math.max(Math.floor((dump.size * part) / 16) - PROBE, 0), PROBE);
-  return { offsets, sawErased };
+  return { offsets: [...varied, ...plain.slice(0, Math.max(SAMPLES - varied.length, 2))], sawErased };
 }
 
 function pagesAt(dump: ByteSource, offsets: readonly number[], { pageSize, spareSize }: PageShape): Buffer[] {
@@ -85,6 +85,7 @@ interface Fit {
   readonly score: number;
   readonly decoded: number;
   readonly sampled: number;
+  readonly telling: number;
   readonly schemes: readonly string[];
   readonly otherScheme?: string;
   /** Pages whose data runs up to a blank marker, less those with a marker that is not blank. */
@@ -99,7 +100,8 @@ function fit(dump: ByteSource, offsets: readonly number[], shape: PageShape, ecc
     marked.filter((page) => findWritten(page.subarray(pageSize - 8, pageSize)) !== undefined).length -
     2 * (pages.length - marked.length);
   const totals = new Map<string, number>();
-  let [score, decoded] = [0, 0];
+  // A page that suits a scheme, but is too plain to prove it, counts neither way.
+  let [score, decoded, silent] = [0, 0, 0];
   let otherScheme;
   const layouts = marked.length >= pages.length / 3 ? candidateSchemes(shape, ecc) : [];
   for (const page of layouts.length > 0 ? marked : []) {
@@ -107,6 +109,7 @@ function fit(dump: ByteSource, offsets: readonly number[], shape: PageShape, ecc
       .map((layout) => scorePages(layout, [page]))
       .map((result) => (result.failed ? 0 : result.score));
     const best = Math.max(...scores);
+    if (best > 0 && best < 1) silent++;
     if (best < 1) continue;
     for (const [index, { name }] of layouts.entries())
       if (scores[index] === best) totals.set(name, (totals.get(name) ?? 0) + best);
@@ -120,6 +123,7 @@ function fit(dump: ByteSource, offsets: readonly number[], shape: PageShape, ecc
     score: score - (pages.length - marked.length),
     decoded,
     sampled: pages.length,
+    telling: pages.length - silent,
     schemes,
     otherScheme,
     seams,
@@ -188,7 +192,7 @@ function possibleShapes({ size }: ByteSource, { pageSize: statedPage, spareSize 
 export function decodedShare(dump: ByteSource, stated: Settings): number {
   const { offsets } = sampleOffsets(dump);
   const fits = possibleShapes(dump, stated).map((shape) => fit(dump, offsets, shape, stated.ecc));
-  return Math.max(0, ...fits.map(({ score, decoded, sampled }) => (score >= CONVINCING ? decoded / sampled : 0)));
+  return Math.max(0, ...fits.map(({ score, decoded, telling }) => (score >= CONVINCING ? decoded / telling : 0)));
 }
 
 /** Where data runs through the marker's place and the code is foreign, only the dump's size still tells of a spare. */
@@ -202,7 +206,7 @@ function bySize(dump: ByteSource, shapes: readonly PageShape[]): FoundPages | un
   if (suiting.length > 1) {
     throw inputError(
       `its size suits pages with spare bytes, but neither markers nor a known ECC show which. Candidates: ${suiting.map(shapeName).join(', ')}. ` +
-        'Its controller likely puts data and codes in turn, or it is noise. Give --page-size and --spare-size, which is 0 if there is none.',
+        'It is likely noise, or from a controller that puts data and codes in turn. Give --page-size and --spare-size, which is 0 if there is none.',
     );
   }
   const evidence = 'the size suits such pages, though neither markers nor a known ECC confirm them';
@@ -244,8 +248,8 @@ export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type
     throw inputError(
       'it is all 0xFF: the chip is erased, or the reader had no contact with it. To import it anyway, give --board or its settings.',
     );
-  const byCode = chooseFit(fits, dump.size, ({ score, decoded, sampled }) =>
-    score >= CONVINCING && decoded >= sampled / 4 ? decoded / sampled : 0,
+  const byCode = chooseFit(fits, dump.size, ({ score, decoded, telling }) =>
+    score >= CONVINCING && decoded >= telling / 4 ? decoded / telling : 0,
   );
   const found =
     byCode ??
@@ -256,7 +260,7 @@ export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type
     );
   if (found) {
     const evidence = byCode
-      ? `${found.decoded} of ${counted(found.sampled, 'sampled page')} match their ECC at this size`
+      ? `${found.decoded} of ${counted(found.telling, 'sampled page')} match their ECC at this size`
       : `the bad-block marker's place is blank in ${counted(found.sampled, 'sampled page')} at this size`;
     return {
       ...found.shape,

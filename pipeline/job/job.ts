@@ -2,6 +2,7 @@ import { closeSync, fstatSync, mkdirSync, openSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { chunksOf, fileSource, sliceSource } from '../../codecs/bytes.js';
+import { checkCodePage } from '../../codecs/code-pages.js';
 import { decodeText } from '../../codecs/text.js';
 import { at, explained, inputError } from '../../errors.js';
 import type { OpenFile } from '../../media/image.js';
@@ -172,6 +173,7 @@ export async function runJob<T>(
   work: (job: Job) => Promise<T>,
 ): Promise<T & Warned> {
   checkOptions(options);
+  if (options.encoding !== undefined) checkCodePage(options.encoding);
   options.signal?.throwIfAborted();
   const job = new Job(options, home ?? tmpdir());
   try {

@@ -11,6 +11,7 @@ import { scriptVariables, toValues, type Values, variablesIn } from '../script/v
 import { Sources } from '../sources/sources.js';
 import {
   checkSameHardware,
+  disagreements,
   flagSettings,
   type Hardware,
   mergeSettings,
@@ -18,6 +19,7 @@ import {
   resolveHardware,
   resolveSpareLayout,
   scriptSettings,
+  settingsOf,
 } from './settings.js';
 
 export interface DeviceSetup {
@@ -61,6 +63,17 @@ async function hardwareOfImage(
       chip.spareSize > 0 ? keys : keys.slice(0, 3),
     ),
   );
+  if (options.board !== undefined && chip.type === 'nand') {
+    for (const { what, stated: own, found } of disagreements(stated, settingsOf(hardware), [
+      'size',
+      'pageSize',
+      'blockSize',
+      'spareSize',
+      'ecc',
+      'spareLayout',
+    ]))
+      job.warn(`${image.path}: the script or --board has ${what} as ${own}, but the image has ${found}, which holds.`);
+  }
   return hardware;
 }
 

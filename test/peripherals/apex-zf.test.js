@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { processSpace } from '../../dist/host.js';
 import { createApexZf } from '../../dist/peripherals/index.js';
 import { scratch } from '../support/environment.js';
 import { noise } from '../support/random.js';
@@ -129,7 +130,7 @@ test('all 500 bytes of the EEPROM go to a file and come back', (t) => {
   const [path, contents] = [join(folder, 'unit é.bin'), noise(500)];
   const writer = apexRig();
   contents.forEach((byte, offset) => writer.api.BCTWriteEeprom(offset, byte));
-  writeFileSync(join(folder, '.unit é.bin.saving-2147483646'), 'left by a run that was killed');
+  writeFileSync(join(folder, `.unit é.bin.saving-${processSpace()}-2147483646`), 'left by a run that was killed');
   writer.board.saveEeprom(path);
   assert.deepEqual([readFileSync(path), readdirSync(folder)], [contents, ['unit é.bin']]);
   const { board, get } = apexRig();

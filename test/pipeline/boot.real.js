@@ -131,7 +131,7 @@ test('what does no harm', async (t) => {
 test('a marker in the last page is ignored', async (t) => {
   const { outcome, osSha256 } = await evm(t, {
     harm: (chip) => chip.spare(15, 63).fill(0, 0, 2),
-    booting: { badBlocks: 'none' },
+    booting: {},
   });
   assert.deepEqual([outcome, osSha256], ['os', OS_SHA]);
 });

@@ -246,7 +246,7 @@ test('options of the wrong type or name are refused', async (t) => {
     [{ set: { serial: undefined } }, /set must be an object of strings/],
     [{ badblocks: [3] }, /unknown option "badblocks"\. Did you mean "badBlocks"/],
     [{ size: '4MiB' }, /size must be a whole number/],
-    [{ badBlocks: ['3'] }, /badBlocks must be a string or an array of numbers/],
+    [{ badBlocks: [1.5] }, /badBlocks must be a string or an array of numbers/],
   ]) {
     await refuses(shop.build('a.flash', options), pattern);
   }

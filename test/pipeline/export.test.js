@@ -29,7 +29,7 @@ test('contents move to a replacement chip exactly as a build for that chip has t
   }
   const masked = await shop.build('masked.flash', { ecc: 'linux-bch4' });
   assertSameBytes(await shop.exported(masked, { ecc: 'omap-ham1-x8' }), (await shop.raw()).bytes, 'from a masked code');
-  await refuses(shop.exported(image, { badBlocks: '20-24' }), /5 bad blocks .* tolerates 4/);
+  await refuses(shop.exported(masked, { badBlocks: '20-24' }), /5 bad blocks .* tolerates 4/);
   await refuses(shop.exported(image, { size: 4 * MiB }), /needs 7.5 MiB, but the chip holds 4 MiB/);
   await refuses(shop.exported(image, { pageSize: 4096 }), /the page size is given as 4096/);
 });

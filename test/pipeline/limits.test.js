@@ -47,6 +47,7 @@ test('oversized text is refused within a small heap', (t) => {
     [build, `<a b="${'\t'.repeat(4e6)}"/>`.repeat(4), /values may have 4194304 characters/],
     [batch, `serial,mac\n${'1,2\n'.repeat(250_000)}`, /big:200002: a lot may have 200000 units/],
     [batch, `serial,mac\n${'\n'.repeat(11e5)}`, /a list may have 1048576 lines/],
+    [batch, '1\n'.repeat(8e6), /2000000 lines/],
     [batch, `serial,mac\n1${','.repeat(16e6)}`, /big:2: a row may have 16384 cells/],
     [batch, `serial,mac,bad_blocks\n${ranges}`, /big:10: the rows up to here list more than/],
     ['build script.xml --board big -o out.flash', `[${'1,'.repeat(8e6)}]`, /a board file has at most/],

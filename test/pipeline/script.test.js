@@ -136,7 +136,7 @@ test('an unknown word is an error with its place and the nearest valid one', asy
     ['"nand"', '"nadn"', /script\.xml:2:26: unknown type "nadn"\. Did you mean "nand"\?/],
     ['<target ', '<traget ', /script\.xml:4:48: .*unknown element "traget"\. Did you mean "target"\?/],
     ['<target id="d"', '<target id="e"', /:4:56: unknown target "e"\. Did you mean "d"/],
-    ['0x20000', '128K', /:3:5: blocksize="128K" is not a number/],
+    ['0x20000', '128Kb', /:3:5: blocksize="128Kb" is not a number/],
     ['</device>', '</devise>', /script\.xml:3:\d+: this is not well-formed XML/],
     ['<target_storage>', '<!DOCTYPE x [<!ENTITY a "b">]><target_storage>', /:1:1: a DOCTYPE that declares entities/],
     ['<actions>', `<actions>${'<a>'.repeat(100_000)}`, /nested more than 16 deep/],
