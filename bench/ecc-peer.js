@@ -48,22 +48,23 @@ function extracted() {
   return cache;
 }
 
-/** Builds the peer for one of the `linux-` layouts in a new folder, and gives the program's path. */
-export function compilePeer({ code, pageSize, spareSize, spareOffsets }, folder) {
-  const source = FILES[code.kernel].map((path) => readFileSync(join(extracted(), path), 'utf8')).join('\n');
+/** Builds the peer for a layout with Linux's packed, masked codes in a new folder, and gives the program's path. */
+export function compilePeer({ format, pageSize, spareSize, stepSize, stepOffsets }, folder) {
+  const { code } = format;
+  const source = FILES[code.kind].map((path) => readFileSync(join(extracted(), path), 'utf8')).join('\n');
   mkdirSync(folder);
   writeFileSync(join(folder, 'linux.c'), source.split(HAMMING_END)[0].replace(/^(#include|EXPORT_|MODULE_).*/gm, ''));
 
   const constants = {
     PAGE: pageSize,
     SPARE: spareSize,
-    STEP: code.stepSize,
-    CODE_START: spareOffsets[0],
-    CODE_BYTES: code.bytes,
-    ...(code.kernel === 'bch' && {
+    STEP: stepSize,
+    CODE_START: stepOffsets[0][0],
+    CODE_BYTES: stepOffsets[0].length,
+    ...(code.kind === 'bch' && {
       CONFIG_BCH_CONST_PARAMS: 1,
-      CONFIG_BCH_CONST_M: code.fieldBits,
-      CONFIG_BCH_CONST_T: code.strength,
+      CONFIG_BCH_CONST_M: Math.floor(Math.log2(Number(code.poly))),
+      CONFIG_BCH_CONST_T: code.t,
     }),
   };
   const program = join(folder, 'peer');

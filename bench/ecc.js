@@ -3,8 +3,9 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { correctPages, encodePages } from '../dist/media/ecc/engine.js';
+import { correctPages, encodePages, toRaw } from '../dist/media/ecc/engine.js';
 import { allocate } from '../dist/media/ecc/memory.js';
+import { readDescriptor } from '../dist/media/ecc/read-descriptor.js';
 import { resolveEcc } from '../dist/media/ecc/schemes.js';
 import { MiB } from '../dist/quantities.js';
 import { noise, randomIntegers } from '../test/support/random.js';
@@ -18,17 +19,48 @@ const RUNS = 15;
 
 const BCH = 'Linux lib/bch.c';
 const HAMMING = 'Linux ecc-sw-hamming.c';
+
+/** Linux's form of a strength that has no name. lib/bch.c ends at 64. */
+function unnamed(t, stepSize, mebibytes) {
+  const [poly, fieldBits] = stepSize === 512 ? ['0x201b', 13] : ['0x402b', 14];
+  const [n, bytes] = [PAGE_SIZE / stepSize, Math.ceil((fieldBits * t) / 8)];
+  const steps = [{ n, data: [[0, stepSize, stepSize]], parity: [[PAGE_SIZE, bytes, bytes]] }];
+  const spareSize = 256;
+  const scheme = readDescriptor({
+    page: PAGE_SIZE,
+    spare: spareSize,
+    code: { kind: 'bch', poly, t },
+    xor: 'erased',
+    steps,
+  });
+  return { title: `BCH${t} encode`, peer: BCH, target: 2, scheme, spareSize, mode: 'encode', mebibytes };
+}
+
 // prettier-ignore
 const CASES = [
   { title: 'BCH8 encode',                  peer: BCH,     target: 3,   scheme: 'linux-bch8',        spareSize: 64,  mode: 'encode', mebibytes: 64 },
   { title: 'BCH4 encode',                  peer: BCH,     target: 2,   scheme: 'linux-bch4',        spareSize: 64,  mode: 'encode', mebibytes: 64 },
   { title: 'BCH16 encode',                 peer: BCH,     target: 2,   scheme: 'linux-bch16',       spareSize: 128, mode: 'encode', mebibytes: 32 },
   { title: 'BCH24 encode',                 peer: BCH,     target: 2,   scheme: 'linux-bch24',       spareSize: 128, mode: 'encode', mebibytes: 32 },
+  unnamed(2, 512, 64),
+  unnamed(12, 512, 32),
+  unnamed(32, 1024, 16),
+  unnamed(40, 1024, 16),
+  unnamed(64, 1024, 16),
   { title: 'BCH8 check, clean',            peer: BCH,     target: 2.5, scheme: 'linux-bch8',        spareSize: 64,  mode: 'check',  mebibytes: 64 },
   { title: 'BCH8 check, one flip a step',  peer: BCH,     target: 1.5, scheme: 'linux-bch8',        spareSize: 64,  mode: 'repair', mebibytes: 32 },
   { title: 'Hamming encode, 256-byte steps', peer: HAMMING, target: 2, scheme: 'linux-hamming-256', spareSize: 64,  mode: 'encode', mebibytes: 512 },
   { title: 'Hamming encode, 512-byte steps', peer: HAMMING, target: 2, scheme: 'linux-hamming-512', spareSize: 64,  mode: 'encode', mebibytes: 512 },
 ];
+
+/** Each may take 1.5 times as long as this scheme does on the same data. */
+const PLAIN = { scheme: 'linux-bch8', spareSize: 64, mebibytes: 64, target: 1 / 1.5 };
+const CONTROLLERS = [
+  { title: 'GPMI BCH8 encode, from the plain form', scheme: 'gpmi-bch8' },
+  { title: 'PMECC BCH8 encode', scheme: 'pmecc8' },
+];
+
+const roundsFor = (mebibytes) => (mebibytes * MiB) / (BLOCKS * BLOCK_PAGES * PAGE_SIZE);
 
 function cpuSeconds() {
   const { user, system } = process.cpuUsage();
@@ -62,6 +94,7 @@ function timeOurs(layout, mode, rounds, pages, wrongBits) {
     for (let index = 0; index < wrongBits.length; index++) pages[wrongBits[index] >> 3] ^= 1 << (wrongBits[index] & 7);
     for (const block of blocks) {
       if (mode === 'encode') {
+        toRaw(layout, block);
         encodePages(layout, block, flags);
         continue;
       }
@@ -80,7 +113,7 @@ function measure({ scheme, spareSize, mode, mebibytes }, folder) {
   writeFileSync(files[0], pages);
   writeFileSync(files[2], wrongBits);
 
-  const rounds = (mebibytes * MiB) / (BLOCKS * BLOCK_PAGES * PAGE_SIZE);
+  const rounds = roundsFor(mebibytes);
   const ours = [];
   const theirs = [];
   for (let turn = 0; turn <= RUNS; turn++) {
@@ -96,11 +129,27 @@ function measure({ scheme, spareSize, mode, mebibytes }, folder) {
   return { ours: ours.slice(1), theirs: theirs.slice(1) };
 }
 
+function measureBesidePlain(scheme) {
+  const layouts = [scheme, PLAIN.scheme].map((name) => resolveEcc(name, PAGE_SIZE, PLAIN.spareSize));
+  const { pages, wrongBits } = prepare(layouts[1], 'encode');
+  const turns = Array.from({ length: RUNS + 1 }, () =>
+    layouts.map((layout) => timeOurs(layout, 'encode', roundsFor(PLAIN.mebibytes), pages, wrongBits).seconds),
+  ).slice(1);
+  return { ours: turns.map(([ours]) => ours), theirs: turns.map(([, theirs]) => theirs) };
+}
+
 /** Gives a row for each case: the seconds of each run, and the wanted ratio of theirs to ours. */
 export function run(folder) {
   const skipped = missingPeer();
-  return CASES.map((item, index) => {
+  const besideLinux = CASES.map((item, index) => {
     const row = { work: `${item.title}, ${item.mebibytes} MiB`, peer: item.peer };
     return skipped ? { ...row, skipped } : { ...row, target: item.target, ...measure(item, join(folder, `${index}`)) };
   });
+  const besidePlain = CONTROLLERS.map(({ title, scheme }) => ({
+    work: `${title}, ${PLAIN.mebibytes} MiB`,
+    peer: `our ${PLAIN.scheme}`,
+    target: PLAIN.target,
+    ...measureBesidePlain(scheme),
+  }));
+  return [...besideLinux, ...besidePlain];
 }

@@ -1,65 +1,86 @@
-/** The error-correcting codes, and how each lays its bits into bytes. Where the bytes go is in schemes.ts. */
+/** What follows from a descriptor's `code`: its size, its strength and, for BCH, its generator. */
+import { alignUp } from '../../quantities.js';
+import type { Code } from './descriptor.js';
 
-interface CodeShape {
-  /** Data bytes that one code protects. */
-  readonly stepSize: number;
-  /** Flipped bits that it corrects. */
-  readonly strength: number;
-  readonly bytes: number;
-  /** Whether a constant is XORed onto the code, such that a step of 0xFF gets a code of 0xFF. */
-  readonly masked: boolean;
+export const degreeOf = (polynomial: number): number => 31 - Math.clz32(polynomial);
+
+/** The product in the field of this polynomial. */
+function multiply(x: number, y: number, polynomial: number): number {
+  let product = 0;
+  for (let left = y, term = x; left; left >>= 1, term = Math.min(term << 1, (term << 1) ^ polynomial)) {
+    if (left & 1) product ^= term;
+  }
+  return product;
 }
 
-export interface HammingCode extends CodeShape {
-  readonly kernel: 'hamming';
-  /**
-   * The 24 stored bits, from bit 7 of the first byte. `Ok` is the parity of the data bits whose address has bit k
-   * set, and `Ek` that of the others. A pair that the step is too short for is unused.
-   */
-  readonly packing: string;
+/** Whether the powers of x are all of the field's elements but 0. */
+export function isPrimitive(polynomial: number): boolean {
+  const order = 2 ** degreeOf(polynomial) - 1;
+  for (let exponent = 1, power = 2; exponent <= order; exponent++, power = multiply(power, 2, polynomial)) {
+    if (power === 1) return exponent === order;
+  }
+  return false;
 }
 
-export interface BchCode extends CodeShape {
-  readonly kernel: 'bch';
-  /** The field is GF(2^fieldBits), and the code has `fieldBits * strength` bits. */
-  readonly fieldBits: 13 | 14;
-  /** The generator polynomial in hexadecimal, highest power first. */
-  readonly generator: string;
-  /** Unused bits before the code in its first byte. */
-  readonly leadingBits: number;
+/** The odd exponents below 2t that are no conjugate of a smaller one, each with the number of its conjugates. */
+function conjugateClasses(polynomial: number, strength: number): Map<number, number> {
+  const order = 2 ** degreeOf(polynomial) - 1;
+  const classes = new Map<number, number>();
+  for (let exponent = 1; exponent < 2 * strength; exponent += 2) {
+    let [size, conjugate] = [1, 2 * exponent];
+    for (; conjugate > exponent; conjugate = (2 * conjugate) % order) size++;
+    if (conjugate === exponent) classes.set(exponent, size);
+  }
+  return classes;
 }
 
-export type Code = HammingCode | BchCode;
-
-const PACKINGS = {
-  linux: 'O10 E10 O9 E9 O8 E8 O7 E7  O6 E6 O5 E5 O4 E4 O3 E3  O2 E2 O1 E1 O0 E0 O11 E11',
-  smartMedia: 'O6 E6 O5 E5 O4 E4 O3 E3  O10 E10 O9 E9 O8 E8 O7 E7  O2 E2 O1 E1 O0 E0 O11 E11',
-  omap: 'E7 E6 E5 E4 E3 E2 E1 E0  O7 O6 O5 O4 O3 O2 O1 O0  O11 O10 O9 O8 E11 E10 E9 E8',
-} as const;
-
-const GENERATORS = {
-  4: '14523043ab86ab',
-  8: '115f914e07b0c138741c5c4fb23',
-  16: '1cbbe3f0dbec563b5fb20ff07f7aa45ff026fb378a601cdd0fdd1',
-  24: '182132cb97d4fb3767acf223b589a80e6c5c6d577022ad7445271a093b02f2d55d96ed15bc6a7c9b77335',
-} as const;
-
-type Form = 'raw' | 'masked';
-
-export function hamming(stepSize: 256 | 512, packing: keyof typeof PACKINGS, form: Form): HammingCode {
-  return { kernel: 'hamming', stepSize, strength: 1, bytes: 3, masked: form === 'masked', packing: PACKINGS[packing] };
+/** The product of the distinct minimal polynomials of a^1 to a^2t. */
+export function bchGenerator(polynomial: number, strength: number): bigint {
+  let generator = 1n;
+  for (const [exponent, size] of conjugateClasses(polynomial, strength)) {
+    let root = 1;
+    for (let count = 0; count < exponent; count++) root = multiply(root, 2, polynomial);
+    const minimal = [1];
+    for (; minimal.length <= size; root = multiply(root, root, polynomial)) {
+      minimal.push(0);
+      for (let i = minimal.length - 1; i > 0; i--) minimal[i]! ^= multiply(minimal[i - 1]!, root, polynomial);
+    }
+    const factor = generator;
+    generator = minimal.reduce((product, bit) => (product << 1n) ^ (bit ? factor : 0n), 0n);
+  }
+  return generator;
 }
 
-export function bch(strength: keyof typeof GENERATORS, form: Form): BchCode {
-  const fieldBits = strength === 24 ? 14 : 13;
-  return {
-    kernel: 'bch',
-    stepSize: 2 ** (fieldBits - 4),
-    strength,
-    bytes: Math.ceil((fieldBits * strength) / 8),
-    masked: form === 'masked',
-    fieldBits,
-    generator: GENERATORS[strength],
-    leadingBits: 0,
-  };
+/** Flipped bits that a step can always lose and be corrected. */
+export const strengthOf = (code: Code): number => ('t' in code ? code.t : Number(code.kind === 'hamming'));
+
+/** The code's bits, a Hamming table's unused ones included. Past t = 64, a BCH code can have fewer than m * t. */
+export function codeBits(code: Code): number {
+  if (code.kind === 'none') return 0;
+  if (code.kind === 'hamming') return code.bits.split(' ').length;
+  if (code.kind === 'rs') return 2 * code.t * degreeOf(Number(code.poly));
+  return [...conjugateClasses(Number(code.poly), code.t).values()].reduce((sum, size) => sum + size);
+}
+
+/** The longest parity: controllers leave m * t bits for BCH, and may fill up the last byte. */
+export function mostParityBits(code: Code): number {
+  return alignUp(code.kind === 'bch' ? degreeOf(Number(code.poly)) * code.t : codeBits(code), 8);
+}
+
+/** The longest cover in which the code can tell every place from the others. */
+export function mostCoverBits(code: Code): number {
+  if (code.kind === 'none') return 0;
+  if (code.kind === 'hamming') {
+    const names = code.bits.split(' ');
+    let k = 0;
+    while (names.includes(`O${k}`) && names.includes(`E${k}`)) k++;
+    return k < 3 ? 0 : 2 ** k;
+  }
+  const order = 2 ** degreeOf(Number(code.poly)) - 1;
+  return code.kind === 'rs' ? 8 * (order - 2 * code.t) : order - codeBits(code);
+}
+
+export function codeName(code: Code): string {
+  if (code.kind === 'bch') return `BCH${code.t}`;
+  return code.kind === 'rs' ? `RS${code.t}` : code.kind === 'hamming' ? 'Hamming' : 'none';
 }

@@ -1,27 +1,20 @@
-/** Encodes and corrects pages in place. `pages` is whole pages, each followed by its spare, from `allocate`. */
-import type { Code } from './codes.js';
-import { type Kernels, kernelsOf } from './instance.js';
-import { bchParameters, hammingParameters } from './parameters.js';
-import type { EccLayout } from './schemes.js';
+/** Encodes and corrects pages in place. `pages` is whole raw pages as they lie on the chip, from `allocate`. */
+import { alignDown, KiB } from '../../quantities.js';
+import { isAllocated, type Kernels, kernelsOf } from './instance.js';
+import type { EccLayout } from './layout.js';
+import { allocate } from './memory.js';
+import { compileFormat } from './program.js';
 
-const parameters = new WeakMap<Code, Buffer>();
+const programs = new WeakMap<EccLayout, Buffer>();
 const selected = new Map<Kernels, EccLayout>();
 
 /** An instance holds the tables of one layout at a time. Changing it takes some tens of microseconds. */
-function select(kernels: Kernels, layout: EccLayout, code: Code): void {
+function select(kernels: Kernels, layout: EccLayout): void {
   if (selected.get(kernels) === layout) return;
   const { exports, memory } = kernels;
-  if (!parameters.has(code))
-    parameters.set(code, code.kernel === 'bch' ? bchParameters(code) : hammingParameters(code));
-  memory.set(parameters.get(code)!, exports.PARAMETERS.value);
-  const firstThree = layout.stepOffsets.flatMap((offsets) => offsets.slice(0, 3));
-  new Uint32Array(memory.buffer, exports.OFFSETS.value, firstThree.length).set(firstThree);
-
-  const pad = layout.stepOffsets[0]!.length - code.bytes;
-  exports.setShape(layout.pageSize, layout.spareSize, code.stepSize, code.strength, code.bytes, pad);
-  if (code.kernel === 'bch') exports.setBch(code.fieldBits, code.leadingBits);
-  else exports.setHamming();
-  exports.setMasked(Number(code.masked));
+  if (!programs.has(layout)) programs.set(layout, compileFormat(layout.format, exports.PROGRAM.value));
+  memory.set(programs.get(layout)!, exports.PROGRAM.value);
+  exports.setFormat();
   selected.set(kernels, layout);
 }
 
@@ -37,38 +30,71 @@ function countPages({ pageSize, spareSize }: EccLayout, pages: Buffer, flags: Ui
 }
 
 /**
- * Writes the code and pad bytes of each page whose data is not all 0xFF, or whose entry in `force` is not 0.
- * Nothing else changes.
+ * Writes the parity, `zero` runs and surplus data of each page whose data is not all 0xFF, or whose entry in `force`
+ * is not 0. On the other pages, a step without data gets its parity if its cover is not all 0xFF. Nothing else changes.
  */
 export function encodePages(layout: EccLayout, pages: Buffer, force: Uint8Array): void {
-  if (!layout.code) return;
+  if (layout.steps === 0) return;
   const count = countPages(layout, pages, force);
   const kernels = kernelsOf(pages);
   const { exports, memory } = kernels;
-  select(kernels, layout, layout.code);
+  select(kernels, layout);
   memory.set(force.length === count ? force : force.subarray(0, count), exports.PAGE_FLAGS.value);
   exports.encodePages(pages.byteOffset, count);
 }
 
 /**
- * Corrects data and code bytes. `flips[page * steps + step]` gets the number of bits corrected, or -1 for a step
- * that is beyond repair and left as read. `erased[page]` gets 1 if data and code bytes are now all 0xFF, else 0.
+ * Corrects covers and parity. `flips[page * steps + step]` gets the number of bits corrected, or -1 for a step
+ * that is beyond repair and left as read. `erased[page]` gets 1 if all of those and the data are now 0xFF, else 0.
  */
 export function correctPages(layout: EccLayout, pages: Buffer, flips: Int8Array, erased: Uint8Array): void {
-  const { pageSize, spareSize, steps, code } = layout;
+  const { pageSize, spareSize, steps } = layout;
   const count = countPages(layout, pages, erased);
   const start = pages.byteOffset;
   const kernels = kernelsOf(pages);
   const { exports, memory } = kernels;
-  if (!code) {
+  if (steps === 0) {
     for (let page = 0; page < count; page++) {
       erased[page] = exports.isErased(start + page * (pageSize + spareSize), pageSize);
     }
     return;
   }
   if (flips.length < count * steps) throw new RangeError(`Expected room for ${count * steps} steps in flips.`);
-  select(kernels, layout, code);
+  select(kernels, layout);
   exports.correctPages(start, count);
   flips.set(new Int8Array(memory.buffer, exports.STEP_FLIPS.value, count * steps));
   erased.set(new Uint8Array(memory.buffer, exports.PAGE_FLAGS.value, count));
+}
+
+/** Other buffers pass through this one. */
+let staging: Buffer | undefined;
+
+function rearrange(layout: EccLayout, pages: Buffer, plain: boolean): void {
+  if (layout.isPlain) return;
+  const stride = layout.pageSize + layout.spareSize;
+  if (pages.length % stride !== 0) {
+    throw new RangeError(`Expected whole pages of ${layout.pageSize}+${layout.spareSize}, not ${pages.length} bytes.`);
+  }
+  if (isAllocated(pages)) {
+    const kernels = kernelsOf(pages);
+    select(kernels, layout);
+    kernels.exports.rearrangePages(pages.byteOffset, pages.length / stride, Number(plain));
+    return;
+  }
+  staging ??= allocate(64 * KiB);
+  for (let at = 0; at < pages.length;) {
+    const part = staging.subarray(0, pages.copy(staging, 0, at, at + alignDown(staging.length, stride)));
+    rearrange(layout, part, plain);
+    at += part.copy(pages, at);
+  }
+}
+
+/** Rearranges raw pages, in any buffer, into their data followed by all other bits, with the swap undone. */
+export function toPlain(layout: EccLayout, pages: Buffer): void {
+  rearrange(layout, pages, true);
+}
+
+/** The inverse of `toPlain`. */
+export function toRaw(layout: EccLayout, pages: Buffer): void {
+  rearrange(layout, pages, false);
 }

@@ -9,19 +9,16 @@ interface Address {
 /** The exports of kernels/index.ts, where each is described. */
 interface KernelExports {
   readonly FREE_MEMORY: Address;
-  readonly OFFSETS: Address;
-  readonly PARAMETERS: Address;
+  readonly PROGRAM: Address;
   readonly PAGE_FLAGS: Address;
   readonly STEP_FLIPS: Address;
   readonly MOST_PAGES: Address;
   isErased(start: number, length: number): number;
   byteSum(start: number, length: number): number;
-  setShape(pageSize: number, spareSize: number, stepSize: number, strength: number, bytes: number, pad: number): void;
-  setHamming(): void;
-  setBch(fieldBits: number, leadingBits: number): void;
-  setMasked(masked: number): void;
+  setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;
+  rearrangePages(start: number, count: number, toPlain: number): void;
 }
 
 // Node's types leave WebAssembly to the DOM library, which has no other use here.
@@ -39,7 +36,7 @@ export interface Kernels {
 
 const WASM_PAGE = 64 * KiB;
 /** More than the kernels' tables take. */
-const TABLE_ROOM = 6 * MiB;
+const TABLE_ROOM = 16 * MiB;
 
 let compiled: object | undefined;
 const instances = new Map<ArrayBufferLike, Kernels>();
@@ -54,6 +51,8 @@ export function instantiate(room: number): Kernels {
   instances.set(memory.buffer, kernels);
   return kernels;
 }
+
+export const isAllocated = (bytes: Buffer): boolean => instances.has(bytes.buffer);
 
 /** The instance that sees these bytes, at their `byteOffset`. */
 export function kernelsOf(bytes: Buffer): Kernels {

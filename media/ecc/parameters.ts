@@ -1,37 +1,65 @@
 /** Turns a code's description into the bytes from which its kernel builds its tables. */
-import type { BchCode, HammingCode } from './codes.js';
+import { alignUp } from '../../quantities.js';
+import { bchGenerator, codeBits } from './codes.js';
+import { BIT_ORDERS, type BitOrder, type Code } from './descriptor.js';
 
-/** For k from 0 to 11, the places of Ok and Ek in the three stored bytes, read as a little-endian number. */
-export function hammingParameters({ packing }: HammingCode): Buffer {
-  const names = packing.split(/ +/);
-  return Buffer.from(Array.from({ length: 24 }, (_, index) => names.indexOf(`${'OE'[index & 1]}${index >> 1}`) ^ 7));
+/** Bytes that hold a string of bits in this order, given as 0 and 1. */
+export function packBits(bits: string, order: BitOrder): Buffer {
+  const bytes = Buffer.alloc(Math.ceil(bits.length / 8));
+  for (let at = bits.indexOf('1'); at >= 0; at = bits.indexOf('1', at + 1)) {
+    bytes[at >> 3]! |= 1 << ((at & 7) ^ BIT_ORDERS[order]);
+  }
+  return bytes;
+}
+
+/** For k from 0 to 13, a u32 each for Ok and Ek: the stored bytes with that bit alone set. */
+function hammingParameters(names: readonly string[], order: BitOrder): Buffer {
+  const bytes = Buffer.alloc(4 * 28);
+  for (const [index, name] of names.entries()) {
+    if (name === '-') continue;
+    bytes.writeUInt32LE(2 ** (index ^ BIT_ORDERS[order]), 8 * Number(name.slice(1)) + (name[0] === 'E' ? 4 : 0));
+  }
+  return bytes;
 }
 
 /**
- * The images of single bits under the two linear maps of kernels/bch.ts, as polynomials of n bits each: first the
- * 32 of the fold tables, then the n - r of the finish tables.
+ * The images of single bits under the two linear maps of kernels/bch.ts, as polynomials of n bits each: first those
+ * of the four fold tables, then those of the state's low bytes.
  */
-export function bchParameters(code: BchCode): Buffer {
-  const generator = BigInt(`0x${code.generator}`);
-  const r = code.fieldBits * code.strength;
-  const n = 128 * Math.ceil(code.bytes / 16);
+function bchParameters(generator: bigint, r: number, order: BitOrder): Buffer {
+  const n = alignUp(r + 24, 128);
   const top = 1n << BigInt(r);
   const images: bigint[] = [];
 
-  // Bit b of table i, counted from the lowest, stands for x^(n + 32i + b).
+  // Bit b of table i, counted from the lowest power, stands for x^(n + 32i + b).
   for (let exponent = r, power = generator ^ top; images.length < 32; exponent++) {
     if (exponent >= n && (exponent - n) % 32 < 8) images.push(power);
     power <<= 1n;
     if (power >= top) power ^= generator;
   }
 
-  // x^i gives way to x^(i - (n - r)) mod g, moved up to the code's place. Leading bits work only for BCH4, whose
-  // folded state lies wholly within these low n - r bits.
+  // x^i gives way to x^(i - (n - r)) mod g, moved up to the code's place.
   for (let i = n - r - 1, power = 1n; i >= 0; i--) {
     power = (power & 1n ? power ^ generator : power) >> 1n;
-    images.splice(32, 0, (1n << BigInt(i)) ^ (power << BigInt(n - r - code.leadingBits)));
+    images.splice(32, 0, (1n << BigInt(i)) ^ (power << BigInt(n - r)));
   }
-  // The tables take whole bytes, and a high nibble that is part of the code stays as it is.
-  if (r % 8) images.push(0n, 0n, 0n, 0n);
-  return Buffer.from(images.map((image) => image.toString(16).padStart(n / 4, '0')).join(''), 'hex');
+  // The tables take whole bytes, and the bits that are part of the code stay as they are.
+  while (images.length % 8) images.push(0n);
+
+  // So far a byte's top bit was its highest power. The order moves both the tables' index bits and the images' bits.
+  const moved = 7 ^ BIT_ORDERS[order];
+  const hex = images.map((_, index) => images[index ^ moved]!.toString(16).padStart(n / 4, '0'));
+  const bytes = Buffer.from(hex.join(''), 'hex');
+  if (moved === 0) return bytes;
+  const stored = [0];
+  for (let bit = 0; bit < 8; bit++) stored.push(...stored.map((byte) => byte | (1 << (bit ^ moved))));
+  for (const [index, byte] of bytes.entries()) bytes[index] = stored[byte]!;
+  return bytes;
+}
+
+/** The Reed-Solomon kernel needs none. */
+export function kernelParameters(code: Code, order: BitOrder): Buffer {
+  if (code.kind === 'hamming') return hammingParameters(code.bits.split(' '), order);
+  if (code.kind !== 'bch') return Buffer.alloc(0);
+  return bchParameters(bchGenerator(Number(code.poly), code.t), codeBits(code), order);
 }

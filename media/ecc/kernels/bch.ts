@@ -1,7 +1,7 @@
-// The BCH kernel. The code of data D is D * x^r mod g; bit 7 of the first byte is the highest power, in memory and
-// in vectors alike.
+// The BCH kernel. The code of data D is D * x^r mod g; the first byte has the highest powers, in memory and in
+// vectors alike. Only whole bytes ever move, so the order of a byte's bits is a matter of the tables alone.
 //
-// The state A has n bits, one to three vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
+// The state A has n bits, one to nine vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
 // 16 bytes, they are XORed onto A's first vector, and each byte of the result is replaced by its product with a
 // power of x, modulo g. Those products have r <= n - 24 bits, so they can move up by three bytes unreduced. Four
 // tables therefore serve all 16 bytes, by Horner's rule, and stay in the first-level cache.
@@ -12,19 +12,7 @@
 // table offsets, which saves scaling each one.
 import { setDecoder } from './bch-decoder';
 import { tabulate } from './linear';
-import {
-  CODE_ROOM,
-  codeBytes,
-  MASK,
-  PARAMETERS,
-  SLOT_DATA,
-  SLOT_SCRATCH,
-  SLOT_SIZE,
-  SLOTS,
-  stepSize,
-  strength,
-  USED_BITS,
-} from './shape';
+import { CODE_ROOM, Group, shape, SLOT_DATA, SLOT_SCRATCH, SLOT_SIZE } from './shape';
 
 // Only their sizes matter: as type arguments, they make the compiler write the fold once for each width.
 class OneVector {
@@ -36,33 +24,32 @@ class TwoVectors extends OneVector {
 class ThreeVectors extends TwoVectors {
   c!: v128;
 }
+class MoreVectors extends ThreeVectors {
+  d!: v128;
+}
 
 const TABLE: usize = 256 * CODE_ROOM;
 /** Four tables whose entries are as long as the state. Table 0 is for the last four of the 16 bytes. */
 const FOLD = memory.data(4 * <i32>TABLE, 64);
-/** A table for each of the state's low nibbles, the lowest first. The longest state has 12. */
-const FINISH = memory.data(12 * 16 * <i32>CODE_ROOM, 64);
+/** A table for each nibble of the state's low bytes, the lowest first. There are at most 19 such bytes. */
+const FINISH = memory.data(38 * 16 * <i32>CODE_ROOM, 64);
+const LOW_BYTES = memory.data(32, 16);
 
 let vectors: usize = 0;
-let finishEnd: usize = 0;
+let lowBytes: usize = 0;
 
-export function setBch(fieldBits: i32, leadingBits: i32): void {
-  const codeBits = fieldBits * strength;
-  vectors = (codeBytes + 15) >> 4;
+export function setBch(): void {
+  vectors = (shape.codeBits + 24 + 127) >> 7;
   const stride: usize = 16 * vectors;
-  const lowNibbles: usize = 2 * (stride - (codeBits >> 3));
-  finishEnd = FINISH + 16 * lowNibbles * stride;
+  lowBytes = stride - (shape.codeBits >> 3);
   for (let vector: usize = 0; vector < vectors; vector++) {
-    const images = PARAMETERS + 16 * vector;
+    const images = shape.parameters + 16 * vector;
     for (let i: usize = 0; i < 4; i++) tabulate(FOLD + i * TABLE + 16 * vector, 8, images + 8 * i * stride, stride);
-    for (let i: usize = 0; i < lowNibbles; i++) {
+    for (let i: usize = 0; i < 2 * lowBytes; i++) {
       tabulate(FINISH + 16 * i * stride + 16 * vector, 4, images + (32 + 4 * i) * stride, stride);
     }
   }
-  for (let bit = leadingBits; bit < leadingBits + codeBits; bit++) {
-    store<u8>(USED_BITS + (bit >> 3), <i32>load<u8>(USED_BITS + (bit >> 3)) | (0x80 >> (bit & 7)));
-  }
-  setDecoder(fieldBits, leadingBits);
+  setDecoder();
 }
 
 function storeOffsets<State>(slot: usize, bytes: v128, entrySize: v128): void {
@@ -132,47 +119,76 @@ function foldWide<State>(slot: usize): v128 {
   return a;
 }
 
-function fold<State>(slot: usize): v128 {
-  return offsetof<State>() === 16 ? inline.always(foldNarrow(slot)) : inline.always(foldWide<State>(slot));
+/** Vector `at` of the sum for one byte of each four. */
+function sumAt(offsets: usize, at: usize): v128 {
+  return inline.always(
+    sum(offsetAt(offsets) + at, offsetAt(offsets + 8) + at, offsetAt(offsets + 16) + at, offsetAt(offsets + 24) + at),
+  );
 }
 
-function foldSteps<State>(end: usize): void {
-  const entrySize = i16x8.splat(<i16>(16 * vectors));
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) {
-    v128.store(slot, i32x4.splat(0), 16);
-    v128.store(slot, i32x4.splat(0), 32);
-    storeOffsets<State>(slot, v128.load(load<usize>(slot, SLOT_DATA)), entrySize);
+/** The same for any width, a vector at a time from the lowest. Each passes its three partial sums on to the next. */
+function foldAny(slot: usize): v128 {
+  let a = i32x4.splat(0);
+  let b = a;
+  let c = a;
+  let old = a;
+  let result = a;
+  for (let at = 16 * <i32>vectors - 16; at >= 0; at -= 16) {
+    const first = inline.always(sumAt(slot, at));
+    const second = v128.xor(moveUp(first, a), inline.always(sumAt(slot + 2, at)));
+    const third = v128.xor(moveUp(second, b), inline.always(sumAt(slot + 4, at)));
+    result = v128.xor(v128.xor(moveUp(third, c), inline.always(sumAt(slot + 6, at))), old);
+    old = v128.load(slot + at);
+    v128.store(slot + at, result);
+    a = first;
+    b = second;
+    c = third;
   }
-  for (let at: usize = 16, size = stepSize; at < size; at += 16) {
-    for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) {
+  return result;
+}
+
+function fold<State>(slot: usize): v128 {
+  if (offsetof<State>() === 16) return inline.always(foldNarrow(slot));
+  return offsetof<State>() <= 48 ? inline.always(foldWide<State>(slot)) : inline.always(foldAny(slot));
+}
+
+function foldSteps<State>(group: Group, first: usize, end: usize): void {
+  const size: usize = offsetof<State>() <= 48 ? offsetof<State>() : vectors * 16;
+  const entrySize = i16x8.splat(<i16>(16 * vectors));
+  const mask = group.mask;
+  const leadingMask = v128.load(group.leadingMask);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) {
+    for (let at: usize = 16; at < size; at += 16) v128.store(slot + at, i32x4.splat(0));
+    storeOffsets<State>(slot, v128.and(v128.load(load<usize>(slot, SLOT_DATA)), leadingMask), entrySize);
+  }
+  for (let at: usize = 16, window = group.window; at < window; at += 16) {
+    for (let slot = first; slot < end; slot += SLOT_SIZE) {
       const data = v128.load(load<usize>(slot, SLOT_DATA) + at);
       storeOffsets<State>(slot, v128.xor(inline.always(fold<State>(slot)), data), entrySize);
     }
   }
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) v128.store(slot, inline.always(fold<State>(slot)));
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) finish<State>(slot);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) v128.store(slot, inline.always(fold<State>(slot)));
+  for (let slot = first; slot < end; slot += SLOT_SIZE) inline.always(finish(slot, size, mask));
 }
 
-function finish<State>(slot: usize): void {
-  const size = offsetof<State>();
-  let a = v128.xor(v128.load(slot), v128.load(MASK));
-  let b = v128.xor(v128.load(slot, 16), v128.load(MASK, 16));
-  let c = v128.xor(v128.load(slot, 32), v128.load(MASK, 32));
-  for (let at = slot + size - 1, table = FINISH; table < finishEnd; at--, table += 32 * size) {
-    const byte = <usize>load<u8>(at);
-    const low = table + (byte & 15) * size;
-    const high = table + (16 + (byte >> 4)) * size;
-    a = v128.xor(a, v128.xor(v128.load(low), v128.load(high)));
-    if (size > 16) b = v128.xor(b, v128.xor(v128.load(low, 16), v128.load(high, 16)));
-    if (size > 32) c = v128.xor(c, v128.xor(v128.load(low, 32), v128.load(high, 32)));
+function finish(slot: usize, size: usize, mask: usize): void {
+  if (size > 16) v128.store(LOW_BYTES, v128.load(slot + size - 32));
+  v128.store(LOW_BYTES, v128.load(slot + size - 16), 16);
+  const stop = LOW_BYTES + 31 - lowBytes;
+  for (let vector: usize = 0; vector < size; vector += 16) {
+    let code = v128.xor(v128.load(slot + vector), v128.load(mask + vector));
+    for (let at = LOW_BYTES + 31, table = FINISH + vector; at > stop; at--, table += 32 * size) {
+      const byte = <usize>load<u8>(at);
+      const low = v128.load(table + (byte & 15) * size);
+      code = v128.xor(code, v128.xor(low, v128.load(table + (16 + (byte >> 4)) * size)));
+    }
+    v128.store(slot + vector, code);
   }
-  v128.store(slot, a);
-  v128.store(slot, b, 16);
-  v128.store(slot, c, 32);
 }
 
-export function bchCodes(end: usize): void {
-  if (vectors === 1) foldSteps<OneVector>(end);
-  else if (vectors === 2) foldSteps<TwoVectors>(end);
-  else foldSteps<ThreeVectors>(end);
+export function bchCodes(group: Group, first: usize, end: usize): void {
+  if (vectors === 1) foldSteps<OneVector>(group, first, end);
+  else if (vectors === 2) foldSteps<TwoVectors>(group, first, end);
+  else if (vectors === 3) foldSteps<ThreeVectors>(group, first, end);
+  else foldSteps<MoreVectors>(group, first, end);
 }

@@ -2,74 +2,115 @@
 //
 // A step looks erased if it has at most `strength` zero bits. Under a masked code that is the same as decoding it.
 // Under a raw code an erased step is no codeword, but can lie close to one, so the two readings may compete.
-import { bchLocate } from './bch-decoder';
-import { hammingLocate } from './hamming';
-import { countZeros, isErased } from './scan';
-import { isHamming, MOST_STEPS, pageSize, pageStride, SLOT_SIZE, steps, stepSize, strength, WRONG_BITS } from './shape';
-import { codeByteAddress, compareCode, countCodeZeros, eraseCode } from './spare';
+//
+// Where steps share bits, one's repair can bring another within reach. A flip counts for the step that repairs it.
+import { areRunsErased, countRunZeros, fillRuns, flipInRuns } from './runs';
+import { MOST_STEPS, shape, SLOTS, Step, stepAt, WRONG_BITS } from './shape';
+import { computeStep, countParityZeros, eraseCode, locate } from './steps';
 
 /** An i32 a step: its zero bits, exact up to twice the strength. */
 const ZEROS = memory.data(4 * <i32>MOST_STEPS, 16);
 
-/** Fills ZEROS, and gives the number of steps that look erased. */
-function survey(page: usize): usize {
-  let blank: usize = 0;
-  for (let step: usize = 0; step < steps; step++) {
-    let zeros = countZeros(page + step * stepSize, stepSize, 2 * strength);
-    if (zeros <= 2 * strength) zeros += countCodeZeros(page + pageSize, step);
-    store<i32>(4 * step, zeros, ZEROS);
-    if (zeros <= strength) blank++;
-  }
-  return blank;
+/** Of the page in work: the steps that look erased, and those that were settled as such. */
+let blank: usize = 0;
+let erased: usize = 0;
+const ERASED_STEPS = memory.data(4 * <i32>MOST_STEPS, 16);
+
+function countStepZeros(page: usize, step: Step): i32 {
+  const limit = 2 * shape.strength;
+  const runs = step.coverRuns;
+  const zeros = inline.always(countRunZeros(page, runs, limit));
+  return zeros > limit ? zeros : zeros + countParityZeros(page, step);
 }
 
-function flipWrongBits(page: usize, step: usize, count: i32): void {
+function flipWrongBits(page: usize, step: Step, count: i32): void {
+  const coverBits = <u32>step.group.coverBits;
   for (let index = 0; index < count; index++) {
     const bit = load<u32>(4 * index, WRONG_BITS);
-    const byte = <usize>(bit >> 3);
-    const at =
-      byte < stepSize ? page + step * stepSize + byte : codeByteAddress(page + pageSize, step, byte - stepSize);
-    store<u8>(at, <u32>load<u8>(at) ^ (1 << (bit & 7)));
+    if (bit < coverBits) flipInRuns(page, step.coverRuns, bit);
+    else flipInRuns(page, step.parityRuns, bit - coverBits);
   }
 }
 
-function locate(page: usize, step: usize, slot: usize): i32 {
-  if (!compareCode(page + pageSize, step, slot)) return 0;
-  return isHamming() ? hammingLocate(slot) : bchLocate(slot);
+function erase(page: usize, step: Step, zeros: i32): void {
+  store<usize>(4 * erased++, changetype<usize>(step), ERASED_STEPS);
+  if (zeros === 0) return;
+  fillRuns(page, step.coverRuns, 0xff);
+  eraseCode(page, step);
 }
 
-/** Settles a page that is 0xFF throughout, with no need to compute its codes. */
-export function settleIfErased(page: usize, flips: usize): bool {
-  if (!isErased(page, pageStride)) return false;
-  for (let step: usize = 0; step < steps; step++) store<i8>(flips + step, 0);
-  return true;
+/** This comes last, since a flip in such a bit counts if another step covers it. */
+function eraseUnusedBits(page: usize): void {
+  for (let index: usize = 0; index < erased; index++) {
+    const step = changetype<Step>(load<usize>(4 * index, ERASED_STEPS));
+    fillRuns(page, step.parityRuns, 0xff);
+    fillRuns(page, step.fillerRuns, 0xff);
+  }
 }
 
-/** Corrects a page whose computed codes are in the slots from `slots` on. Gives whether it is erased. */
-export function correctPage(page: usize, slots: usize, flips: usize, masked: bool): bool {
-  const blank = survey(page);
-  let erased: usize = 0;
-  for (let step: usize = 0; step < steps; step++) {
-    const slot = slots + step * SLOT_SIZE;
-    const zeros = load<i32>(4 * step, ZEROS);
-    let count = -1;
-    if (zeros > strength) {
-      // Beside erased steps, a raw step with so few zeros is more likely erased and worn than programmed.
-      if (masked || blank < 2 || zeros > 2 * strength) count = locate(page, step, slot);
-    } else {
-      // It may be programmed only if no other step looks erased. The nearer reading wins, and a tie goes to
-      // "programmed" if there are other steps to vouch for it.
-      if (!masked && blank === 1) count = locate(page, step, slot);
-      if (count < 0 || count > zeros || (count === zeros && steps === 1)) {
-        memory.fill(page + step * stepSize, 0xff, stepSize);
-        eraseCode(page + pageSize, step);
-        store<i8>(flips + step, zeros);
-        erased++;
-        continue;
-      }
+/** Gives the bits that it corrected, or -1. */
+function correctStep(page: usize, step: Step, slot: usize, zeros: i32): i32 {
+  const strength = shape.strength;
+  let count = -1;
+  if (zeros > strength) {
+    // Beside erased steps, a raw step with so few zeros is more likely erased and worn than programmed.
+    if (zeros > 2 * strength || blank < 2 || step.group.isMasked) count = inline.always(locate(page, step, slot));
+  } else {
+    // It may be programmed only if no other step looks erased. The nearer reading wins, and a tie goes to
+    // "programmed" if there are other steps to vouch for it.
+    if (!step.group.isMasked && blank <= 1) count = locate(page, step, slot);
+    if (count < 0 || count > zeros || (count === zeros && shape.steps === 1)) {
+      erase(page, step, zeros);
+      return zeros;
     }
-    flipWrongBits(page, step, count);
-    store<i8>(flips + step, count);
   }
-  return erased === steps;
+  if (count > 0) flipWrongBits(page, step, count);
+  return min(count, 127);
+}
+
+/** For a step whose bits may have changed since the batch's codes were computed. */
+function correctAfresh(page: usize, step: Step, slot: usize): i32 {
+  computeStep(page, step, slot);
+  return correctStep(page, step, slot, countStepZeros(page, step));
+}
+
+function slotOf(step: Step, place: usize): usize {
+  return SLOTS + step.slot + place * step.group.slotStride;
+}
+
+/** Gives whether any step that had failed is now settled. */
+function retryFailed(page: usize, place: usize, flips: usize): bool {
+  let settled = false;
+  for (let index: usize = 0; index < shape.steps; index++) {
+    if (load<i8>(flips + index) >= 0) continue;
+    const count = correctAfresh(page, stepAt(index), slotOf(stepAt(index), place));
+    store<i8>(flips + index, count);
+    if (count >= 0) settled = true;
+  }
+  return settled;
+}
+
+/** Corrects the page at `place` in the batch, whose codes are in the slots. Gives whether it is erased. */
+export function correctPage(page: usize, place: usize, flips: usize): bool {
+  const steps = shape.steps;
+  blank = 0;
+  erased = 0;
+  for (let index: usize = 0; index < steps; index++) {
+    const zeros = inline.always(countStepZeros(page, inline.always(stepAt(index))));
+    store<i32>(4 * index, zeros, ZEROS);
+    if (zeros <= shape.strength) blank++;
+  }
+  let isStale = false;
+  for (let index: usize = 0; index < steps; index++) {
+    const step = inline.always(stepAt(index));
+    const slot = inline.always(slotOf(step, place));
+    const count = isStale
+      ? correctAfresh(page, step, slot)
+      : inline.always(correctStep(page, step, slot, load<i32>(4 * index, ZEROS)));
+    store<i8>(flips + index, count);
+    if (shape.overlaps && (count > 0 || erased > 0)) isStale = true;
+  }
+  while (isStale) isStale = retryFailed(page, place, flips);
+  eraseUnusedBits(page);
+  return erased === steps && areRunsErased(page, shape.dataRuns);
 }

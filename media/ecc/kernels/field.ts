@@ -1,21 +1,35 @@
-// Arithmetic in GF(2^13) or GF(2^14) by logarithms to the base a, a root of the field's polynomial.
+// Arithmetic in a field of up to 2^15 elements, by logarithms to the base a, a root of the field's polynomial.
 
-const MOST_ELEMENTS: usize = 1 << 14;
+const MOST_ELEMENTS: usize = 1 << 15;
+/** Detection goes back and forth between formats, so several fields are kept. */
+export const KEPT_FIELDS: u32 = 6;
+const POLYNOMIALS = memory.data(4 * KEPT_FIELDS, 16);
 /** For each field: the logarithms, then the powers twice over, so that a sum of two logarithms needs no reduction. */
-const TABLES = memory.data(2 * 6 * <i32>MOST_ELEMENTS, 16);
+const TABLES = memory.data(KEPT_FIELDS * 6 * <i32>MOST_ELEMENTS, 16);
 
 /** The number of elements other than 0. */
 export let order: u32 = 0;
+/** Which of the kept fields is selected. */
+export let field: u32 = 0;
+/** How many fields were ever built. The next one replaces the oldest. */
+export let builtFields: u32 = 0;
 let logarithms: usize = 0;
 let powers: usize = 0;
 
-/** Builds the field's tables the first time that it is selected. */
-export function selectField(bits: i32): void {
-  order = (1 << bits) - 1;
-  logarithms = TABLES + <usize>(bits - 13) * 6 * MOST_ELEMENTS;
+export function degreeOf(polynomial: u32): u32 {
+  return 31 - clz(polynomial);
+}
+
+export function selectField(polynomial: u32): void {
+  order = (1 << degreeOf(polynomial)) - 1;
+  field = 0;
+  while (field < KEPT_FIELDS && load<u32>(4 * field, POLYNOMIALS) !== polynomial) field++;
+  const isNew = field === KEPT_FIELDS;
+  if (isNew) field = builtFields++ % KEPT_FIELDS;
+  logarithms = TABLES + <usize>field * 6 * MOST_ELEMENTS;
   powers = logarithms + 2 * MOST_ELEMENTS;
-  if (power(0) === 1) return;
-  const polynomial: u32 = bits === 13 ? 0x201b : 0x402b;
+  if (!isNew) return;
+  store<u32>(4 * field, polynomial, POLYNOMIALS);
   for (let exponent: u32 = 0, element: u32 = 1; exponent < order; exponent++) {
     store<u16>(logarithms + 2 * element, exponent);
     store<u16>(powers + 2 * exponent, element);

@@ -1,23 +1,10 @@
-// The loops over pages. They gather the steps of the pages that need work into slots, a batch at a time, so that
-// the kernels have many steps to interleave whatever the page size.
-import { bchCodes } from './bch';
-import { correctPage, settleIfErased } from './correction';
-import { hammingCodes } from './hamming';
+// The loops over pages. They take the pages that need work a batch at a time, so that the kernels have many steps to
+// interleave whatever the page size.
+import { correctPage } from './correction';
+import { areRunsErased, fillRuns, gather, scatter } from './runs';
 import { isErased } from './scan';
-import {
-  codeBytes,
-  isHamming,
-  MASK,
-  MOST_STEPS,
-  pageSize,
-  pageStride,
-  SLOT_DATA,
-  SLOT_SIZE,
-  SLOTS,
-  steps,
-  stepSize,
-} from './shape';
-import { writeCodes } from './spare';
+import { Group, GROUP_SIZE, MOST_STEPS, shape, SLOT_SIZE, SLOTS, PAGE_COPY, Step, STEP_SIZE, stepAt } from './shape';
+import { computeGroup, computeStep, writeParity } from './steps';
 
 export const MOST_PAGES: usize = 16384;
 /** A byte a page: "force" going into `encodePages`, "erased" coming out of `correctPages`. */
@@ -25,72 +12,107 @@ export const PAGE_FLAGS = memory.data(<i32>MOST_PAGES, 16);
 /** An i8 a step, from `correctPages`. */
 export const STEP_FLIPS = memory.data(<i32>(MOST_PAGES * MOST_STEPS), 16);
 
-/** A batch takes no further page once its slots reach this address. */
-const BATCH_END = SLOTS + 16 * SLOT_SIZE;
-const ERASED_STEP = memory.data(1024, 16);
-
-let masked = false;
-
-function computeCodes(end: usize): void {
-  if (isHamming()) hammingCodes(end);
-  else bchCodes(end);
-}
-
-/** The last call in selecting a layout. The mask is the complement of an erased step's raw code. */
-export function setMasked(value: bool): void {
-  masked = value;
-  if (!masked) return;
-  memory.fill(ERASED_STEP, 0xff, stepSize);
-  store<usize>(SLOTS, ERASED_STEP, SLOT_DATA);
-  computeCodes(SLOTS + SLOT_SIZE);
-  for (let at: usize = 0; at < codeBytes; at++) store<u8>(MASK + at, ~load<u8>(SLOTS + at));
-}
-
-/** Gives the end of the slots in use. */
-function addPage(page: usize, firstSlot: usize): usize {
-  let slot = firstSlot;
-  for (let data = page, end = page + pageSize, size = stepSize; data < end; data += size, slot += SLOT_SIZE) {
-    store<usize>(slot, data, SLOT_DATA);
-  }
-  return slot;
-}
+/** The addresses of a batch's pages. */
+const BATCH = memory.data(4 * 16, 16);
 
 function encodeBatch(end: usize): void {
-  computeCodes(end);
-  for (let slot = SLOTS; slot < end; slot += steps * SLOT_SIZE)
-    writeCodes(load<usize>(slot, SLOT_DATA) + pageSize, slot);
+  const bytes = shape.parityBytes;
+  for (let record = shape.firstGroup; record < shape.endGroup; record += GROUP_SIZE) {
+    const group = changetype<Group>(record);
+    computeGroup(group, BATCH, end);
+    const firstStep = group.firstStep;
+    const endStep = group.endStep;
+    for (let entry = BATCH, slot = SLOTS + changetype<Step>(firstStep).slot; entry < end; entry += 4) {
+      const page = load<usize>(entry);
+      for (let at = firstStep; at < endStep; at += STEP_SIZE, slot += SLOT_SIZE) {
+        inline.always(writeParity(page, changetype<Step>(at), slot, bytes));
+      }
+    }
+  }
+}
+
+/** On a blank page, a step without data still gets its code if something is written in its cover. */
+function encodeSpareSteps(page: usize): void {
+  for (let index: usize = 0; index < shape.steps; index++) {
+    const step = stepAt(index);
+    if (step.hasData || areRunsErased(page, step.coverRuns)) continue;
+    computeStep(page, step, SLOTS);
+    writeParity(page, step, SLOTS, shape.parityBytes);
+  }
 }
 
 export function encodePages(start: usize, count: usize): void {
-  let end = SLOTS;
+  const full = BATCH + 4 * shape.batchPages;
+  const dataRuns = shape.dataRuns;
+  const hasZeros = load<u32>(shape.zeroRuns, 4) !== 0;
+  const hasOnes = load<u32>(shape.oneRuns, 4) !== 0;
+  let end = BATCH;
   for (let index: usize = 0; index < count; index++) {
-    const page = start + index * pageStride;
-    if (load<u8>(index, PAGE_FLAGS) || !isErased(page, pageSize)) end = addPage(page, end);
-    if (end >= BATCH_END || index === count - 1) {
+    const page = start + index * shape.pageStride;
+    if (load<u8>(index, PAGE_FLAGS) || !inline.always(areRunsErased(page, dataRuns))) {
+      if (hasZeros) fillRuns(page, shape.zeroRuns, 0);
+      if (hasOnes) fillRuns(page, shape.oneRuns, 0xff);
+      store<usize>(end, page);
+      end += 4;
+    } else if (shape.hasSpareSteps) {
+      encodeSpareSteps(page);
+    }
+    if (end === full || index === count - 1) {
       encodeBatch(end);
-      end = SLOTS;
+      end = BATCH;
     }
   }
 }
 
 function correctBatch(start: usize, end: usize): void {
-  computeCodes(end);
-  for (let slot = SLOTS; slot < end; slot += steps * SLOT_SIZE) {
-    const page = load<usize>(slot, SLOT_DATA);
-    const index = (page - start) / pageStride;
-    store<bool>(index, correctPage(page, slot, STEP_FLIPS + index * steps, masked), PAGE_FLAGS);
+  for (let group = shape.firstGroup; group < shape.endGroup; group += GROUP_SIZE) {
+    computeGroup(changetype<Group>(group), BATCH, end);
+  }
+  for (let entry = BATCH; entry < end; entry += 4) {
+    const page = load<usize>(entry);
+    const index = (page - start) / shape.pageStride;
+    store<bool>(index, correctPage(page, (entry - BATCH) >> 2, STEP_FLIPS + index * shape.steps), PAGE_FLAGS);
   }
 }
 
 export function correctPages(start: usize, count: usize): void {
-  let end = SLOTS;
+  const full = BATCH + 4 * shape.batchPages;
+  const steps = shape.steps;
+  let end = BATCH;
   for (let index: usize = 0; index < count; index++) {
-    const page = start + index * pageStride;
-    if (settleIfErased(page, STEP_FLIPS + index * steps)) store<bool>(index, true, PAGE_FLAGS);
-    else end = addPage(page, end);
-    if (end >= BATCH_END || index === count - 1) {
+    const page = start + index * shape.pageStride;
+    if (isErased(page, shape.pageStride)) {
+      for (let step: usize = 0; step < steps; step++) store<i8>(index * steps + step, 0, STEP_FLIPS);
+      store<bool>(index, true, PAGE_FLAGS);
+    } else {
+      store<usize>(end, page);
+      end += 4;
+    }
+    if (end === full || index === count - 1) {
       correctBatch(start, end);
-      end = SLOTS;
+      end = BATCH;
+    }
+  }
+}
+
+function swap(page: usize): void {
+  const first = load<u8>(page + shape.swapFirst);
+  store<u8>(page + shape.swapFirst, load<u8>(page + shape.swapSecond));
+  store<u8>(page + shape.swapSecond, first);
+}
+
+/** Rearranges raw pages into their plain form, or back. */
+export function rearrangePages(start: usize, count: usize, toPlain: bool): void {
+  const stride = shape.pageStride;
+  for (let page = start, end = start + count * stride; page < end; page += stride) {
+    if (isErased(page, stride)) continue;
+    if (toPlain) swap(page);
+    memory.copy(PAGE_COPY, page, stride);
+    if (toPlain) {
+      gather(page, 0, PAGE_COPY, shape.plainRuns);
+    } else {
+      scatter(page, shape.plainRuns, PAGE_COPY);
+      swap(page);
     }
   }
 }

@@ -37,11 +37,15 @@ export function byteSum(start: usize, length: usize): f64 {
   return <f64>sum;
 }
 
-/** The zero bits in a multiple of 16 bytes. Counting stops once it has passed `limit`. */
+/** The zero bits in some bytes. Counting stops once it has passed `limit`. */
 export function countZeros(start: usize, length: usize, limit: i32): i32 {
+  const end = start + length;
   let zeros = 0;
-  for (let at = start; at < start + length && zeros <= limit; at += 16) {
+  let at = start;
+  for (; at + 16 <= end; at += 16) {
     zeros += <i32>(popcnt(~load<u64>(at)) + popcnt(~load<u64>(at, 8)));
+    if (zeros > limit) return zeros;
   }
+  for (; at < end; at++) zeros += popcnt(<i32>load<u8>(at) ^ 0xff);
   return zeros;
 }
