@@ -22,18 +22,32 @@ function hammingParameters(names: readonly string[], order: BitOrder): Buffer {
   return bytes;
 }
 
+/** Longer codes take the fold of kernels/bch-long.ts, which needs more room. */
+const MOST_SHORT_BITS = 3 * 128 - 24;
+
+/** The BCH kernel's n for a code of r bits. */
+export function bchStateBits(r: number): number {
+  return alignUp(r + (r > MOST_SHORT_BITS ? 120 : 24), 128);
+}
+
+/** The state's low bits that stay 0, because the four tables' products lie as high as they can. */
+export function idleBits(r: number): number {
+  return r > MOST_SHORT_BITS ? 0 : bchStateBits(r) - 24 - r;
+}
+
 /**
  * The images of single bits under the two linear maps of kernels/bch.ts, as polynomials of n bits each: first those
- * of the four fold tables, then those of the state's low bytes.
+ * of the four fold tables, then those of the state's low bytes that are not idle.
  */
 function bchParameters(generator: bigint, r: number, order: BitOrder): Buffer {
-  const n = alignUp(r + 24, 128);
+  const n = bchStateBits(r);
+  const idle = idleBits(r);
   const top = 1n << BigInt(r);
   const images: bigint[] = [];
 
   // Bit b of table i, counted from the lowest power, stands for x^(n + 32i + b).
   for (let exponent = r, power = generator ^ top; images.length < 32; exponent++) {
-    if (exponent >= n && (exponent - n) % 32 < 8) images.push(power);
+    if (exponent >= n - idle && (exponent - n + idle) % 32 < 8) images.push(power << BigInt(idle));
     power <<= 1n;
     if (power >= top) power ^= generator;
   }
@@ -45,6 +59,7 @@ function bchParameters(generator: bigint, r: number, order: BitOrder): Buffer {
   }
   // The tables take whole bytes, and the bits that are part of the code stay as they are.
   while (images.length % 8) images.push(0n);
+  images.splice(32, idle & ~7);
 
   // So far a byte's top bit was its highest power. The order moves both the tables' index bits and the images' bits.
   const moved = 7 ^ BIT_ORDERS[order];

@@ -3,15 +3,15 @@ import { alignUp } from '../../quantities.js';
 import { codeBits, strengthOf } from './codes.js';
 import { BIT_ORDERS, type Code, type Format, type Step } from './descriptor.js';
 import { partsOf, swapped } from './layout.js';
-import { kernelParameters, packBits } from './parameters.js';
+import { bchStateBits, idleBits, kernelParameters, packBits } from './parameters.js';
 import { type BitRun, bitsIn, byteRun, bytesOf, endOf, joined, union, within } from './runs.js';
 
 const KINDS = ['hamming', 'bch', 'rs'];
-const SHAPE_SIZE = 4 * 24;
+const SHAPE_SIZE = 4 * 26;
 const STEP_SIZE = 4 * 9;
-const GROUP_SIZE = 4 * 9;
-const SLOT_SIZE = 192;
-const CODE_ROOM = 144;
+const GROUP_SIZE = 4 * 10;
+const SLOT_SIZE = 208;
+const CODE_ROOM = 160;
 /** A kernel hides its latency with about so many steps in flight. */
 const STEPS_IN_FLIGHT = 16;
 
@@ -63,12 +63,23 @@ function windowOf(code: Code, coverBits: number): { bytes: number; leadingBits: 
   return { bytes: code.kind === 'rs' ? bytes : alignUp(bytes, bytes > 256 ? 512 : 128), leadingBits: 0 };
 }
 
-function stepFields(code: Code, { cover, parity }: Step): number[] {
+/** Where the kernel can read a step's window in the page. Undefined if the cover must be gathered. */
+function windowAt(code: Code, { cover }: Step): number | undefined {
   const { bytes, leadingBits } = windowOf(code, bitsIn(cover));
   const start = cover[0]!.at - leadingBits;
-  const isDirect = cover.length === 1 && start % 8 === 0 && start + 8 * bytes === endOf(cover[0]!);
+  return cover.length === 1 && start % 8 === 0 && start + 8 * bytes === endOf(cover[0]!) ? start / 8 : undefined;
+}
+
+function windowStride(code: Code, group: readonly Step[]): number {
+  const starts = group.map((step) => windowAt(code, step) ?? NaN);
+  const stride = starts.length > 1 ? starts[1]! - starts[0]! : 1;
+  return starts.every((start, index) => start === starts[0]! + index * stride) ? stride : 0;
+}
+
+function stepFields(code: Code, step: Step): number[] {
+  const [start, { parity }] = [windowAt(code, step), step];
   const isWhole = parity.length === 1 && (parity[0]!.at | parity[0]!.length) % 8 === 0;
-  return [start >> 3, Number(isDirect), isWhole ? parity[0]!.at / 8 : -1];
+  return [start ?? 0, Number(start !== undefined), isWhole ? parity[0]!.at / 8 : -1];
 }
 
 function usedBits(code: Code): string {
@@ -104,7 +115,7 @@ export function compileFormat(format: Format, base: number): Buffer {
     const coverBits = bitsIn(group[0]!.cover);
     const { bytes, leadingBits } = windowOf(code, coverBits);
     const leadingMask = tail.bytes(packBits('0'.repeat(leadingBits).padEnd(128, '1'), order));
-    const stepRange = [start, start + group.length * STEP_SIZE, group.length * SLOT_SIZE];
+    const stepRange = [start, start + group.length * STEP_SIZE, group.length * SLOT_SIZE, windowStride(code, group)];
     return [...stepRange, coverBits, bytes, leadingBits, leadingMask, tail.bytes(mask, CODE_ROOM), 0];
   });
 
@@ -118,6 +129,8 @@ export function compileFormat(format: Format, base: number): Buffer {
     'poly' in code ? Number(code.poly) : 0,
     Number(code.kind === 'rs' && code.first === 'high'),
     codeBits(code),
+    bchStateBits(codeBits(code)) / 8,
+    idleBits(codeBits(code)) >> 3,
     Math.ceil(bitsIn(steps[0]!.parity) / 8),
     tail.bytes(packBits(usedBits(code), order), CODE_ROOM),
     tail.bytes(kernelParameters(code, order)),

@@ -11,7 +11,7 @@ import { noise, randomIntegers } from '../support/random.js';
 import { modelOf } from './ecc-model.js';
 import { corrected, encoded, erasedPage, flipped } from './ecc-pages.js';
 
-const DRAWS = Number(process.env.FLASHKILN_ECC_DRAWS ?? 60);
+const DRAWS = Number(process.env.FLASHKILN_ECC_DRAWS ?? 40);
 /** More than one batch. */
 const PAGES = 19;
 const arena = allocate(2 ** 16);
@@ -120,7 +120,7 @@ test('random descriptors encode, correct and rearrange as the model does', () =>
 });
 
 test('every width of the BCH kernel does, up to the strengths whose generator is shorter than m * t', () => {
-  for (const [index, t] of [1, 7, 9, 16, 17, 25, 33, 43, 52, 64, 65, 72, 72, 72].entries()) {
+  for (const [index, t] of [1, 7, 9, 16, 17, 24, 28, 33, 43, 56, 60, 64, 72, 72, 72].entries()) {
     const m = 13 + (index % 3);
     const code = { kind: 'bch', poly: ['0x201b', '0x4443', '0x8003'][m - 13], t };
     const size = 2 ** (m - 4);

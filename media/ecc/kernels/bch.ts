@@ -1,54 +1,51 @@
 // The BCH kernel. The code of data D is D * x^r mod g; the first byte has the highest powers, in memory and in
 // vectors alike. Only whole bytes ever move, so the order of a byte's bits is a matter of the tables alone.
 //
-// The state A has n bits, one to nine vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
+// The state A has n bits, one to ten vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
 // 16 bytes, they are XORed onto A's first vector, and each byte of the result is replaced by its product with a
 // power of x, modulo g. Those products have r <= n - 24 bits, so they can move up by three bytes unreduced. Four
-// tables therefore serve all 16 bytes, by Horner's rule, and stay in the first-level cache.
+// tables therefore serve all 16 bytes, by Horner's rule, and stay in the first-level cache. That holds for up
+// to three vectors; bch-long.ts folds the others.
 //
 // At the end, adding the multiple of g that clears A's low n - r bits leaves the code at A's start.
 //
 // Each fold waits for the one before, so all slots advance together. A slot's scratch holds the 16 bytes as ready
 // table offsets, which saves scaling each one.
 import { setDecoder } from './bch-decoder';
+import { foldLong, setLongFold } from './bch-long';
 import { tabulate } from './linear';
 import { CODE_ROOM, Group, shape, SLOT_DATA, SLOT_SCRATCH, SLOT_SIZE } from './shape';
+import { OneVector, ThreeVectors, TwoVectors } from './widths';
 
-// Only their sizes matter: as type arguments, they make the compiler write the fold once for each width.
-class OneVector {
-  a!: v128;
-}
-class TwoVectors extends OneVector {
-  b!: v128;
-}
-class ThreeVectors extends TwoVectors {
-  c!: v128;
-}
-class MoreVectors extends ThreeVectors {
-  d!: v128;
-}
-
-const TABLE: usize = 256 * CODE_ROOM;
+const TABLE: usize = 256 * 48;
 /** Four tables whose entries are as long as the state. Table 0 is for the last four of the 16 bytes. */
 const FOLD = memory.data(4 * <i32>TABLE, 64);
-/** A table for each nibble of the state's low bytes, the lowest first. There are at most 19 such bytes. */
-const FINISH = memory.data(38 * 16 * <i32>CODE_ROOM, 64);
+/** A table for each nibble of the state's low bytes, the lowest first. There are at most 31 such bytes. */
+const FINISH = memory.data(62 * 16 * <i32>CODE_ROOM, 64);
 const LOW_BYTES = memory.data(32, 16);
 
 let vectors: usize = 0;
 let lowBytes: usize = 0;
 
+function setFold(stride: usize): void {
+  for (let at: usize = 0; at < stride; at += 16) {
+    for (let i: usize = 0; i < 4; i++)
+      tabulate(FOLD + i * TABLE + at, 8, shape.parameters + at + stride * 8 * i, stride);
+  }
+}
+
 export function setBch(): void {
-  vectors = (shape.codeBits + 24 + 127) >> 7;
+  vectors = shape.stateBytes >> 4;
   const stride: usize = 16 * vectors;
-  lowBytes = stride - (shape.codeBits >> 3);
+  lowBytes = stride - (shape.codeBits >> 3) - shape.idleBytes;
   for (let vector: usize = 0; vector < vectors; vector++) {
     const images = shape.parameters + 16 * vector;
-    for (let i: usize = 0; i < 4; i++) tabulate(FOLD + i * TABLE + 16 * vector, 8, images + 8 * i * stride, stride);
     for (let i: usize = 0; i < 2 * lowBytes; i++) {
       tabulate(FINISH + 16 * i * stride + 16 * vector, 4, images + (32 + 4 * i) * stride, stride);
     }
   }
+  if (vectors > 3) setLongFold(stride);
+  else setFold(stride);
   setDecoder();
 }
 
@@ -119,46 +116,18 @@ function foldWide<State>(slot: usize): v128 {
   return a;
 }
 
-/** Vector `at` of the sum for one byte of each four. */
-function sumAt(offsets: usize, at: usize): v128 {
-  return inline.always(
-    sum(offsetAt(offsets) + at, offsetAt(offsets + 8) + at, offsetAt(offsets + 16) + at, offsetAt(offsets + 24) + at),
-  );
-}
-
-/** The same for any width, a vector at a time from the lowest. Each passes its three partial sums on to the next. */
-function foldAny(slot: usize): v128 {
-  let a = i32x4.splat(0);
-  let b = a;
-  let c = a;
-  let old = a;
-  let result = a;
-  for (let at = 16 * <i32>vectors - 16; at >= 0; at -= 16) {
-    const first = inline.always(sumAt(slot, at));
-    const second = v128.xor(moveUp(first, a), inline.always(sumAt(slot + 2, at)));
-    const third = v128.xor(moveUp(second, b), inline.always(sumAt(slot + 4, at)));
-    result = v128.xor(v128.xor(moveUp(third, c), inline.always(sumAt(slot + 6, at))), old);
-    old = v128.load(slot + at);
-    v128.store(slot + at, result);
-    a = first;
-    b = second;
-    c = third;
-  }
-  return result;
-}
-
 function fold<State>(slot: usize): v128 {
-  if (offsetof<State>() === 16) return inline.always(foldNarrow(slot));
-  return offsetof<State>() <= 48 ? inline.always(foldWide<State>(slot)) : inline.always(foldAny(slot));
+  return offsetof<State>() === 16 ? inline.always(foldNarrow(slot)) : inline.always(foldWide<State>(slot));
 }
 
 function foldSteps<State>(group: Group, first: usize, end: usize): void {
-  const size: usize = offsetof<State>() <= 48 ? offsetof<State>() : vectors * 16;
+  const size: usize = offsetof<State>();
   const entrySize = i16x8.splat(<i16>(16 * vectors));
   const mask = group.mask;
   const leadingMask = v128.load(group.leadingMask);
   for (let slot = first; slot < end; slot += SLOT_SIZE) {
-    for (let at: usize = 16; at < size; at += 16) v128.store(slot + at, i32x4.splat(0));
+    v128.store(slot, i32x4.splat(0), 16);
+    v128.store(slot, i32x4.splat(0), 32);
     storeOffsets<State>(slot, v128.and(v128.load(load<usize>(slot, SLOT_DATA)), leadingMask), entrySize);
   }
   for (let at: usize = 16, window = group.window; at < window; at += 16) {
@@ -171,13 +140,20 @@ function foldSteps<State>(group: Group, first: usize, end: usize): void {
   for (let slot = first; slot < end; slot += SLOT_SIZE) inline.always(finish(slot, size, mask));
 }
 
+function foldLongSteps(group: Group, first: usize, end: usize): void {
+  const size = shape.stateBytes;
+  foldLong(group, first, end, size);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) finish(slot, size, group.mask);
+}
+
 function finish(slot: usize, size: usize, mask: usize): void {
   if (size > 16) v128.store(LOW_BYTES, v128.load(slot + size - 32));
   v128.store(LOW_BYTES, v128.load(slot + size - 16), 16);
-  const stop = LOW_BYTES + 31 - lowBytes;
+  const lowest = LOW_BYTES + 31 - shape.idleBytes;
+  const stop = lowest - lowBytes;
   for (let vector: usize = 0; vector < size; vector += 16) {
     let code = v128.xor(v128.load(slot + vector), v128.load(mask + vector));
-    for (let at = LOW_BYTES + 31, table = FINISH + vector; at > stop; at--, table += 32 * size) {
+    for (let at = lowest, table = FINISH + vector; at > stop; at--, table += 32 * size) {
       const byte = <usize>load<u8>(at);
       const low = v128.load(table + (byte & 15) * size);
       code = v128.xor(code, v128.xor(low, v128.load(table + (16 + (byte >> 4)) * size)));
@@ -190,5 +166,5 @@ export function bchCodes(group: Group, first: usize, end: usize): void {
   if (vectors === 1) foldSteps<OneVector>(group, first, end);
   else if (vectors === 2) foldSteps<TwoVectors>(group, first, end);
   else if (vectors === 3) foldSteps<ThreeVectors>(group, first, end);
-  else foldSteps<MoreVectors>(group, first, end);
+  else foldLongSteps(group, first, end);
 }

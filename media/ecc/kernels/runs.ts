@@ -25,8 +25,7 @@ function after(end: i32): u32 {
 /** At least one byte. `memory.copy` leaves WebAssembly, which costs more than a short copy does. */
 export function copyBytes(to: usize, from: usize, count: usize): void {
   if (count < 4) {
-    store<u8>(to, load<u8>(from));
-    store<u8>(to + (count >> 1), load<u8>(from + (count >> 1)));
+    if (count > 1) store<u16>(to, load<u16>(from));
     store<u8>(to + count - 1, load<u8>(from + count - 1));
   } else if (count < 8) {
     store<u32>(to, load<u32>(from));
@@ -74,31 +73,32 @@ function restore(at: usize, mask: u32, old: u32): void {
   store<u8>(at, (<u32>load<u8>(at) & ~mask) | (old & mask));
 }
 
-function copyBits(to: usize, toBit: i32, from: usize, fromBit: i32, length: i32): void {
+function copyUnaligned(to: usize, toBit: i32, from: usize, fromBit: i32, length: i32): void {
   const first = to + (toBit >> 3);
-  if (((toBit | fromBit | length) & 7) === 0) {
-    inline.always(copyBytes(first, from + (fromBit >> 3), length >> 3));
-    return;
-  }
   const last = to + ((toBit + length - 1) >> 3);
   const oldFirst = load<u8>(first);
   const oldLast = load<u8>(last);
   const start = fromBit - (toBit & 7);
-  copyShifted(first, from + (start >> 3), start & 7, last - first + 1);
+  inline.always(copyShifted(first, from + (start >> 3), start & 7, last - first + 1));
   inline.always(restore(first, before(toBit), oldFirst));
   inline.always(restore(last, after(toBit + length), oldLast));
+}
+
+function copyBits(to: usize, toBit: i32, from: usize, fromBit: i32, length: i32): void {
+  if ((toBit | fromBit | length) & 7) copyUnaligned(to, toBit, from, fromBit, length);
+  else inline.always(copyBytes(to + (toBit >> 3), from + (fromBit >> 3), length >> 3));
 }
 
 /** Strings the runs of a page together, from bit `start` of `to` on. */
 export function gather(to: usize, start: i32, page: usize, runs: usize): void {
   for (let run = runs, at = start; load<i32>(run, 4); at += load<i32>(run, 4), run += 8) {
-    copyBits(to, at, page, load<i32>(run), load<i32>(run, 4));
+    inline.always(copyBits(to, at, page, load<i32>(run), load<i32>(run, 4)));
   }
 }
 
 export function scatter(page: usize, runs: usize, from: usize): void {
   for (let run = runs, at = 0; load<i32>(run, 4); at += load<i32>(run, 4), run += 8) {
-    copyBits(page, load<i32>(run), from, at, load<i32>(run, 4));
+    inline.always(copyBits(page, load<i32>(run), from, at, load<i32>(run, 4)));
   }
 }
 

@@ -8,8 +8,8 @@ export const BCH: u32 = 1;
 
 export const MOST_STEPS: usize = 128;
 export const MOST_STRENGTH: usize = 72;
-/** Room for the longest code, in whole vectors. */
-export const CODE_ROOM: usize = 144;
+/** Room for the longest code, and for the state from which it comes. */
+export const CODE_ROOM: usize = 160;
 
 export class Step {
   group!: Group;
@@ -34,6 +34,8 @@ export class Group {
   endStep!: usize;
   /** From a step's slot for one page of a batch to that for the next. */
   slotStride!: usize;
+  /** From one step's window to the next, if all are read in place and evenly spaced. Else 0. */
+  windowStride!: usize;
   coverBits!: i32;
   /** The bytes that the kernel reads, and the bits in them before the cover. */
   window!: usize;
@@ -58,6 +60,9 @@ class Shape {
   /** For Reed-Solomon: whether the highest power is stored first. */
   highFirst!: u32;
   codeBits!: i32;
+  /** For BCH: the bytes of the kernel's state, and those at its low end that stay 0. */
+  stateBytes!: usize;
+  idleBytes!: usize;
   /** With the unused bits after the code. */
   parityBytes!: usize;
   /** The address of a code with a 1 in every bit that belongs to the codeword. */
@@ -99,8 +104,8 @@ export const WRONG_BITS = memory.data(4 * 256, 16);
 export const PAGE_COPY = memory.data(32768, 64);
 
 // A slot is a step in work. Its kernel reads the window's address from it, and leaves the code at its start.
-export const SLOT_DATA: usize = CODE_ROOM;
+export const SLOT_DATA: usize = 192;
 export const SLOT_SCRATCH: usize = 160;
-export const SLOT_SIZE: usize = 192;
+export const SLOT_SIZE: usize = 208;
 /** A batch has at most 16 pages. */
 export const SLOTS = memory.data(<i32>(MOST_STEPS * SLOT_SIZE * 16), 64);

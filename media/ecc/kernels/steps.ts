@@ -44,10 +44,19 @@ export function computeGroup(group: Group, pages: usize, pagesEnd: usize): void 
   const firstStep = group.firstStep;
   const endStep = group.endStep;
   const first = SLOTS + changetype<Step>(firstStep).slot;
+  const start = changetype<Step>(firstStep).windowAt;
+  const stride = group.windowStride;
+  const slotStride = group.slotStride;
   let slot = first;
   let window = WINDOWS;
   for (let entry = pages; entry < pagesEnd; entry += 4) {
     const page = load<usize>(entry);
+    if (stride) {
+      for (let at = page + start, end = slot + slotStride; slot < end; slot += SLOT_SIZE, at += stride) {
+        store<usize>(slot, at, SLOT_DATA);
+      }
+      continue;
+    }
     for (let at = firstStep; at < endStep; at += STEP_SIZE, slot += SLOT_SIZE) {
       const step = changetype<Step>(at);
       if (step.isDirect) {
