@@ -23,8 +23,8 @@ function placeSteps({ steps }: Descriptor): PlacedStep[] {
     for (let inGroup = 0; inGroup < (group.n ?? 1); inGroup++) {
       const runsOf = (role: Role): Placed[] =>
         (group[role] ?? []).flatMap((run, place) => {
-          const origin = { path: ['steps', index, role, place], role, step: placed.length };
-          return bitRuns(run, inGroup).map((bits) => ({ ...bits, ...origin }));
+          const [path, step] = [['steps', index, role, place], placed.length];
+          return bitRuns(run, inGroup).map(({ at, length }) => ({ at, length, path, role, step }));
         });
       const [data, parity, zero] = [runsOf('data'), runsOf('parity'), runsOf('zero')];
       placed.push({ path: ['steps', index], data, cover: group.cover ? runsOf('cover') : data, parity, zero });
@@ -100,8 +100,9 @@ function checkCover(code: Code, step: PlacedStep, parities: readonly Placed[]): 
 
 /** The swap comes before these are written, so it would lose a byte. */
 function checkSwap(descriptor: Descriptor, written: readonly Placed[]): void {
+  if (!descriptor.swap) return;
   const { surplus } = partsOf(expand(descriptor));
-  for (const [index, byte] of (descriptor.swap ?? []).entries()) {
+  for (const [index, byte] of descriptor.swap.entries()) {
     const touches = (run: BitRun): boolean => within([run], [byteRun(byte)]).length > 0;
     const run = written.find(touches);
     if (!run && !surplus.some(touches)) continue;

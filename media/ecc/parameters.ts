@@ -68,7 +68,7 @@ function bchParameters(generator: bigint, r: number, order: BitOrder): Buffer {
   if (moved === 0) return bytes;
   const stored = [0];
   for (let bit = 0; bit < 8; bit++) stored.push(...stored.map((byte) => byte | (1 << (bit ^ moved))));
-  for (const [index, byte] of bytes.entries()) bytes[index] = stored[byte]!;
+  for (let index = 0; index < bytes.length; index++) bytes[index] = stored[bytes[index]!]!;
   return bytes;
 }
 

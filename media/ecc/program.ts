@@ -9,7 +9,7 @@ import { type BitRun, bitsIn, byteRun, bytesOf, endOf, joined, union, within } f
 const KINDS = ['hamming', 'bch', 'rs'];
 const SHAPE_SIZE = 4 * 26;
 const STEP_SIZE = 4 * 9;
-const GROUP_SIZE = 4 * 10;
+const GROUP_SIZE = 4 * 11;
 const SLOT_SIZE = 208;
 const CODE_ROOM = 160;
 /** A kernel hides its latency with about so many steps in flight. */
@@ -70,16 +70,20 @@ function windowAt(code: Code, { cover }: Step): number | undefined {
   return cover.length === 1 && start % 8 === 0 && start + 8 * bytes === endOf(cover[0]!) ? start / 8 : undefined;
 }
 
-function windowStride(code: Code, group: readonly Step[]): number {
-  const starts = group.map((step) => windowAt(code, step) ?? NaN);
-  const stride = starts.length > 1 ? starts[1]! - starts[0]! : 1;
-  return starts.every((start, index) => start === starts[0]! + index * stride) ? stride : 0;
+/** The first byte of a parity that is one run of whole bytes. */
+function parityAt({ parity }: Step): number | undefined {
+  return parity.length === 1 && (parity[0]!.at | parity[0]!.length) % 8 === 0 ? parity[0]!.at / 8 : undefined;
+}
+
+/** The distance from each place to the next, if there is one such distance. Else 0. */
+function strideOf(places: readonly (number | undefined)[]): number {
+  const [first = NaN, second = first + 1] = places;
+  return places.every((place, index) => place === first + index * (second - first)) ? second - first : 0;
 }
 
 function stepFields(code: Code, step: Step): number[] {
-  const [start, { parity }] = [windowAt(code, step), step];
-  const isWhole = parity.length === 1 && (parity[0]!.at | parity[0]!.length) % 8 === 0;
-  return [start ?? 0, Number(start !== undefined), isWhole ? parity[0]!.at / 8 : -1];
+  const start = windowAt(code, step);
+  return [start ?? 0, Number(start !== undefined), parityAt(step) ?? -1];
 }
 
 function usedBits(code: Code): string {
@@ -115,8 +119,9 @@ export function compileFormat(format: Format, base: number): Buffer {
     const coverBits = bitsIn(group[0]!.cover);
     const { bytes, leadingBits } = windowOf(code, coverBits);
     const leadingMask = tail.bytes(packBits('0'.repeat(leadingBits).padEnd(128, '1'), order));
-    const stepRange = [start, start + group.length * STEP_SIZE, group.length * SLOT_SIZE, windowStride(code, group)];
-    return [...stepRange, coverBits, bytes, leadingBits, leadingMask, tail.bytes(mask, CODE_ROOM), 0];
+    const stepRange = [start, start + group.length * STEP_SIZE, group.length * SLOT_SIZE];
+    const strides = [strideOf(group.map((step) => windowAt(code, step))), strideOf(group.map(parityAt))];
+    return [...stepRange, ...strides, coverBits, bytes, leadingBits, leadingMask, tail.bytes(mask, CODE_ROOM), 0];
   });
 
   const { data, surplus, others } = partsOf(format);

@@ -62,11 +62,12 @@ function moveUp(vector: v128, next: v128): v128 {
   return i8x16.shuffle(vector, next, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16);
 }
 
-/** One vector of the sum of four products, given as offsets into the tables. */
-function sum(p: usize, q: usize, r: usize, s: usize): v128 {
+/** The sum of four products, given as offsets into the tables. It gives the last vector of their first `Part`. */
+function sum<Part>(p: usize, q: usize, r: usize, s: usize): v128 {
+  const vector = FOLD + offsetof<Part>() - 16;
   return v128.xor(
-    v128.xor(v128.load(p, FOLD + 3 * TABLE), v128.load(q, FOLD + 2 * TABLE)),
-    v128.xor(v128.load(r, FOLD + TABLE), v128.load(s, FOLD)),
+    v128.xor(v128.load(p, vector + 3 * TABLE), v128.load(q, vector + 2 * TABLE)),
+    v128.xor(v128.load(r, vector + TABLE), v128.load(s, vector)),
   );
 }
 
@@ -80,8 +81,8 @@ function sumPairs(at: usize): v128 {
   const q = load<u32>(at, SLOT_SCRATCH + 8);
   const r = load<u32>(at, SLOT_SCRATCH + 16);
   const s = load<u32>(at, SLOT_SCRATCH + 24);
-  const first = sum(p & 0xffff, q & 0xffff, r & 0xffff, s & 0xffff);
-  return v128.xor(moveUp(first, first), sum(p >> 16, q >> 16, r >> 16, s >> 16));
+  const first = sum<OneVector>(p & 0xffff, q & 0xffff, r & 0xffff, s & 0xffff);
+  return v128.xor(moveUp(first, first), sum<OneVector>(p >> 16, q >> 16, r >> 16, s >> 16));
 }
 
 /** Folds the bytes in the scratch, and gives a state of one vector. Only zeros leave its top, so it can rotate. */
@@ -103,9 +104,9 @@ function foldWide<State>(slot: usize): v128 {
     const q = offsetAt(at + 8);
     const r = offsetAt(at + 16);
     const s = offsetAt(at + 24);
-    a = v128.xor(moveUp(a, b), inline.always(sum(p, q, r, s)));
-    b = v128.xor(moveUp(b, c), inline.always(sum(p + 16, q + 16, r + 16, s + 16)));
-    if (offsetof<State>() > 32) c = v128.xor(moveUp(c, zero), inline.always(sum(p + 32, q + 32, r + 32, s + 32)));
+    a = v128.xor(moveUp(a, b), inline.always(sum<OneVector>(p, q, r, s)));
+    b = v128.xor(moveUp(b, c), inline.always(sum<TwoVectors>(p, q, r, s)));
+    if (offsetof<State>() > 32) c = v128.xor(moveUp(c, zero), inline.always(sum<ThreeVectors>(p, q, r, s)));
   }
   a = v128.xor(a, v128.load(slot, 16));
   if (offsetof<State>() > 32) {

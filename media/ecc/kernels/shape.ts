@@ -36,6 +36,8 @@ export class Group {
   slotStride!: usize;
   /** From one step's window to the next, if all are read in place and evenly spaced. Else 0. */
   windowStride!: usize;
+  /** The same for their parities, if each is one run of whole bytes. */
+  parityStride!: usize;
   coverBits!: i32;
   /** The bytes that the kernel reads, and the bits in them before the cover. */
   window!: usize;
