@@ -1,5 +1,4 @@
 /** How well an ECC scheme explains some pages of a dump. */
-import { MOST_STEPS } from '../media/ecc/descriptor.js';
 import { correctPages } from '../media/ecc/engine.js';
 import type { EccLayout } from '../media/ecc/schemes.js';
 import { buffer } from './buffers.js';
@@ -17,7 +16,7 @@ const BLANK_CODE_PAGE = 0.001;
 /** Between schemes that both decode, this prefers the one that leaves fewer written bytes unexplained. */
 const EXPLAINED_BYTE = 0.01;
 
-const flips = new Int8Array(MAX_SCORED_PAGES * MOST_STEPS);
+const flips = new Int8Array(MAX_SCORED_PAGES * 32);
 const erased = new Uint8Array(MAX_SCORED_PAGES);
 
 /** More than a stray flip would clear. */
