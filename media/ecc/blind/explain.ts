@@ -1,0 +1,60 @@
+/** Says what a search found, and what no search can know. */
+import { counted, hex } from '../../../quantities.js';
+import type { Trace } from './bch.js';
+import { lengthOf, type Order } from './bits.js';
+import type { Layout } from './describe.js';
+
+const bchName = (poly: string, t: number, order: Order): string =>
+  `a BCH code with t=${t}, polynomial ${poly} and ${order} order`;
+
+function codeName({ code, order, steps }: Layout): string {
+  if (code.kind === 'bch') return bchName(code.poly, code.t, order);
+  if (code.kind === 'rs') return `a Reed-Solomon code with t=${code.t} and polynomial ${code.poly}`;
+  return `a Hamming code of ${lengthOf(steps[0]!.parity)} bits${steps[0]!.cover.length > 1 ? ' in two lanes' : ''}`;
+}
+
+export function evidenceOf(layout: Layout): string {
+  const { sample, steps, xor, pages, tally } = layout;
+  const mask = xor === 'none' ? 'no mask' : xor === 'erased' ? 'the mask for erased steps' : 'a mask of its own';
+  return (
+    `Pages of ${sample.pageSize}+${sample.spareSize} bytes have ${counted(steps.length, 'step')} of ` +
+    `${codeName(layout)}, with ${mask}: ${tally.decoded} of the ${tally.written} written steps in ` +
+    `${counted(pages, 'sampled page')} decode.`
+  );
+}
+
+/** `isPageSizeOpen` says that the dump also divides into pages of a multiple of the size that was found. */
+export function unknownsOf({ sample, steps }: Layout, isPageSizeOpen: boolean): string[] {
+  const data = steps.flatMap((step) => step.data);
+  const dataBits = lengthOf(data);
+  const isStraight = data.every(([from], i) => from === (data[i - 1]?.[1] ?? 0));
+  const extra = (lengthOf(steps.flatMap(({ cover }) => cover)) - dataBits) / 8;
+  const marker = 8 * sample.pageSize;
+  const unknowns: string[] = [];
+  if (extra > 0) {
+    const taken = isStraight
+      ? `The first ${dataBits / 8} bytes are taken`
+      : `${lengthOf(steps[0]!.data) / 8} bytes of each step are taken, from byte ${data[0]![0] / 8} in the first`;
+    unknowns.push(
+      `The code covers ${extra} bytes more than the data, and does not say which bytes are data. ${taken}.`,
+    );
+  }
+  if (data.some(([from, to]) => from <= marker && marker < to)) {
+    unknowns.push(
+      `Byte ${sample.pageSize}, the factory's bad-block marker, lies in the data. If the controller swaps it with ` +
+        `another byte, as an i.MX does with byte 0, add "swap" to the descriptor, or one byte of each page reads wrong.`,
+    );
+  }
+  if (dataBits < marker) unknowns.push(`The steps hold only ${dataBits / 8} bytes of data in a page.`);
+  if (isPageSizeOpen) {
+    unknowns.push('A longer page that repeats this layout would look the same. If the chip has one, give its size.');
+  }
+  return unknowns;
+}
+
+export function noteOf({ poly, t, order, pairs, isScrambled }: Trace): string {
+  const found = `${counted(pairs, 'pair')} of pages show ${bchName(hex(poly).toLowerCase(), t, order)}`;
+  return isScrambled
+    ? `${found}, but only pages with the same place in their blocks do. They are probably scrambled, which no descriptor expresses.`
+    : `${found}, but no one layout explains most pages. The dump may mix formats, or be too worn or too empty.`;
+}

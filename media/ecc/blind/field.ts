@@ -1,0 +1,39 @@
+/** GF(2^m) by tables, and the location of errors from syndromes. */
+
+export interface Field {
+  readonly poly: number;
+  readonly m: number;
+  /** 2^m - 1 */
+  readonly n: number;
+  /** Twice round, so that a sum of two logarithms needs no reduction. */
+  readonly exp: Uint16Array;
+  readonly log: Uint16Array;
+}
+
+export function makeField(poly: number): Field {
+  const m = 31 - Math.clz32(poly);
+  const n = 2 ** m - 1;
+  const exp = new Uint16Array(2 * n);
+  const log = new Uint16Array(n + 1);
+  for (let power = 0, value = 1; power < n; power++) {
+    exp[power] = value;
+    log[value] = power;
+    value = (value << 1) ^ (poly & -(value >> (m - 1)));
+  }
+  exp.copyWithin(n, 0, n);
+  return { poly, m, n, exp, log };
+}
+
+export function multiply({ exp, log }: Field, a: number, b: number): number {
+  return a === 0 || b === 0 ? 0 : exp[log[a]! + log[b]!]!;
+}
+
+/** The product of x + alpha^e over the exponents, lowest power first. */
+export function withRoots(field: Field, exponents: Iterable<number>): number[] {
+  let product = [1];
+  for (const exponent of exponents) {
+    const factors = product;
+    product = [0, ...factors].map((term, i) => term ^ multiply(field, factors[i] ?? 0, field.exp[exponent]!));
+  }
+  return product;
+}
