@@ -73,8 +73,11 @@ function stepsOf({ steps }) {
   return steps.flatMap(({ n = 1, data, cover = data, parity, zero = [] }) =>
     Array.from({ length: n }, (_, step) => {
       const positions = (runs) =>
-        runs.flatMap(([at, length, stride = 0]) =>
-          Array.from({ length: 8 * length }, (_, i) => 8 * (at + step * stride) + i),
+        runs.flatMap(([at, length, stride = 0, count = 1, pitch = 0]) =>
+          Array.from({ length: 8 * length * count }, (_, i) => {
+            const [run, bit] = [Math.floor(i / (8 * length)), i % (8 * length)];
+            return 8 * (at + step * stride + run * pitch) + bit;
+          }),
         );
       return { data: positions(data), cover: positions(cover), parity: positions(parity), zero: positions(zero) };
     }),

@@ -1,11 +1,12 @@
 /** Makes a page's layout of its BCH steps: where each truly starts, which mask they share, and what is taken for data. */
-import { type BchCode, bitsOf, readingCost, readWord, remainder, timesX } from './bch-code.js';
-import type { BchStep } from './bch-steps.js';
-import { gather, lengthOf, type Order, overlap, packedHex, type Range, series, slice } from './bits.js';
+import type { BitOrder } from '../descriptor.js';
+import { type BchCode, maskText, remainder, REMAINDER_COST_A_BIT, timesX } from './bch-code.js';
+import { type BchStep, slid } from './bch-steps.js';
+import { gather, lengthOf, overlap, type Range, series, slice } from './bits.js';
 import { piecesOf, type Span } from './codewords.js';
-import type { Layout, StepLayout } from './describe.js';
+import type { StepLayout } from './layout.js';
 import { type Sample, steadyBit } from './sample.js';
-import { judge, sumOf, type Tally } from './verdict.js';
+import { judge, type Proven } from './verdict.js';
 import type { Work } from './work.js';
 
 /** One way to draw a step's ends. Steady bits change the mask and nothing else, so only the mask can tell which is right. */
@@ -28,7 +29,7 @@ const STEADY = 0.75;
 const coverBits = (span: Span, { parityBits }: BchCode): number => lengthOf(piecesOf(span)) - parityBits;
 
 /** The steady bits in front of a step, nearest first. */
-function steadyFront(sample: Sample, order: Order, step: BchStep, taken: readonly Range[]): number[] {
+function steadyFront(sample: Sample, order: BitOrder, step: BchStep, taken: readonly Range[]): number[] {
   const front: number[] = [];
   const least = Math.max(0, step.start - (step.code.field.n - lengthOf(piecesOf(step))));
   for (let at = step.start - 1; at >= least && !overlap([[at, at + 1]], taken); at--) {
@@ -40,22 +41,25 @@ function steadyFront(sample: Sample, order: Order, step: BchStep, taken: readonl
 }
 
 /** The shortest come first, because a byte that is wrongly taken for covered would be "corrected" wherever it differs. */
-function optionsOf(step: BchStep, order: Order, front: readonly number[], latestStart: number): Option[] {
+function* optionsOf(step: BchStep, order: BitOrder, front: readonly number[], latestStart: number): Work<Option[]> {
   const { code, clean } = step;
   const slack = step.witnesses < ENOUGH_WITNESSES ? 8 : 0;
-  const options = series(step.end, Math.min(step.end + slack, 8 * clean.length) + 1).flatMap((end) => {
-    const bits = gather(clean, order, piecesOf({ ...step, end }));
+  const ends = series(step.end, Math.min(step.end + slack, 8 * clean.length) + 1);
+  const spans = ends.flatMap((end) => step.slides.map((by) => slid({ ...step, end }, by)));
+  const options: Option[] = [];
+  for (const span of spans) {
+    const bits = gather(clean, order, piecesOf(span));
     let mask = remainder(code, bits);
     let erased = remainder(code, bits.fill(1));
     let power = timesX(code, remainder(code, bits.fill(0, 1)));
-    return [...front, 0].map((bit, back) => {
-      const option = { span: { ...step, start: step.start - back, end }, mask, erased };
+    for (const [back, bit] of [...front, 0].entries()) {
+      options.push({ span: { ...span, start: span.start - back }, mask, erased });
       if (bit) mask ^= power;
       erased ^= power;
       power = timesX(code, power);
-      return option;
-    });
-  });
+    }
+    yield 3 * REMAINDER_COST_A_BIT * (bits.length + 10 * front.length);
+  }
   const oddness = ({ span }: Option): number => Number(span.start % 8 > 0) + 2 * Number(coverBits(span, code) % 8 > 0);
   return options.filter(({ span }) => span.start <= latestStart).sort((a, b) => oddness(a) - oddness(b));
 }
@@ -71,7 +75,7 @@ function shareMask(options: readonly Option[][], mayBeAny: boolean): { mask: Mas
 }
 
 /** The data bits of each step that has data, if the steps can be all that the page has. */
-function dataBits(sample: Sample, order: Order, holders: readonly BchStep[], isLast: boolean): number | undefined {
+function dataBits(sample: Sample, order: BitOrder, holders: readonly BchStep[], isLast: boolean): number | undefined {
   const longest = Math.max(...holders.map((step) => coverBits(step, step.code)));
   const share = (8 * sample.pageSize) / holders.length;
   if (Number.isInteger(Math.log2(share)) && longest > 0.75 * share) return share;
@@ -85,14 +89,14 @@ function dataBits(sample: Sample, order: Order, holders: readonly BchStep[], isL
 
 export function* layOutBch(
   sample: Sample,
-  order: Order,
+  order: BitOrder,
   steps: readonly BchStep[],
   isLast: boolean,
-): Work<Layout | undefined> {
+): Work<Proven | undefined> {
   const { code } = steps[0]!;
   const holders = steps.filter((step) => coverBits(step, code) >= LEAST_DATA_BITS);
   const size = dataBits(sample, order, holders, isLast);
-  if (size === undefined || steps.some((step) => step.code.t !== code.t)) return undefined;
+  if (size === undefined || steps.some((step) => step.code.generator !== code.generator)) return undefined;
 
   const taken = steps.flatMap(piecesOf);
   const fronts = new Map(steps.map((step) => [step, steadyFront(sample, order, step, taken)]));
@@ -105,37 +109,23 @@ export function* layOutBch(
     if (!holders.includes(step)) return step.start;
     return isStraight ? holders.indexOf(step) * size : step.start + coverBits(step, code) - size;
   };
-  const options = steps.map((step) => optionsOf(step, order, fronts.get(step)!, latestStart(step)));
-  yield 80 * lengthOf(taken) + 3000 * options.flat().length;
+  const options: Option[][] = [];
+  for (const step of steps) options.push(yield* optionsOf(step, order, fronts.get(step)!, latestStart(step)));
   const mayBeAny = steps.some(({ witnesses }) => witnesses >= ENOUGH_WITNESSES);
   const shared = shareMask(options, mayBeAny);
   // Under a mask, steps that are 0xFF in every sampled page could hide in what seems blank.
   if (!shared || (shared.mask !== 'none' && size * holders.length < 8 * sample.pageSize)) return undefined;
 
   const covers = shared.chosen.map(({ span }) => coverBits(span, code));
-  const tallies: Tally[] = [];
-  const laidOut: StepLayout[] = [];
-  for (const [i, { span, mask }] of shared.chosen.entries()) {
+  const laidOut = shared.chosen.map(({ span }, i): StepLayout => {
     const pieces = piecesOf(span);
-    const tally = yield* judge(sample.pages.slice(0, JUDGES), readingCost(code, lengthOf(pieces)), (page) =>
-      readWord(code, gather(page, order, pieces), mask),
-    );
-    if (!tally) return undefined;
-    tallies.push(tally);
     const cover = slice(pieces, 0, covers[i]!);
     const holder = holders.indexOf(steps[i]!);
     // What only the first step covers is taken to be in front of its data, as on the i.MX. Other extra bytes follow it.
     const lead = isStraight ? holder * size - span.start : i === 0 ? Math.max(covers[0]! - (covers[1] ?? 0), 0) : 0;
     const data = holder < 0 ? [] : slice(cover, Math.min(lead, covers[i]! - size), size);
-    laidOut.push({ data, cover, parity: slice(pieces, covers[i]!, code.parityBits) });
-  }
-  return {
-    sample,
-    code: { kind: 'bch', poly: `0x${code.field.poly.toString(16)}`, t: code.t },
-    order,
-    xor: typeof shared.mask === 'string' ? shared.mask : packedHex(bitsOf(code, shared.mask), order),
-    steps: laidOut,
-    pages: Math.min(sample.pages.length, JUDGES),
-    tally: sumOf(tallies),
-  };
+    return { data, cover, parity: slice(pieces, covers[i]!, code.parityBits) };
+  });
+  const xor = typeof shared.mask === 'string' ? shared.mask : maskText(code, shared.mask, order);
+  return yield* judge({ sample, code: code.description, order, xor, steps: laidOut }, JUDGES);
 }

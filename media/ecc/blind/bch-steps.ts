@@ -1,6 +1,7 @@
 /** With the field and the order known, collects the steps of a page from the codewords of many pairs. */
-import { type BchCode, makeBchCode, readingCost, readWord, remainder } from './bch-code.js';
-import { difference, gather, lengthOf, type Order, overlap, type Range } from './bits.js';
+import type { BitOrder } from '../descriptor.js';
+import { type BchCode, makeBchCode, maskText, remainder, REMAINDER_COST_A_BIT } from './bch-code.js';
+import { difference, gather, lengthOf, overlap, type Range, series, slice } from './bits.js';
 import { type Codeword, CodewordFinder, piecesOf, type Span } from './codewords.js';
 import type { Field } from './field.js';
 import { allGuesses, repeatsOf } from './guesses.js';
@@ -15,6 +16,15 @@ export interface BchStep extends Span {
   readonly clean: Uint8Array;
   /** How many more are known. */
   readonly witnesses: number;
+  /** The distances by which the gap can move on, through steady bytes, and lose none of them. The first is 0. */
+  readonly slides: readonly number[];
+}
+
+export interface Lead {
+  readonly field: Field;
+  readonly order: BitOrder;
+  /** The number of pairs after which, without any step, it is given up. */
+  readonly patience: number;
 }
 
 /** A codeword was seen in the difference of these pages. */
@@ -24,12 +34,13 @@ export interface Sighting {
 }
 
 /** Of a 2048-byte step with two flips on average, one pair in 55 is clean. */
-export const MOST_PAIRS = 500;
+const MOST_PAIRS = 500;
 /** Gives a step without data its chance to be seen, before the others pass for the whole page. */
 const LEAST_PAIRS = 6;
 const VOTERS = 128;
 const JUDGES = 48;
 const TRIES_A_PLACE = 3;
+const LONGEST_SLIDE = 8 * 32;
 
 /**
  * The two pages may agree in a step's first and last bits, so its true ends lie somewhere in the zeros around their
@@ -37,7 +48,7 @@ const TRIES_A_PLACE = 3;
  */
 function* widen(
   sample: Sample,
-  order: Order,
+  order: BitOrder,
   weights: Int32Array,
   { clean, word, room }: { clean: Uint8Array; word: Span; room: Span },
 ): Work<Span & { witnesses: number }> {
@@ -71,13 +82,37 @@ function roomAround(word: Span, bits: Uint8Array, taken: readonly Range[]): Span
   return { ...word, start, end };
 }
 
+export const slid = (span: Span, by: number): Span => ({ ...span, joint: span.joint + by, resume: span.resume + by });
+
+/** The two pages may agree on both sides of the gap, which could then lie further on just as well. */
+function slidesOf({ joint, resume, end }: Span, bits: Uint8Array, { parityBits }: BchCode): number[] {
+  const most = joint === resume ? 0 : Math.min(end - parityBits - resume, LONGEST_SLIDE);
+  let free = 0;
+  while (free < most && bits[joint + free] === bits[resume + free]) free++;
+  return series(0, free + 1, 8);
+}
+
+/** Whether the sampled pages decode in this step, with the mask that its clean page has. */
+function* isStep(sample: Sample, order: BitOrder, step: BchStep): Work<boolean> {
+  const { code, clean } = step;
+  const pieces = piecesOf(step);
+  const coverBits = lengthOf(pieces) - code.parityBits;
+  const xor = maskText(code, remainder(code, gather(clean, order, pieces)), order);
+  yield REMAINDER_COST_A_BIT * coverBits;
+  // A format must have some data, and here it does not matter which.
+  const [data, cover, parity] = [slice(pieces, 0, 8), slice(pieces, 0, coverBits), slice(pieces, coverBits, Infinity)];
+  const layout = { sample, code: code.description, order, xor, steps: [{ data, cover, parity }] };
+  return (yield* judge(layout, JUDGES)) !== undefined;
+}
+
 /**
  * Offers the steps to `finish` whenever there are new ones, until it gives a result. `isLast` says that no more will come.
  * Adds the codewords that it sees to `sightings`, whether or not they prove to be steps.
  */
 export function* collectSteps<Result>(
   sample: Sample,
-  { field, order, sightings }: { field: Field; order: Order; sightings: Sighting[] },
+  { field, order, patience }: Lead,
+  sightings: Sighting[],
   finish: (steps: readonly BchStep[], isLast: boolean) => Work<Result | undefined>,
 ): Work<Result | undefined> {
   const finder = new CodewordFinder(sample.rawSize);
@@ -94,21 +129,26 @@ export function* collectSteps<Result>(
     tries.set(place, (tries.get(place) ?? 0) + 1);
     const code = codes.get(word.t) ?? makeBchCode(field, word.t);
     codes.set(word.t, code);
-    const span = yield* widen(sample, order, finder.weights, { clean, word, room: roomAround(word, bits, taken) });
-    const pieces = piecesOf(span);
-    const mask = remainder(code, gather(clean, order, pieces));
-    const tally = yield* judge(sample.pages.slice(0, JUDGES), readingCost(code, lengthOf(pieces)), (page) =>
-      readWord(code, gather(page, order, pieces), mask),
-    );
-    if (!tally) return;
-    const open = guesses.heads.filter(({ start, joint }) => !overlap([[start, joint]], pieces));
-    guesses = { ...guesses, heads: steps.length === 0 ? [...open, ...repeatsOf(span, sample.rawSize)] : open };
-    steps.push({ ...span, code, clean });
+    const room = roomAround(word, bits, taken);
+    const spans: (Span & { witnesses: number })[] = [];
+    for (const by of slidesOf(word, bits, code)) {
+      spans.push(yield* widen(sample, order, finder.weights, { clean, word: slid(word, by), room: slid(room, by) }));
+    }
+    const most = Math.max(...spans.map(({ witnesses }) => witnesses));
+    // A flip in a steady byte costs a place one witness, which says nothing against it.
+    const best = spans.filter(({ witnesses }) => witnesses >= most - Number(most > 16));
+    const step = { ...best[0]!, code, clean, slides: best.map(({ joint }) => joint - best[0]!.joint) };
+    if (!(yield* isStep(sample, order, step))) return;
+    const open = guesses.heads.filter(({ start, joint }) => !overlap([[start, joint]], piecesOf(step)));
+    const repeats = steps.length === 0 ? repeatsOf({ ...word, start: step.start }, sample.rawSize) : [];
+    guesses = { ...guesses, heads: [...open, ...repeats] };
+    steps.push(step);
     steps.sort((a, b) => a.start - b.start);
   }
 
   let offered = 0;
   for (const [index, pair] of pairsOf(sample, MOST_PAIRS).entries()) {
+    if (steps.length === 0 && index === patience) break;
     const bits = difference(pair[0].bytes, pair[1].bytes, order);
     const words = finder.find(bits, guesses);
     yield finder.takeWork() + 3 * bits.length;

@@ -1,30 +1,34 @@
 /** Tries polynomials and bit orders until a pair of pages shows a codeword, and then follows that lead. */
+import { BIT_ORDERS, type BitOrder } from '../descriptor.js';
 import { layOutBch } from './bch-layout.js';
-import { collectSteps, type Sighting } from './bch-steps.js';
-import { difference, type Order, ORDERS } from './bits.js';
+import { collectSteps, type Lead, type Sighting } from './bch-steps.js';
+import { difference } from './bits.js';
 import { CodewordFinder, type Guesses } from './codewords.js';
-import type { Layout } from './describe.js';
-import { type Field, makeField } from './field.js';
+import { makeField } from './field.js';
 import { areApart, type Pair, type Sample } from './sample.js';
+import type { Proven } from './verdict.js';
 import { SECOND, within, type Work } from './work.js';
 
 /** A code that some pages have, though no layout explains the dump. */
 export interface Trace {
   readonly poly: number;
-  readonly order: Order;
+  readonly order: BitOrder;
   readonly t: number;
   readonly pairs: number;
   /** Only pages with one place in their blocks showed it. */
   readonly isScrambled: boolean;
 }
 
+const ORDERS = Object.keys(BIT_ORDERS) as BitOrder[];
+/** A lead that was long in coming shows a worn dump, and so gets more pairs than this. */
+const LEAST_PATIENCE = 80;
 const COMPLETING = 3 * SECOND;
 /** Each round makes its fields anew, as thousands are too many to keep. */
 const PAIRS_A_ROUND = 3;
 /** A block has a multiple of this many pages. */
 const LEAST_BLOCK = 32;
 
-function traceOf(poly: number, order: Order, sightings: readonly Sighting[]): Trace | undefined {
+function traceOf(poly: number, order: BitOrder, sightings: readonly Sighting[]): Trace | undefined {
   if (sightings.length < 2) return undefined;
   const twins = sightings.filter(({ pair }) => areApart(pair, LEAST_BLOCK)).length;
   const t = sightings.map((sighting) => sighting.t).sort((a, b) => a - b)[sightings.length >> 1]!;
@@ -32,7 +36,7 @@ function traceOf(poly: number, order: Order, sightings: readonly Sighting[]): Tr
 }
 
 /** Whether each parity has another so many bytes on, as when the page is several shorter ones. */
-function repeatsEvery({ sample, steps }: Layout, bytes: number): boolean {
+function repeatsEvery({ sample, steps }: Proven, bytes: number): boolean {
   const ends = new Set(steps.map(({ parity }) => parity.at(-1)![1] - 1));
   return bytes < sample.rawSize && [...ends].every((end) => ends.has((end + 8 * bytes) % (8 * sample.rawSize)));
 }
@@ -52,7 +56,7 @@ export class BchSearch {
     polys: readonly number[],
     guesses: Guesses,
     limit: number,
-  ): Work<Layout | undefined> {
+  ): Work<Proven | undefined> {
     let spent = 0;
     const finder = new CodewordFinder(sample.rawSize);
     for (let first = 0; first < pairs.length; first += PAIRS_A_ROUND) {
@@ -68,7 +72,9 @@ export class BchSearch {
           const work = finder.takeWork();
           spent += work;
           yield work;
-          const layout = isLead ? yield* this.follow(sample, field, order) : undefined;
+          const layout = isLead
+            ? yield* this.follow(sample, { field, order, patience: LEAST_PATIENCE + 2 * first })
+            : undefined;
           if (layout) return layout;
         }
       }
@@ -77,14 +83,16 @@ export class BchSearch {
   }
 
   /** A codeword also shows in pages of a multiple of the true size, and some show in a part of it. */
-  private *follow(lead: Sample, field: Field, order: Order): Work<Layout | undefined> {
-    this.followed.add(`${field.poly} ${order}`);
-    const related = this.samples.filter(({ rawSize }) => rawSize % lead.rawSize === 0 || lead.rawSize % rawSize === 0);
-    for (const sample of new Set([lead, ...related])) {
-      const layout = yield* this.complete(sample, field, order);
+  private *follow(first: Sample, lead: Lead): Work<Proven | undefined> {
+    this.followed.add(`${lead.field.poly} ${lead.order}`);
+    const related = this.samples.filter(
+      ({ rawSize }) => rawSize % first.rawSize === 0 || first.rawSize % rawSize === 0,
+    );
+    for (const sample of new Set([first, ...related])) {
+      const layout = yield* this.complete(sample, lead);
       if (!layout) continue;
       for (const part of related.filter(({ rawSize }) => repeatsEvery(layout, rawSize))) {
-        const shorter = yield* this.complete(part, field, order);
+        const shorter = yield* this.complete(part, lead);
         if (shorter) return shorter;
       }
       return layout;
@@ -92,11 +100,12 @@ export class BchSearch {
     return undefined;
   }
 
-  private *complete(sample: Sample, field: Field, order: Order): Work<Layout | undefined> {
+  private *complete(sample: Sample, lead: Lead): Work<Proven | undefined> {
+    const { field, order } = lead;
     const sightings: Sighting[] = [];
     const layout = yield* within(
       COMPLETING,
-      collectSteps(sample, { field, order, sightings }, (steps, isLast) => layOutBch(sample, order, steps, isLast)),
+      collectSteps(sample, lead, sightings, (steps, isLast) => layOutBch(sample, order, steps, isLast)),
     );
     const trace = traceOf(field.poly, order, sightings);
     if (trace && trace.pairs > (this.trace?.pairs ?? 0)) this.trace = trace;

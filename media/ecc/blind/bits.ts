@@ -1,16 +1,11 @@
 /** A raw page as one string of bits. Every position in this folder counts bits of that string. */
-
-export const ORDERS = ['msb', 'lsb', 'nibble'] as const;
-export type Order = (typeof ORDERS)[number];
+import { BIT_ORDERS, type BitOrder } from '../descriptor.js';
 
 /** From a first bit up to, but without, a last. */
 export type Range = readonly [from: number, to: number];
 
-/** XORed with a bit's place in its byte, this gives the bit's number. */
-const TWISTS: Readonly<Record<Order, number>> = { msb: 7, lsb: 0, nibble: 3 };
-
-export function bitAt(page: Uint8Array, order: Order, position: number): number {
-  return (page[position >> 3]! >> ((position & 7) ^ TWISTS[order])) & 1;
+export function bitAt(page: Uint8Array, order: BitOrder, position: number): number {
+  return (page[position >> 3]! >> ((position & 7) ^ BIT_ORDERS[order])) & 1;
 }
 
 export const lengthOf = (ranges: readonly Range[]): number => ranges.reduce((sum, [from, to]) => sum + to - from, 0);
@@ -19,9 +14,9 @@ export const overlap = (a: readonly Range[], b: readonly Range[]): boolean =>
   a.some(([from, to]) => b.some((other) => from < other[1] && other[0] < to));
 
 /** The bits in these ranges, one a byte. */
-export function gather(page: Uint8Array, order: Order, ranges: readonly Range[]): Uint8Array {
+export function gather(page: Uint8Array, order: BitOrder, ranges: readonly Range[]): Uint8Array {
   const bits = new Uint8Array(lengthOf(ranges));
-  const twist = TWISTS[order];
+  const twist = BIT_ORDERS[order];
   let index = 0;
   for (const [from, to] of ranges) {
     for (let at = from; at < to; at++) bits[index++] = (page[at >> 3]! >> ((at & 7) ^ twist)) & 1;
@@ -30,17 +25,10 @@ export function gather(page: Uint8Array, order: Order, ranges: readonly Range[])
 }
 
 /** The bits in which two pages differ. */
-export function difference(a: Uint8Array, b: Uint8Array, order: Order): Uint8Array {
+export function difference(a: Uint8Array, b: Uint8Array, order: BitOrder): Uint8Array {
   const bytes = new Uint8Array(a.length);
   for (let at = 0; at < a.length; at++) bytes[at] = a[at]! ^ b[at]!;
   return gather(bytes, order, [[0, 8 * a.length]]);
-}
-
-/** Bits, one a byte, as the bytes that would hold them in a page. */
-export function packedHex(bits: ArrayLike<number>, order: Order): string {
-  const bytes = Buffer.alloc(Math.ceil(bits.length / 8));
-  for (let at = 0; at < bits.length; at++) bytes[at >> 3]! |= bits[at]! << ((at & 7) ^ TWISTS[order]);
-  return bytes.toString('hex');
 }
 
 /** The part of the ranges, taken as one string, that starts `skip` bits in. */

@@ -1,10 +1,12 @@
 /** Says what a search found, and what no search can know. */
 import { counted, hex } from '../../../quantities.js';
+import type { BitOrder } from '../descriptor.js';
 import type { Trace } from './bch.js';
-import { lengthOf, type Order } from './bits.js';
-import type { Layout } from './describe.js';
+import { lengthOf } from './bits.js';
+import type { Layout } from './layout.js';
+import type { Proven } from './verdict.js';
 
-const bchName = (poly: string, t: number, order: Order): string =>
+const bchName = (poly: string, t: number, order: BitOrder): string =>
   `a BCH code with t=${t}, polynomial ${poly} and ${order} order`;
 
 function codeName({ code, order, steps }: Layout): string {
@@ -13,13 +15,13 @@ function codeName({ code, order, steps }: Layout): string {
   return `a Hamming code of ${lengthOf(steps[0]!.parity)} bits${steps[0]!.cover.length > 1 ? ' in two lanes' : ''}`;
 }
 
-export function evidenceOf(layout: Layout): string {
-  const { sample, steps, xor, pages, tally } = layout;
+export function evidenceOf(layout: Proven): string {
+  const { sample, steps, xor, triedPages, writtenSteps, decodedSteps } = layout;
   const mask = xor === 'none' ? 'no mask' : xor === 'erased' ? 'the mask for erased steps' : 'a mask of its own';
   return (
     `Pages of ${sample.pageSize}+${sample.spareSize} bytes have ${counted(steps.length, 'step')} of ` +
-    `${codeName(layout)}, with ${mask}: ${tally.decoded} of the ${tally.written} written steps in ` +
-    `${counted(pages, 'sampled page')} decode.`
+    `${codeName(layout)}, with ${mask}: ${decodedSteps} of the ${writtenSteps} written steps in ` +
+    `${counted(triedPages, 'sampled page')} decode.`
   );
 }
 
@@ -36,7 +38,7 @@ export function unknownsOf({ sample, steps }: Layout, isPageSizeOpen: boolean): 
       ? `The first ${dataBits / 8} bytes are taken`
       : `${lengthOf(steps[0]!.data) / 8} bytes of each step are taken, from byte ${data[0]![0] / 8} in the first`;
     unknowns.push(
-      `The code covers ${extra} bytes more than the data, and does not say which bytes are data. ${taken}.`,
+      `The code covers ${counted(extra, 'byte')} more than the data, and does not say which bytes are data. ${taken}.`,
     );
   }
   if (data.some(([from, to]) => from <= marker && marker < to)) {

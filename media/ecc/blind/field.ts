@@ -1,4 +1,5 @@
-/** GF(2^m) by tables, and the location of errors from syndromes. */
+/** GF(2^m) by tables. */
+import { degreeOf } from '../codes.js';
 
 export interface Field {
   readonly poly: number;
@@ -11,7 +12,7 @@ export interface Field {
 }
 
 export function makeField(poly: number): Field {
-  const m = 31 - Math.clz32(poly);
+  const m = degreeOf(poly);
   const n = 2 ** m - 1;
   const exp = new Uint16Array(2 * n);
   const log = new Uint16Array(n + 1);

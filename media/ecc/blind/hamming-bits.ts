@@ -22,12 +22,6 @@ export interface TableBit {
   readonly isInverted: boolean;
 }
 
-export interface Match {
-  readonly bits: readonly TableBit[];
-  /** The pages in which the step has no flip. */
-  readonly clean: Column;
-}
-
 /** A chance match of all bits is out of the question in so many pages, and so is a mix-up of two. */
 export const LEAST_PAGES = 24;
 /** The highest address bit of the longest step. */
@@ -129,7 +123,11 @@ function totalBits(total: Column, addressBits: number, candidates: readonly Cand
 }
 
 /** The stored bits, in the bytes of `zone`, of every parity of `cover`. */
-export function matchParities(columns: Columns, cover: readonly number[], zone: readonly number[]): Match | undefined {
+export function matchParities(
+  columns: Columns,
+  cover: readonly number[],
+  zone: readonly number[],
+): TableBit[] | undefined {
   const zeros = new Int32Array(columns.all.length);
   const candidates = zone
     .flatMap((byte) => series(8 * byte, 8 * byte + 8))
@@ -156,5 +154,5 @@ export function matchParities(columns: Columns, cover: readonly number[], zone: 
   const positions = new Set(bits.map(({ position }) => position));
   if (positions.size < bits.length || bits.some(({ misses, lead }) => misses > 0 || lead < 2)) return undefined;
   const others = candidates.filter(({ position }) => !positions.has(position));
-  return { bits: [...bits, ...totalBits(total, named.size / 2, others, clean)], clean };
+  return [...bits, ...totalBits(total, named.size / 2, others, clean)];
 }

@@ -1,19 +1,19 @@
 /** Finds a Hamming code: its step, its lanes, the table of its bits and its mask. */
-import { bitAt, gather, packedHex, type Range, rangesOf, series } from './bits.js';
-import type { Layout } from './describe.js';
+import { packBits } from '../parameters.js';
+import { type Range, rangesOf, series } from './bits.js';
 import {
   type Columns,
   columnsOf,
   inversion,
   LEAST_PAGES,
-  type Match,
   matchParities,
   paritiesOf,
   type TableBit,
 } from './hamming-bits.js';
+import type { Layout } from './layout.js';
 import { type Sample, steadyBit } from './sample.js';
 import { matchSteps } from './strides.js';
-import { judge, looksErased, type Reading, sumOf, type Tally } from './verdict.js';
+import { judge, type Proven } from './verdict.js';
 import type { Work } from './work.js';
 
 interface HammingStep {
@@ -23,6 +23,7 @@ interface HammingStep {
   readonly bits: readonly TableBit[];
 }
 
+const MOST_BITS = 32;
 const STEP_SIZES = [512, 256, 1024, 2048, 128];
 /** Two codes may share the data, taking this many bits in turn. With 0, one code has it all. */
 const LANE_WIDTHS = [0, 1, 8, 16, 4, 2];
@@ -36,10 +37,10 @@ function* matchLanes(
   const steps: HammingStep[] = [];
   for (const lane of width === 0 ? [0] : [0, width]) {
     const cover = series(...data).filter((position) => ((position - data[0]) & width) === lane);
-    const match: Match | undefined = matchParities(columns, cover, zone);
+    const bits = matchParities(columns, cover, zone);
     yield 200 * cover.length + 8000 * zone.length;
-    if (!match) return undefined;
-    steps.push({ data: lane === 0 ? [data] : [], cover, bits: match.bits });
+    if (!bits) return undefined;
+    steps.push({ data: lane === 0 ? [data] : [], cover, bits });
   }
   return steps;
 }
@@ -73,7 +74,7 @@ function shareTable(sample: Sample, steps: readonly HammingStep[]): HammingStep[
     bits: step.bits.toSorted((a, b) => names.indexOf(a.name) - names.indexOf(b.name)),
   });
   return [steps.map((step) => withFiller(sample, step)), steps.map(inOrder)].find(
-    (choice) => new Set(choice.map(tableOf)).size === 1,
+    (choice) => choice[0]!.bits.length <= MOST_BITS && new Set(choice.map(tableOf)).size === 1,
   );
 }
 
@@ -96,58 +97,24 @@ function codeOverCodes(sample: Sample, columns: Columns, steps: readonly Hamming
   return at === undefined ? [] : [{ data: [], cover, bits: bits.map((bit, i) => ({ ...bit, position: at + i })) }];
 }
 
-function readStep({ bits }: HammingStep, cover: readonly Range[], page: Uint8Array): Reading {
-  const covered = gather(page, 'msb', cover);
-  const stored = Uint8Array.from(bits, ({ position }) => bitAt(page, 'msb', position));
-  if (looksErased(covered, 1) && looksErased(stored, 1)) return 'erased';
-  let [odd, total] = [0, 0];
-  for (let at = 0; at < covered.length; at++) {
-    odd ^= (at ^ 7) & -covered[at]!;
-    total ^= covered[at]!;
-  }
-  const wrong = bits.filter(({ name, isInverted }, i) => {
-    const parity = ((odd >> Number(name.slice(1))) & 1) ^ (name.startsWith('E') ? total : 0);
-    return name !== '-' && (parity ^ +isInverted) !== stored[i];
-  });
-  if (wrong.length < 2) return wrong.map(({ position }) => -position);
-  // A flipped data bit changes one of each O and E, and the Os spell its address.
-  const addressBits = wrong.map(({ name }) => name.slice(1));
-  const pairs = bits.filter(({ name }) => name.startsWith('E')).length;
-  if (wrong.length !== pairs || new Set(addressBits).size !== pairs) return 'uncorrectable';
-  return [wrong.reduce((sum, { name }) => sum + (name.startsWith('O') ? 2 ** Number(name.slice(1)) : 0), 0)];
-}
-
-function* layOut(sample: Sample, columns: Columns, found: readonly HammingStep[]): Work<Layout | undefined> {
-  const shared = shareTable(sample, found);
-  if (!shared) return undefined;
+function layOut(sample: Sample, columns: Columns, shared: readonly HammingStep[]): Layout {
   const steps = [...shared, ...codeOverCodes(sample, columns, shared)];
-  const positions = steps.flatMap(({ bits }) => bits.map(({ position }) => position));
-  if (new Set(positions).size < positions.length) return undefined;
-  const tallies: Tally[] = [];
-  for (const step of steps) {
-    const cover = rangesOf(step.cover);
-    const tally = yield* judge(sample.pages, 6 * step.cover.length, (page) => readStep(step, cover, page));
-    if (!tally) return undefined;
-    tallies.push(tally);
-  }
   const { bits } = steps[0]!;
-  const mask = bits.map(({ isInverted }) => +isInverted);
+  const mask = bits.map(({ isInverted }) => +isInverted).join('');
   return {
     sample,
     code: { kind: 'hamming', bits: bits.map(({ name }) => name).join(' ') },
     order: 'msb',
-    xor: !mask.includes(1) ? 'none' : !mask.includes(0) ? 'erased' : packedHex(mask, 'msb'),
+    xor: !mask.includes('1') ? 'none' : !mask.includes('0') ? 'erased' : packBits(mask, 'msb').toString('hex'),
     steps: steps.map((step) => ({
       data: step.data,
       cover: rangesOf(step.cover),
       parity: rangesOf(step.bits.map(({ position }) => position)),
     })),
-    pages: sample.pages.length,
-    tally: sumOf(tallies),
   };
 }
 
-export function* findHamming(sample: Sample): Work<Layout | undefined> {
+export function* findHamming(sample: Sample): Work<Proven | undefined> {
   if (sample.pages.length < LEAST_PAGES) return undefined;
   const columns = columnsOf(sample);
   yield 12 * sample.rawSize * sample.pages.length;
@@ -157,8 +124,9 @@ export function* findHamming(sample: Sample): Work<Layout | undefined> {
       const groups = yield* matchSteps(sample, size, (at, zone) =>
         matchLanes(columns, [8 * at, 8 * (at + size)], width, zone),
       );
-      const layout = groups && (yield* layOut(sample, columns, groups.flat()));
-      if (layout) return layout;
+      const steps = groups && shareTable(sample, groups.flat());
+      const proven = steps && (yield* judge(layOut(sample, columns, steps), sample.pages.length));
+      if (proven) return proven;
     }
   }
   return undefined;

@@ -1,10 +1,11 @@
 /** Finds the Reed-Solomon code of TI's DaVinci, in any place: 8 symbols of 10 bits for 512 bytes. */
-import { gather, packedHex, type Range } from './bits.js';
-import type { Layout } from './describe.js';
+import { packBits } from '../parameters.js';
+import type { Range } from './bits.js';
 import { type Field, makeField, multiply, withRoots } from './field.js';
+import type { Layout } from './layout.js';
 import type { Sample } from './sample.js';
 import { matchSteps } from './strides.js';
-import { judge, locateErrors, looksErased, type Reading, sumOf, type Tally } from './verdict.js';
+import { judge, type Proven } from './verdict.js';
 import type { Work } from './work.js';
 
 const POLY = 0x409;
@@ -34,7 +35,6 @@ interface RsStep {
   readonly parity: Range;
   /** As a number whose bits, from the lowest, are those of the symbols, from the lowest power. */
   readonly mask: bigint;
-  readonly tally: Tally;
 }
 
 function encode({ field, generator }: Coder, data: Uint8Array): bigint {
@@ -54,14 +54,6 @@ function storedAt({ packing }: Coder, page: Uint8Array, at: number): bigint {
     : view.getBigUint64(2) | (BigInt(view.getUint16(0)) << 64n);
 }
 
-function decode({ field }: Coder, rest: bigint): Reading {
-  const symbols = ROOTS.map((_, power) => Number(BigInt.asUintN(SYMBOL_BITS, rest >> BigInt(SYMBOL_BITS * power))));
-  const syndromes = ROOTS.map((j) =>
-    symbols.reduce((sum, s, power) => sum ^ multiply(field, s, field.exp[j * power]!), 0),
-  );
-  return locateErrors(field, syndromes, STEP + 2 * T);
-}
-
 /** The mask that stored codes have in the most pages, if enough. `codes` has a page for each raw code. */
 function commonMask(coder: Coder, codes: ReadonlyMap<bigint, Uint8Array>, at: number): bigint | undefined {
   const counts = new Map<bigint, number>();
@@ -77,21 +69,13 @@ function commonMask(coder: Coder, codes: ReadonlyMap<bigint, Uint8Array>, at: nu
 
 function* matchStep(sample: Sample, coder: Coder, at: number, zone: readonly number[]): Work<RsStep | undefined> {
   const pages = sample.pages.slice(0, PAGES);
-  const raw = new Map(pages.map(({ bytes }) => [bytes, encode(coder, bytes.subarray(at, at + STEP))]));
-  const codes = new Map([...raw].map(([bytes, code]) => [code, bytes]));
+  const codes = new Map(pages.map(({ bytes }) => [encode(coder, bytes.subarray(at, at + STEP)), bytes]));
   yield 50 * STEP * pages.length;
   for (const window of zone.filter((first, index) => zone[index + CODE_BYTES - 1] === first + CODE_BYTES - 1)) {
     const mask = commonMask(coder, codes, window);
     yield 400 * codes.size;
     if (mask === undefined) continue;
-    const data: Range = [8 * at, 8 * (at + STEP)];
-    const parity: Range = [8 * window, 8 * (window + CODE_BYTES)];
-    const tally = yield* judge(pages, 50 * STEP, (page) =>
-      looksErased(gather(page, 'msb', [data, parity]), T)
-        ? 'erased'
-        : decode(coder, raw.get(page)! ^ storedAt(coder, page, window) ^ mask),
-    );
-    if (tally) return { data, parity, mask, tally };
+    return { data: [8 * at, 8 * (at + STEP)], parity: [8 * window, 8 * (window + CODE_BYTES)], mask };
   }
   return undefined;
 }
@@ -100,26 +84,26 @@ function nameOfMask(coder: Coder, mask: bigint): string {
   const erased = new Uint8Array(STEP).fill(0xff);
   if (mask === 0n) return 'none';
   if (mask === (encode(coder, erased) ^ storedAt(coder, erased, 0))) return 'erased';
-  const bits = Array.from(mask.toString(2).padStart(8 * CODE_BYTES, '0'), Number);
-  return packedHex(coder.packing.first === 'low' ? bits.reverse() : bits, coder.packing.order);
+  const bits = Array.from(mask.toString(2).padStart(8 * CODE_BYTES, '0'));
+  const { first, order } = coder.packing;
+  return packBits((first === 'low' ? bits.reverse() : bits).join(''), order).toString('hex');
 }
 
-export function* findReedSolomon(sample: Sample): Work<Layout | undefined> {
+export function* findReedSolomon(sample: Sample): Work<Proven | undefined> {
   const field = makeField(POLY);
   for (const packing of PACKINGS) {
     const coder = { field, generator: withRoots(field, ROOTS), packing };
     const steps = yield* matchSteps(sample, STEP, (at, zone) => matchStep(sample, coder, at, zone));
     if (!steps || steps.some(({ mask }) => mask !== steps[0]!.mask)) continue;
-    if (new Set(steps.map(({ parity }) => parity[0])).size < steps.length) continue;
-    return {
+    const layout: Layout = {
       sample,
       code: { kind: 'rs', poly: `0x${POLY.toString(16)}`, t: T, first: packing.first },
       order: packing.order,
       xor: nameOfMask(coder, steps[0]!.mask),
       steps: steps.map(({ data, parity }) => ({ data: [data], cover: [data], parity: [parity] })),
-      pages: Math.min(sample.pages.length, PAGES),
-      tally: sumOf(steps.map(({ tally }) => tally)),
     };
+    const proven = yield* judge(layout, PAGES);
+    if (proven) return proven;
   }
   return undefined;
 }

@@ -1,5 +1,6 @@
 /** Picks the pages that a search works on: written, unlike each other, and from all over the dump. */
-import { bitAt, type Order } from './bits.js';
+import type { BitOrder } from '../descriptor.js';
+import { bitAt } from './bits.js';
 import type { Work } from './work.js';
 
 export interface Dump {
@@ -120,7 +121,7 @@ export function showsSpare({ pages, rawSize }: Sample): boolean {
 }
 
 /** The value that a bit has in at least this share of the pages, if it has one. */
-export function steadyBit({ pages }: Sample, order: Order, position: number, share: number): number | undefined {
+export function steadyBit({ pages }: Sample, order: BitOrder, position: number, share: number): number | undefined {
   const ones = pages.reduce((sum, { bytes }) => sum + bitAt(bytes, order, position), 0);
   if (ones >= share * pages.length) return 1;
   return pages.length - ones >= share * pages.length ? 0 : undefined;

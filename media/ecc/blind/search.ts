@@ -1,9 +1,12 @@
 /** Finds the page format of a dump that no named scheme explains. */
+import { PAGE_SIZES } from '../../chip.js';
+import type { Descriptor } from '../descriptor.js';
 import { BchSearch } from './bch.js';
-import { describe, type Descriptor, type Layout } from './describe.js';
 import { evidenceOf, noteOf, unknownsOf } from './explain.js';
 import { fewGuesses, firstGuesses } from './guesses.js';
 import { findHamming } from './hamming.js';
+import { toDescriptor } from './layout.js';
+import { withPadding } from './padding.js';
 import { unusualPolynomials, USUAL_POLYNOMIALS } from './polynomials.js';
 import { findReedSolomon } from './reed-solomon.js';
 import {
@@ -16,6 +19,7 @@ import {
   showsSpare,
   takeSample,
 } from './sample.js';
+import type { Proven } from './verdict.js';
 import { inShares, MILLISECOND, SECOND, within, type Work } from './work.js';
 
 export interface SearchHints {
@@ -48,14 +52,12 @@ const TOTAL_WORK = 25 * SECOND;
 
 /** The shortest first. */
 function shapesOf(size: number, { pageSize, spareSize }: SearchHints): Shape[] {
-  if (pageSize !== undefined && spareSize !== undefined) return spareSize > 0 ? [{ pageSize, spareSize }] : [];
-  return Object.entries(SPARE_SIZES)
-    .flatMap(([page, spares]) =>
-      (spareSize === undefined ? spares : [spareSize]).map((spare) => ({ pageSize: Number(page), spareSize: spare })),
-    )
-    .filter((shape) => shape.pageSize === (pageSize ?? shape.pageSize))
-    .filter((shape) => shape.spareSize > 0 && shape.spareSize <= shape.pageSize / 4)
-    .filter((shape) => size % (shape.pageSize + shape.spareSize) === 0);
+  const isGiven = pageSize !== undefined && spareSize !== undefined;
+  return PAGE_SIZES.filter((page) => page === (pageSize ?? page)).flatMap((page) =>
+    (spareSize === undefined ? SPARE_SIZES[page]! : [spareSize])
+      .filter((spare) => spare > 0 && spare <= page / 4 && (isGiven || size % (page + spare) === 0))
+      .map((spare) => ({ pageSize: page, spareSize: spare })),
+  );
 }
 
 function* takeSamples(dump: Dump, hints: SearchHints): Work<Sample[]> {
@@ -69,7 +71,7 @@ function* takeSamples(dump: Dump, hints: SearchHints): Work<Sample[]> {
   return samples.filter(({ pages }) => pages.length >= LEAST_PAGES);
 }
 
-function* findLayout(samples: readonly Sample[], bch: BchSearch): Work<Layout | undefined> {
+function* findLayout(samples: readonly Sample[], bch: BchSearch): Work<Proven | undefined> {
   const likely = samples.find(showsSpare);
   for (const sample of new Set([...(likely ? [likely] : []), ...samples])) {
     const pairs = pairsOf(sample, GLANCE.pairs);
@@ -101,7 +103,11 @@ function* search(dump: Dump, hints: SearchHints): Work<FoundFormat | undefined> 
   const isPageSizeOpen =
     layout.steps.filter(({ data }) => data.length > 0).length === 1 &&
     samples.some((other) => other.pageSize > pageSize && other.rawSize % rawSize === 0);
-  return { descriptor: describe(layout), evidence: evidenceOf(layout), unknowns: unknownsOf(layout, isPageSizeOpen) };
+  return {
+    descriptor: toDescriptor(withPadding(layout)),
+    evidence: evidenceOf(layout),
+    unknowns: unknownsOf(layout, isPageSizeOpen),
+  };
 }
 
 /** Yields the share of its greatest effort that it has spent. The caller may stop at any yield. */

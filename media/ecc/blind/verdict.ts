@@ -1,108 +1,108 @@
-/** Decides whether a step's code, as guessed, is the one that the sampled pages have. */
-import { type Field, multiply } from './field.js';
+/** Decides whether a guessed layout is the one that the sampled pages have, by repairing copies of them. */
+import { strengthOf } from '../codes.js';
+import { DescriptorError } from '../descriptor-error.js';
+import { correctPages } from '../engine.js';
+import { type EccLayout, makeLayout, type StepSpans, stepSpans } from '../layout.js';
+import { allocate } from '../memory.js';
+import { readFormat } from '../read-descriptor.js';
+import { type Layout, toDescriptor } from './layout.js';
 import type { Page } from './sample.js';
-import type { Work } from './work.js';
+import { MILLISECOND, type Work } from './work.js';
 
-/** The places that decoding a step would change. A step that was never programmed says nothing. */
-export type Reading = readonly number[] | 'erased' | 'uncorrectable';
+/** A layout that the pages bear out. */
+export interface Proven extends Layout {
+  readonly triedPages: number;
+  readonly writtenSteps: number;
+  readonly decodedSteps: number;
+  /** The pages in which every step decodes, and none is erased. */
+  readonly explained: readonly Page[];
+}
 
-/** Counts of sampled steps. */
-export interface Tally {
-  readonly written: number;
-  readonly decoded: number;
+/** One step in one page. */
+interface Reading {
+  readonly page: Page;
+  /** Negative if it is beyond repair. */
+  readonly flips: number;
 }
 
 const CONVINCING = 0.7;
 const LEAST_CLEAN = 3;
-/** Wear does not strike one place this often. A code that is nearly right does, and would change intact data there. */
-const SUSPICIOUS_REPEATS = 3;
 /** A longer page holds up to this many of a shorter size. */
 const PERIODS = [2, 4, 8, 16];
+const LARGEST_PAGE = 8192 + 2048;
+
+let room: Buffer | undefined;
+
+function engineLayout(layout: Layout): EccLayout | undefined {
+  try {
+    return makeLayout('guess', 'guess', readFormat(toDescriptor(layout)));
+  } catch (error) {
+    if (error instanceof DescriptorError) return undefined;
+    throw error;
+  }
+}
 
 /** If the true page is longer, some of its parts may follow the guess while others never do. */
-function failsPeriodically(written: readonly Page[], decoded: ReadonlySet<Page>): boolean {
+function failsPeriodically(readings: readonly Reading[]): boolean {
   return PERIODS.some((period) =>
-    written.slice(0, 4 * period).some(({ index }) => {
-      const alike = written.filter((page) => (page.index - index) % period === 0);
-      return alike.length >= 6 && !alike.some((page) => decoded.has(page));
-    }),
+    Array.from({ length: period }, (_, place) => readings.filter(({ page }) => page.index % period === place)).some(
+      (alike) => alike.length >= 6 && alike.every(({ flips }) => flips < 0),
+    ),
   );
 }
 
-/** Undefined unless the pages bear the guess out. `cost` is the work of one reading. */
-export function* judge(
-  pages: readonly Page[],
-  cost: number,
-  read: (page: Uint8Array) => Reading,
-): Work<Tally | undefined> {
-  const written: Page[] = [];
-  const decoded = new Set<Page>();
-  const repeats = new Map<number, number>();
-  let clean = 0;
+const decoded = (readings: readonly Reading[]): number => readings.filter(({ flips }) => flips >= 0).length;
+
+function isConvincing(readings: readonly Reading[]): boolean {
+  return (
+    readings.filter(({ flips }) => flips === 0).length >= LEAST_CLEAN &&
+    decoded(readings) >= CONVINCING * readings.length &&
+    !failsPeriodically(readings)
+  );
+}
+
+/** Counts each bit that differs, and gives the highest count that one of them has reached. */
+function countChanges(before: Uint8Array, after: Uint8Array, counts: Uint16Array): number {
+  let most = 0;
+  for (let at = 0; at < before.length; at++) {
+    for (let changed = before[at]! ^ after[at]!, bit = 0; changed > 0; changed >>= 1, bit++) {
+      if (changed & 1) most = Math.max(most, ++counts[8 * at + bit]!);
+    }
+  }
+  return most;
+}
+
+function isErased(page: Buffer, { cover, parity }: StepSpans): boolean {
+  return [parity, cover].every((spans) =>
+    spans.every(({ at, length, mask }) => page.subarray(at, at + length).every((byte) => (byte & mask) === mask)),
+  );
+}
+
+/** Tries the layout on the sample's first pages. */
+export function* judge(layout: Layout, pageCount: number): Work<Proven | undefined> {
+  const { rawSize } = layout.sample;
+  const pages = layout.sample.pages.slice(0, pageCount);
+  const ecc = engineLayout(layout);
+  yield 2 * MILLISECOND;
+  if (!ecc) return undefined;
+  // Wear does not strike one bit this often. A code that is nearly right does, and would change intact data there.
+  const suspicious = 3 + Number(pages.length > 32) + Number(pages.length > 128);
+  const copy = (room ??= allocate(LARGEST_PAGE)).subarray(0, rawSize);
+  const flips = new Int8Array(ecc.steps);
+  const changes = new Uint16Array(8 * rawSize);
+  const readings = layout.steps.map((): Reading[] => []);
+  const explained: Page[] = [];
   for (const page of pages) {
-    const reading = read(page.bytes);
-    yield cost;
-    if (reading === 'erased') continue;
-    written.push(page);
-    if (reading !== 'uncorrectable') {
-      decoded.add(page);
-      if (reading.length === 0) clean++;
-      for (const place of reading) repeats.set(place, (repeats.get(place) ?? 0) + 1);
-    }
-    if (written.length - decoded.size > (1 - CONVINCING) * pages.length) return undefined;
+    copy.set(page.bytes);
+    correctPages(ecc, copy, flips, new Uint8Array(1));
+    if (countChanges(page.bytes, copy, changes) >= suspicious) return undefined;
+    // A step that was never programmed says nothing.
+    const written = stepSpans(ecc).flatMap((spans, step) => (isErased(copy, spans) ? [] : [step]));
+    for (const step of written) readings[step]!.push({ page, flips: flips[step]! });
+    if (written.length === ecc.steps && !flips.includes(-1)) explained.push(page);
+    yield 5 * rawSize + 1000 * ecc.steps * strengthOf(layout.code);
   }
-  const isConvincing =
-    clean >= LEAST_CLEAN &&
-    decoded.size >= CONVINCING * written.length &&
-    Math.max(0, ...repeats.values()) < SUSPICIOUS_REPEATS + (pages.length >> 7) &&
-    !failsPeriodically(written, decoded);
-  return isConvincing ? { written: written.length, decoded: decoded.size } : undefined;
-}
-
-export function sumOf(tallies: readonly Tally[]): Tally {
-  return tallies.reduce((a, b) => ({ written: a.written + b.written, decoded: a.decoded + b.decoded }));
-}
-
-/** Whether so few bits are 0 that they can all be flips. */
-export function looksErased(bits: Uint8Array, t: number): boolean {
-  let zeros = 0;
-  for (let at = bits.indexOf(0); at >= 0 && zeros <= t; at = bits.indexOf(0, at + 1)) zeros++;
-  return zeros <= t;
-}
-
-/** Berlekamp and Massey's shortest recurrence for the syndromes, lowest power first. */
-function errorLocator(field: Field, syndromes: readonly number[]): number[] {
-  let [locator, previous, previousMiss, age] = [[1], [1], 1, 1];
-  for (let at = 0; at < syndromes.length; at++, age++) {
-    const miss = locator.reduce((sum, term, i) => sum ^ multiply(field, term, syndromes[at - i] ?? 0), 0);
-    if (miss === 0) continue;
-    const scale = field.exp[field.log[miss]! + field.n - field.log[previousMiss]!]!;
-    const grows = 2 * (locator.length - 1) <= at;
-    const next = Array.from(
-      { length: grows ? at + 3 - locator.length : locator.length },
-      (_, i) => (locator[i] ?? 0) ^ multiply(field, scale, previous[i - age] ?? 0),
-    );
-    if (grows) [previous, previousMiss, age] = [locator, miss, 0];
-    locator = next;
-  }
-  return locator;
-}
-
-/** The powers of x at which a word of `length` symbols is wrong, from its syndromes at alpha^1 to alpha^2t. */
-export function locateErrors(field: Field, syndromes: readonly number[], length: number): Reading {
-  const { exp, log, n } = field;
-  const locator = errorLocator(field, syndromes);
-  const count = locator.length - 1;
-  if (2 * count > syndromes.length) return 'uncorrectable';
-  const values = new Uint16Array(count === 0 ? 0 : length);
-  locator.forEach((term, i) => {
-    if (term === 0) return;
-    for (let at = 0, power = log[term]!; at < values.length; at++) {
-      values[at]! ^= exp[power]!;
-      power += power < i ? n - i : -i;
-    }
-  });
-  const places: number[] = [];
-  for (let at = values.indexOf(0); at >= 0; at = values.indexOf(0, at + 1)) places.push(at);
-  return places.length === count ? places : 'uncorrectable';
+  if (!readings.every(isConvincing)) return undefined;
+  const all = readings.flat();
+  return { ...layout, triedPages: pages.length, writtenSteps: all.length, decodedSteps: decoded(all), explained };
 }
