@@ -95,6 +95,12 @@ test('every primitive polynomial is tried, with progress', () => {
   assert.ok(shares.length > 3 && shares.every((share, i) => share > (shares[i - 1] ?? 0) && share <= 1));
 });
 
+test('a strong code is not taken for the weaker one that the cube of its root gives', () => {
+  // The cube of a root of 0x350d is a root of 0x201b, which is tried first.
+  const format = inSpare('0x350d', 8);
+  assert.deepEqual(searchToEnd(dumpOf(format, 16)).found.descriptor, format);
+});
+
 test('noise, constant data, bare data and nearly empty chips are soon given up', () => {
   const size = 1024 * RAW;
   const nearlyEmpty = Buffer.alloc(size, 0xff);

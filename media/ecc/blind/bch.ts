@@ -3,7 +3,7 @@ import { BIT_ORDERS, type BitOrder } from '../descriptor.js';
 import { layOutBch } from './bch-layout.js';
 import { collectSteps, type Lead, type Sighting } from './bch-steps.js';
 import { difference } from './bits.js';
-import { CodewordFinder, type Guesses } from './codewords.js';
+import { type Codeword, CodewordFinder, type Guesses, LEAST_T, truePolynomial } from './codewords.js';
 import { makeField } from './field.js';
 import { areApart, type Pair, type Sample } from './sample.js';
 import type { Proven } from './verdict.js';
@@ -29,7 +29,7 @@ const PAIRS_A_ROUND = 3;
 const LEAST_BLOCK = 32;
 
 function traceOf(poly: number, order: BitOrder, sightings: readonly Sighting[]): Trace | undefined {
-  if (sightings.length < 2) return undefined;
+  if (sightings.length < 5 && sightings.filter(({ t }) => t > LEAST_T).length < 2) return undefined;
   const twins = sightings.filter(({ pair }) => areApart(pair, LEAST_BLOCK)).length;
   const t = sightings.map((sighting) => sighting.t).sort((a, b) => a - b)[sightings.length >> 1]!;
   return { poly, order, t, pairs: sightings.length, isScrambled: twins >= 3 && twins >= 0.75 * sightings.length };
@@ -45,6 +45,7 @@ export class BchSearch {
   /** The best lead that came to nothing. */
   trace: Trace | undefined;
   private readonly followed = new Set<string>();
+  private readonly doubted = new Map<string, Uint8Array>();
 
   /** `samples` has one for each page size, the shortest first. */
   constructor(private readonly samples: readonly Sample[]) {}
@@ -68,13 +69,19 @@ export class BchSearch {
         const field = makeField(poly);
         finder.use(field);
         for (const { order, bits } of differences) {
-          const isLead = !this.followed.has(`${poly} ${order}`) && finder.find(bits, guesses).length > 0;
+          const [word] = this.followed.has(`${poly} ${order}`) ? [] : finder.find(bits, guesses);
           const work = finder.takeWork();
           spent += work;
           yield work;
-          const layout = isLead
-            ? yield* this.follow(sample, { field, order, patience: LEAST_PATIENCE + 2 * first })
-            : undefined;
+          if (!word || !this.isLead(`${poly} ${order}`, word, bits)) continue;
+          const lead = {
+            field: makeField(truePolynomial(field, bits, word)),
+            order,
+            patience: LEAST_PATIENCE + 2 * first,
+          };
+          const isNew = !this.followed.has(`${lead.field.poly} ${order}`);
+          this.followed.add(`${poly} ${order}`).add(`${lead.field.poly} ${order}`);
+          const layout = isNew ? yield* this.follow(sample, lead) : undefined;
           if (layout) return layout;
         }
       }
@@ -82,9 +89,15 @@ export class BchSearch {
     return undefined;
   }
 
+  /** Chance makes a codeword of the least strength in about one pair in a thousand, so it takes a second of those. */
+  private isLead(key: string, { t }: Codeword, bits: Uint8Array): boolean {
+    const earlier = this.doubted.get(key) ?? bits;
+    this.doubted.set(key, bits);
+    return t > LEAST_T || Buffer.compare(earlier, bits) !== 0;
+  }
+
   /** A codeword also shows in pages of a multiple of the true size, and some show in a part of it. */
   private *follow(first: Sample, lead: Lead): Work<Proven | undefined> {
-    this.followed.add(`${lead.field.poly} ${lead.order}`);
     const related = this.samples.filter(
       ({ rawSize }) => rawSize % first.rawSize === 0 || first.rawSize % rawSize === 0,
     );

@@ -5,8 +5,8 @@
  * codeword if the sums at its ends are equal. Two pieces are one if the first's sum, moved across the gap, equals the
  * second's. Chance does that once in 2^26 tries, so each match is then put to the higher syndromes.
  */
-import type { Range } from './bits.js';
-import type { Field } from './field.js';
+import { type Range, series } from './bits.js';
+import { type Field, minimalPolynomial } from './field.js';
 
 /** The bits from `start` to `end`, less those from `joint` to `resume`. In one piece, those two are equal. */
 export interface Span {
@@ -35,7 +35,7 @@ export interface Guesses {
   readonly gaps: readonly Range[];
 }
 
-const LEAST_T = 3;
+export const LEAST_T = 3;
 const MOST_T = 72;
 
 export const piecesOf = ({ start, joint, resume, end }: Span): Range[] =>
@@ -46,10 +46,10 @@ export const piecesOf = ({ start, joint, resume, end }: Span): Range[] =>
         [resume, end],
       ];
 
-/** The number of successive odd powers of alpha that are roots of the span. */
-function strength({ exp, n }: Field, bits: Uint8Array, { start, joint, resume, end }: Span): number {
+/** The number of successive odd powers of alpha^base that are roots of the span. */
+function strength({ exp, n }: Field, bits: Uint8Array, { start, joint, resume, end }: Span, base = 1): number {
   for (let t = 0; t < MOST_T; t++) {
-    const j = 2 * t + 1;
+    const j = ((2 * t + 1) * base) % n;
     let syndrome = 0;
     for (let at = end, power = 0; at > start;) {
       if (at === resume) at = joint;
@@ -59,6 +59,24 @@ function strength({ exp, n }: Field, bits: Uint8Array, { start, joint, resume, e
     if (syndrome !== 0) return t;
   }
   return MOST_T;
+}
+
+/**
+ * A word with the roots a^1 to a^15 also has b, b^3 and b^5 for b = a^3, and so passes for one of a weaker code with
+ * another polynomial. This gives the polynomial under which it is strongest.
+ */
+export function truePolynomial(field: Field, bits: Uint8Array, word: Codeword): number {
+  const { n } = field;
+  let best = { base: 1, t: word.t };
+  for (let k = 3; k < 2 * MOST_T; k += 2) {
+    // If alpha is a^k, then a is alpha^base, where k * base is 1 more than a multiple of n.
+    const multiple = series(1, k).find((times) => (times * n + 1) % k === 0);
+    if (multiple === undefined) continue;
+    const base = (multiple * n + 1) / k;
+    const t = strength(field, bits, word, base);
+    if (t > best.t) best = { base, t };
+  }
+  return minimalPolynomial(field, best.base);
 }
 
 /** The buffers of a search on pages of one size. */

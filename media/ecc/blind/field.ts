@@ -38,3 +38,9 @@ export function withRoots(field: Field, exponents: Iterable<number>): number[] {
   }
   return product;
 }
+
+/** Of alpha^exponent, which must have m conjugates. */
+export function minimalPolynomial(field: Field, exponent: number): number {
+  const conjugates = Array.from({ length: field.m }, (_, doublings) => (exponent * 2 ** doublings) % field.n);
+  return withRoots(field, conjugates).reduceRight((poly, bit) => 2 * poly + bit);
+}

@@ -48,7 +48,7 @@ const LEAST_PAGES = 4;
 const GLANCE = { pairs: 12, work: 40 * MILLISECOND };
 const USUAL = { pairs: 400, work: 3 * SECOND };
 const UNUSUAL = { pairs: 24, work: 15 * SECOND };
-const TOTAL_WORK = 25 * SECOND;
+const TOTAL_WORK = 22 * SECOND;
 
 /** The shortest first. */
 function shapesOf(size: number, { pageSize, spareSize }: SearchHints): Shape[] {
@@ -72,13 +72,15 @@ function* takeSamples(dump: Dump, hints: SearchHints): Work<Sample[]> {
 }
 
 function* findLayout(samples: readonly Sample[], bch: BchSearch): Work<Proven | undefined> {
-  const likely = samples.find(showsSpare);
-  for (const sample of new Set([...(likely ? [likely] : []), ...samples])) {
+  const withSpare = samples.filter(showsSpare);
+  const [likely] = withSpare;
+  for (const sample of new Set([...withSpare, ...samples])) {
     const pairs = pairsOf(sample, GLANCE.pairs);
-    const layout =
-      (yield* bch.scan(sample, pairs, USUAL_POLYNOMIALS, firstGuesses(sample), GLANCE.work)) ??
-      (yield* findHamming(sample)) ??
-      (yield* findReedSolomon(sample));
+    const bchLayout = yield* bch.scan(sample, pairs, USUAL_POLYNOMIALS, firstGuesses(sample), GLANCE.work);
+    if (bchLayout) return bchLayout;
+    // Only BCH can fill the whole spare.
+    if (!withSpare.includes(sample)) continue;
+    const layout = (yield* findHamming(sample)) ?? (yield* findReedSolomon(sample));
     if (layout) return layout;
   }
   // The long phases are only for dumps that seem to have a spare area.
