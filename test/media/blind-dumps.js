@@ -194,9 +194,7 @@ export function trial(seed) {
   const stepSize = format.steps[0].data[0][1];
   const rate = (random(6) / 10) * (format.code.kind === 'hamming' ? Math.min(512 / stepSize, 1) : 1);
   const pages = writtenPages(format, 160, seed);
-  const started = performance.now();
   const { found } = searchToEnd(wear(chipOf(format, pages, seed), rate, seed));
-  const ms = performance.now() - started;
   const isRight = found?.descriptor && encodesAlike(found.descriptor, format, pages.slice(0, 12));
-  return { format, rate, found, ms, outcome: isRight ? 'right' : found?.descriptor ? 'wrong' : 'missed' };
+  return { format, rate, found, outcome: isRight ? 'right' : found?.descriptor ? 'wrong' : 'missed' };
 }

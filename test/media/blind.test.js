@@ -21,7 +21,7 @@ const BCH8 = inSpare('0x201b', 8);
 const dumpOf = (format, count, seed = 'dump') => Buffer.concat(writtenPages(format, count, seed));
 
 test('formats drawn at random are found in worn dumps', () => {
-  const seeds = Array.from({ length: 16 * FUZZ_SCALE }, (_, seed) => seed);
+  const seeds = Array.from({ length: 20 * FUZZ_SCALE }, (_, index) => 30 + index);
   const failures = seeds.map(trial).filter(({ outcome }) => outcome !== 'right');
   assert.deepEqual(
     failures.filter(({ outcome }) => outcome === 'wrong'),
@@ -31,14 +31,16 @@ test('formats drawn at random are found in worn dumps', () => {
 });
 
 test('the answer is the descriptor, with its evidence', () => {
-  const dump = wear(dumpOf(BCH8, 64), 0.2, 'plain');
+  const { encode } = pageEncoder(BCH8);
+  const numbered = (sector) => encode(noise(2048, sector)).fill(sector, 2050, 2051);
+  const dump = wear(Buffer.concat(Array.from({ length: 64 }, (_, sector) => numbered(sector))), 0.2, 'plain');
   const { found } = searchToEnd(dump);
   assert.deepEqual(found.descriptor, BCH8);
   assert.match(
     found.evidence,
     /^Pages of 2048\+64 bytes have 4 steps of a BCH code with t=8, .* \d+ sampled pages decode\.$/,
   );
-  assert.deepEqual(found.unknowns, []);
+  assert.match(found.unknowns.join('|'), /^Pages also differ in 1 byte that no step has[^|]*$/);
   assert.deepEqual(searchToEnd(dump).found, found);
 });
 

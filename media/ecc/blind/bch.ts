@@ -23,8 +23,8 @@ const ORDERS = Object.keys(BIT_ORDERS) as BitOrder[];
 /** A lead that was long in coming shows a worn dump, and so gets more pairs than this. */
 const LEAST_PATIENCE = 80;
 const COMPLETING = 3 * SECOND;
-/** Each round makes its fields anew, as thousands are too many to keep. */
-const PAIRS_A_ROUND = 3;
+/** Each round makes its fields anew, as thousands are too many to keep. It takes enough pairs to be worth that. */
+const BYTES_A_ROUND = 2048;
 /** A block has a multiple of this many pages. */
 const LEAST_BLOCK = 32;
 
@@ -60,9 +60,10 @@ export class BchSearch {
   ): Work<Proven | undefined> {
     let spent = 0;
     const finder = new CodewordFinder(sample.rawSize);
-    for (let first = 0; first < pairs.length; first += PAIRS_A_ROUND) {
+    const pairsARound = Math.ceil(BYTES_A_ROUND / sample.rawSize);
+    for (let first = 0; first < pairs.length; first += pairsARound) {
       const differences = pairs
-        .slice(first, first + PAIRS_A_ROUND)
+        .slice(first, first + pairsARound)
         .flatMap(([a, b]) => ORDERS.map((order) => ({ order, bits: difference(a.bytes, b.bytes, order) })));
       for (const poly of polys) {
         if (spent > limit || this.trace?.isScrambled) return undefined;

@@ -2,8 +2,9 @@
 import { counted, hex } from '../../../quantities.js';
 import type { BitOrder } from '../descriptor.js';
 import type { Trace } from './bch.js';
-import { lengthOf } from './bits.js';
+import { lengthOf, series } from './bits.js';
 import type { Layout } from './layout.js';
+import { steadyBit } from './sample.js';
 import type { Proven } from './verdict.js';
 
 const bchName = (poly: string, t: number, order: BitOrder): string =>
@@ -25,8 +26,18 @@ export function evidenceOf(layout: Proven): string {
   );
 }
 
+/** Counts the bytes outside all steps that vary from page to page. */
+function strayBytes({ sample, order, steps, explained }: Proven): number {
+  const isTaken = new Uint8Array(8 * sample.rawSize);
+  for (const range of steps.flatMap(({ cover, parity }) => [...cover, ...parity])) isTaken.fill(1, ...range);
+  const pages = { ...sample, pages: explained };
+  const isStray = (at: number): boolean => !isTaken[at] && steadyBit(pages, order, at, 0.9) === undefined;
+  return series(0, isTaken.length, 8).filter((first) => series(first, first + 8).some(isStray)).length;
+}
+
 /** `isPageSizeOpen` says that the dump also divides into pages of a multiple of the size that was found. */
-export function unknownsOf({ sample, steps }: Layout, isPageSizeOpen: boolean): string[] {
+export function unknownsOf(layout: Proven, isPageSizeOpen: boolean): string[] {
+  const { sample, steps } = layout;
   const data = steps.flatMap((step) => step.data);
   const dataBits = lengthOf(data);
   const isStraight = data.every(([from], i) => from === (data[i - 1]?.[1] ?? 0));
@@ -45,6 +56,12 @@ export function unknownsOf({ sample, steps }: Layout, isPageSizeOpen: boolean): 
     unknowns.push(
       `Byte ${sample.pageSize}, the factory's bad-block marker, lies in the data. If the controller swaps it with ` +
         `another byte, as an i.MX does with byte 0, add "swap" to the descriptor, or one byte of each page reads wrong.`,
+    );
+  }
+  const stray = strayBytes(layout);
+  if (stray > 0) {
+    unknowns.push(
+      `Pages also differ in ${counted(stray, 'byte')} that no step has. That may be SectorInfo, or a further code over the spare.`,
     );
   }
   if (dataBits < marker) unknowns.push(`The steps hold only ${dataBits / 8} bytes of data in a page.`);
