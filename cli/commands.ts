@@ -37,7 +37,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     summary: "check an image's or a dump's CRCs and ECC, its contents and its boot chain",
     operands: ['IMAGE'],
     required: [],
-    optional: ['script', 'boot', 'report', ...SCRIPT, 'base', ...CHIP_FLAGS],
+    optional: ['script', 'boot', 'report', 'saveFormat', ...SCRIPT, 'base', ...CHIP_FLAGS],
   },
   boot: {
     summary: "run an image's or a dump's loaders on an emulated board",
@@ -57,7 +57,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     summary: 'make an image of a chip dump, detecting its settings',
     operands: ['DUMP...'],
     required: ['output'],
-    optional: ['repair', 'script', ...SCRIPT, ...CHIP_FLAGS],
+    optional: ['repair', 'saveFormat', 'script', ...SCRIPT, ...CHIP_FLAGS],
     note: 'With --repair, give several reads of one chip if you have them.',
   },
   upload: {
@@ -77,7 +77,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     summary: 'describe an image, a dump, or an NK.bin, nb0, HEX, CAB, ZIP or U-Boot environment file',
     operands: ['FILE'],
     required: [],
-    optional: CHIP_FLAGS,
+    optional: ['page', 'saveFormat', ...CHIP_FLAGS],
   },
   convert: {
     summary: 'convert between .bin, .nb0, Intel HEX and S-records',

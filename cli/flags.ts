@@ -84,6 +84,8 @@ export const FLAGS = {
   save: text('OUT', 'let the loaders erase, and write the chip as they leave it'),
   maxInstructions: number('N', 'give up after this many (default: 2000000000)'),
   report: text('FILE.html', 'write a page with the block map and the findings'),
+  page: number('N', "show this page in hexadecimal, counted from the chip's start"),
+  saveFormat: text('FILE.json', 'write the descriptor of the page format, for --ecc'),
   content: word<'raw' | 'data'>(
     'raw|data',
     'which export an android-sparse, bmap, hex or srec file stands for (default: raw)',
@@ -112,7 +114,7 @@ export const FLAGS = {
   pageSize: number('N', '512, 2048, 4096 or 8192'),
   spareSize: number('N', 'spare bytes a page'),
   blockSize: number('N', 'the erase block size, such as 128KiB'),
-  ecc: text('SCHEME', 'the ECC scheme, or SCHEME@OFFSET[/STRIDE]'),
+  ecc: text('SCHEME|FILE.json', 'the ECC scheme, SCHEME@OFFSET[/STRIDE], or a descriptor'),
   spareLayout: text('NAME', 'none, ti-legacy, ti, ti-elm, ti-elm-bch16 or s3c'),
   badBlocks: list('3,17|@FILE', 'physical block numbers; may be repeated'),
   badBlockPolicy: word<'skip' | 'relocate'>('POLICY', 'skip (default) or relocate'),

@@ -1,4 +1,5 @@
 import { BOARDS, derived, type Settings } from '../media/boards.js';
+import { CONTROLLER_SCHEMES } from '../media/ecc/controllers.js';
 import { ECC_SCHEMES } from '../media/ecc/schemes.js';
 import { PARTS } from '../media/parts.js';
 import { formatSize } from '../quantities.js';
@@ -41,7 +42,10 @@ function chipHelp(names: readonly FlagName[]): string[] {
       'Chips:',
       PARTS.map((part) => [part.name, ...geometry(part), `x${part.busWidth}`, `needs ${part.leastEcc.bits}-bit ECC`]),
     ),
-    ...section('ECC schemes:', [...ECC_SCHEMES.map(({ name, summary }) => [name, summary]), ['none', 'no ECC']]),
+    ...section('ECC schemes:', [
+      ...[...ECC_SCHEMES, ...CONTROLLER_SCHEMES].map(({ name, summary }) => [name, summary]),
+      ['none', 'no ECC'],
+    ]),
   ];
 }
 

@@ -35,7 +35,12 @@ export async function runCommand(name: string, command: Command, argv: string[])
     clearProgress();
     if (!quiet) for (const warning of result.warnings) complain('warning', warning);
     if (json) printJson({ ...result, warnings: [...early, ...result.warnings] });
-    else print(quiet ? problems : [...lines, ...problems]);
+    else
+      print(
+        quiet
+          ? problems
+          : [...lines, ...(flags.saveFormat === undefined ? [] : [`wrote ${flags.saveFormat}`]), ...problems],
+      );
     return problems.length > 0 ? exitCode : 0;
   } catch (error) {
     clearProgress();

@@ -12,6 +12,13 @@ export interface Chip {
 }
 
 export const PAGE_SIZES: readonly number[] = [512, 2048, 4096, 8192];
+/** The spare sizes that chips were made with, by page size. */
+export const SPARE_SIZES: Readonly<Record<number, readonly number[]>> = {
+  512: [16],
+  2048: [64, 112, 128],
+  4096: [128, 218, 224, 232, 256],
+  8192: [256, 376, 436, 448, 512, 576, 640, 744, 1024],
+};
 export const MAX_CHIP_SIZE = 1024 * GiB;
 export const MAX_BLOCKS = 2 ** 23;
 export const MAX_BLOCK_SIZE = 8 * MiB;

@@ -1,6 +1,7 @@
-import { inputError } from '../errors.js';
+import { FlashkilnError, inputError } from '../errors.js';
 import type { BoardFacts } from './boards.js';
 import { type Chip, markerOffsets, pagesPerBlock } from './chip.js';
+import { sameFormat } from './ecc/layout.js';
 import { type EccLayout, resolveEcc } from './ecc/schemes.js';
 import { checkSpareLayout, driverMarkers, infoOffsets, type SpareLayout } from './spare-layouts.js';
 
@@ -87,8 +88,25 @@ const unknownLayouts = new Map<EccLayout, EccLayout>();
 export function layoutOf(ecc: string, { pageSize, spareSize }: Pick<Chip, 'pageSize' | 'spareSize'>): EccLayout {
   if (ecc !== UNKNOWN_ECC) return resolveEcc(ecc, pageSize, spareSize);
   const none = resolveEcc('none', pageSize, spareSize);
-  if (!unknownLayouts.has(none)) unknownLayouts.set(none, { ...none, name: ecc });
+  if (!unknownLayouts.has(none)) unknownLayouts.set(none, { ...none, name: ecc, label: ecc });
   return unknownLayouts.get(none)!;
+}
+
+/** For people: a descriptor's text is too long. */
+export const eccLabel = (ecc: string, chip: Pick<Chip, 'pageSize' | 'spareSize'>): string => layoutOf(ecc, chip).label;
+
+/** Whether a scheme that a user has named, in any spelling, is one of the device's. */
+export function hasScheme(
+  rules: Pick<PageRules, 'ecc' | 'eccRanges'> & { readonly chip: Pick<Chip, 'pageSize' | 'spareSize'> },
+  ecc: string,
+): boolean {
+  try {
+    const wanted = layoutOf(ecc, rules.chip);
+    return schemesOf(rules).some((own) => sameFormat(layoutOf(own, rules.chip), wanted));
+  } catch (error) {
+    if (error instanceof FlashkilnError) return false;
+    throw error;
+  }
 }
 
 export interface EccRun {
@@ -139,13 +157,19 @@ function listBytes(offsets: readonly number[]): string {
 /** Makes sure that the code, SectorInfo and the bad-block marker each have the spare bytes to themselves. */
 export function checkSpare(chip: Chip, ecc: string, spareLayout: SpareLayout | null): EccLayout {
   const code = resolveEcc(ecc, chip.pageSize, chip.spareSize);
+  if (code.dataSize < chip.pageSize)
+    throw inputError(
+      `ECC ${code.label} holds only ${code.dataSize} bytes of data in a page of ${chip.pageSize}, so no image can have it.`,
+    );
   if (spareLayout) checkSpareLayout(spareLayout, chip.spareSize);
   const infoName = `SectorInfo in spare layout ${spareLayout?.name}`;
   const info = spareLayout ? infoOffsets(spareLayout) : [];
-  const markers = markerOffsets(chip);
+  // A controller that puts data or parity in the marker's place does without it. A scheme that is moved there is a slip.
+  const isOwnPlace = !code.isPlain || code.name.startsWith('{');
+  const markers = markerOffsets(chip).flatMap((offset) => (isOwnPlace ? (code.rawMarker(offset) ?? []) : offset));
   const pairs: [string, readonly number[], string, readonly number[]][] = [
-    [`ECC ${code.name}`, code.spareOffsets, infoName, [...info, ...driverMarkers(spareLayout)]],
-    [`ECC ${code.name}`, code.spareOffsets, `the bad-block marker of a x${chip.busWidth} chip`, markers],
+    [`ECC ${code.label}`, code.spareOffsets, infoName, [...info, ...driverMarkers(spareLayout)]],
+    [`ECC ${code.label}`, code.spareOffsets, `the bad-block marker of a x${chip.busWidth} chip`, markers],
     [infoName, info, `the bad-block marker of a x${chip.busWidth} chip`, markers],
   ];
   for (const [name, offsets, otherName, others] of pairs) {

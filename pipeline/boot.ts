@@ -71,7 +71,7 @@ type Run = Verdict & Pick<BootResult, 'outcome'> & Partial<Omit<BootResult, 'adv
 /** The flags may state the bus width. Else an image that names no board has no word on it but the code of its first block. */
 async function withBusWidth(job: Job, image: Image, options: ChipOptions): Promise<Image> {
   const { device } = image;
-  const stated = mergeSettings(flagSettings(options), await findBoard(job, options.board)).busWidth;
+  const stated = mergeSettings(flagSettings(job, options), await findBoard(job, options.board)).busWidth;
   const implied = device.soc || impliedBusWidth([eccAt(device, 0)]) !== 16 ? device.chip.busWidth : 16;
   // A board's chip may have been replaced, which the image knows if it names its part.
   const busWidth = options.chip === undefined && device.part ? device.chip.busWidth : (stated ?? implied);

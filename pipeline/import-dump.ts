@@ -20,6 +20,7 @@ import {
   withNeededSpans,
 } from './dump/open-snapshot.js';
 import { type Repaired, writeRepaired } from './dump/repair.js';
+import { saveFormat, type SaveFormatOption } from './dump/save-format.js';
 import { chooseFormat, throughImage } from './exports/formats.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
@@ -28,7 +29,7 @@ import type { Script } from './script/script.js';
 
 const MAX_READS = 16;
 
-export interface ImportOptions extends JobOptions, ChipOptions, ScriptOptions {
+export interface ImportOptions extends JobOptions, ChipOptions, ScriptOptions, SaveFormatOption {
   /** A dump, which may be gzipped or zipped. With `repair`, several reads of one chip may be given. */
   readonly dump: string | readonly string[];
   /** A `.flash` image, unless the name tells another format, as `.raw` does. */
@@ -89,6 +90,7 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
     const { reads, ...snapshot } = await openReads(job, options, script);
     const image = withNeededSpans(script ? await namedByScript(job, snapshot, script, options) : snapshot.image);
     warnOfWrittenBadBlocks(job, image);
+    saveFormat(job, image, options);
     if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
       job.warn(`${image.path}: --repair has no ECC to correct by. Without one, it takes three reads or more.`);
     const { flips, failed } = await throughImage(

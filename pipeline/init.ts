@@ -64,7 +64,7 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
   if (options.badBlocks !== undefined)
     job.warn('--bad-blocks has no effect here, as a script is for any chip. Give it to build.');
   const board = await findBoard(job, options.board);
-  const given = mergeSettings(flagSettings(options), board);
+  const given = mergeSettings(flagSettings(job, options), board);
   // SectorInfo must leave room for the first loader's code too, even where the rest has a shorter one.
   const { spareLayout } = derived({ ...given, ecc: undefined });
   const hardware = resolveHardware('nand', mergeSettings(given, { spareLayout }), true);

@@ -12,11 +12,13 @@ import { isStored, STATE } from '../media/block-table.js';
 import { FORMAT_VERSION } from '../media/image-header.js';
 import type { Image } from '../media/image.js';
 import { GiB } from '../quantities.js';
+import { type PageView, viewPage } from './check/page-view.js';
 import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
 import type { Detection } from './dump/detection.js';
 import type { PlainFile } from './dump/dump-file.js';
 import { dumpFacts, explainMissing, isImageFile, openAsDump, openPlain, openSnapshot } from './dump/open-snapshot.js';
+import { saveFormat, type SaveFormatOption } from './dump/save-format.js';
 import { headOf, withFile } from './job/inputs.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
@@ -29,11 +31,14 @@ import { readRecords, recordFormatOf } from './sources/records.js';
 import { gunzip, isGzip } from './sources/unpack.js';
 
 /** The chip options describe a dump. */
-export interface InspectOptions extends JobOptions, ChipOptions {
+export interface InspectOptions extends JobOptions, ChipOptions, SaveFormatOption {
   readonly file: string;
+  /** Also show this physical page of an image or a dump, counted from the chip's start. */
+  readonly page?: number;
 }
 
 interface ChipInspection {
+  readonly page: PageView | undefined;
   readonly device: DeviceSummary;
   readonly programmedBlocks: number;
   readonly partitions: readonly {
@@ -90,12 +95,14 @@ type Inspection =
 
 export type InspectResult = Inspection & Warned;
 
-function describeChip(image: Image): ChipInspection {
+function describeChip(job: Job, image: Image, options: InspectOptions): ChipInspection {
+  saveFormat(job, image, options);
   const view = new SectorView(contentsOf(image));
   const own = view.tables.flatMap(({ partitions }, index) =>
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
   );
   return {
+    page: options.page === undefined ? undefined : viewPage(image, options.page),
     device: summarise(image.device, view.areas),
     programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
     partitions: [...own, ...view.logicalPartitions].map(({ id, type, active, readOnly, firstSector, sectors }) => ({
@@ -109,19 +116,19 @@ function describeChip(image: Image): ChipInspection {
   };
 }
 
-function inspectImage(job: Job, file: PlainFile): Inspection {
+function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Inspection {
   const image = openInputImage(job, file);
   return {
     kind: 'flash',
     formatVersion: FORMAT_VERSION,
-    ...describeChip(image),
+    ...describeChip(job, image, options),
     storedBlocks: image.table.states.filter(isStored).length,
     base: image.base?.path,
     digest: image.digest(),
   };
 }
 
-async function inspectDump(job: Job, file: PlainFile, options: ChipOptions): Promise<Inspection> {
+async function inspectDump(job: Job, file: PlainFile, options: InspectOptions): Promise<Inspection> {
   const { image, detections } = await openAsDump(job, file, await dumpFacts(job, options)).catch((error: unknown) => {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
     const cause = error.message.replace(`${file.name}: `, '');
@@ -129,7 +136,7 @@ async function inspectDump(job: Job, file: PlainFile, options: ChipOptions): Pro
       `${file.name}: it is not a .flash image, a .bin, an .nb0 with a ROM header, a cabinet, a ZIP file or a U-Boot environment. As a chip dump, ${cause}`,
     );
   });
-  return { kind: 'dump', ...describeChip(image), detections };
+  return { kind: 'dump', ...describeChip(job, image, options), detections };
 }
 
 async function inspectArchive(job: Job, path: string): Promise<Inspection> {
@@ -201,13 +208,14 @@ export function inspect(options: InspectOptions): Promise<InspectResult> {
     explainMissing(name);
     let file = { name, path: name, size: job.inputs.add(name).size };
     if (isGzip(headOf(file))) file = { name, ...(await gunzip(job, file, 8 * GiB)) };
-    // With chip flags, the user says that it is a dump, whatever lies at its start.
+    // With such flags, the user says that it is a chip's, whatever lies at its start.
     const isSaidDump =
-      Object.keys(flagSettings(options)).length > 0 || options.board !== undefined || options.badBlocks !== undefined;
+      Object.keys(flagSettings(job, options)).length > 0 ||
+      [options.board, options.badBlocks, options.page, options.saveFormat].some((value) => value !== undefined);
     if (isSaidDump) file = await openPlain(job, name);
     if (!isImageFile(file))
       return (isSaidDump ? undefined : await inspectSource(job, file)) ?? inspectDump(job, file, options);
     if (isSaidDump) await openSnapshot(job, file, options);
-    return inspectImage(job, file);
+    return inspectImage(job, file, options);
   });
 }

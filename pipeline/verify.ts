@@ -13,9 +13,10 @@ import { blockFindings, bootFindings, entityFinder, placementFindings } from './
 import { openSnapshot, optionalScript } from './dump/open-snapshot.js';
 import type { Verification } from './check/verification.js';
 import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
+import { saveFormat, type SaveFormatOption } from './dump/save-format.js';
 import { typeOf } from './job/output-names.js';
 
-export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
+export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption, SaveFormatOption {
   /** A `.flash` file, or a chip dump. */
   readonly image: string;
   /** Also compare the logical contents with what this script puts there. */
@@ -58,6 +59,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     };
     const checks = (['crc', 'ecc', 'script', 'boot'] as const).filter((check) => made[check]);
     warnOfWrittenBadBlocks(job, image);
+    saveFormat(job, image, options);
     const all = [
       ...coverageFindings(image, checks),
       ...blockFindings(image.device, blocks),

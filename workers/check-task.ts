@@ -9,7 +9,7 @@ import { buffer } from './buffers.js';
 import { Draft } from './draft.js';
 import { readAhead } from './read-ahead.js';
 import { type RecordSum, SourceReader, withSourceReader } from './source-reader.js';
-import { correctBlock, type Corrections, erasedPages, passesCrc } from './stored-block.js';
+import { correctBlock, type Corrections, erasedPages, passesCrc, toPlainBlock } from './stored-block.js';
 
 export interface CheckOrder {
   /** Undefined for a bad block, of which only the CRC is checked. */
@@ -122,6 +122,7 @@ function findDifferences(
   // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
   if (!otherRules) draft().compose(recipe, undefined, sources).encode();
   if (!otherRules && wantedRaw.equals(raw)) return [];
+  toPlainBlock(rules, logical, raw);
   const actual = new Draft(rules, logical, buffer('data', chip.blockSize), raw).take(raw, rules, found.uncorrectable);
   const wanted = withSourceReader(false, (again) =>
     otherRules ? draft().compose(recipe, other, again) : draft().take(raw, rules, []).apply(edits, again),

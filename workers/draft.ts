@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { FlashkilnError, inputError } from '../errors.js';
 import { gatherData, pagesPerBlock, rawBlockSize, rawPageSize, spareOffset, spreadData } from '../media/chip.js';
 import { blockRange, type EccRun, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../media/device.js';
-import { encodePages } from '../media/ecc/engine.js';
+import { encodePages, toRaw } from '../media/ecc/engine.js';
+import { sameFormat } from '../media/ecc/layout.js';
 import { isErased } from '../media/ecc/memory.js';
 import { clipEdits, type Edit, startsErased } from '../media/edits.js';
 import type { StoredBlock } from '../media/image.js';
@@ -18,7 +19,7 @@ import {
 } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import type { SourceReader } from './source-reader.js';
-import { correctBlock, erasedPages, readIntact } from './stored-block.js';
+import { correctBlock, erasedPages, readIntact, toPlainBlock } from './stored-block.js';
 
 /** How to work out logical blocks: these edits, on top of a base whose pages follow `baseRules`. */
 export interface Recipe {
@@ -29,7 +30,7 @@ export interface Recipe {
 
 const sameRuns = (a: readonly EccRun[], b: readonly EccRun[]): boolean =>
   a.length === b.length &&
-  a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && layout.name === b[index]!.layout.name);
+  a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && sameFormat(layout, b[index]!.layout));
 
 /** One logical block while it is put together. Its data lies in one piece; its spare bytes lie in place in `raw`. */
 export class Draft {
@@ -76,7 +77,9 @@ export class Draft {
       const source = buffer('input', rawBlockSize(recipe.baseRules.chip));
       readIntact(base, source);
       this.base = base;
-      this.take(source, recipe.baseRules, correctBlock(recipe.baseRules, this.logical, source, base).uncorrectable);
+      const { uncorrectable } = correctBlock(recipe.baseRules, this.logical, source, base);
+      toPlainBlock(recipe.baseRules, this.logical, source);
+      this.take(source, recipe.baseRules, uncorrectable);
     } else {
       this.raw.fill(0xff);
       const first = edits[erased ? 1 : 0];
@@ -85,7 +88,7 @@ export class Draft {
     return this.apply(erased ? edits.slice(1) : edits, sources);
   }
 
-  /** Fills the draft from a raw block that `correctBlock` has just corrected. */
+  /** Fills the draft from a block that `correctBlock` has just corrected, in its plain form. */
   take(source: Buffer, from: PageRules, uncorrectable: readonly number[]): this {
     const { chip, spareLayout } = this.rules;
     const sameSpare = from.chip.spareSize === chip.spareSize && isDeepStrictEqual(from.spareLayout, spareLayout);
@@ -197,12 +200,37 @@ export class Draft {
     }
   }
 
-  /** Leaves the finished block in `raw`, and tells whether it holds anything. */
+  /** A code over the spare must be written even where that is all that the page holds. */
+  private programCovered({ firstPage, endPage, layout: { coveredOffsets } }: EccRun): void {
+    for (let page = firstPage; page < endPage && coveredOffsets.length > 0; page++) {
+      const spare = spareOffset(this.rules.chip, page);
+      if (!this.programmed[page] && coveredOffsets.some((offset) => this.raw[spare + offset] !== 0xff))
+        this.programmed[page] = 1;
+    }
+  }
+
+  private keepAsRead(page: number, { layout }: EccRun): void {
+    // Fresh ECC would pass wrong data off as good.
+    if (this.changed[page]) {
+      throw new FlashkilnError(
+        'damage',
+        `${this.base!.path}: block ${this.base!.block} page ${page} is uncorrectable, so it cannot be encoded anew. ` +
+          'Repair it from more reads of the chip, or erase it with build --base.',
+      );
+    }
+    const stride = rawPageSize(this.rules.chip);
+    const own = this.raw.subarray(page * stride, (page + 1) * stride);
+    buffer('input', this.raw.length).copy(own, 0, page * stride);
+    toRaw(layout, own);
+  }
+
+  /** Leaves the finished block in `raw`, as it lies on the chip, and tells whether it holds anything. */
   encode(): boolean {
     const { chip } = this.rules;
     const stride = rawPageSize(chip);
     spreadData(chip, this.data, this.raw);
-    for (const { firstPage, endPage, layout } of eccRuns(this.rules, this.logical)) {
+    for (const run of eccRuns(this.rules, this.logical)) {
+      const { firstPage, endPage, layout } = run;
       if (
         layout.name === UNKNOWN_ECC &&
         this.changed.subarray(firstPage, endPage).includes(1) &&
@@ -212,18 +240,11 @@ export class Draft {
           `logical block ${this.logical} has an ECC that no scheme explains, so nothing can be written to it. Give its region an ecc in the script.`,
         );
       }
-      encodePages(layout, this.raw.subarray(firstPage * stride, endPage * stride), this.programmed.subarray(firstPage));
-    }
-    for (const page of this.unreadable) {
-      // Fresh ECC would pass wrong data off as good.
-      if (this.changed[page]) {
-        throw new FlashkilnError(
-          'damage',
-          `${this.base!.path}: block ${this.base!.block} page ${page} is uncorrectable, so it cannot be encoded anew. ` +
-            'Repair it from more reads of the chip, or erase it with build --base.',
-        );
-      }
-      buffer('input', this.raw.length).copy(this.raw, page * stride, page * stride, (page + 1) * stride);
+      const pages = this.raw.subarray(firstPage * stride, endPage * stride);
+      this.programCovered(run);
+      toRaw(layout, pages);
+      encodePages(layout, pages, this.programmed.subarray(firstPage));
+      for (const page of this.unreadable) if (page >= firstPage && page < endPage) this.keepAsRead(page, run);
     }
     return !isErased(this.raw);
   }

@@ -1,5 +1,7 @@
 /** What lies in the place of a raw block's bad-block marker. */
 import { type Chip, markerOffsets, pagesPerBlock, spareOffset } from '../media/chip.js';
+import { toPlain } from '../media/ecc/engine.js';
+import type { EccLayout } from '../media/ecc/layout.js';
 import { driverMarkers, infoOffsets, isLoadersMark, type SpareLayout } from '../media/spare-layouts.js';
 
 /**
@@ -45,4 +47,22 @@ export function readMarker(
   if (hasData && 2 * values.length > written.length && values.some((value) => value !== 0 && zeroBits(value) > 1))
     return 'data';
   return cleared === 1 && written.length > 0 ? 'flipped' : 'bad';
+}
+
+/** Whether a raw page under this format may have anything else than the marker in that place. */
+export const disturbsMarker = (chip: Chip, format: EccLayout): boolean =>
+  !format.isPlain || markerOffsets(chip).some((offset) => format.rawMarker(offset) === undefined);
+
+/** For a block that `format` explains: the marker as its driver sees it. `raw` is left in its plain form. */
+export function readPlainMarker(
+  chip: Chip,
+  layout: SpareLayout | null,
+  format: EccLayout,
+  raw: Buffer,
+  written: readonly Buffer[],
+): Marker {
+  toPlain(format, raw);
+  for (let page = 0; page < pagesPerBlock(chip); page++)
+    for (const offset of format.spareOffsets) raw[spareOffset(chip, page) + offset] = 0xff;
+  return readMarker(chip, layout, raw, written, true);
 }

@@ -1,7 +1,7 @@
 /** Joins several reads of the same pages, step by step. */
 import { isUniform } from '../codecs/bytes.js';
 import { correctPages } from '../media/ecc/engine.js';
-import type { EccLayout } from '../media/ecc/schemes.js';
+import { bytesIn, copySpans, type EccLayout, type Span, stepSpans } from '../media/ecc/layout.js';
 import { buffer } from './buffers.js';
 import { distrustChance } from './doubt.js';
 
@@ -29,9 +29,8 @@ function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
   correctPages(layout, copy, flips, erased);
   distrustChance(layout, copy, flips, erased);
   for (let step = flips.indexOf(-1); step >= 0; step = flips.indexOf(-1, step + 1)) {
-    const start =
-      Math.floor(step / layout.steps) * (layout.pageSize + layout.spareSize) + (step % layout.steps) * layout.stepSize;
-    pages.copy(copy, start, start, start + layout.stepSize);
+    const page = Math.floor(step / layout.steps) * (layout.pageSize + layout.spareSize);
+    copySpans(stepSpans(layout)[step % layout.steps]!.cover, pages.subarray(page), copy.subarray(page));
   }
   return { pages: Buffer.from(copy), flips };
 }
@@ -63,10 +62,10 @@ interface Candidate {
 }
 
 /** Best first: the data that most reads give, and then that which needs the fewest corrections. */
-function candidatesFor(decoded: readonly Decoded[], step: number, start: number, stepSize: number): Candidate[] {
+function candidatesFor(decoded: readonly Decoded[], step: number, page: number, cover: readonly Span[]): Candidate[] {
   const all = decoded.map((read) => ({
     read,
-    data: read.pages.subarray(start, start + stepSize),
+    data: bytesIn(cover, read.pages.subarray(page)),
     flips: read.flips[step]!,
   }));
   const valid = all.filter(({ flips }) => flips >= 0);
@@ -75,7 +74,7 @@ function candidatesFor(decoded: readonly Decoded[], step: number, start: number,
     support: valid.filter(({ data }) => data.equals(one.data)).length,
   }));
   const contradicts = (one: Candidate): boolean =>
-    all.some(({ data }) => !isDropOut(data) && data.filter((byte) => byte !== one.data[0]).length > stepSize / 8);
+    all.some(({ data }) => !isDropOut(data) && data.filter((byte) => byte !== one.data[0]).length > data.length / 8);
   return candidates
     .filter((one) => 2 * one.support > all.length || !isDropOut(one.data) || !contradicts(one))
     .sort((a, b) => b.support - a.support || a.flips - b.flips);
@@ -83,7 +82,7 @@ function candidatesFor(decoded: readonly Decoded[], step: number, start: number,
 
 /** Leaves the result in `pages`. A step that no read decodes stays as it was read. */
 export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: Buffer, count: number): Merge {
-  const { pageSize, stepSize, steps } = layout;
+  const { pageSize, steps } = layout;
   const stride = pageSize + layout.spareSize;
   const sources = reads.length > 2 ? [majority(reads), ...reads] : reads;
   const decoded = sources.map((read) => decode(layout, read, count));
@@ -94,8 +93,8 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
   let [flips, contradictions] = [0, 0];
   for (let step = 0; step < count * steps; step++) {
     const page = Math.floor(step / steps) * stride;
-    const start = page + (step % steps) * stepSize;
-    const [best, ...others] = reads.length > 1 ? candidatesFor(decoded, step, start, stepSize) : [];
+    const { cover, parity } = stepSpans(layout)[step % steps]!;
+    const [best, ...others] = reads.length > 1 ? candidatesFor(decoded, step, page, cover) : [];
     flips += Math.max(first.flips[step]!, best?.flips ?? 0);
     if (!best && (reads.length > 1 || first.flips[step]! < 0)) failed.add(page / stride);
     if (reads.length === 1) continue;
@@ -112,9 +111,7 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
     ) {
       from.pages.copy(pages, page, page, page + stride);
     }
-    from.pages.copy(pages, start, start, start + stepSize);
-    for (const offset of layout.stepOffsets[step % steps]!)
-      pages[page + pageSize + offset] = from.pages[page + pageSize + offset]!;
+    copySpans([...cover, ...parity], from.pages.subarray(page), pages.subarray(page));
   }
   return { flips, uncorrectable: [...failed], disputed: [...disputed], contradictions };
 }

@@ -2,7 +2,8 @@
 import type { Checksums } from '../media/block-table.js';
 import { markerOffsets, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { type EccRun, eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
-import { correctPages, encodePages } from '../media/ecc/engine.js';
+import { correctPages, encodePages, toPlain, toRaw } from '../media/ecc/engine.js';
+import type { EccLayout } from '../media/ecc/layout.js';
 import { isErased } from '../media/ecc/memory.js';
 import type { StoredBlock } from '../media/image.js';
 import { driverMarkers } from '../media/spare-layouts.js';
@@ -30,12 +31,19 @@ export interface Repair extends Merge {
 }
 
 /** A lone cleared bit in an erased page's spare is a flip, except for an OEM flag on page 0. So is one in a marker. */
-function cleanSpare({ chip, spareLayout }: PageRules, spare: Buffer, page: number, erased: boolean): void {
-  for (const offset of erased
-    ? spare.keys()
-    : page < 2
-      ? [...markerOffsets(chip), ...driverMarkers(spareLayout)]
-      : []) {
+function cleanSpare(
+  { chip, spareLayout }: PageRules,
+  layout: EccLayout,
+  spare: Buffer,
+  page: number,
+  erased: boolean,
+): void {
+  const markers =
+    page < 2
+      ? [...markerOffsets(chip).flatMap((offset) => layout.rawMarker(offset) ?? []), ...driverMarkers(spareLayout)]
+      : [];
+  // What a code covers has been corrected already.
+  for (const offset of erased ? spare.keys() : markers.filter((one) => !layout.coveredOffsets.includes(one))) {
     const isFlag = page === 0 && offset === spareLayout?.oem && spare[offset]! >= 0xfd;
     if (!isWritten(spare[offset]!) && !isFlag) spare[offset] = 0xff;
   }
@@ -61,12 +69,17 @@ function refresh(
       kept.copy(page, 0, index * stride);
       continue;
     }
+    toPlain(layout, page);
     // The reads have voted the block good, so a mark that one of them lacks is none.
-    for (const offset of number < 2 ? markerOffsets(rules.chip) : [])
-      if (reads.some((read) => read[index * stride + layout.pageSize + offset] === 0xff)) spare[offset] = 0xff;
-    if (layout.steps === 0) continue;
+    for (const offset of number < 2 ? markerOffsets(rules.chip) : []) {
+      const plain = layout.rawMarker(offset);
+      if (plain !== undefined && reads.some((read) => read[index * stride + layout.pageSize + offset] === 0xff))
+        spare[plain] = 0xff;
+    }
     // Under a masked code, a sector of 0xFF looks erased, but its SectorInfo is real.
-    cleanSpare(rules, spare, number, erased[index] === 1 && spare.filter(isWritten).length <= (number === 0 ? 1 : 0));
+    const isFree = erased[index] === 1 && spare.filter(isWritten).length <= (number === 0 ? 1 : 0);
+    if (layout.steps > 0) cleanSpare(rules, layout, spare, number, isFree);
+    toRaw(layout, page);
     encodePages(layout, page, Uint8Array.of(1 - erased[index]!));
   }
 }

@@ -1,7 +1,8 @@
 /** How well an ECC scheme explains some pages of a dump. */
 import { isUniform } from '../codecs/bytes.js';
-import { correctPages } from '../media/ecc/engine.js';
-import type { EccLayout } from '../media/ecc/schemes.js';
+import { MOST_STEPS } from '../media/ecc/descriptor.js';
+import { correctPages, toPlain } from '../media/ecc/engine.js';
+import { bytesIn, type EccLayout, stepSpans } from '../media/ecc/layout.js';
 import { buffer } from './buffers.js';
 
 /** Scores are roughly bits of evidence. This many make a scheme more than chance. */
@@ -17,8 +18,10 @@ const BLANK_CODE_PAGE = 0.001;
 /** Between schemes that both decode, this prefers the one that leaves fewer written bytes unexplained. */
 const EXPLAINED_BYTE = 0.01;
 const PLAIN_CODE_BYTE = 0.0001;
+/** A code is the same with and without the marker swap. The wrong one of the two finds data in the spare's first byte. */
+const DATA_IN_SPARE = -0.5;
 
-const flips = new Int8Array(MAX_SCORED_PAGES * 32);
+const flips = new Int8Array(MAX_SCORED_PAGES * MOST_STEPS);
 const erased = new Uint8Array(MAX_SCORED_PAGES);
 
 /** More than a stray flip would clear. */
@@ -33,31 +36,49 @@ export function findWritten(bytes: Uint8Array): number | undefined {
   return undefined;
 }
 
+/** `page` has been corrected, and `count` flips found in this step. Undefined if the step fails. */
+function scoreStep(layout: EccLayout, page: Buffer, step: number, count: number): number | undefined {
+  if (count < 0) return undefined;
+  const { strength, isPlain, pageSize, stepOffsets } = layout;
+  const { cover, parity } = stepSpans(layout)[step]!;
+  const code = bytesIn(
+    parity.filter(({ mask }) => mask === 0xff),
+    page,
+  );
+  const written = isPlain
+    ? stepOffsets[step]!.filter((offset) => page[pageSize + offset] !== 0xff).length
+    : code.length;
+  const isBlankCode = code.length > 0 && (!code.some(isWritten) || code.every((byte) => byte === 0));
+  const isOneValue = strength === 1 && isUniform(bytesIn(cover, page));
+  // Half of all data is one bit away from a Hamming code that was never written.
+  if (strength === 1 && count === 1 && isBlankCode && !isOneValue) return undefined;
+  // Any linear code takes zeros with zeros, and any strong one corrects a blank step to erased.
+  if (isBlankCode || isOneValue) return code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
+  if (strength === 1) return (count === 0 ? CLEAN_HAMMING_STEP : CORRECTED_HAMMING_STEP) + written * EXPLAINED_BYTE;
+  // A weak code finds its full number of flips in one of eight steps of noise.
+  if (strength < 4 && count >= strength) return 0;
+  return strength * 6 - Math.min(count, strength) * 2 + written * EXPLAINED_BYTE;
+}
+
 export function scorePages(layout: EccLayout, pages: readonly Buffer[]): { score: number; failed: boolean } {
-  const { pageSize, stepSize, steps, strength } = layout;
+  const { pageSize, steps } = layout;
   const stride = pageSize + layout.spareSize;
   const copy = buffer('otherRaw', pages.length * stride);
   for (const [index, page] of pages.entries()) copy.set(page, index * stride);
   correctPages(layout, copy, flips, erased);
   let [score, failed] = [0, false];
-  for (const [index, page] of pages.entries()) {
+  for (const index of pages.keys()) {
     if (erased[index]) continue;
+    const page = copy.subarray(index * stride, (index + 1) * stride);
     let pageScore = 0;
-    for (const [step, offsets] of layout.stepOffsets.entries()) {
-      const count = flips[index * steps + step]!;
-      const written = offsets.filter((offset) => page[pageSize + offset] !== 0xff).length;
-      const code = offsets.slice(0, layout.code!.bytes).map((offset) => copy[index * stride + pageSize + offset]!);
-      const isBlankCode = !code.some(isWritten) || code.every((byte) => byte === 0);
-      const isOneValue =
-        strength === 1 && isUniform(copy.subarray(index * stride + step * stepSize).subarray(0, stepSize));
-      // Half of all data is one bit away from a Hamming code that was never written.
-      const isFailure = count < 0 || (strength === 1 && count === 1 && isBlankCode && !isOneValue);
-      failed ||= isFailure;
-      if (isFailure) pageScore += FAILED_STEP;
-      // Any linear code takes zeros with zeros, and any strong one corrects a blank step to erased.
-      else if (isBlankCode || isOneValue) pageScore += code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
-      else if (strength > 1) pageScore += strength * 6 - count * 2 + written * EXPLAINED_BYTE;
-      else pageScore += (count === 0 ? CLEAN_HAMMING_STEP : CORRECTED_HAMMING_STEP) + written * EXPLAINED_BYTE;
+    for (let step = 0; step < steps; step++) {
+      const own = scoreStep(layout, page, step, flips[index * steps + step]!);
+      failed ||= own === undefined;
+      pageScore += own ?? FAILED_STEP;
+    }
+    if (!layout.isPlain && pageScore >= CONVINCING && layout.coveredOffsets[0] === 0) {
+      toPlain(layout, page);
+      if (page[pageSize] !== 0xff) pageScore += DATA_IN_SPARE;
     }
     score += pageScore === 0 ? BLANK_CODE_PAGE : pageScore;
   }

@@ -4,7 +4,7 @@ import { readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
 import { MAX_PAGES_PER_BLOCK, rawPageSize } from '../media/chip.js';
 import { eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
-import { correctPages } from '../media/ecc/engine.js';
+import { correctPages, toPlain } from '../media/ecc/engine.js';
 import { damaged } from '../media/image-header.js';
 import type { StoredBlock } from '../media/image.js';
 import { distrustChance } from './doubt.js';
@@ -36,7 +36,7 @@ export interface Corrections {
 
 /** After `correctBlock`, 1 for each page that is erased. */
 export const erasedPages = new Uint8Array(MAX_PAGES_PER_BLOCK);
-const stepFlips = new Int8Array(MAX_PAGES_PER_BLOCK * 2);
+let stepFlips = new Int8Array(0);
 
 /** Corrects a raw block in place. A page that does not decode is left as `stored` has it, in all its steps. */
 export function correctBlock(
@@ -51,6 +51,7 @@ export function correctBlock(
   for (const { firstPage, endPage, layout } of eccRuns(rules, logical)) {
     const { steps, strength } = layout;
     const [pages, erased] = [raw.subarray(firstPage * stride, endPage * stride), erasedPages.subarray(firstPage)];
+    if (stepFlips.length < (endPage - firstPage) * steps) stepFlips = new Int8Array((endPage - firstPage) * steps);
     correctPages(layout, pages, stepFlips, erased);
     distrustChance(layout, pages, stepFlips, erased);
     limit ||= strength;
@@ -75,4 +76,11 @@ export function correctBlock(
     }
   }
   return { flips, worst, limit, uncorrectable };
+}
+
+/** Rearranges a raw block so that each page is its data followed by its spare, whatever the controller makes of that. */
+export function toPlainBlock(rules: PageRules, logical: number, raw: Buffer): void {
+  const stride = rawPageSize(rules.chip);
+  for (const { firstPage, endPage, layout } of eccRuns(rules, logical))
+    toPlain(layout, raw.subarray(firstPage * stride, endPage * stride));
 }

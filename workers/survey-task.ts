@@ -3,11 +3,11 @@ import { crc32 } from 'node:zlib';
 import { isUniform } from '../codecs/bytes.js';
 import { type Chip, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { isErased } from '../media/ecc/memory.js';
-import { resolveEcc } from '../media/ecc/schemes.js';
+import { type EccLayout, resolveEcc } from '../media/ecc/schemes.js';
 import type { OpenFile } from '../media/image.js';
 import type { SpareLayout } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
-import { freeOffsets, type Marker, readMarker } from './marker.js';
+import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from './marker.js';
 import { CONVINCING, findWritten, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
 import { readRaw } from './stored-block.js';
 
@@ -17,7 +17,7 @@ export interface SurveyTask {
   readonly firstBlock: number;
   readonly endBlock: number;
   readonly spareLayout: SpareLayout | null;
-  /** The candidates, at most 31, likeliest first. None if the ECC is known. */
+  /** The candidates, at most 31, likeliest first. None if the ECC is known, and leaves the marker alone. */
   readonly schemes: readonly string[];
 }
 
@@ -32,6 +32,8 @@ interface Explanation {
 export interface BlockSurvey extends Explanation {
   readonly isErased: boolean;
   readonly marker: Marker;
+  /** Its scheme rearranges the page or has parity in the marker's place, and `marker` is what its driver would see. */
+  readonly isRearranged: boolean;
   /** Whether pages hold more than a spare, and whether that is zeros alone. */
   readonly hasData: boolean;
   readonly isZeros: boolean;
@@ -39,11 +41,14 @@ export interface BlockSurvey extends Explanation {
   readonly hasCode: boolean;
 }
 
+/** The score of a step under a scheme that has nothing to do with it. */
+const HOPELESS = -5;
 const UNEXPLAINED: Explanation = { mask: 0, score: 0, fits: 0 };
 const ERASED: BlockSurvey = {
   ...UNEXPLAINED,
   isErased: true,
   marker: 'blank',
+  isRearranged: false,
   hasData: false,
   isZeros: false,
   hasCode: false,
@@ -71,16 +76,14 @@ export function run(task: SurveyTask): BlockSurvey[] {
   let likely = 0;
 
   function scoresOf(pages: readonly Buffer[]): number[] {
-    const withoutInfo = pages.flatMap((page) => [
-      page.subarray(0, chip.pageSize),
-      Buffer.from(free.map((offset) => page[chip.pageSize + offset]!)),
-    ]);
-    const key = crc32(Buffer.concat(withoutInfo));
-    if (!seen.has(key))
-      seen.set(
-        key,
-        layouts.map((layout) => scorePages(layout, pages).score),
-      );
+    const key = crc32(Buffer.concat(pages));
+    // Most schemes fail in every step, which a few pages show as well as all.
+    const few = pages.filter((_, index) => index % 5 === 0);
+    const scoreOf = (layout: EccLayout): number =>
+      few.length > 2 && scorePages(layout, few).score <= HOPELESS * few.length * layout.steps
+        ? -1
+        : scorePages(layout, pages).score;
+    if (!seen.has(key)) seen.set(key, layouts.map(scoreOf));
     return seen.get(key)!;
   }
 
@@ -114,13 +117,19 @@ export function run(task: SurveyTask): BlockSurvey[] {
       .map((page) => page.subarray(0, chip.pageSize))
       .filter((bytes) => findWritten(bytes) !== undefined);
     const hasData = data.length > 0;
+    const found = layouts.length > 0 && sample.length > 0 ? identify(sample) : UNEXPLAINED;
+    const best = layouts[31 - Math.clz32(found.mask & -found.mask)];
+    const layout = best && disturbsMarker(chip, best) ? best : undefined;
     return {
-      ...(layouts.length > 0 && sample.length > 0 ? identify(sample) : UNEXPLAINED),
+      ...found,
       isErased: false,
-      marker: readMarker(chip, spareLayout, raw, sample, hasData),
+      isRearranged: layout !== undefined,
       hasData,
       isZeros: hasData && data.every((bytes) => bytes[0] === 0 && isUniform(bytes)),
       hasCode: sample.some((page) => free.some((offset) => isWritten(page[chip.pageSize + offset]!))),
+      marker: layout
+        ? readPlainMarker(chip, spareLayout, layout, raw, sample)
+        : readMarker(chip, spareLayout, raw, sample, hasData),
     };
   });
 }

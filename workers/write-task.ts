@@ -7,7 +7,7 @@ import { type BlockFile, BlockWriter } from './block-writer.js';
 import { buffer } from './buffers.js';
 import { Draft, type Recipe } from './draft.js';
 import { type RecordSum, SourceReader } from './source-reader.js';
-import { readIntact } from './stored-block.js';
+import { readIntact, toPlainBlock } from './stored-block.js';
 
 export type ImageFormat = 'flash' | 'raw' | 'data';
 
@@ -16,6 +16,8 @@ export interface BlockOrder {
   /** Work out this logical block from the recipe. Without it, the block is a copy of `base`, or else blank. */
   readonly logical?: number;
   readonly base?: StoredBlock;
+  /** For a copy of a good block: its logical number, which tells where in its pages the data lies. */
+  readonly copyOf?: number;
   readonly bad?: boolean;
 }
 
@@ -49,12 +51,13 @@ export async function run(task: WriteTask): Promise<WriteResult> {
   const unreadable: number[] = [];
   const times = { read: 0, decode: 0, ecc: 0 };
 
-  function copy({ base, bad }: BlockOrder, slot: Buffer): Checksums | null {
+  function copy({ base, bad, copyOf }: BlockOrder, slot: Buffer): Checksums | null {
     const started = performance.now();
     const raw = withSpare || !base ? slot : scratch;
     if (base) readIntact(base, raw);
     else if (bad && withSpare) fillBadBlock(chip, raw);
     else raw.fill(0xff);
+    if (raw !== slot && copyOf !== undefined) toPlainBlock(task.rules, copyOf, raw);
     if (raw !== slot) gatherData(chip, raw, slot);
     times.read += performance.now() - started;
     if (task.format === 'flash' && isErased(raw)) return null;

@@ -5,6 +5,7 @@ import { inspect, type InspectResult } from '../../pipeline/inspect.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { badBlockLines, detectionLines, deviceLine, layoutLines } from '../device-lines.js';
+import { pageLines } from '../page-lines.js';
 import { tableLines } from '../table.js';
 
 const titled = (title: string, rows: readonly (readonly (string | number)[])[]): string[] =>
@@ -71,9 +72,9 @@ function describe(result: InspectResult): string[] {
         `${result.kind === 'dump' ? 'chip dump' : `flashkiln image, format version ${result.formatVersion}`}, ${programmed}${inherited}`,
         deviceLine(result.device),
         ...(result.kind === 'dump' ? detectionLines(result.detections) : []),
-        ...layoutLines(result.device),
-        ...badBlockLines(result.device),
-        ...titled('Partitions', partitions),
+        ...(result.page
+          ? pageLines(result.page)
+          : [...layoutLines(result.device), ...badBlockLines(result.device), ...titled('Partitions', partitions)]),
       ];
     }
     case 'bin':

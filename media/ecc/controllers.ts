@@ -89,8 +89,7 @@ function gpmiRows(size: StepSize, t: number): ControllerRow[] {
     name: `gpmi-bch${t}-PAGE${size.suffix}${swaps ? '' : '-noswap'}`,
     pageSizes: size.pageSizes,
     build: (page, spare) => gpmi(size, t, swaps, page, spare),
-    // The code is the same with and without the swap, so no score can tell them apart.
-    isUsual: (page, spare) => swaps && (USUAL_GPMI_STRENGTHS.includes(t) || t === strongest(page, spare)),
+    isUsual: (page, spare) => USUAL_GPMI_STRENGTHS.includes(t) || t === strongest(page, spare),
   }));
 }
 

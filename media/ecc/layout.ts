@@ -158,3 +158,23 @@ export function stepSpans(layout: EccLayout): readonly StepSpans[] {
   }
   return knownSpans.get(layout)!;
 }
+
+/** Whether two layouts give the same bytes, whatever their names. */
+export function sameFormat(a: EccLayout, b: EccLayout): boolean {
+  return a === b || (a.steps > 0 && JSON.stringify(descriptorOf(a)) === JSON.stringify(descriptorOf(b)));
+}
+
+/** The bytes of a raw page that the spans touch, in a row. Bits of those that are not meant read as 1. */
+export function bytesIn(spans: readonly Span[], page: Buffer): Buffer {
+  const parts = spans.map(({ at, length, mask }) =>
+    mask === 0xff ? page.subarray(at, at + length) : Buffer.of(page[at]! | ~mask),
+  );
+  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+}
+
+export function copySpans(spans: readonly Span[], from: Buffer, to: Buffer): void {
+  for (const { at, length, mask } of spans) {
+    if (mask === 0xff) from.copy(to, at, at, at + length);
+    else to[at] = (to[at]! & ~mask) | (from[at]! & mask);
+  }
+}

@@ -74,10 +74,22 @@ function parsed(text: string): unknown {
   }
 }
 
+const formatLabel = ({ code, order }: Format): string =>
+  `custom ${codeName(code)}${'poly' in code ? ` (${code.poly}, ${order})` : ''}`;
+
+/** The page and the spare that a descriptor's text is for. Undefined for a scheme's name. */
+export function geometryOf(name: string): { pageSize: number; spareSize: number } | undefined {
+  const format = name.startsWith('{') ? readFormat(parsed(name)) : undefined;
+  return format && { pageSize: format.page, spareSize: format.spare };
+}
+
+/** For a message about what may not suit the chip. */
+export const schemeLabel = (name: string): string =>
+  name.startsWith('{') ? formatLabel(readFormat(parsed(name))) : name.trim().toLowerCase();
+
 function fromDescriptor(text: string, page: number, spare: number): EccLayout {
   const format = readFormat(parsed(text));
-  const { code, order } = format;
-  const label = `custom ${codeName(code)}${'poly' in code ? ` (${code.poly}, ${order})` : ''}`;
+  const label = formatLabel(format);
   if (format.page !== page || format.spare !== spare) {
     throw inputError(`ECC ${label} is for ${format.page}+${format.spare} pages, but these are ${page}+${spare}.`);
   }

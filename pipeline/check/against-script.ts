@@ -1,7 +1,9 @@
 /** Whether an image holds what a script would put there. What the script does not touch may hold anything. */
 import { blockMap, rejection } from '../../media/block-map.js';
 import type { Settings } from '../../media/boards.js';
-import { blockRange, type Device, eccAt, overlap, schemesOf } from '../../media/device.js';
+import { blockRange, type Device, eccAt, hasScheme, layoutOf, overlap } from '../../media/device.js';
+import { sameFormat } from '../../media/ecc/layout.js';
+import { schemeLabel } from '../../media/ecc/schemes.js';
 import { clipEdits, startsErased } from '../../media/edits.js';
 import type { Image } from '../../media/image.js';
 import { formatBytes, hex } from '../../quantities.js';
@@ -28,9 +30,9 @@ function eccFindings(image: Image, planned: Device): Finding[] {
   return planned.eccRanges.flatMap((range) => {
     for (const block of written.filter((logical) => overlap(blockRange(planned.chip, logical), range))) {
       const address = Math.max(range.start, block * planned.chip.blockSize);
-      const [found, wanted] = [image.device, planned].map((device) => eccAt(device, address));
-      if (found !== wanted)
-        return [error(`the ECC at ${hex(address)} is ${found}, but the script asks for ${wanted}.`)];
+      const [found, wanted] = [image.device, planned].map((device) => layoutOf(eccAt(device, address), device.chip));
+      if (!sameFormat(found!, wanted!))
+        return [error(`the ECC at ${hex(address)} is ${found!.label}, but the script asks for ${wanted!.label}.`)];
     }
     return [];
   });
@@ -41,8 +43,8 @@ function settingFindings({ device }: Image, stated: Settings): Finding[] {
   const layout = typeof stated.spareLayout === 'object' ? stated.spareLayout.name : stated.spareLayout;
   const faults = [
     stated.ecc !== undefined &&
-      !schemesOf(device).includes(stated.ecc.trim().toLowerCase()) &&
-      `the ECC is ${device.ecc}, but the script or its board has ${stated.ecc}.`,
+      !hasScheme(device, stated.ecc) &&
+      `the ECC is ${schemeLabel(device.ecc)}, but the script or its board has ${schemeLabel(stated.ecc)}.`,
     layout !== undefined &&
       device.spareLayout &&
       layout.toLowerCase() !== device.spareLayout.name &&

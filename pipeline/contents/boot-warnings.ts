@@ -56,11 +56,11 @@ export function weakEccWarnings(device: Pick<Device, 'chip' | 'ecc' | 'eccRanges
   if (!least || chip.spareSize === 0) return [];
   const eccRanges = device.eccRanges.filter(({ start, ecc }) => start > 0 || ecc !== romEcc);
   return schemesOf({ ...device, eccRanges }).flatMap((name) => {
-    const { strength, stepSize } = layoutOf(name, chip);
+    const { strength, stepSize, label } = layoutOf(name, chip);
     if (name === UNKNOWN_ECC || strength >= least.bits * Math.max(stepSize / least.bytes, 1)) return [];
     const corrects = strength === 0 ? 'nothing' : `${counted(strength, 'bit')} in ${stepSize} bytes`;
     return (
-      `the ECC ${name} corrects ${corrects}, but the ${part} needs ${counted(least.bits, 'bit')} in ${least.bytes}. ` +
+      `the ECC ${label} corrects ${corrects}, but the ${part} needs ${counted(least.bits, 'bit')} in ${least.bytes}. ` +
       "The chip may lose data as it ages. Choose a stronger --ecc that the board's loaders and OS can read."
     );
   });

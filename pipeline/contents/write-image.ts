@@ -95,10 +95,11 @@ function planBlocks(
         const { states } = shared.image.table;
         const isErased = states[logical] === STATE.erased;
         const isThere = shared.cloned && (logical === physical || (isErased && states[physical] === STATE.erased));
-        if (format !== 'flash' && !isThere) yield { physical, base: shared.image.locate(logical) };
+        if (format !== 'flash' && !isThere) yield { physical, base: shared.image.locate(logical), copyOf: logical };
         else if (!isErased) table.inherit(physical, logical);
       } else if (marks[logical] === MARK.erased) yield { physical };
-      else if (marks[logical] === MARK.asInBase && sameRules) yield { physical, base: locate(logical) };
+      else if (marks[logical] === MARK.asInBase && sameRules)
+        yield { physical, base: locate(logical), copyOf: logical };
       else yield { physical, logical, base: locate(logical) };
     }
   }

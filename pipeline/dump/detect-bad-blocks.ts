@@ -32,10 +32,13 @@ export function markedBlocks(chip: Chip, surveys: readonly BlockSurvey[], isUnch
   // Where a controller puts data and codes in turn, data runs through the marker's place in every written page. One
   // such block among ordinary ones is a defect that reads as noise.
   const through = where(({ marker }) => marker === 'data');
-  const isInterleaved = through.length > where(({ hasData, marker }) => hasData && marker === 'blank').length;
+  const explained = where(({ isRearranged }) => isRearranged).length;
+  const ordinary = where(({ hasData, marker, isRearranged }) => hasData && marker === 'blank' && !isRearranged).length;
+  const isInterleaved = through.length > ordinary + explained;
   const isNoise = through.length === chip.blocks && !isUnchecked;
-  const badBlocks = where(({ marker, hasData, isZeros }) =>
-    isInterleaved && !isNoise ? marker === 'bad' && (!hasData || isZeros) : marker === 'bad' || marker === 'data',
+  const mayBeData = through.length + explained > ordinary && !isNoise;
+  const badBlocks = where(({ marker, hasData, isZeros, isRearranged }) =>
+    mayBeData && !isRearranged ? marker === 'bad' && (!hasData || isZeros) : marker === 'bad' || marker === 'data',
   );
   if (badBlocks.length > Math.max(chip.blocks / 2, 1)) {
     throw inputError(

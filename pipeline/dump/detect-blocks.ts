@@ -3,6 +3,8 @@ import type { ByteSource } from '../../codecs/bytes.js';
 import { isFlashMbr, readPartitions, suitsBlockSize } from '../../codecs/mbr.js';
 import { inputError } from '../../errors.js';
 import { type Chip, MAX_BLOCK_SIZE } from '../../media/chip.js';
+import { toPlain } from '../../media/ecc/engine.js';
+import type { EccLayout } from '../../media/ecc/layout.js';
 import {
   driverMarkers,
   infoOffsets,
@@ -17,7 +19,7 @@ import {
 import { counted, formatSize } from '../../quantities.js';
 import { findWritten, isWritten } from '../../workers/scheme-score.js';
 import type { Job } from '../job/job.js';
-import type { PageShape } from './detect-pages.js';
+import type { PageShape } from './match-schemes.js';
 import type { Detection } from './detection.js';
 
 const PAGES_PER_BLOCK = [16, 32, 64, 128, 256, 512];
@@ -39,7 +41,13 @@ export interface Probes {
   readonly table?: { readonly page: number; readonly sector: Buffer };
 }
 
-export async function probePages(job: Job, dump: ByteSource, { pageSize, spareSize }: PageShape): Promise<Probes> {
+/** `format` is the one that most pages have, if that is known. */
+export async function probePages(
+  job: Job,
+  dump: ByteSource,
+  { pageSize, spareSize }: PageShape,
+  format: EccLayout | undefined,
+): Promise<Probes> {
   const stride = pageSize + spareSize;
   const erased = Buffer.alloc(stride, 0xff);
   const landmarks: Probe[] = [];
@@ -47,8 +55,10 @@ export async function probePages(job: Job, dump: ByteSource, { pageSize, spareSi
   let table;
   for (let page = 0; (page + 1) * stride <= dump.size; page += STRIDE) {
     if (page % 65536 === 0) await job.pool.pause();
-    const bytes = dump.read(page * stride, stride);
+    const bytes = Buffer.from(dump.read(page * stride, stride));
     if (bytes.equals(erased)) continue;
+    // A bad block's mark is in the raw page, and is all that it holds.
+    if (format && findWritten(bytes) !== undefined) toPlain(format, bytes);
     const probe = {
       page,
       hasData: findWritten(bytes.subarray(0, pageSize)) !== undefined,
@@ -80,6 +90,7 @@ export function detectBlockSize(
     blockSize: count * pageSize,
     detection: { setting: 'block size', value: formatSize(count * pageSize), how, evidence },
   });
+  if (pages < STRIDE) return result(pages, 'assumed', 'it has only a few pages, which are taken for one block');
   const isBadMark = ({ hasData, spare }: Probe): boolean =>
     !hasData && spareSize > 0 && spare.filter(isWritten).length <= 2 && spare.subarray(0, 6).includes(0);
   const possible = PAGES_PER_BLOCK.filter(

@@ -2,6 +2,7 @@
 import { inputError } from '../../errors.js';
 import { blockMap } from '../../media/block-map.js';
 import { addEccRange, blockRange, type Device, type EccRange, layoutOf, UNKNOWN_ECC } from '../../media/device.js';
+import { schemeLabel } from '../../media/ecc/schemes.js';
 import { counted, listNumbers } from '../../quantities.js';
 import { CONVINCING } from '../../workers/scheme-score.js';
 import type { BlockSurvey } from '../../workers/survey-task.js';
@@ -50,7 +51,7 @@ function nameRuns(runs: readonly Run[], schemes: readonly string[], mayBeNone: b
     if (mayBeNone) names.push('none');
     if (names.length === 1) return { ...run, ecc: names[0]! };
     throw inputError(
-      `the ECC of blocks ${run.first}-${run.last} is ambiguous, as several schemes explain them equally well. Candidates: ${names.join(', ')}. Give --ecc.`,
+      `the ECC of blocks ${run.first}-${run.last} is ambiguous, as several schemes explain them equally well. Candidates: ${names.map(schemeLabel).join(', ')}. Give --ecc.`,
     );
   });
 }
@@ -74,6 +75,7 @@ function rangesOf(
   surveys: readonly BlockSurvey[],
   runs: readonly NamedRun[],
   schemes: readonly string[],
+  searchNote: string | undefined,
 ): FoundEcc {
   const { chip } = device;
   const starts = startsOf(runs, device);
@@ -94,11 +96,14 @@ function rangesOf(
   }
   const detections = runs.map((run, index): Detection => ({
     setting: 'ecc',
-    value: runs.length > 1 ? `${run.ecc} in blocks ${starts[index]}-${ends[index]! - 1}` : run.ecc,
+    value:
+      runs.length > 1 ? `${schemeLabel(run.ecc)} in blocks ${starts[index]}-${ends[index]! - 1}` : schemeLabel(run.ecc),
     ...(run.score >= CONVINCING
       ? {
           how: 'detected',
-          evidence: `it explains ${counted(run.blocks, 'written block')} better than any other scheme`,
+          evidence: run.ecc.startsWith('{')
+            ? `a search found it, and it explains ${counted(run.blocks, 'written block')}. ${searchNote}`
+            : `it explains ${counted(run.blocks, 'written block')} better than any other scheme`,
         }
       : { how: 'assumed', evidence: 'it suits all that is written, but that is too little or too plain to prove it' }),
   }));
@@ -117,6 +122,7 @@ export function detectEcc(
   device: Device,
   all: readonly BlockSurvey[],
   schemes: readonly string[],
+  searchNote?: string,
 ): FoundEcc | undefined {
   const bad = new Set(device.badBlocks);
   const surveys = all.map((survey, block) =>
@@ -136,6 +142,6 @@ export function detectEcc(
   const isProven = runs.some(({ score }) => score >= CONVINCING);
   const mayBeNone = !isProven && uncoded >= 0.8 * written.length;
   if (isProven || written.every(({ mask }) => mask !== 0))
-    return rangesOf(device, surveys, nameRuns(runs, schemes, mayBeNone), schemes);
+    return rangesOf(device, surveys, nameRuns(runs, schemes, mayBeNone), schemes, searchNote);
   return mayBeNone ? none('detected', `the spare of ${counted(uncoded, 'written block')} holds no code`) : undefined;
 }

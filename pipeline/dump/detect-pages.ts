@@ -1,19 +1,12 @@
 /** Finds a dump's page and spare size. Only with the right pair do markers stay blank and ECC codes match their data. */
 import { type ByteSource, isUniform } from '../../codecs/bytes.js';
-import { FlashkilnError, inputError } from '../../errors.js';
+import { inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
 import { checkPage, type Chip, PAGE_SIZES } from '../../media/chip.js';
-import { ECC_SCHEMES, type EccLayout, resolveEcc } from '../../media/ecc/schemes.js';
-import { isLoadersMark } from '../../media/spare-layouts.js';
-import { alignDown, counted, formatBytes, KiB, MiB } from '../../quantities.js';
-import { CONVINCING, findWritten, isWritten, scorePages } from '../../workers/scheme-score.js';
+import { alignDown, counted, formatBytes, KiB } from '../../quantities.js';
 import { type Detection, given } from './detection.js';
+import { type Fit, type Match, type PageShape, pagesAt, shareOf } from './match-schemes.js';
 import { pageSizesFromTable, startsOnPlainBlock } from './without-spare.js';
-
-export interface PageShape {
-  readonly pageSize: number;
-  readonly spareSize: number;
-}
 
 export interface FoundPages extends PageShape {
   readonly detection: Detection;
@@ -23,112 +16,7 @@ export interface FoundPages extends PageShape {
   readonly otherScheme?: string;
 }
 
-const SPARE_SIZES: Readonly<Record<number, readonly number[]>> = {
-  512: [16],
-  2048: [64, 112, 128],
-  4096: [128, 218, 224, 232, 256],
-  8192: [256, 376, 436, 448, 512, 576, 640, 744, 1024],
-};
-/** Placements that boards are known to use, besides each scheme's own: old TI kernels' and Samsung's. */
-const OTHER_PLACEMENTS = ['omap-ham1-x16@40', 'omap-ham1-x16@52', 'linux-hamming-512-smc@8/4'];
-const SAMPLES = 24;
-const PROBE = 4 * KiB;
-const ERASED = Buffer.alloc(64 * KiB, 0xff);
-
 const shapeName = ({ pageSize, spareSize }: PageShape): string => `${pageSize}+${spareSize}`;
-
-export function candidateSchemes({ pageSize, spareSize }: PageShape, also?: string): EccLayout[] {
-  const layouts = [...(also ? [also] : []), ...ECC_SCHEMES.map(({ name }) => name), ...OTHER_PLACEMENTS].flatMap(
-    (name) => {
-      try {
-        return [resolveEcc(name, pageSize, spareSize)];
-      } catch (error) {
-        if (error instanceof FlashkilnError) return [];
-        throw error;
-      }
-    },
-  );
-  return [...new Set(layouts)].filter(({ steps }) => steps > 0);
-}
-
-/** Offsets of written data: from the start, in growing strides, and then from all over the file. Varied data says most. */
-function sampleOffsets(dump: ByteSource): { offsets: number[]; sawErased: boolean } {
-  const [varied, plain]: [number[], number[]] = [[], []];
-  let sawErased = false;
-  /** Gives how far on to probe next. */
-  const probe = (position: number, length: number): number => {
-    const bytes = dump.read(position, Math.min(length, dump.size - position));
-    const found = bytes.equals(ERASED.subarray(0, bytes.length)) ? undefined : findWritten(bytes);
-    sawErased ||= bytes.length >= PROBE && (found === undefined || found > PROBE);
-    if (found === undefined) return length;
-    const count = (isUniform(bytes.subarray(found, found + 32)) ? plain : varied).push(position + found);
-    return found + Math.ceil(Math.min(512 * 1.5 ** count, 4 * MiB));
-  };
-  for (let position = 0; position < dump.size && varied.length < SAMPLES;) position += probe(position, ERASED.length);
-  for (let part = 1; part <= 16; part++) probe(Math.max(Math.floor((dump.size * part) / 16) - PROBE, 0), PROBE);
-  return { offsets: [...varied, ...plain.slice(0, Math.max(SAMPLES - varied.length, 2))], sawErased };
-}
-
-function pagesAt(dump: ByteSource, offsets: readonly number[], { pageSize, spareSize }: PageShape): Buffer[] {
-  const stride = pageSize + spareSize;
-  const starts = new Set(offsets.map((offset) => alignDown(offset, stride)));
-  return [...starts].filter((start) => start + stride <= dump.size).map((start) => dump.read(start, stride));
-}
-
-const hasBlankMarker = (page: Buffer, pageSize: number): boolean =>
-  !isWritten(page[pageSize]!) ||
-  (pageSize === 512 && !isWritten(page[pageSize + 5]!)) ||
-  isLoadersMark({ pageSize, busWidth: 8 }, page.subarray(pageSize));
-
-interface Fit {
-  readonly shape: PageShape;
-  readonly score: number;
-  readonly decoded: number;
-  readonly sampled: number;
-  readonly telling: number;
-  readonly schemes: readonly string[];
-  readonly otherScheme?: string;
-  /** Pages whose data runs up to a blank marker, less those with a marker that is not blank. */
-  readonly seams: number;
-}
-
-function fit(dump: ByteSource, offsets: readonly number[], shape: PageShape, ecc: string | undefined): Fit {
-  const { pageSize } = shape;
-  const pages = pagesAt(dump, offsets, shape);
-  const marked = pages.filter((page) => hasBlankMarker(page, pageSize));
-  const seams =
-    marked.filter((page) => findWritten(page.subarray(pageSize - 8, pageSize)) !== undefined).length -
-    2 * (pages.length - marked.length);
-  const totals = new Map<string, number>();
-  // A page that suits a scheme, but is too plain to prove it, counts neither way.
-  let [score, decoded, silent] = [0, 0, 0];
-  let otherScheme;
-  const layouts = marked.length >= pages.length / 3 ? candidateSchemes(shape, ecc) : [];
-  for (const page of layouts.length > 0 ? marked : []) {
-    const scores = layouts
-      .map((layout) => scorePages(layout, [page]))
-      .map((result) => (result.failed ? 0 : result.score));
-    const best = Math.max(...scores);
-    if (best > 0 && best < 1) silent++;
-    if (best < 1) continue;
-    for (const [index, { name }] of layouts.entries())
-      if (scores[index] === best) totals.set(name, (totals.get(name) ?? 0) + best);
-    if (ecc !== undefined && scores[0] === 0 && best >= CONVINCING) otherScheme ??= layouts[scores.indexOf(best)]!.name;
-    score += best;
-    decoded++;
-  }
-  const schemes = [...totals].sort((a, b) => b[1] - a[1]).map(([name]) => name);
-  return {
-    shape,
-    score: score - (pages.length - marked.length),
-    decoded,
-    sampled: pages.length,
-    telling: pages.length - silent,
-    schemes,
-    otherScheme,
-    seams,
-  };
-}
 
 /** Zeros where the spare should be, even after pages that are erased or full of varied data. */
 function hasZeroedSpare(dump: ByteSource, offsets: readonly number[], shape: PageShape): boolean {
@@ -174,27 +62,6 @@ function chooseFit(fits: readonly Fit[], size: number, strength: (fit: Fit) => n
   );
 }
 
-/** The usual shapes, and those of which the dump has a power of two of pages. */
-function possibleShapes({ size }: ByteSource, { pageSize: statedPage, spareSize }: Settings): PageShape[] {
-  return (statedPage === undefined ? PAGE_SIZES : [statedPage]).flatMap((pageSize) => {
-    const implied = size / 2 ** Math.floor(Math.log2(size / pageSize)) - pageSize;
-    const spares =
-      spareSize === undefined
-        ? [...(SPARE_SIZES[pageSize] ?? []), ...(implied >= 8 && implied % 2 === 0 ? [implied] : [])]
-        : [spareSize];
-    return [...new Set(spares)]
-      .filter((spare) => spare <= pageSize / 4)
-      .map((spare) => ({ pageSize, spareSize: spare }));
-  });
-}
-
-/** The share of sampled pages that some scheme decodes, in the shape that suits best. */
-export function decodedShare(dump: ByteSource, stated: Settings): number {
-  const { offsets } = sampleOffsets(dump);
-  const fits = possibleShapes(dump, stated).map((shape) => fit(dump, offsets, shape, stated.ecc));
-  return Math.max(0, ...fits.map(({ score, decoded, telling }) => (score >= CONVINCING ? decoded / telling : 0)));
-}
-
 /** Where data runs through the marker's place and the code is foreign, only the dump's size still tells of a spare. */
 function bySize(dump: ByteSource, shapes: readonly PageShape[]): FoundPages | undefined {
   const pagesOf = ({ pageSize, spareSize }: PageShape): number => dump.size / (pageSize + spareSize);
@@ -217,16 +84,20 @@ function bySize(dump: ByteSource, shapes: readonly PageShape[]): FoundPages | un
   };
 }
 
-export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type']): FoundPages {
+/** Throws for what is no dump of the stated kind, whatever its code. */
+export function checkDump(dump: ByteSource, stated: Settings, type: Chip['type']): void {
   const { pageSize, spareSize } = stated;
   if (dump.size < 512)
     throw inputError(`it has ${formatBytes(dump.size)}, less than one page. It is empty or truncated.`);
   checkPage(type, pageSize ?? 8192, spareSize ?? 0);
-  const { offsets, sawErased } = sampleOffsets(dump);
+}
+
+export function detectPages(dump: ByteSource, stated: Settings, { offsets, sawErased, fits }: Match): FoundPages {
+  const { pageSize, spareSize } = stated;
   if (spareSize === 0 && pageSize !== undefined)
     return { pageSize, spareSize, schemes: [], detection: given('pages', `${pageSize}+0`) };
   if (spareSize === 0 || dump.size === stated.size) return withoutSpare(dump, stated, true);
-  const shapes = possibleShapes(dump, stated);
+  const shapes = fits.map(({ shape }) => shape);
   const zeroed = stated.ecc === 'none' ? undefined : shapes.find((shape) => hasZeroedSpare(dump, offsets, shape));
   if (zeroed) {
     throw inputError(
@@ -234,7 +105,6 @@ export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type
         'so ECC and bad-block marks are lost. Read the chip again in raw mode, as with nanddump --noecc --oob. To take its data unchecked, give its geometry, --ecc none and --bad-blocks.',
     );
   }
-  const fits = shapes.map((shape) => fit(dump, offsets, shape, stated.ecc));
   if (pageSize !== undefined && spareSize !== undefined) {
     return {
       pageSize,
@@ -248,9 +118,7 @@ export function detectPages(dump: ByteSource, stated: Settings, type: Chip['type
     throw inputError(
       'it is all 0xFF: the chip is erased, or the reader had no contact with it. To import it anyway, give --board or its settings.',
     );
-  const byCode = chooseFit(fits, dump.size, ({ score, decoded, telling }) =>
-    score >= CONVINCING && decoded >= telling / 4 ? decoded / telling : 0,
-  );
+  const byCode = chooseFit(fits, dump.size, (one) => (shareOf(one) >= 0.25 ? shareOf(one) : 0));
   const found =
     byCode ??
     chooseFit(fits, dump.size, ({ seams, sampled, shape }) =>

@@ -4,15 +4,13 @@ import { isFlashMbr } from '../../codecs/mbr.js';
 import { findRomHeader, SIGNATURE } from '../../codecs/rom-header.js';
 import type { Settings } from '../../media/boards.js';
 import { alignDown, alignUp, KiB, MiB } from '../../quantities.js';
-import { decodedShare } from './detect-pages.js';
+import { matchSchemes, SOUND } from './match-schemes.js';
 
 const WIRINGS = [
   { what: 'the two bytes of each word are swapped', swaps: true, inverts: false },
   { what: 'all its bits are inverted', swaps: false, inverts: true },
   { what: 'all its bits are inverted, and the two bytes of each word swapped', swaps: true, inverts: true },
 ];
-/** With this share of the sampled pages decoding, the bytes are as they should be. */
-const SOUND = 0.75;
 const LANDMARKS = { stride: 16 * KiB, reach: 64 * MiB };
 
 export interface Wiring {
@@ -46,11 +44,10 @@ function hasLandmark(dump: ByteSource): boolean {
   return false;
 }
 
-/** Undefined unless the dump makes sense only with its bytes put right. */
-export function detectWiring(dump: ByteSource, stated: Settings): Wiring | undefined {
+/** Undefined unless the dump makes sense only with its bytes put right. `asItIs` is the share of pages that decode without. */
+export function detectWiring(dump: ByteSource, stated: Settings, asItIs: number): Wiring | undefined {
   if (dump.size < 512 || (stated.ecc === 'none' && stated.spareSize !== 0)) return undefined;
-  const share = (source: ByteSource): number => (stated.spareSize === 0 ? 0 : decodedShare(source, stated));
-  const asItIs = share(dump);
+  const share = (source: ByteSource): number => matchSchemes(source, stated).share;
   if (asItIs >= SOUND) return undefined;
   const others = WIRINGS.map((wiring) => ({ what: wiring.what, source: rewired(dump, wiring) }));
   const best = others

@@ -17,6 +17,7 @@ import { openInputArchive, plainMembers } from '../sources/archive-tree.js';
 import { flattenRecords, readRecords, recordFormatOf } from '../sources/records.js';
 import { gunzip, isGzip, unpackMembers } from '../sources/unpack.js';
 import { detectWiring } from './detect-wiring.js';
+import { type Match, matchSchemes } from './match-schemes.js';
 
 /** Deeper packing than this is no accident of sending a file. */
 const MOST_LAYERS = 3;
@@ -32,6 +33,8 @@ export interface PlainFile {
 
 export interface DumpFile extends OpenFile {
   readonly size: number;
+  /** Under the settings that it was opened with, if that has been worked out. */
+  readonly match?: Match;
 }
 
 /** An archive's one image or dump. A lot's base images come out beside it. */
@@ -109,8 +112,10 @@ export async function openDumpFile(job: Job, given: PlainFile, stated: Settings)
     throw inputError(
       `${name}: it is a .bin image of an OS or a loader, and not a chip's contents. inspect describes it.`,
     );
-  const wiring = at(name, () => detectWiring(fileSource(file.fd, file.size), stated));
-  if (!wiring) return file;
+  const source = fileSource(file.fd, file.size);
+  const match = at(name, () => matchSchemes(source, stated));
+  const wiring = at(name, () => detectWiring(source, stated, match.share));
+  if (!wiring) return { ...file, match };
   job.warn(
     `${name}: ${wiring.what}, as ${wiring.evidence}. It is read with that undone, and so is what is made from it.`,
   );

@@ -3,12 +3,12 @@ import { fileSource } from '../../codecs/bytes.js';
 import { inputError } from '../../errors.js';
 import { impliedBusWidth, type Settings } from '../../media/boards.js';
 import { type Chip, checkChip, rawBlockSize } from '../../media/chip.js';
-import type { Device } from '../../media/device.js';
+import { type Device, layoutOf } from '../../media/device.js';
 import { counted, formatBytes, formatSize, hex } from '../../quantities.js';
 import type { Job } from '../job/job.js';
 import { resolveSpareLayout } from '../plan/settings.js';
 import { detectBlockSize, detectSpareLayout, probePages } from './detect-blocks.js';
-import { detectPages, type FoundPages } from './detect-pages.js';
+import type { FoundPages } from './detect-pages.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
 
@@ -45,14 +45,17 @@ export async function detectShape(
   file: DumpFile,
   stated: Settings,
   type: Chip['type'],
-): Promise<Pick<Device, 'chip' | 'spareLayout'> & { pages: FoundPages; detections: Detection[] }> {
+  pages: FoundPages,
+): Promise<Pick<Device, 'chip' | 'spareLayout'> & { detections: Detection[] }> {
   const dump = fileSource(file.fd, file.size);
-  const pages = detectPages(dump, stated, type);
   const { pageSize, spareSize } = pages;
+  const main = spareSize === 0 ? undefined : (stated.ecc ?? pages.schemes[0]);
   const count = Math.floor(file.size / (pageSize + spareSize));
   const knownLayout = spareSize === 0 ? 'none' : stated.spareLayout;
   const probes =
-    stated.blockSize !== undefined && knownLayout !== undefined ? undefined : await probePages(job, dump, pages);
+    stated.blockSize !== undefined && knownLayout !== undefined
+      ? undefined
+      : await probePages(job, dump, pages, main === undefined ? undefined : layoutOf(main, pages));
   const { blockSize, detection: blocksFound } =
     stated.blockSize === undefined
       ? detectBlockSize(probes!, pages, count)
@@ -62,13 +65,12 @@ export async function detectShape(
   const detections = [pages.detection, blocksFound];
   if (knownLayout === undefined) {
     const { spareLayout, detection } = detectSpareLayout(probes!, chip, count);
-    return { chip, spareLayout, pages, detections: [...detections, detection] };
+    return { chip, spareLayout, detections: [...detections, detection] };
   }
   const spareLayout = resolveSpareLayout(knownLayout, chip);
   return {
     chip,
     spareLayout,
-    pages,
     detections: spareSize === 0 ? detections : [...detections, given('spare layout', spareLayout?.name ?? 'none')],
   };
 }

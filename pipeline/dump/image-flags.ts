@@ -1,7 +1,8 @@
 /** An image's settings are facts. Chip flags that are given with one must agree with them, or be answered. */
 import { at, inputError } from '../../errors.js';
 import { boardFacts, derived } from '../../media/boards.js';
-import { schemesOf } from '../../media/device.js';
+import { hasScheme, schemesOf } from '../../media/device.js';
+import { schemeLabel } from '../../media/ecc/schemes.js';
 import type { Image } from '../../media/image.js';
 import { listNumbers } from '../../quantities.js';
 import type { Job } from '../job/job.js';
@@ -19,7 +20,7 @@ import {
 /** Gives the image with what `--board` and `--chip` say of its board. A script may have a NAND device beside a NOR one. */
 export async function withFlags(job: Job, image: Image, options: ChipOptions, hasScript: boolean): Promise<Image> {
   const { device, path } = image;
-  const flags = flagSettings(options);
+  const flags = flagSettings(job, options);
   const [board, listed] = [await findBoard(job, options.board), readBadBlocks(job, options.badBlocks)];
   if (device.chip.type === 'nor') {
     if (!hasScript && (board || listed || disagreements(flags, settingsOf(device)).length > 0))
@@ -27,9 +28,9 @@ export async function withFlags(job: Job, image: Image, options: ChipOptions, ha
     return image;
   }
   at(path, () => checkSameHardware(flags, device, 'the image', ['size', 'pageSize', 'spareSize', 'blockSize']));
-  if (flags.ecc !== undefined && !schemesOf(device).includes(flags.ecc.trim().toLowerCase()))
+  if (flags.ecc !== undefined && !hasScheme(device, flags.ecc))
     throw inputError(
-      `${path}: the ECC is given as ${flags.ecc}, but in the image it is ${schemesOf(device).join(' and ')}.`,
+      `${path}: the ECC is given as ${schemeLabel(flags.ecc)}, but in the image it is ${schemesOf(device).map(schemeLabel).join(' and ')}.`,
     );
   const { spareLayout, badBlockPolicy } = flags;
   const fromBoard = hasScript ? {} : board && derived(mergeSettings(flags, board));

@@ -6,21 +6,24 @@ import { type Chip, chipSize, rawBlockSize } from '../../media/chip.js';
 import { checkSpare, type Device } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize, listNumbers } from '../../quantities.js';
-import { markerPlaces } from '../../workers/marker.js';
-import type { BlockSurvey, SurveyTask } from '../../workers/survey-task.js';
+import { disturbsMarker, markerPlaces } from '../../workers/marker.js';
+import type { BlockSurvey } from '../../workers/survey-task.js';
 import { writtenBadBlocks } from '../contents/chip-tables.js';
-import { contentsOf, TASK_BYTES } from '../contents/contents.js';
+import { contentsOf } from '../contents/contents.js';
 import { findTables } from '../contents/partitions.js';
 import { ContentsReader } from '../contents/reader.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../plan/bad-block-list.js';
-import { markedBlocks, voted } from './detect-bad-blocks.js';
+import { markedBlocks } from './detect-bad-blocks.js';
 import { detectEcc, type FoundEcc } from './detect-ecc.js';
-import { candidateSchemes } from './detect-pages.js';
 import { withLinuxTable, withPolicy } from './detect-tables.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
 import { detectShape, truncationAdvice } from './dump-shape.js';
+import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
+import { usualSchemes } from './match-schemes.js';
+import { type Searched, searchFormat } from './search-format.js';
+import { surveyReads, unexplainedRanges } from './survey.js';
 
 export interface DumpFacts {
   readonly settings: Settings;
@@ -35,23 +38,6 @@ export interface DumpFacts {
 export interface Dump {
   readonly image: Image;
   readonly detections: readonly Detection[];
-}
-
-async function survey(job: Job, task: Omit<SurveyTask, 'firstBlock' | 'endBlock'>): Promise<BlockSurvey[]> {
-  const { blocks, blockSize } = task.chip;
-  const perTask = Math.ceil(TASK_BYTES / blockSize);
-  const tasks = Array.from({ length: Math.ceil(blocks / perTask) }, (_, index) => ({
-    ...task,
-    firstBlock: index * perTask,
-    endBlock: Math.min((index + 1) * perTask, blocks),
-  }));
-  const parts: BlockSurvey[][] = [];
-  const advance = job.phase('survey', chipSize(task.chip));
-  await job.pool.each('survey', tasks, chipSize(task.chip), (surveys, { firstBlock }) => {
-    parts[firstBlock / perTask] = surveys;
-    advance(surveys.length * blockSize);
-  });
-  return parts.flat();
 }
 
 function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]): Image {
@@ -80,16 +66,6 @@ function checkWhole(image: Image): void {
     throw inputError(
       `it holds ${formatSize(size)}, but its partitions reach to ${formatSize(end)}. ${truncationAdvice(size)}`,
     );
-}
-
-function requireEcc(device: Device, surveys: readonly BlockSurvey[], schemes: readonly string[]): FoundEcc {
-  const found = detectEcc(device, surveys, schemes);
-  if (found) return found;
-  const { pageSize, spareSize } = device.chip;
-  throw inputError(
-    `it has ${pageSize}+${spareSize} pages, but no known ECC scheme matches them. Its controller likely has a code of its own, as the PXA3xx does, ` +
-      'or the read went wrong. Give --ecc SCHEME@OFFSET, or --ecc none to take the pages unchecked.',
-  );
 }
 
 function badBlockDetection({ chip, spareLayout, badBlocks }: Device, notes: readonly string[] | undefined): Detection {
@@ -121,23 +97,32 @@ export function warnOfWrittenBadBlocks(job: Job, image: Image): void {
   );
 }
 
-async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts): Promise<Dump> {
+async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, earlier?: Searched): Promise<Dump> {
   const { settings: stated, badBlocks: listed, type = 'nand' } = facts;
   const file = reads[0]!;
   const warn = (message: string): void => job.warn(`${file.path}: ${message}`);
-  const { chip, spareLayout, pages, detections } = await detectShape(job, file, stated, type);
+  const { pages, searched } = earlier?.format
+    ? { pages: pagesOfFormat(file, stated, earlier.format), searched: earlier }
+    : await findPages(job, file, stated, type);
+  const { chip, spareLayout, detections } = await detectShape(job, file, stated, type, pages);
   const knownEcc = chip.spareSize === 0 ? 'none' : stated.ecc;
-  const ecc = checkSpare(chip, knownEcc ?? 'none', spareLayout).name;
-  const schemes =
-    knownEcc === undefined ? [...new Set([...pages.schemes, ...candidateSchemes(chip).map(({ name }) => name)])] : [];
+  const known = checkSpare(chip, knownEcc ?? 'none', spareLayout);
+  const ecc = known.name;
   if (ecc !== 'none' && pages.otherScheme && !facts.hasEccRanges)
     warn(
-      `the ECC is given as ${ecc}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
+      `the ECC is given as ${known.label}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
     );
-
-  const perRead = [];
-  for (const { fd, path } of reads) perRead.push(await survey(job, { file: { fd, path }, chip, spareLayout, schemes }));
-  const surveys = voted(perRead);
+  const candidates =
+    knownEcc === undefined
+      ? [...new Set([...pages.schemes, ...usualSchemes(chip).map(({ name }) => name)])]
+      : disturbsMarker(chip, known)
+        ? [ecc]
+        : [];
+  const { surveys, schemes } = await surveyReads(job, reads, { chip, spareLayout, schemes: candidates });
+  const ranges = knownEcc === undefined && !searched ? unexplainedRanges(chip, surveys) : [];
+  const late = ranges.length > 0 ? await searchFormat(job, file, { ...chip, ranges }) : undefined;
+  if (late?.format) return readDump(job, reads, facts, late);
+  for (const unknown of searched?.unknowns ?? []) warn(unknown);
   const id = type;
   const marked = listed ? undefined : markedBlocks(chip, surveys, knownEcc === 'none');
   marked?.warnings.forEach(warn);
@@ -154,10 +139,13 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts):
     relocations: [],
     areas: [],
   };
-  const eccOf = (device: Device): FoundEcc =>
-    knownEcc === undefined
-      ? requireEcc(device, surveys, schemes)
-      : { ecc, eccRanges: [], unknown: [], detections: chip.spareSize === 0 ? [] : [given('ecc', ecc)] };
+  const eccOf = (device: Device): FoundEcc => {
+    if (knownEcc !== undefined)
+      return { ecc, eccRanges: [], unknown: [], detections: chip.spareSize === 0 ? [] : [given('ecc', known.label)] };
+    const found = detectEcc(device, surveys, schemes, searched?.note);
+    if (!found) throw noSchemeError(chip, searched ?? late);
+    return found;
+  };
   const withEcc = (device: Device, found = eccOf(device)): Device => ({
     ...device,
     ecc: found.ecc,

@@ -58,7 +58,7 @@ export async function dumpFacts(
   const stated: Settings =
     script && device
       ? await scriptSettings(job, script, device, options)
-      : derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
+      : derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
   return {
     settings: device?.type === 'nor' ? { pageSize: 512, ...stated, spareSize: 0 } : stated,
     type: device?.type,

@@ -3,10 +3,11 @@ import { createHash } from 'node:crypto';
 import { choose } from '../../choices.js';
 import { chunkHeader, sparseHeader } from '../../codecs/android-sparse.js';
 import { type MappedRange, writeBmap } from '../../codecs/bmap.js';
+import { blockMap } from '../../media/block-map.js';
 import { STATE } from '../../media/block-table.js';
 import { fillBadBlock, gatherData, rawBlockSize } from '../../media/chip.js';
 import { MiB } from '../../quantities.js';
-import { readIntact } from '../../workers/stored-block.js';
+import { readIntact, toPlainBlock } from '../../workers/stored-block.js';
 import type { Contents } from '../contents/contents.js';
 import { scratchImage } from '../contents/scratch-image.js';
 import type { Job } from '../job/job.js';
@@ -39,6 +40,7 @@ export async function mapping(job: Job, contents: Contents, { content = 'raw' }:
   const stride = choose('content', content, ['raw', 'data']) === 'raw' ? raw.length : chip.blockSize;
   let unit = LARGEST_UNIT;
   while (stride % unit !== 0) unit /= 2;
+  const blocks = blockMap(image.device);
   const runs: Run[] = [];
   for (const [block, state] of image.table.states.entries()) {
     const [last, erased] = [runs.at(-1), state === STATE.erased];
@@ -51,7 +53,11 @@ export async function mapping(job: Job, contents: Contents, { content = 'raw' }:
       const stored = image.locate(block);
       if (stored) readIntact(stored, raw);
       else if (!erased) fillBadBlock(chip, raw);
-      if (!erased && stride < raw.length) gatherData(chip, raw, raw);
+      if (!erased && stride < raw.length) {
+        const logical = blocks.logical(block);
+        if (logical !== undefined) toPlainBlock(image.device, logical, raw);
+        gatherData(chip, raw, raw);
+      }
       yield raw.subarray(0, stride);
     }
   }

@@ -1,7 +1,7 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
 import { derived } from '../../media/boards.js';
-import { checkSpare, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
+import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize } from '../../quantities.js';
 import { onChip } from '../contents/bad-blocks.js';
@@ -44,7 +44,7 @@ function withLinuxTable(job: Job, contents: Contents, table: LinuxTable): Conten
 }
 
 export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
-  const stated = derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
+  const stated = derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
   const listed = readBadBlocks(job, options.badBlocks);
   const from = image.device;
   if (Object.keys(stated).length === 0 && !listed) return contentsOf(image);
@@ -70,7 +70,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     String(schemesOf(from)) !== hardware.ecc
   )
     job.warn(
-      `${image.path}: every block gets the ECC ${hardware.ecc}, the loaders' too. Check that the boot ROM can read that.`,
+      `${image.path}: every block gets the ECC ${eccLabel(hardware.ecc, chip)}, the loaders' too. Check that the boot ROM can read that.`,
     );
   if (spareLayout && !from.spareLayout) job.warn(`${image.path}: it has no SectorInfo, so the export has none either.`);
 

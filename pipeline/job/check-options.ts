@@ -12,12 +12,12 @@ const KINDS: readonly (readonly [kind: string, test: (value: unknown) => boolean
   [
     'a string',
     isText,
-    'a archive as b badBlockPolicy base board chip content ecc encoding file format from image input keys output queue report save script soc source spareLayout target units uploadDir',
+    'a archive as b badBlockPolicy base board chip content ecc encoding file format from image input keys output queue report save saveFormat script soc source spareLayout target units uploadDir',
   ],
   [
     'a whole number',
     Number.isSafeInteger,
-    'blockSize entry length maxInstructions pageSize payload size spareSize start workers',
+    'blockSize entry length maxInstructions page pageSize payload size spareSize start workers',
   ],
   ['true or false', (value) => typeof value === 'boolean', 'boot installed repair skipErased'],
   ['a function', (value) => typeof value === 'function', 'onConsole onProgress onReady onUnit'],

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FlashkilnError } from '../../errors.js';
 import { BOARDS } from '../../media/boards.js';
+import { isEccFile } from '../job/ecc-file.js';
 import type { Lot, LotRequest, UnitOutcome } from './lot.js';
 import { type Connection, QUEUE_NAME, queueError, type UnitsJob } from './redis.js';
 
@@ -14,7 +15,7 @@ const FORGOTTEN = { age: 24 * 60 * 60 };
 
 /** With paths that mean the same in another process. The queue's own address, and so its password, is left out. */
 function portable({ queue: _, ...options }: LotRequest & { readonly queue?: string }): UnitsJob['request'] {
-  const { script, units, output, source, board, badBlocks } = options;
+  const { script, units, output, source, board, ecc, badBlocks } = options;
   const isBoardFile =
     board !== undefined && !BOARDS.some(({ name }) => name === board.trim().toLowerCase()) && existsSync(board);
   return {
@@ -24,6 +25,7 @@ function portable({ queue: _, ...options }: LotRequest & { readonly queue?: stri
     output: resolve(output),
     source: source && resolve(source),
     board: isBoardFile ? resolve(board) : board,
+    ecc: ecc !== undefined && isEccFile(ecc) ? resolve(ecc) : ecc,
     badBlocks:
       badBlocks === undefined
         ? undefined

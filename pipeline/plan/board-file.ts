@@ -1,7 +1,7 @@
 /** A user's own board, in JSON with comments. */
-import { type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
+import type { Node } from 'jsonc-parser';
 import { choose } from '../../choices.js';
-import { locator } from '../../codecs/text.js';
+import { parseJson } from '../../codecs/json.js';
 import { at, inputError } from '../../errors.js';
 import { type Board, BOARDS, type Settings } from '../../media/boards.js';
 import { BAD_BLOCK_POLICIES } from '../../media/device.js';
@@ -10,9 +10,9 @@ import { partSettings } from '../../media/parts.js';
 import { SOC_NAMES } from '../../media/socs.js';
 import { SPARE_LAYOUT_NAMES, type SpareLayout } from '../../media/spare-layouts.js';
 import { parseNumber } from '../../quantities.js';
+import { descriptorAt, readEcc } from '../job/ecc-file.js';
+import type { Job } from '../job/job.js';
 
-/** Its tree takes a hundred times the memory of its text. */
-const MAX_CHARACTERS = 250_000;
 const SIZES = ['size', 'pageSize', 'spareSize', 'blockSize'] as const;
 const KEYS = [
   'name',
@@ -29,41 +29,25 @@ const KEYS = [
 ] as const;
 const LAYOUT_KEYS = ['sector', 'flags', 'flagBytes', 'oem', 'badBlock'] as const;
 
-function parse(text: string, path: string, placeOf: (offset: number) => string): Node {
-  const errors: ParseError[] = [];
-  let root;
-  try {
-    root = parseTree(text.replaceAll('\u00a0', ' '), errors, { allowTrailingComma: true });
-  } catch {
-    throw inputError(`${path}: it is nested too deeply for a board file.`);
-  }
-  if (root && errors.length === 0) return root;
-  const cause = errors[0]
-    ? printParseErrorCode(errors[0].error)
-        .replace(/\B[A-Z]/g, ' $&')
-        .toLowerCase()
-    : 'it is empty';
-  throw inputError(`${placeOf(errors[0]?.offset ?? 0)}: this is not JSON: ${cause}.`);
-}
-
-export function readBoardFile(text: string, path: string): Board {
-  if (text.length > MAX_CHARACTERS) throw inputError(`${path}: a board file has at most ${MAX_CHARACTERS} characters.`);
-  const locate = locator(text);
-  const placeOf = (offset: number): string => `${path}:${locate(offset)}`;
+export function readBoardFile(job: Job, path: string): Board {
+  const json = parseJson(job.readText(path), path, 'board file');
+  const { placeOf } = json;
 
   function fields<Key extends string>(node: Node, keys: readonly Key[]): Partial<Record<Key, Node>> {
-    if (node.type !== 'object') throw inputError(`${placeOf(node.offset)}: an object in { } is expected here.`);
+    if (node.type !== 'object') throw inputError(`${placeOf(node)}: an object in { } is expected here.`);
     const found: Partial<Record<Key, Node>> = {};
     for (const { children, offset } of node.children!) {
-      const key = at(placeOf(offset), () => choose('setting', String(children![0]!.value).replace(/[-_ ]/g, ''), keys));
-      if (found[key]) throw inputError(`${placeOf(offset)}: ${key} is given twice.`);
+      const key = at(placeOf({ offset }), () =>
+        choose('setting', String(children![0]!.value).replace(/[-_ ]/g, ''), keys),
+      );
+      if (found[key]) throw inputError(`${placeOf({ offset })}: ${key} is given twice.`);
       found[key] = children![1]!;
     }
     return found;
   }
   function read<T>(node: Node | undefined, convert: (text: string) => T): T | undefined {
     if (!node || node.type === 'null') return undefined;
-    return at(placeOf(node.offset), () => {
+    return at(placeOf(node), () => {
       if (node.children) throw inputError('a word or a number is expected here.');
       return convert(String(node.value).trim());
     });
@@ -77,13 +61,16 @@ export function readBoardFile(text: string, path: string): Board {
     const layout = fields(node, LAYOUT_KEYS);
     const [sector, flags, oem] = (['sector', 'flags', 'oem'] as const).map((key) => read(layout[key], integer));
     if (sector === undefined || flags === undefined || oem === undefined) {
-      throw inputError(`${placeOf(node.offset)}: a spare layout needs the offsets sector, flags and oem.`);
+      throw inputError(`${placeOf(node)}: a spare layout needs the offsets sector, flags and oem.`);
     }
     const flagBytes = read(layout.flagBytes, (word) => choose('flagBytes', word, ['1', '2'])) === '1' ? 1 : 2;
     return { name: 'custom', sector, flags, flagBytes, badBlock: read(layout.badBlock, integer), oem, markers: [] };
   }
 
-  const file = fields(parse(text, path, placeOf), KEYS);
+  const ecc = (node: Node | undefined): string | undefined =>
+    node?.type === 'object' ? descriptorAt(json, node) : read(node, (word) => readEcc(job, word, path));
+
+  const file = fields(json.root, KEYS);
   const presetName = read(file.extends, (word) =>
     choose(
       'board',
@@ -94,9 +81,9 @@ export function readBoardFile(text: string, path: string): Board {
   const own: Settings = {
     ...Object.fromEntries(SIZES.map((key) => [key, read(file[key], integer)])),
     busWidth: read(file.busWidth, (word) => (choose('bus width', word, ['8', '16']) === '8' ? 8 : 16)),
-    ecc: read(file.ecc, String),
+    ecc: ecc(file.ecc),
     soc: read(file.soc, (word) => choose('SoC', word, SOC_NAMES)),
-    romEcc: read(file.romEcc, String),
+    romEcc: ecc(file.romEcc),
     loaders: read(file.loaders, (word) => choose('loaders', word, LOADERS_NAMES)),
     spareLayout:
       file.spareLayout?.type === 'object'

@@ -2,10 +2,11 @@
 import { at, inputError } from '../../errors.js';
 import { type Tolerance, tolerances } from '../../media/block-map.js';
 import { chipSize } from '../../media/chip.js';
-import { type Area, type Device, eccAt, schemesOf } from '../../media/device.js';
+import { type Area, type Device, eccAt, eccLabel, hasScheme } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { onChip } from '../contents/bad-blocks.js';
 import { bootWarnings } from '../contents/boot-warnings.js';
+import { readEcc } from '../job/ecc-file.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import type { Script, ScriptDevice } from '../script/script.js';
@@ -55,7 +56,7 @@ export function summarise(device: Device, areas = device.areas): DeviceSummary {
     pageSize,
     spareSize,
     blockSize,
-    ecc,
+    ecc: eccLabel(ecc, chip),
     spareLayout: device.spareLayout?.name ?? 'none',
     badBlockPolicy: device.policy,
     badBlocks,
@@ -66,7 +67,7 @@ export function summarise(device: Device, areas = device.areas): DeviceSummary {
       region: area.region,
       start: area.start,
       length: area.end - area.start,
-      ecc: eccAt(device, area.start),
+      ecc: eccLabel(eccAt(device, area.start), chip),
     })),
   };
 }
@@ -89,9 +90,7 @@ export async function planScript(
       const badBlocks = badBlocksOf(listed, device, devices);
       if (!base) return onChip(planned, badBlocks);
       const otherEcc =
-        options.ecc !== undefined &&
-        device.chip.spareSize > 0 &&
-        !schemesOf(base.device).includes(options.ecc.trim().toLowerCase());
+        options.ecc !== undefined && device.chip.spareSize > 0 && !hasScheme(base.device, readEcc(job, options.ecc));
       if (otherEcc || (listed && String(badBlocks) !== String(base.device.badBlocks))) {
         throw inputError(`an update keeps the ECC and the bad blocks of ${base.path}. To change those, use export.`);
       }

@@ -13,11 +13,12 @@ import {
   type Settings,
 } from '../../media/boards.js';
 import { checkChip, type Chip, chipSize, PAGE_SIZES } from '../../media/chip.js';
-import { BAD_BLOCK_POLICIES, checkSpare, type Device } from '../../media/device.js';
-import { ECC_SCHEMES } from '../../media/ecc/schemes.js';
+import { BAD_BLOCK_POLICIES, checkSpare, type Device, hasScheme } from '../../media/device.js';
+import { ECC_SCHEMES, geometryOf, schemeLabel } from '../../media/ecc/schemes.js';
 import { partSettings } from '../../media/parts.js';
 import { SOCS } from '../../media/socs.js';
 import { namedSpareLayout, SPARE_LAYOUT_NAMES, type SpareLayout } from '../../media/spare-layouts.js';
+import { readEcc } from '../job/ecc-file.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
 import { oemByte } from '../script/params.js';
@@ -31,7 +32,7 @@ const WANTED = {
   pageSize: ['the page size', `--page-size ${PAGE_SIZES.join('|')}`],
   spareSize: ['the spare size', '--spare-size 64'],
   blockSize: ['the block size', '--block-size 128KiB'],
-  ecc: ['the ECC scheme', `--ecc ${[...ECC_SCHEMES.map(({ name }) => name), 'none'].join('|')}`],
+  ecc: ['the ECC scheme', `--ecc ${[...ECC_SCHEMES.map(({ name }) => name), 'none', 'FILE.json'].join('|')}`],
   spareLayout: ['the spare layout', `--spare-layout ${SPARE_LAYOUT_NAMES.join('|')}`],
 } as const;
 
@@ -41,16 +42,9 @@ export function mergeSettings(...layers: (Settings | undefined)[]): Settings {
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
-export function flagSettings({
-  chip,
-  size,
-  pageSize,
-  spareSize,
-  blockSize,
-  ecc,
-  spareLayout,
-  badBlockPolicy,
-}: ChipOptions): Settings {
+export function flagSettings(job: Job, options: ChipOptions): Settings {
+  const { chip, size, pageSize, spareSize, blockSize, spareLayout, badBlockPolicy } = options;
+  const ecc = options.ecc === undefined ? undefined : readEcc(job, options.ecc);
   return mergeSettings(
     { size, pageSize, spareSize, blockSize, ecc, spareLayout, badBlockPolicy },
     chip === undefined ? undefined : partSettings(chip),
@@ -90,7 +84,7 @@ export async function findBoard(job: Job, name: string | undefined, folder = '')
       )} A board file may be named instead.`,
     );
   }
-  return (await import('./board-file.js')).readBoardFile(job.readText(path), path);
+  return (await import('./board-file.js')).readBoardFile(job, path);
 }
 
 export function resolveSpareLayout(given: Settings['spareLayout'], chip: Chip): SpareLayout | null {
@@ -103,7 +97,9 @@ export function resolveHardware(
   needsLayout: boolean,
 ): Hardware {
   const settings =
-    type === 'nand' ? derived(given) : { pageSize: 512, ...given, spareSize: 0, ecc: 'none', spareLayout: 'none' };
+    type === 'nand'
+      ? derived(mergeSettings(given, given.ecc === undefined ? undefined : geometryOf(given.ecc)))
+      : { pageSize: 512, ...given, spareSize: 0, ecc: 'none', spareLayout: 'none' };
   const hasSpare = settings.spareSize !== 0;
   const missing = (Object.keys(WANTED) as (keyof typeof WANTED)[]).filter(
     (key) =>
@@ -141,7 +137,7 @@ export async function scriptSettings(
 ): Promise<Settings> {
   if (device.type === 'nor' && script.devices.some(({ type }) => type === 'nand'))
     return mergeSettings(device.settings);
-  const flags = flagSettings(options);
+  const flags = flagSettings(job, options);
   const warn = (message: string): void => job.warn(`${device.place}: ${device.id}: ${message}`);
   for (const { what, stated, found } of disagreements(device.settings, flags, ['pageSize', 'blockSize']))
     warn(`the script gives ${what} as ${stated}, but the flags make it ${found}.`);
@@ -191,9 +187,16 @@ export function disagreements(
   keys: readonly Compared[] = COMPARED,
 ): { what: string; stated: string; found: string }[] {
   const name = (value: Settings[Compared]): string =>
-    typeof value === 'object' ? value.name : String(value).trim().toLowerCase();
+    typeof value === 'object' ? value.name : schemeLabel(String(value));
+  const { pageSize, spareSize, ecc } = found;
+  const isSame = (key: Compared): boolean =>
+    key === 'ecc' && pageSize && spareSize
+      ? hasScheme({ chip: { pageSize, spareSize }, ecc: ecc!, eccRanges: [] }, stated.ecc!)
+      : name(stated[key]) === name(found[key]);
   return keys
-    .filter((key) => stated[key] !== undefined && found[key] !== undefined && name(stated[key]) !== name(found[key]))
+    .filter(
+      (key) => stated[key] !== undefined && found[key] !== undefined && stated[key] !== found[key] && !isSame(key),
+    )
     .map((key) => ({
       what: key === 'badBlockPolicy' ? 'the bad-block policy' : WANTED[key][0],
       stated: name(stated[key]),

@@ -48,7 +48,7 @@ async function hardwareOfImage(
   const stated = await scriptSettings(job, script, device, options);
   const { chip, ecc, policy } = image.device;
   const flags =
-    device.type === 'nor' && script.devices.some(({ type }) => type === 'nand') ? {} : flagSettings(options);
+    device.type === 'nor' && script.devices.some(({ type }) => type === 'nand') ? {} : flagSettings(job, options);
   const { pageSize, blockSize } = device.settings;
   // A dump in which no page has SectorInfo says nothing about the layout.
   const isUnknown = image.device.spareLayout === null && image.device.areas.length === 0 && chip.spareSize > 0;

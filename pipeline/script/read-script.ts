@@ -1,5 +1,6 @@
 import { unknownWord } from '../../choices.js';
-import { inputError } from '../../errors.js';
+import { explained, inputError, placed } from '../../errors.js';
+import { readEcc } from '../job/ecc-file.js';
 import type { Job } from '../job/job.js';
 import { ACTION_PARAMS, type ActionName } from './action-names.js';
 import { type ParamName, readParams } from './params.js';
@@ -121,7 +122,13 @@ export function readScript(job: Job, path: string): Script {
   const root = hasRoot ? { ...only, attributes: [] } : { ...document, name: 'script' };
   expect(root, [], SECTIONS);
   const storage = readSourceStorage(optionalChild(root, 'source_storage'));
-  const devices = readTargetStorage(requiredChild(root, 'target_storage'));
+  const devices = readTargetStorage(requiredChild(root, 'target_storage'), ({ place, text }) => {
+    try {
+      return readEcc(job, text.trim(), path);
+    } catch (error) {
+      throw placed(place, explained(error));
+    }
+  });
   warnOfUnusedSizing(devices, job);
   return { path, ...storage, devices, actions: readActions(optionalChild(root, 'actions'), devices, job) };
 }

@@ -67,7 +67,9 @@ function percentage(value: Value): number {
   return Number(match[1]!.replace(',', '.'));
 }
 
-function readSection(element: Element, parent: Part): Section {
+type ReadEcc = (value: Value) => string;
+
+function readSection(element: Element, parent: Part, ecc: ReadEcc): Section {
   const isRegion = element.name === 'region';
   const part = readPart(element, parent, isRegion ? 'entity' : undefined);
   const config = requiredChild(element, 'config');
@@ -84,12 +86,12 @@ function readSection(element: Element, parent: Part): Section {
     alignment: given(values.get('alignment'), (value) => positive(value, UNITS)),
     reservePercent: given(values.get('reserve'), percentage) ?? 0,
     replication: given(values.get('replication'), (value) => positive(value)) ?? 1,
-    ecc: given(values.get('ecc'), text),
-    entities: childrenOf(element, 'entity').map((entity) => readSection(entity, part)),
+    ecc: given(values.get('ecc'), ecc),
+    entities: childrenOf(element, 'entity').map((entity) => readSection(entity, part, ecc)),
   };
 }
 
-function readDevice(element: Element): ScriptDevice {
+function readDevice(element: Element, ecc: ReadEcc): ScriptDevice {
   const part = readPart(element, undefined, 'region');
   const config = requiredChild(element, 'config');
   const values = expect(config, DEVICE);
@@ -108,17 +110,17 @@ function readDevice(element: Element): ScriptDevice {
       spareSize: integer('sparesize') ?? chip?.spareSize,
       blockSize: integer('blocksize') ?? chip?.blockSize,
       busWidth: chip?.busWidth,
-      ecc: given(values.get('ecc'), text),
+      ecc: given(values.get('ecc'), ecc),
       spareLayout: given(values.get('sparelayout'), (value) => keyword(value, SPARE_LAYOUT_NAMES)),
       badBlockPolicy: given(values.get('badblocks'), (value) => keyword(value, BAD_BLOCK_POLICIES)),
     },
-    regions: childrenOf(element, 'region').map((region) => readSection(region, part)),
+    regions: childrenOf(element, 'region').map((region) => readSection(region, part, ecc)),
   };
 }
 
-export function readTargetStorage(element: Element): ScriptDevice[] {
+export function readTargetStorage(element: Element, ecc: ReadEcc): ScriptDevice[] {
   expect(element, [], ['device']);
-  const devices = element.children.map(readDevice);
+  const devices = element.children.map((child) => readDevice(child, ecc));
   if (devices.length === 0) throw inputError(`${element.place}: <target_storage> has no <device>.`);
   const parts = new Map<string, Part>();
   for (const part of devices.flatMap((device) => [device, ...sectionsOf(device)])) {

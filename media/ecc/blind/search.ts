@@ -1,5 +1,5 @@
 /** Finds the page format of a dump that no named scheme explains. */
-import { PAGE_SIZES } from '../../chip.js';
+import { PAGE_SIZES, SPARE_SIZES } from '../../chip.js';
 import type { Descriptor } from '../descriptor.js';
 import { BchSearch } from './bch.js';
 import { evidenceOf, noteOf, unknownsOf } from './explain.js';
@@ -35,13 +35,6 @@ export interface FoundFormat {
   readonly evidence: string;
   readonly unknowns: readonly string[];
 }
-
-const SPARE_SIZES: Readonly<Record<number, readonly number[]>> = {
-  512: [16],
-  2048: [64, 112, 128],
-  4096: [128, 218, 224, 232, 256],
-  8192: [256, 376, 436, 448, 512, 576, 640, 744, 1024],
-};
 
 const LEAST_PAGES = 4;
 /** Each phase compares pairs of pages up to a number, and up to an amount of work. */
