@@ -27,14 +27,31 @@ export const markLength = ({ signatures }: LinuxTableForm): number => signatures
 const bitsOffset = (form: LinuxTableForm): number => (form.spareOffset === undefined ? markLength(form) : 0);
 export const tableLength = (form: LinuxTableForm, chip: Chip): number => bitsOffset(form) + Math.ceil(chip.blocks / 4);
 
-/** From the first page of a physical block. */
-export function readTableHead(chip: Chip, block: number, data: Buffer, spare: Buffer): LinuxTableHead | undefined {
+function isWithinOneBit(signature: string, bytes: Buffer): boolean {
+  const differences = Buffer.from(signature)
+    .map((byte, index) => byte ^ bytes[index]!)
+    .filter(Boolean);
+  return differences.length <= 1 && differences.every((bits) => (bits & (bits - 1)) === 0);
+}
+
+/**
+ * From the first page of a physical block. No ECC covers a signature in the spare. With a flip there, Linux passes the
+ * copy over, but it is still a table and not the chip's contents.
+ */
+export function readTableHead(
+  chip: Chip,
+  block: number,
+  data: Buffer,
+  spare: Buffer,
+): (LinuxTableHead & { readonly isIntact: boolean }) | undefined {
   for (const form of FORMS.filter(({ blocks }) => block >= chip.blocks - blocks)) {
     const mark = (form.spareOffset === undefined ? data : spare)
       .subarray(form.spareOffset)
       .subarray(0, markLength(form));
-    if (form.signatures.includes(mark.toString('latin1', 0, markLength(form) - 1)))
-      return { form, version: mark.at(-1)! };
+    if (mark.length < markLength(form)) continue;
+    const isIntact = form.signatures.includes(mark.toString('latin1', 0, mark.length - 1));
+    const isFlipped = form.spareOffset !== undefined && form.signatures.some((own) => isWithinOneBit(own, mark));
+    if (isIntact || isFlipped) return { form, version: mark.at(-1)!, isIntact };
   }
   return undefined;
 }

@@ -42,7 +42,7 @@ export function findLinuxTable(image: Image): LinuxTable | undefined {
     if (!head) continue;
     reader.unreadable.clear();
     const data = reader.read(range.start, Math.min(tableLength(head.form, chip), chip.blockSize));
-    const badBlocks = reader.unreadable.size > 0 ? undefined : listedBlocks(head.form, chip, data);
+    const badBlocks = head.isIntact && reader.unreadable.size === 0 ? listedBlocks(head.form, chip, data) : undefined;
     copies.push({ ...head, block, ranges: [range], badBlocks });
   }
   const readable = copies.filter(({ badBlocks }) => badBlocks);
