@@ -5,6 +5,7 @@ import { type Chip, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { isErased } from '../media/ecc/memory.js';
 import { type EccLayout, resolveEcc } from '../media/ecc/schemes.js';
 import type { OpenFile } from '../media/image.js';
+import { readTableHead } from '../media/linux-table.js';
 import type { SpareLayout } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from './marker.js';
@@ -66,6 +67,14 @@ function writtenPages(chip: Chip, raw: Buffer, most = Infinity): Buffer[] {
   return [...varied, ...uniform].slice(0, most);
 }
 
+/** Without bad blocks, Linux's table is a blank page whose signature in the spare would pass for a code. */
+function hideTableSignature(chip: Chip, block: number, raw: Buffer): void {
+  const spare = raw.subarray(chip.pageSize, rawPageSize(chip));
+  const form = readTableHead(chip, block, raw.subarray(0, chip.pageSize), spare)?.form;
+  if (form?.spareOffset !== undefined && findWritten(raw.subarray(0, chip.pageSize)) === undefined)
+    spare.fill(0xff, form.spareOffset, form.spareOffset + form.signatures[0].length);
+}
+
 export function run(task: SurveyTask): BlockSurvey[] {
   const { chip, spareLayout } = task;
   const free = freeOffsets(chip, spareLayout);
@@ -112,6 +121,7 @@ export function run(task: SurveyTask): BlockSurvey[] {
     const block = task.firstBlock + index;
     readRaw({ ...task.file, block, position: block * raw.length }, raw);
     if (isErased(raw)) return ERASED;
+    hideTableSignature(chip, block, raw);
     const sample = writtenPages(chip, raw, MAX_SCORED_PAGES);
     const data = sample
       .map((page) => page.subarray(0, chip.pageSize))

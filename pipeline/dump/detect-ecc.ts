@@ -137,9 +137,9 @@ export function detectEcc(
     detections: [{ setting: 'ecc', value: 'none', how, evidence }],
     unknown: [],
   });
-  if (written.length === 0) return none('assumed', 'no block holds data');
   // Where any scheme is proven, blocks without a code are not explained. Taking them for `none` would pass them unchecked.
   const isProven = runs.some(({ score }) => score >= CONVINCING);
+  if (written.length === 0 && !isProven) return none('assumed', 'no block holds data');
   const mayBeNone = !isProven && uncoded >= 0.8 * written.length;
   if (isProven || written.every(({ mask }) => mask !== 0))
     return rangesOf(device, surveys, nameRuns(runs, schemes, mayBeNone), schemes, searchNote);

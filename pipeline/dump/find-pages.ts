@@ -2,12 +2,12 @@
 import { fileSource } from '../../codecs/bytes.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
-import type { Chip } from '../../media/chip.js';
+import { type Chip, SPARE_SIZES } from '../../media/chip.js';
 import { geometryOf } from '../../media/ecc/schemes.js';
 import type { Job } from '../job/job.js';
 import { checkDump, detectPages, type FoundPages } from './detect-pages.js';
 import type { DumpFile } from './dump-file.js';
-import { type Match, matchSchemes } from './match-schemes.js';
+import { type Match, matchSchemes, type PageShape } from './match-schemes.js';
 import { type Searched, searchFormat } from './search-format.js';
 
 /** With so many varied pages and none that decodes, no block would. */
@@ -47,6 +47,12 @@ const isUnexplained = ({ share, fits }: Match): boolean =>
   share < 0.5 &&
   fits.some(({ showsCode, seams }) => showsCode && (seams > 0 || fits.every((other) => other.seams <= 0)));
 
+/** The search tries the usual spare sizes by itself. One that only the markers show must be given to it. */
+function oddShape({ fits }: Match): PageShape | undefined {
+  const { shape, seams, sampled } = fits.reduce((a, b) => (b.seams / b.sampled > a.seams / a.sampled ? b : a));
+  return seams >= sampled / 2 && !SPARE_SIZES[shape.pageSize]!.includes(shape.spareSize) ? shape : undefined;
+}
+
 export async function findPages(
   job: Job,
   file: DumpFile,
@@ -64,7 +70,7 @@ export async function findPages(
   const match = (ownShape ? undefined : file.match) ?? matchSchemes(dump, stated);
   const named = (): FoundPages => detectPages(dump, stated, match);
   if (stated.ecc !== undefined || dump.size === stated.size || !isUnexplained(match)) return { pages: named() };
-  const searched = await searchFormat(job, file, stated);
+  const searched = await searchFormat(job, file, oddShape(match) ?? stated);
   if (searched.format) return { pages: pagesOfFormat(file, stated, searched.format), searched };
   let pages;
   try {

@@ -1,10 +1,14 @@
 /** A copy must not take the old chip's bad-block table along: Linux trusts it over the markers. */
+import { isBlank } from '../../codecs/bytes.js';
 import { blockMap } from '../../media/block-map.js';
 import { type Device, eccAt, layoutOf, UNKNOWN_ECC } from '../../media/device.js';
 import { bytesEdit, type Edit } from '../../media/edits.js';
 import { markLength, tableLength, writeLinuxTable } from '../../media/linux-table.js';
 import { infoOffsets } from '../../media/spare-layouts.js';
+import { listNumbers } from '../../quantities.js';
 import type { LinuxTable } from '../contents/chip-tables.js';
+import type { Contents } from '../contents/contents.js';
+import { ContentsReader } from '../contents/reader.js';
 
 function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): boolean {
   const { chip, spareLayout } = device;
@@ -16,16 +20,32 @@ function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): 
   return end <= chip.spareSize && !taken.some((offset) => offset >= first && offset < end);
 }
 
+/** The physical blocks that Linux keeps for the table, from the last one down. */
+const tableArea = ({ form }: LinuxTable, { chip }: Device): number[] =>
+  Array.from({ length: Math.min(form.blocks, chip.blocks) }, (_, index) => chip.blocks - 1 - index);
+
+/** Linux calls all those blocks bad, the ones without a copy too. `contents` have no table yet. */
+export function tableAreaWarning(table: LinuxTable, contents: Contents): string | undefined {
+  const [map, reader] = [blockMap(contents.device), new ContentsReader(contents)];
+  const taken = tableArea(table, contents.device).filter((block) => {
+    const logical = map.logical(block);
+    return logical !== undefined && !isBlank(reader.block(logical).data);
+  });
+  if (taken.length === 0) return undefined;
+  return (
+    `data lands in block ${listNumbers(taken.toReversed())}, but Linux keeps the last ${table.form.blocks} blocks for its ` +
+    'table. It will not read that data, and may erase it. Use a chip with fewer bad blocks.'
+  );
+}
+
 /** Both copies, in the last good blocks of the new chip. Undefined where they cannot be written. */
 export function linuxTableEdits(table: LinuxTable, device: Device): Edit[] | undefined {
   const { chip, spans, badBlocks } = device;
   const { form } = table;
   const map = blockMap(device);
   const firstFree = spans.at(-1)!.firstBlock + spans.at(-1)!.neededBlocks;
-  const starts = Array.from(
-    { length: Math.min(form.blocks, chip.blocks) },
-    (_, index) => map.logical(chip.blocks - 1 - index) ?? -1,
-  )
+  const starts = tableArea(table, device)
+    .map((block) => map.logical(block) ?? -1)
     .filter((logical) => logical >= firstFree)
     .slice(0, 2)
     .map((logical) => logical * chip.blockSize);

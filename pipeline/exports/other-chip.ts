@@ -22,7 +22,7 @@ import {
   resolveHardware,
   settingsOf,
 } from '../plan/settings.js';
-import { linuxTableEdits } from './linux-table.js';
+import { linuxTableEdits, tableAreaWarning } from './linux-table.js';
 import { makeRoom } from './make-room.js';
 import { movedDataWarning } from './moved-data.js';
 
@@ -40,6 +40,8 @@ function withLinuxTable(job: Job, contents: Contents, table: LinuxTable): Conten
     ? "is written anew, with the new chip's bad blocks"
     : 'cannot be written on the new chip, and is left out. Linux makes a new one from the markers';
   job.warn(`${contents.base!.path}: Linux's bad-block table ${done}.`);
+  const warning = tableAreaWarning(table, contents);
+  if (warning) job.warn(`${contents.base!.path}: ${warning}`);
   return { ...contents, edits: [...contents.edits, ...(edits ?? [])] };
 }
 
@@ -93,7 +95,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const badBlocks = listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [];
   const isSameChip = chip.blocks === from.chip.blocks && String(badBlocks) === String(from.badBlocks);
   const placed = onChip(
-    await makeRoom(job, { device, edits, base: image }, badBlocks),
+    await makeRoom(job, { device, edits: fit(edits), base: image }, badBlocks),
     isSameChip ? from.badBlocks : badBlocks,
   );
   const moved = table ? withLinuxTable(job, placed, table) : placed;

@@ -72,6 +72,11 @@ for (const name of Object.keys(TABLES)) {
     assert.deepEqual(await read(await dump('worn')), { badBlocks: '2, 4, 17, 31', warnings: [] });
   });
 
+  test(`${name}: a table that lists nothing is no sign of another ECC`, async (t) => {
+    const { dump, read } = bench(t, name);
+    assert.deepEqual(await read(await dump('flawless')), { badBlocks: 'none', warnings: [] });
+  });
+
   test(`${name}: a copy has the table that Linux makes on the new chip`, async (t) => {
     const { dump, copy } = bench(t, name);
     for (const state of ['new', 'flawless']) {
@@ -136,4 +141,21 @@ test('a table runs on into a second page', async (t) => {
     raw.spare(block, 1).write('fff0', 'hex');
   }
   assert.deepEqual(await read(raw), { badBlocks: '2, 2027, 2028, 2040', warnings: [] });
+});
+
+test('on a smaller chip, the table moves to its end', async (t) => {
+  const { chip, dump, copy } = bench(t, IN_SPARE);
+  const { raw } = await copy(await dump('old'), { size: 16 * chip.blockSize, badBlocks: [1] });
+  assert.deepEqual(
+    [15, 14].map((block) => raw.spare(block, 0).toString('latin1', 8, 12)),
+    ['Bbt0', '1tbB'],
+  );
+});
+
+test('data that lands in the blocks that Linux keeps for its table is named', async (t) => {
+  const { chip, dump, copy } = bench(t, IN_SPARE);
+  const onChip = async (badBlocks) =>
+    (await copy(await dump('old'), { size: 16 * chip.blockSize, badBlocks })).warnings;
+  assert.doesNotMatch(await onChip([1, 2, 3, 4, 5, 6]), /data lands/);
+  assert.match(await onChip([1, 2, 3, 4, 5, 6, 7]), /data lands in block 12, but Linux keeps the last 4 blocks/);
 });

@@ -3,7 +3,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { batch, diff, exportImage, importDump, init, inspect, upload, verify } from '../../dist/index.js';
 import { APPS, BLOCK, board, MiB, project } from '../support/boards.js';
-import { noise } from '../support/random.js';
+import { randomDescriptor } from '../support/descriptors.js';
+import { noise, randomIntegers } from '../support/random.js';
 import { isBlank, RawChip } from '../support/raw-chip.js';
 import { wholeDevice } from '../support/scripts.js';
 import { assertSameBytes, refuses } from '../support/workshop.js';
@@ -96,7 +97,8 @@ test('SectorInfo and block marks lie under the code, and lots and data exports g
   await upload({ image, target: 'p2', output: shop.path('files/') });
   assert.deepEqual(shop.tree('files'), APPS);
   assert.ok((await diff({ a: image, b: await shop.build('ti.flash') })).same);
-  const data = shop.read((await shop.build('ti.data', { badBlocks: [2, 9] })) && 'ti.data');
+  await shop.build('ti.data', { badBlocks: [2, 9] });
+  const data = shop.read('ti.data');
   for (const [format, expected] of [
     ['raw', raw.bytes],
     ['data', data],
@@ -203,4 +205,49 @@ test('inspect shows a page with its parts and its flips', async (t) => {
   assert.ok(parts.includes('2048 marker'));
   assert.match(shop.ok('inspect dump --page 450'), /0x0257 {2}\w\w \w\w\*.*step 2 UNCORRECTABLE/s);
   await refuses(inspect({ file: shop.path('dump'), page: 4096 }), /pages are 0-4095, with 64 in a block/);
+});
+
+async function drawnDump(t, seed, options) {
+  const random = randomIntegers(seed);
+  const descriptor = randomDescriptor(random, options);
+  const shop = plain(t, chipOf(descriptor.page, descriptor.spare, { ecc: JSON.stringify(descriptor) }));
+  return { random, descriptor, shop, chip: await shop.raw({ badBlocks: [1] }) };
+}
+
+test('under random descriptors, a dump gives back its data and its bad blocks', async (t) => {
+  for (let round = 0; round < 25 * Number(process.env.FLASHKILN_FUZZ ?? 1); round++) {
+    const { descriptor, shop, chip } = await drawnDump(t, `given ${round}`);
+    const { script: _, ...options } = shop.options({
+      dump: shop.write('dump', chip.bytes),
+      output: shop.path('a.flash'),
+    });
+    const { path, device } = await importDump({ ...options, repair: true });
+    assert.deepEqual(device.badBlocks, [1], JSON.stringify(descriptor));
+    assertSameBytes(await shop.exported(path), chip.bytes, JSON.stringify(descriptor));
+    await upload({ image: path, target: 'nand', output: shop.path('data') });
+    assertSameBytes(shop.read('data').subarray(0, shop.read('a').length), shop.read('a'), JSON.stringify(descriptor));
+  }
+});
+
+test('a worn dump under a random BCH descriptor is repaired with no description', async (t) => {
+  const drawn = {
+    kinds: ['bch'],
+    arrangements: ['straight', 'interleaved'],
+    stepSizes: [512, 1024],
+    leastStrength: 4,
+    polynomials: ['0x201b', '0x4443', '0x402b', '0x8003'],
+  };
+  for (let round = 0; round < 6 * Number(process.env.FLASHKILN_FUZZ ?? 1); round++) {
+    const { random, descriptor, shop, chip } = await drawnDump(t, `blind ${round}`, drawn);
+    const worn = new RawChip(Buffer.from(chip.bytes), chip);
+    for (const block of [0, 2, 3])
+      for (let page = 0; page < 64; page++)
+        for (let step = 0; step < descriptor.page / 512; step++) worn.flip(block, page, random(2), { step });
+    const options = { dump: shop.write('dump', worn.bytes), pageSize: descriptor.page, blockSize: chip.blockSize };
+    const { device } = await importDump({ ...options, repair: true, output: shop.path('a.raw') });
+    assert.match(device.ecc, new RegExp(`bch${descriptor.code.t}\\b|pmecc`, 'i'));
+    // A flip between two steps lies under no code.
+    const left = shop.read('a.raw').filter((byte, at) => byte !== chip.bytes[at]).length;
+    assert.ok(left <= 3, `${left} bytes differ under ${JSON.stringify(descriptor)}`);
+  }
 });
