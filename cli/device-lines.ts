@@ -86,5 +86,5 @@ export function detectionLines(detections: readonly Detection[]): string[] {
 }
 
 export function wroteLine(path: string, checksums?: ImageChecksums): string {
-  return `wrote ${path}${checksums ? `: byte sum ${checksums.byteSum}, CRC-32 ${checksums.crc32}` : ''}`;
+  return `wrote ${path === '-' ? 'standard output' : path}${checksums ? `: byte sum ${checksums.byteSum}, CRC-32 ${checksums.crc32}` : ''}`;
 }

@@ -1,11 +1,14 @@
+import { systemCode } from '../errors.js';
+import { isPipe, isStandardOutput } from '../pipeline/job/pipe-names.js';
 import { parseArguments } from './arguments.js';
 import type { Options, Run } from './command.js';
 import type { Command } from './commands.js';
 import { commandHelp } from './help.js';
-import { clearProgress, complain, EXIT_CODES, print, printJson, progressPrinter } from './terminal.js';
+import { clearProgress, complain, EXIT_CODES, print, printJson, printToStandardError, progressPrinter } from './terminal.js';
 
 /** As shells report them: 128 and the signal's number. */
 const SIGNALS = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+const BROKEN_PIPE = 141;
 
 /** The first signal lets the job tidy up. A second one ends the process at once. */
 function abortOnSignals(): AbortSignal {
@@ -27,6 +30,9 @@ export async function runCommand(name: string, command: Command, argv: string[])
     return 0;
   }
   if (!quiet) for (const warning of early) complain('warning', warning);
+  const { output, report, save, saveFormat, vcd } = flags;
+  const isPiping = [output, report, save, saveFormat, vcd].some((path) => path !== undefined && isStandardOutput(path));
+  if (isPiping) printToStandardError();
   const signal = abortOnSignals();
   try {
     const options = { ...flags, signal, onProgress: quiet ? undefined : progressPrinter() } as Options;
@@ -44,8 +50,11 @@ export async function runCommand(name: string, command: Command, argv: string[])
     return problems.length > 0 ? exitCode : 0;
   } catch (error) {
     clearProgress();
+    // A reader such as `head` has seen enough.
+    if (systemCode((error as Error | undefined)?.cause) === 'EPIPE') return BROKEN_PIPE;
     if (!signal.aborted) throw error;
-    complain('error', 'interrupted. No output was left half written.');
+    const isStream = [output, report, save].some((path) => path !== undefined && isPipe(path));
+    complain('error', `interrupted. ${isStream ? 'What has gone down the pipe is incomplete.' : 'No output was left half written.'}`);
     return signal.reason as number;
   }
 }

@@ -10,6 +10,10 @@ const JSON_VERSION = 1;
 const PROGRESS_INTERVAL = 100;
 
 let progressShown = false;
+let results: 1 | 2 = 1;
+
+/** For a command whose output file is standard output. */
+export const printToStandardError = (): void => void (results = 2);
 
 /** Names come from files, and a control character in one would be a command to the terminal. */
 const visible = (text: string): string =>
@@ -38,7 +42,7 @@ export function clearProgress(): void {
   progressShown = false;
 }
 
-export const printText = (text: string): void => write(1, visible(text));
+export const printText = (text: string): void => write(results, visible(text));
 
 export function print(lines: readonly string[]): void {
   if (lines.length > 0) printText(`${lines.join('\n')}\n`);

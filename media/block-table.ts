@@ -1,5 +1,3 @@
-import { inputError } from '../errors.js';
-
 /** What a physical block is. The numbers are those of the file format. */
 export const STATE = {
   erased: 0,
@@ -18,9 +16,12 @@ export interface Checksums {
   readonly sum: number;
 }
 
-export const ENTRY_SIZE = 16;
-// The last two words are `crc` and `sum` for a stored block, and the first base block and a count for an inherited run.
-const AT = { block: 0, state: 4, first: 8, second: 12 };
+/** Where a stored block's bytes lie in its file. */
+export interface Place {
+  readonly position: number;
+  /** A bit for each page, lowest first, that is 1 if the page is stored. The others are erased. Undefined if all are stored. */
+  readonly pages?: Uint8Array;
+}
 
 export const isStored = (state: number): boolean => state === STATE.programmed || state === STATE.badAsRead;
 export const isBad = (state: number): boolean => state === STATE.bad || state === STATE.badAsRead;
@@ -37,23 +38,36 @@ export function findBlocks(byBlock: Uint8Array, values: readonly number[]): numb
   return blocks.sort((a, b) => a - b);
 }
 
-/** Each block's state and checksums. It, and never a file system's holes, says what is erased. */
+/** Each block's state, checksums and place. */
 export class BlockTable {
   readonly states: Uint8Array;
   /** A stored block's CRC, or an inherited block's number in the base. */
   private readonly values: Uint32Array;
   private readonly sums: Uint32Array;
+  private readonly positions: Float64Array;
+  /** 0 for a whole block, and else 1 more than the index in `pageMaps`. */
+  private readonly mapNumbers: Uint32Array;
+  private readonly numberOf = new Map<string, number>();
+  /** The different values of `Place.pages`, in the order in which they came. */
+  readonly pageMaps: Uint8Array[] = [];
 
   constructor(blocks: number) {
     this.states = new Uint8Array(blocks);
     this.values = new Uint32Array(blocks);
     this.sums = new Uint32Array(blocks);
+    this.positions = new Float64Array(blocks);
+    this.mapNumbers = new Uint32Array(blocks);
   }
 
-  store(block: number, state: number, { crc, sum }: Checksums): void {
+  store(block: number, state: number, { crc, sum }: Checksums, place?: Place): void {
     this.states[block] = state;
     this.values[block] = crc;
     this.sums[block] = sum;
+    if (place) this.positions[block] = place.position;
+    if (!place?.pages) return;
+    const key = Buffer.from(place.pages).toString('latin1');
+    if (!this.numberOf.has(key)) this.numberOf.set(key, this.pageMaps.push(place.pages));
+    this.mapNumbers[block] = this.numberOf.get(key)!;
   }
 
   inherit(block: number, baseBlock: number): void {
@@ -65,6 +79,14 @@ export class BlockTable {
     return { crc: this.values[block]!, sum: this.sums[block]! };
   }
 
+  place(block: number): Place {
+    return { position: this.positions[block]!, pages: this.pageMaps[this.mapNumbers[block]! - 1] };
+  }
+
+  mapNumber(block: number): number {
+    return this.mapNumbers[block]!;
+  }
+
   baseBlock(block: number): number {
     return this.values[block]!;
   }
@@ -72,48 +94,11 @@ export class BlockTable {
   find(...states: number[]): number[] {
     return findBlocks(this.states, states);
   }
+}
 
-  /** The last block whose bytes are in the file itself, or -1. */
-  lastStored(): number {
-    const bytes = Buffer.from(this.states.buffer);
-    return Math.max(bytes.lastIndexOf(STATE.programmed), bytes.lastIndexOf(STATE.badAsRead));
-  }
-
-  serialize(): Buffer {
-    const blocks = this.find(STATE.programmed, STATE.bad, STATE.badAsRead, STATE.inherited);
-    const bytes = Buffer.alloc(blocks.length * ENTRY_SIZE);
-    let length = 0;
-    for (let index = 0; index < blocks.length; length += ENTRY_SIZE) {
-      const block = blocks[index]!;
-      const [state, value] = [this.states[block]!, this.values[block]!];
-      let count = 1;
-      if (state === STATE.inherited) {
-        while (this.states[block + count] === state && this.values[block + count] === value + count) count++;
-      }
-      bytes.writeUInt32LE(block, length + AT.block);
-      bytes.writeUInt32LE(state, length + AT.state);
-      bytes.writeUInt32LE(value, length + AT.first);
-      bytes.writeUInt32LE(state === STATE.inherited ? count : this.sums[block]!, length + AT.second);
-      index += count;
-    }
-    return bytes.subarray(0, length);
-  }
-
-  static parse(bytes: Buffer, blocks: number): BlockTable {
-    const table = new BlockTable(blocks);
-    let next = 0;
-    for (let entry = 0; entry + ENTRY_SIZE <= bytes.length; entry += ENTRY_SIZE) {
-      const word = (offset: number): number => bytes.readUInt32LE(entry + offset);
-      const [block, state, first, second] = [word(AT.block), word(AT.state), word(AT.first), word(AT.second)];
-      const count = state === STATE.inherited ? second : 1;
-      const inBase = state !== STATE.inherited || first + count <= blocks;
-      if (block < next || block + count > blocks || state < 1 || state > STATE.inherited || !inBase) {
-        throw inputError(`entry ${entry / ENTRY_SIZE} is out of order or out of range`);
-      }
-      if (state !== STATE.inherited) table.store(block, state, { crc: first, sum: second });
-      else for (let index = 0; index < count; index++) table.inherit(block + index, first + index);
-      next = block + count;
-    }
-    return table;
-  }
+/** How many of a block's first `end` pages are stored. */
+export function storedPages({ pages }: Pick<Place, 'pages'>, end: number): number {
+  let count = 0;
+  for (let page = 0; page < end; page++) count += pages ? (pages[page >> 3]! >> (page & 7)) & 1 : 1;
+  return count;
 }

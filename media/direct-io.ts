@@ -5,14 +5,15 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { MiB } from '../quantities.js';
 
-const ALIGNMENT = 4096;
+/** Of a transfer's position, its length and its memory. */
+export const DIRECT_ALIGNMENT = 4096;
 
 /** Below this, the cache is quicker. */
 export const LARGE_FILE = 128 * MiB;
 
-/** A second descriptor for the open file `fd`, if the system and the size of its blocks allow one. */
-export function openDirect(path: string, fd: number, access: 'read' | 'write', stride: number): number | undefined {
-  if (constants.O_DIRECT === undefined || stride % ALIGNMENT !== 0) return undefined;
+/** A second descriptor for the open file `fd`, if the system has such. */
+export function openDirect(path: string, fd: number, access: 'read' | 'write'): number | undefined {
+  if (constants.O_DIRECT === undefined) return undefined;
   try {
     const direct = openSync(path, constants.O_DIRECT | (access === 'read' ? constants.O_RDONLY : constants.O_WRONLY));
     if (fstatSync(direct).ino === fstatSync(fd).ino) return direct;

@@ -2,11 +2,12 @@ import { closeSync, existsSync, fstatSync, openSync, readSync, realpathSync } fr
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { explained, FlashkilnError, inputError, placed } from '../errors.js';
-import { type BlockTable, type Checksums, isStored, STATE } from './block-table.js';
-import { rawBlockSize } from './chip.js';
+import { type BlockTable, type Checksums, isStored, type Place, STATE, storedPages } from './block-table.js';
+import { rawBlockSize, rawPageSize } from './chip.js';
 import type { Device } from './device.js';
 import { LARGE_FILE, openDirect } from './direct-io.js';
-import { type BaseLink, damaged, hasImageExtension, looksLikeImage, readHeader } from './image-header.js';
+import type { BaseLink } from './image-description.js';
+import { damaged, hasImageExtension, looksLikeImage, readHeader } from './image-header.js';
 
 const MAX_BASES = 8;
 
@@ -20,10 +21,18 @@ export interface OpenFile {
 }
 
 /** Where a raw block's bytes lie. A dump has no checksums. */
-export interface StoredBlock extends OpenFile, Partial<Checksums> {
-  readonly position: number;
+export interface StoredBlock extends OpenFile, Partial<Checksums>, Place {
+  /** With `pages`: the size of a page with its spare. */
+  readonly pageLength?: number;
   /** Its physical number, for messages. */
   readonly block: number;
+}
+
+/** One page, as if it were a block. */
+export function pageOf(stored: StoredBlock, page: number, pageLength: number): StoredBlock {
+  const before = storedPages(stored, page);
+  const isErased = storedPages(stored, page + 1) === before;
+  return { ...stored, crc: undefined, position: stored.position + before * pageLength, pages: isErased ? Uint8Array.of(0) : undefined };
 }
 
 /** The physical contents of a chip, in a `.flash` file or a dump. */
@@ -36,6 +45,7 @@ export interface Image {
 }
 
 export interface ImageFile extends Image {
+  readonly version: number;
   readonly base?: BaseLink;
   /** The file and its bases. */
   readonly files: readonly string[];
@@ -79,17 +89,15 @@ function readImage(file: OpenFile, place: string, chain: readonly string[]): Ima
       ? new FlashkilnError('damage', `its header is destroyed, or it is not a .flash image. ${advice}`)
       : inputError(`this is not a .flash image. ${advice}`);
   }
-  const { device, base: link, table, blocksOffset, identity } = readHeader(size, read);
-  const stride = rawBlockSize(device.chip);
-  const last = table.lastStored();
-  if (last >= 0 && blocksOffset + (last + 1) * stride > size)
-    throw damaged(`it is truncated before the end of block ${last}`);
+  const { version, device, base: link, table, identity } = readHeader(size, read);
+  const [stride, pageLength] = [rawBlockSize(device.chip), rawPageSize(device.chip)];
   if (!link && table.states.includes(STATE.inherited)) throw damaged('it inherits blocks, but names no base');
   const base = link && openBase(path, link, device, [...chain, realpathSync(place)]);
   const isLarge = size >= LARGE_FILE && table.find(STATE.programmed).length * stride >= LARGE_FILE;
-  const directFd = isLarge ? openDirect(place, fd, 'read', stride) : undefined;
+  const directFd = isLarge ? openDirect(place, fd, 'read') : undefined;
   return {
     path,
+    version,
     device,
     table,
     base: link,
@@ -98,7 +106,7 @@ function readImage(file: OpenFile, place: string, chain: readonly string[]): Ima
       const state = table.states[block]!;
       if (state === STATE.inherited) return base!.locate(table.baseBlock(block));
       return isStored(state)
-        ? { fd, directFd, path, block, position: blocksOffset + block * stride, ...table.checksums(block) }
+        ? { fd, directFd, path, block, pageLength, ...table.place(block), ...table.checksums(block) }
         : undefined;
     },
     digest: () => sha256(identity),

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { inputError } from '../errors.js';
 import { chipSize } from '../media/chip.js';
 import { writeRegistry } from './contents/registry-file.js';
 import { required, runJob } from './job/job.js';
@@ -29,6 +30,7 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
       import('./lot/lot.js'),
       import('./lot/manifest.js'),
     ]);
+    if (job.inputs.hasPiped && options.queue !== undefined) throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
     const misnamed = folderWarning(folder);
     if (misnamed) job.warn(misnamed);
     const lot = await Lot.open(job, options);

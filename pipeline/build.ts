@@ -1,8 +1,10 @@
 import { dirname, join } from 'node:path';
-import { explained, FlashkilnError, placed } from '../errors.js';
+import { explained, FlashkilnError, inputError, placed } from '../errors.js';
 import { STATE } from '../media/block-table.js';
+import { NeedsWholeFiles } from '../workers/head-file.js';
 import type { RecordSum } from '../workers/source-reader.js';
 import { requireReadable } from './actions/writing.js';
+import type { Contents } from './contents/contents.js';
 import { writeRegistry } from './contents/registry-file.js';
 import { SectorView } from './contents/sector-view.js';
 import { IMAGE_FORMATS, wholeChecksums, writeImage, type Written } from './contents/write-image.js';
@@ -11,7 +13,7 @@ import { chooseFormat, throughImage } from './exports/formats.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ImageChecksums, Warned } from './job/options.js';
 import { type ChipFormat, stemOf } from './job/output-names.js';
-import type { OutputFile } from './job/outputs.js';
+import type { Output } from './job/outputs.js';
 import { basesOf, type PlanOptions } from './plan.js';
 import { devicePath } from './plan/image-files.js';
 import { Logs } from './plan/logs.js';
@@ -19,6 +21,7 @@ import { type DeviceSummary, planScript, summarise } from './plan/plan-script.js
 import { checkBins, type Flow } from './plan/run-actions.js';
 import { readScript } from './script/read-script.js';
 import type { Script } from './script/script.js';
+import { Feeds } from './sources/feeds.js';
 
 export interface BuildOptions extends PlanOptions {
   /** With several devices, each gets `NAME.<device id>.EXTENSION`. */
@@ -59,26 +62,43 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
   return paths;
 }
 
+/** Blocks are written in their physical order, which relocations take out of the logical one. */
+function fedContents(contents: Contents, feeds: Feeds): Contents {
+  if (feeds.isEmpty) return contents;
+  if (contents.device.relocations.length > 0) throw new NeedsWholeFiles();
+  return { ...contents, edits: feeds.arrange(contents.edits) };
+}
+
 async function buildScript(
   job: Job,
   script: Script,
   options: BuildOptions,
   logs: Logs,
   uploadDir: string,
+  feeds: Feeds | undefined,
 ): Promise<Omit<BuildResult, 'warnings'>> {
   const format = chooseFormat(job, options.output, options.format);
-  const flow = await planScript(job, script, options, await basesOf(job, script, options), (step) => logs.step(step));
+  const stream = job.outputs.streams.get(options.output);
+  if (stream && script.devices.length > 1) throw inputError(`${stream.path}: it takes one image, but ${script.path} has ${script.devices.length} devices.`);
+  const bases = await basesOf(job, script, options);
+  const flow = await planScript(job, script, { ...options, feeds }, bases, (step) => logs.step(step)).catch((error: unknown) => {
+    // A gzip file's size is a guess until it is unpacked.
+    throw feeds && !feeds.isEmpty && error instanceof FlashkilnError ? new NeedsWholeFiles() : error;
+  });
   logs.check();
+  // What a stream has got cannot be taken back.
+  if (stream) await checkBins(job, flow, []);
   const files = script.devices.map((device) => job.output(devicePath(options.output, script, device)));
   const uploads = await writeUploads(job, flow, uploadDir);
   const own = IMAGE_FORMATS.find((name) => name === format) ?? 'flash';
   const images: BuiltImage[] = [];
   let recordSums: readonly RecordSum[] = [];
-  for (const [index, contents] of flow.contents.entries()) {
+  for (const [index, planned] of flow.contents.entries()) {
+    const contents = feeds ? fedContents(planned, feeds) : planned;
     const file = files[index]!;
     const { device } = contents;
-    const write = (to: OutputFile): Promise<Written> =>
-      writeImage(job, contents, { format: own, file: to, phase: 'write' });
+    const write = (to: Output): Promise<Written> =>
+      writeImage(job, contents, { format: own, file: to, feeds, phase: 'write' });
     const { table, recordSums: sums } = await (own === format ? write(file) : throughImage(job, format, file, write));
     recordSums = recordSums.concat(sums);
     logs.device(device, own === 'flash' ? table.find(STATE.programmed).length : undefined);
@@ -88,23 +108,26 @@ async function buildScript(
       checksums: own === 'flash' ? undefined : wholeChecksums(device, own, table),
     });
   }
-  await checkBins(job, flow, recordSums);
-  const registry = await writeRegistry(job, flow.registry, `${stemOf(options.output)}.reg`);
+  if (!stream) await checkBins(job, flow, recordSums);
+  const registry = await writeRegistry(job, flow.registry, stream ? join(uploadDir, 'output.reg') : `${stemOf(options.output)}.reg`);
   const logFiles = logs.finish();
-  if (options.uploadDir !== undefined && uploads.length + logFiles.length === 0)
+  if (options.uploadDir !== undefined && uploads.length + logFiles.length + (stream ? registry.length : 0) === 0)
     job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);
   return { images, otherFiles: [...uploads, ...registry, ...logFiles] };
 }
 
-/** Runs a script, and writes the image of each of its devices. */
-export async function build(options: BuildOptions): Promise<BuildResult> {
+/** A build that may have to begin anew must be able to read its inputs and write its output again. */
+const mayFeed = (job: Job, script: Script): boolean => script.devices.length === 1 && job.outputs.streams.size === 0 && !job.inputs.hasPiped;
+
+function attempt(options: BuildOptions, isFirst: boolean): Promise<BuildResult> {
   const home = dirname(required('the output', options.output));
-  const uploadDir = options.uploadDir ?? home;
   return runJob(options, home, async (job) => {
+    const uploadDir = options.uploadDir ?? (job.outputs.streams.size > 0 ? '.' : home);
     const script = readScript(job, required('the script', options.script));
     const logs = new Logs(job, script, uploadDir);
+    const feeds = isFirst && mayFeed(job, script) ? new Feeds() : undefined;
     try {
-      return await buildScript(job, script, options, logs, uploadDir);
+      return await buildScript(job, script, options, logs, uploadDir, feeds);
     } catch (thrown) {
       let error = explained(thrown);
       try {
@@ -115,6 +138,13 @@ export async function build(options: BuildOptions): Promise<BuildResult> {
       }
       if (error instanceof FlashkilnError && !options.signal?.aborted) await logs.fail(error);
       throw error;
+    } finally {
+      await feeds?.close();
     }
   });
+}
+
+/** Runs a script, and writes the image of each of its devices. */
+export async function build(options: BuildOptions): Promise<BuildResult> {
+  return attempt(options, true).catch((error: unknown) => (error instanceof NeedsWholeFiles ? attempt(options, false) : Promise.reject(error)));
 }

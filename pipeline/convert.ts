@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { choose } from '../choices.js';
+import { isGzip } from '../codecs/gzip.js';
 import { ADDRESSES, RECORD_FORMAT_NAMES, recordFormatOfName } from '../codecs/records/format.js';
 import type { AddressedBytes } from '../codecs/records/writer.js';
 import { inputError } from '../errors.js';
@@ -21,7 +22,7 @@ import {
 } from './sources/addressed-image.js';
 import { binRecords, checkRecords, type NamedFile } from './sources/payload.js';
 import { writeRecords } from './sources/records.js';
-import { gunzip, isGzip } from './sources/unpack.js';
+import { gunzip } from './sources/unpack.js';
 
 const FORMAT_NAMES = { bin: 'B000FF records', nb0: 'a flat image', ...RECORD_FORMAT_NAMES } as const;
 const WIDE_GAPS = 256 * MiB;
@@ -128,7 +129,7 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
       if (value !== undefined && !(Number.isInteger(value) && value >= 0 && value < ADDRESSES))
         throw inputError(`the ${key} is ${value}, but must fit in 32 bits.`);
     }
-    let input = { name, path: name, size: job.inputs.add(name).size };
+    let input = job.inputs.open(name);
     if (isGzip(headOf(input))) input = { name, ...(await gunzip(job, input, 4 * ADDRESSES)) };
     if (input.size === 0) throw inputError(`${name}: it is empty.`);
     const from = addressedFormat(job, input);

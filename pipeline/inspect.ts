@@ -1,5 +1,6 @@
 import { archiveKind } from '../codecs/archive.js';
 import type { ByteSource } from '../codecs/bytes.js';
+import { isGzip } from '../codecs/gzip.js';
 import type { Installer } from '../codecs/installer/installer.js';
 import { MAX_PARTITIONS } from '../codecs/mbr.js';
 import { isNkBin, otherBinFormat } from '../codecs/nk-bin.js';
@@ -9,7 +10,6 @@ import { hasRomSignature, readRomHeader, type RomHeader } from '../codecs/rom-he
 import { MAX_ENVIRONMENT_SIZE, readEnvironment } from '../codecs/uboot-env.js';
 import { FlashkilnError, inputError } from '../errors.js';
 import { isStored, STATE } from '../media/block-table.js';
-import { FORMAT_VERSION } from '../media/image-header.js';
 import type { Image } from '../media/image.js';
 import { GiB } from '../quantities.js';
 import { type PageView, viewPage } from './check/page-view.js';
@@ -28,7 +28,7 @@ import { flagSettings } from './plan/settings.js';
 import { openInputArchive } from './sources/archive-tree.js';
 import { binPayload, checkRecords, withFlatSource } from './sources/payload.js';
 import { readRecords, recordFormatOf } from './sources/records.js';
-import { gunzip, isGzip } from './sources/unpack.js';
+import { gunzip } from './sources/unpack.js';
 
 /** The chip options describe a dump. */
 export interface InspectOptions extends JobOptions, ChipOptions, SaveFormatOption {
@@ -120,7 +120,7 @@ function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Inspe
   const image = openInputImage(job, file);
   return {
     kind: 'flash',
-    formatVersion: FORMAT_VERSION,
+    formatVersion: image.version,
     ...describeChip(job, image, options),
     storedBlocks: image.table.states.filter(isStored).length,
     base: image.base?.path,
@@ -205,14 +205,14 @@ async function inspectSource(job: Job, file: PlainFile): Promise<Inspection | un
 export function inspect(options: InspectOptions): Promise<InspectResult> {
   return runJob(options, undefined, async (job): Promise<Inspection> => {
     const name = required('the file', options.file);
-    explainMissing(name);
-    let file = { name, path: name, size: job.inputs.add(name).size };
+    if (!job.inputs.isPiped(name)) explainMissing(name);
+    let file = job.inputs.open(name);
     if (isGzip(headOf(file))) file = { name, ...(await gunzip(job, file, 8 * GiB)) };
     // With such flags, the user says that it is a chip's, whatever lies at its start.
     const isSaidDump =
       Object.keys(flagSettings(job, options)).length > 0 ||
       [options.board, options.badBlocks, options.page, options.saveFormat].some((value) => value !== undefined);
-    if (isSaidDump) file = await openPlain(job, name);
+    if (isSaidDump && archiveKind(headOf(file))) file = await openPlain(job, name);
     if (!isImageFile(file))
       return (isSaidDump ? undefined : await inspectSource(job, file)) ?? inspectDump(job, file, options);
     if (isSaidDump) await openSnapshot(job, file, options);

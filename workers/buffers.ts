@@ -1,12 +1,13 @@
 import { MAX_BLOCK_SIZE, MAX_RAW_BLOCK_SIZE } from '../media/chip.js';
+import { DIRECT_ALIGNMENT } from '../media/direct-io.js';
 import { allocate } from '../media/ecc/memory.js';
 
-export const RING_SIZE = MAX_RAW_BLOCK_SIZE;
+export const RING_SIZE = MAX_RAW_BLOCK_SIZE + 2 * DIRECT_ALIGNMENT;
 
 const SIZES = {
   /** A block as read from an image. */
   input: MAX_RAW_BLOCK_SIZE,
-  /** Blocks on their way from or to the disk. Only tasks use it, and only one of those runs at a time. */
+  /** Blocks on their way from the disk. Only tasks use it, and only one of those runs at a time. */
   ring: RING_SIZE,
   data: MAX_BLOCK_SIZE,
   /** The second block of a comparison. */

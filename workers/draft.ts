@@ -19,7 +19,7 @@ import {
 } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import type { SourceReader } from './source-reader.js';
-import { correctBlock, erasedPages, readIntact, toPlainBlock } from './stored-block.js';
+import { correctBlock, erasedPages, readRaw, requireIntact, toPlainBlock } from './stored-block.js';
 
 /** How to work out logical blocks: these edits, on top of a base whose pages follow `baseRules`. */
 export interface Recipe {
@@ -41,7 +41,7 @@ export class Draft {
   private readonly programmed: Uint8Array;
   /** 1 for a page that cannot be kept as the base has it. */
   private readonly changed: Uint8Array;
-  private base?: StoredBlock;
+  private base?: { readonly stored: StoredBlock; readonly plain: Buffer };
 
   constructor(
     private readonly rules: PageRules,
@@ -69,14 +69,15 @@ export class Draft {
     if (this.rules.spareLayout) this.programmed[page] = this.changed[page] = 1;
   }
 
-  /** Fills the draft from a recipe. */
-  compose(recipe: Recipe, base: StoredBlock | undefined, sources: SourceReader): this {
+  /** Fills the draft from a recipe. `read` has the base's bytes, if they have been read already. */
+  compose(recipe: Recipe, base: StoredBlock | undefined, sources: SourceReader, read?: Buffer): this {
     const edits = clipEdits(recipe.edits, this.range);
     const erased = startsErased(edits, this.range);
     if (base && !erased) {
-      const source = buffer('input', rawBlockSize(recipe.baseRules.chip));
-      readIntact(base, source);
-      this.base = base;
+      const source = read ?? buffer('input', rawBlockSize(recipe.baseRules.chip));
+      if (!read) readRaw(base, source);
+      requireIntact(base, source);
+      this.base = { stored: base, plain: source };
       const { uncorrectable } = correctBlock(recipe.baseRules, this.logical, source, base);
       toPlainBlock(recipe.baseRules, this.logical, source);
       this.take(source, recipe.baseRules, uncorrectable);
@@ -214,18 +215,18 @@ export class Draft {
     if (this.changed[page]) {
       throw new FlashkilnError(
         'damage',
-        `${this.base!.path}: block ${this.base!.block} page ${page} is uncorrectable, so it cannot be encoded anew. ` +
+        `${this.base!.stored.path}: block ${this.base!.stored.block} page ${page} is uncorrectable, so it cannot be encoded anew. ` +
           'Repair it from more reads of the chip, or erase it with build --base.',
       );
     }
     const stride = rawPageSize(this.rules.chip);
     const own = this.raw.subarray(page * stride, (page + 1) * stride);
-    buffer('input', this.raw.length).copy(own, 0, page * stride);
+    this.base!.plain.copy(own, 0, page * stride);
     toRaw(layout, own);
   }
 
-  /** Leaves the finished block in `raw`, as it lies on the chip, and tells whether it holds anything. */
-  encode(): boolean {
+  /** Leaves the finished block in `raw`, as it lies on the chip. */
+  encode(): void {
     const { chip } = this.rules;
     const stride = rawPageSize(chip);
     spreadData(chip, this.data, this.raw);
@@ -246,6 +247,5 @@ export class Draft {
       encodePages(layout, pages, this.programmed.subarray(firstPage));
       for (const page of this.unreadable) if (page >= firstPage && page < endPage) this.keepAsRead(page, run);
     }
-    return !isErased(this.raw);
   }
 }

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
 import { FlashkilnError, inputError } from '../errors.js';
-import { MiB } from '../quantities.js';
+import { alignUp, KiB, MiB } from '../quantities.js';
 import { runTask, type TaskInput, type TaskName, type TaskOutput } from './tasks.js';
 import type { Reply } from './thread.js';
 
@@ -10,12 +10,24 @@ const SMALL_JOB = 128 * MiB;
 /** This many outrun most disks, and with more a build could pass 256 MiB of memory. */
 const MOST_BY_DEFAULT = 4;
 const MAX_WORKERS = 64;
+/** Beside two slots for each thread, so that the disk has work while the threads have. */
+const SLOTS_AT_DISK = 4;
+const WASM_PAGE = 64 * KiB;
 
 export const defaultWorkers = (): number => Math.min(availableParallelism(), MOST_BY_DEFAULT);
+
+export interface OrderedFlow<Name extends TaskName, Item> {
+  readonly slotSize: number;
+  /** Called for one item after another. */
+  prepare(item: Item, slot: Buffer): TaskInput<Name> | Promise<TaskInput<Name>>;
+  /** Called in the same order, but the next call does not wait for this one's promise. */
+  take(output: TaskOutput<Name>, item: Item, slot: Buffer): Promise<unknown> | undefined;
+}
 
 /** Runs tasks on worker threads, or on this one where that is quicker. */
 export class Pool {
   private threads?: Promise<Piscina>;
+  private window?: Buffer;
   private readonly size: number;
 
   /** One worker means this thread. More, when asked for, are started whatever the job's size. */
@@ -44,7 +56,13 @@ export class Pool {
     return threads;
   }
 
-  private async remote<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
+  /** Whether a task can have a thread to itself, and leave one for the others. */
+  get hasThreadToSpare(): boolean {
+    return this.size > 1;
+  }
+
+  /** Runs one task on a worker thread. */
+  async remote<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
     let reply: Reply;
     try {
       reply = await (await (this.threads ??= this.start())).run({ name, input });
@@ -66,33 +84,70 @@ export class Pool {
     this.signal?.throwIfAborted();
   }
 
-  /**
-   * Runs a task on each input, taking them only as threads come free. `bytes` is the size of the whole work.
-   * Results come in any order. When it throws, no task is still running.
-   */
-  async each<Name extends TaskName>(
-    name: Name,
-    inputs: Iterable<TaskInput<Name>>,
-    bytes: number,
-    onResult: (output: TaskOutput<Name>, input: TaskInput<Name>) => void,
-  ): Promise<void> {
-    const threaded = this.threadsFor(bytes) > 1;
-    const queue = inputs[Symbol.iterator]();
+  private run<Name extends TaskName>(name: Name, input: TaskInput<Name>, bytes: number): Promise<TaskOutput<Name>> {
+    return this.threadsFor(bytes) > 1 ? this.remote(name, input) : runTask(name, input);
+  }
+
+  /** Takes the items only as lanes come free. When it throws, no lane is still at work. */
+  private async inLanes<Item>(lanes: number, items: Iterable<Item>, work: (item: Item, lane: number) => Promise<void>): Promise<void> {
+    const queue = items[Symbol.iterator]();
     const failures: unknown[] = [];
-    const lane = async (): Promise<void> => {
+    const lane = async (_: unknown, number: number): Promise<void> => {
       try {
         for (let next; failures.length === 0 && !(next = queue.next()).done;) {
-          onResult(await (threaded ? this.remote(name, next.value) : runTask(name, next.value)), next.value);
+          await work(next.value, number);
           await this.pause();
         }
       } catch (error) {
         failures.push(error);
       }
     };
-    // Two tasks a thread, so that the next is always waiting.
-    await Promise.all(Array.from({ length: threaded ? this.size * 2 : 1 }, lane));
+    await Promise.all(Array.from({ length: lanes }, lane));
     this.signal?.throwIfAborted();
     if (failures.length > 0) throw failures[0];
+  }
+
+  /** Runs a task on each input. `bytes` is the size of the whole work. Results come in any order. */
+  each<Name extends TaskName>(
+    name: Name,
+    inputs: Iterable<TaskInput<Name>>,
+    bytes: number,
+    onResult: (output: TaskOutput<Name>, input: TaskInput<Name>) => void,
+  ): Promise<void> {
+    // Two tasks a thread, so that the next is always waiting.
+    const lanes = this.threadsFor(bytes) > 1 ? 2 * this.size : 1;
+    return this.inLanes(lanes, inputs, async (input) => onResult(await this.run(name, input, bytes), input));
+  }
+
+  /** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. */
+  private windowOf(size: number, isShared: boolean): Buffer {
+    if (this.window && this.window.length >= size && (this.window.buffer instanceof SharedArrayBuffer || !isShared)) return this.window;
+    const pages = Math.ceil(size / WASM_PAGE);
+    return (this.window = isShared ? Buffer.from(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer) : Buffer.allocUnsafeSlow(size));
+  }
+
+  /**
+   * Runs a task for each item, side by side, and hands their results on in the items' order. Each has a slot of memory
+   * that all threads share, from `prepare` until the promise of `take` settles. So a slow taker holds the tasks back.
+   */
+  inOrder<Name extends TaskName, Item>(name: Name, items: Iterable<Item>, bytes: number, flow: OrderedFlow<Name, Item>): Promise<void> {
+    const threads = this.threadsFor(bytes);
+    const isLarge = threads > 1 || bytes >= SMALL_JOB;
+    const lanes = isLarge ? 2 * threads + SLOTS_AT_DISK : 1;
+    const size = alignUp(flow.slotSize, WASM_PAGE);
+    const window = this.windowOf(lanes * size, isLarge);
+    let [prepared, taken]: Promise<unknown>[] = [Promise.resolve(), Promise.resolve()];
+    return this.inLanes(lanes, items, async (item, lane) => {
+      const slot = window.subarray(lane * size, (lane + 1) * size);
+      const input = prepared!.then(() => flow.prepare(item, slot));
+      const output = (prepared = input).then((ready) => this.run(name, ready, bytes));
+      // A failure reaches every later item through these two chains. Each still waits for its own task.
+      const turn = Promise.allSettled([taken, output]).then(async ([before]) => {
+        if (before.status === 'rejected') throw before.reason;
+        return { done: flow.take(await output, item, slot) };
+      });
+      await (await (taken = turn)).done;
+    });
   }
 
   async close(): Promise<void> {

@@ -1,16 +1,17 @@
 /** Makes the best block that one or more reads of it allow. */
-import type { Checksums } from '../media/block-table.js';
-import { markerOffsets, rawBlockSize, rawPageSize } from '../media/chip.js';
+import { markerOffsets, rawBlockSize, rawPageSize, spareOffset } from '../media/chip.js';
 import { type EccRun, eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages, encodePages, toPlain, toRaw } from '../media/ecc/engine.js';
-import type { EccLayout } from '../media/ecc/layout.js';
+import { type EccLayout, hasUncheckedBits } from '../media/ecc/layout.js';
 import { isErased } from '../media/ecc/memory.js';
 import type { StoredBlock } from '../media/image.js';
 import { driverMarkers } from '../media/spare-layouts.js';
-import { type BlockFile, BlockWriter } from './block-writer.js';
+import { BlockPacker, type PackedBlock } from './block-packer.js';
+import { buffer } from './buffers.js';
 import { type Merge, mergeReads } from './merge-reads.js';
+import { readAhead } from './read-ahead.js';
 import { isWritten } from './scheme-score.js';
-import { readIntact } from './stored-block.js';
+import { readRaw, requireIntact } from './stored-block.js';
 
 export interface RepairOrder {
   readonly physical: number;
@@ -22,13 +23,15 @@ export interface RepairOrder {
 export interface RepairTask {
   readonly rules: PageRules;
   readonly orders: readonly RepairOrder[];
-  readonly file: BlockFile;
+  readonly into: Uint8Array;
 }
 
-export interface Repair extends Merge {
-  /** Null if the block came out erased. */
-  readonly checksums: Checksums | null;
+export interface RepairResult {
+  readonly blocks: readonly (PackedBlock | null)[];
+  readonly merges: readonly Merge[];
 }
+
+const UNTOUCHED: Merge = { flips: 0, uncorrectable: [], disputed: [], contradictions: 0 };
 
 /** A lone cleared bit in an erased page's spare is a flip, except for an OEM flag on page 0. So is one in a marker. */
 function cleanSpare(
@@ -107,22 +110,38 @@ function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[]
   return { flips, uncorrectable, disputed, contradictions };
 }
 
-export function run({ rules, orders, file }: RepairTask): Promise<Repair[]> {
+/** Most blocks of a single read decode, and have nothing erased or marked. Gives their flips, and else undefined. */
+function repairQuickly(rules: PageRules, logical: number, raw: Buffer): number | undefined {
+  const [{ layout, endPage }, other] = eccRuns(rules, logical) as [EccRun, EccRun?];
+  const markers = [...markerOffsets(rules.chip), ...driverMarkers(rules.spareLayout)];
+  const isMarked = (page: number): boolean => markers.some((offset) => raw[spareOffset(rules.chip, page) + offset] !== 0xff);
+  if (other || !layout.isPlain || layout.steps === 0 || isMarked(0) || isMarked(1)) return undefined;
+  const [flips, erased] = [new Int8Array(endPage * layout.steps), new Uint8Array(endPage)];
+  correctPages(layout, raw, flips, erased);
+  if (flips.includes(-1) || erased.includes(1)) return undefined;
+  if (hasUncheckedBits(layout)) encodePages(layout, raw, erased.fill(1));
+  return flips.reduce((total, count) => total + count, 0);
+}
+
+export async function run({ rules, orders, into }: RepairTask): Promise<RepairResult> {
   const size = rawBlockSize(rules.chip);
-  const writer = new BlockWriter(file, size);
-  const blocks = orders[0]!.reads.map(() => Buffer.allocUnsafe(size));
-  return writer.run(async () => {
-    const repairs: Repair[] = [];
-    for (const { physical, logical, reads } of orders) {
-      const raw = await writer.slot(physical);
-      for (const [index, stored] of reads.entries()) readIntact(stored, blocks[index]!);
-      raw.set(blocks[0]!);
-      const found =
-        logical === undefined
-          ? { flips: 0, uncorrectable: [], disputed: [], contradictions: 0 }
-          : repairBlock(rules, logical, blocks, raw);
-      repairs.push({ ...found, checksums: isErased(raw) ? null : writer.keep() });
+  const packer = new BlockPacker(rules.chip, 'flash', into);
+  const reads = orders[0]!.reads.map(() => Buffer.allocUnsafe(size));
+  const merges: Merge[] = [];
+  for await (const first of readAhead(orders.map((order) => order.reads[0]), size)) {
+    const { logical, reads: stored } = orders[merges.length]!;
+    requireIntact(stored[0]!, first);
+    const flips = logical === undefined ? 0 : reads.length === 1 ? repairQuickly(rules, logical, first) : undefined;
+    if (flips !== undefined) {
+      merges.push({ ...UNTOUCHED, flips });
+      packer.add(first);
+      continue;
     }
-    return repairs;
-  });
+    for (const [index, read] of stored.entries()) readRaw(read, reads[index]!);
+    const raw = buffer('otherRaw', size);
+    raw.set(reads[0]!);
+    merges.push(repairBlock(rules, logical!, reads, raw));
+    packer.add(raw);
+  }
+  return { blocks: packer.blocks, merges };
 }

@@ -3,6 +3,7 @@ import { readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
 import { byteSum } from '../media/ecc/memory.js';
 import type { DataEdit, FileRange } from '../media/edits.js';
+import { requireOnDisk } from './head-file.js';
 
 /** What a task saw of an NK.bin record. The parts from all tasks add up to the record's checksum. */
 export interface RecordSum {
@@ -12,6 +13,11 @@ export interface RecordSum {
   length: number;
 }
 
+/** A stretch of a source that is not on disk. */
+export interface FedBytes extends FileRange {
+  readonly bytes: Uint8Array;
+}
+
 /** Reads the source files that edits name. */
 export class SourceReader {
   readonly sums: RecordSum[] = [];
@@ -19,9 +25,12 @@ export class SourceReader {
   private open?: { readonly path: string; readonly fd: number };
 
   /** With `summing`, every target must lie in WebAssembly memory. */
-  constructor(private readonly summing: boolean) {}
+  constructor(private readonly summing: boolean, private readonly fed: readonly FedBytes[] = []) {}
 
   read({ path, position }: FileRange, target: Buffer): void {
+    const fed = this.fed.find((part) => part.path === path && part.position <= position && position + target.length <= part.position + part.bytes.length);
+    if (fed) return target.set(fed.bytes.subarray(position - fed.position, position - fed.position + target.length));
+    requireOnDisk(path, position + target.length);
     const started = performance.now();
     try {
       if (this.open?.path !== path) {

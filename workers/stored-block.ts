@@ -6,12 +6,26 @@ import { MAX_PAGES_PER_BLOCK, rawPageSize } from '../media/chip.js';
 import { eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages, toPlain } from '../media/ecc/engine.js';
 import { damaged } from '../media/image-header.js';
-import type { StoredBlock } from '../media/image.js';
+import { pageOf, type StoredBlock } from '../media/image.js';
 import { distrustChance } from './doubt.js';
 
+function readPages({ fd, position, pages, pageLength }: StoredBlock, raw: Buffer): void {
+  const count = raw.length / pageLength!;
+  const isStored = (page: number): boolean => page < count && ((pages![page >> 3]! >> (page & 7)) & 1) === 1;
+  for (let page = 0, next = position; page < count;) {
+    const [first, wanted] = [page, isStored(page)];
+    while (page < count && isStored(page) === wanted) page++;
+    const run = raw.subarray(first * pageLength!, page * pageLength!);
+    if (!wanted) run.fill(0xff);
+    else readExactly(fd, run, (next += run.length) - run.length);
+  }
+}
+
+/** Fills `raw` with the block, or with its first pages. */
 export function readRaw(stored: StoredBlock, raw: Buffer): void {
   try {
-    readExactly(stored.fd, raw, stored.position);
+    if (stored.pages) readPages(stored, raw);
+    else readExactly(stored.fd, raw, stored.position);
   } catch (error) {
     throw explained(placed(stored.path, error), stored.path);
   }
@@ -22,6 +36,10 @@ export const passesCrc = (stored: StoredBlock, raw: Buffer): boolean =>
 
 export function readIntact(stored: StoredBlock, raw: Buffer): void {
   readRaw(stored, raw);
+  requireIntact(stored, raw);
+}
+
+export function requireIntact(stored: StoredBlock, raw: Buffer): void {
   if (!passesCrc(stored, raw)) throw placed(stored.path, damaged(`block ${stored.block} fails its CRC`));
 }
 
@@ -66,7 +84,7 @@ export function correctBlock(
         uncorrectable.push(page);
         if (stored && steps > 0)
           readRaw(
-            { ...stored, position: stored.position + page * stride },
+            pageOf(stored, page, stride),
             raw.subarray(page * stride, (page + 1) * stride),
           );
         continue;

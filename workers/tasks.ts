@@ -3,6 +3,7 @@ export const TASKS = {
   write: () => import('./write-task.js'),
   check: () => import('./check-task.js'),
   unpack: () => import('./unpack-task.js'),
+  feed: () => import('./feed-task.js'),
   survey: () => import('./survey-task.js'),
   repair: () => import('./repair-task.js'),
 };
@@ -18,7 +19,7 @@ let turn: Promise<unknown> = Promise.resolve();
 export function runTask<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
   const start = async (): Promise<TaskOutput<Name>> =>
     ((await TASKS[name]()).run as (input: TaskInput<Name>) => TaskOutput<Name>)(input);
-  if (name === 'unpack') return start();
+  if (name === 'unpack' || name === 'feed') return start();
   const result = turn.then(start);
   turn = result.catch(() => {});
   return result;

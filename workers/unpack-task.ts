@@ -1,10 +1,11 @@
 /** Decodes what can only be read in order (CAB, ZIP, gzip) into files, which any thread can then read at any place. */
-import { closeSync, constants, createReadStream, futimesSync, openSync } from 'node:fs';
+import { closeSync, constants, futimesSync, openSync } from 'node:fs';
 import { openArchive } from '../codecs/archive.js';
 import { writeExactly } from '../codecs/bytes.js';
-import { explained, FlashkilnError, inputError, systemCode } from '../errors.js';
+import { gunzipChunks } from '../codecs/gzip.js';
+import { explained, FlashkilnError, inputError } from '../errors.js';
 import type { FileRange } from '../media/edits.js';
-import { formatSize, MiB } from '../quantities.js';
+import { formatSize } from '../quantities.js';
 
 /** Memory shared with the caller, who reads the progress in it and may ask the task to stop. */
 export const GAUGE = { doneBytes: 0, stop: 1, length: 2 } as const;
@@ -77,25 +78,12 @@ async function unpackArchive(task: UnpackTask & { kind: 'archive' }, sink: Sink)
 }
 
 async function gunzip(task: UnpackTask & { kind: 'gzip' }, sink: Sink): Promise<void> {
-  const [{ default: chain }, { createGunzip }] = await Promise.all([import('stream-chain'), import('node:zlib')]);
-  const file = createReadStream(task.path, { highWaterMark: MiB });
   let done = 0;
   sink.fd(task.target);
-  try {
-    for await (const chunk of chain([file, createGunzip({ chunkSize: MiB })]) as AsyncIterable<Buffer>) {
-      if (done + chunk.length > task.limit) {
-        throw inputError(`${task.name} expands to more than ${formatSize(task.limit)}, for which there is no room.`);
-      }
-      sink.write(task.target, chunk, done);
-      done += chunk.length;
-    }
-  } catch (error) {
-    if (error instanceof FlashkilnError || systemCode(error)) throw error;
-    throw inputError(
-      `${task.name}: the gzip data is damaged or truncated (${(error as Error).message}). Copy it again.`,
-    );
-  } finally {
-    file.destroy();
+  for await (const chunk of gunzipChunks(task)) {
+    if (done + chunk.length > task.limit) throw inputError(`${task.name} expands to more than ${formatSize(task.limit)}, for which there is no room.`);
+    sink.write(task.target, chunk, done);
+    done += chunk.length;
   }
 }
 

@@ -1,15 +1,12 @@
-/** Makes blocks and writes each at its fixed position. */
-import type { Checksums } from '../media/block-table.js';
+/** Makes blocks, and leaves them one after another for the caller to write. */
 import { fillBadBlock, gatherData, rawBlockSize } from '../media/chip.js';
-import { isErased } from '../media/ecc/memory.js';
 import type { StoredBlock } from '../media/image.js';
-import { type BlockFile, BlockWriter } from './block-writer.js';
+import { BlockPacker, type ImageFormat, type PackedBlock } from './block-packer.js';
 import { buffer } from './buffers.js';
 import { Draft, type Recipe } from './draft.js';
-import { type RecordSum, SourceReader } from './source-reader.js';
-import { readIntact, toPlainBlock } from './stored-block.js';
-
-export type ImageFormat = 'flash' | 'raw' | 'data';
+import { readAhead } from './read-ahead.js';
+import { type FedBytes, type RecordSum, SourceReader } from './source-reader.js';
+import { requireIntact, toPlainBlock } from './stored-block.js';
 
 export interface BlockOrder {
   readonly physical: number;
@@ -24,76 +21,68 @@ export interface BlockOrder {
 export interface WriteTask extends Recipe {
   readonly orders: readonly BlockOrder[];
   readonly format: ImageFormat;
-  readonly file: BlockFile;
+  readonly into: Uint8Array;
+  /** For bytes that go into no table, and into no programmer. */
+  readonly withoutChecksums?: boolean;
+  /** What the edits need of sources that are being unpacked. */
+  readonly fed?: readonly FedBytes[];
 }
 
 /** Milliseconds on one thread. */
 export type StageTimes = Record<'read' | 'decode' | 'ecc' | 'checksum' | 'write', number>;
 
 export interface WriteResult {
-  /** For each order. Null for a block that came out erased, and so was left out of a `.flash` file. */
-  readonly checksums: readonly (Checksums | null)[];
+  readonly blocks: readonly (PackedBlock | null)[];
   readonly recordSums: readonly RecordSum[];
   /** The base's blocks with uncorrectable pages, which were kept as read. */
-  readonly unreadable: readonly number[];
-  /** When comparing: the file holds something else. */
-  readonly differs: boolean;
-  readonly times: StageTimes;
+  readonly unreadable: readonly { readonly block: number; readonly logical: number; readonly pages: readonly number[] }[];
+  readonly times: Omit<StageTimes, 'write'>;
 }
 
 export async function run(task: WriteTask): Promise<WriteResult> {
   const { chip } = task.rules;
   const withSpare = task.format !== 'data';
-  const writer = new BlockWriter(task.file, withSpare ? rawBlockSize(chip) : chip.blockSize);
-  const sources = new SourceReader(true);
-  // Without a spare, the data is made where it is written from, and needs no ECC.
-  const scratch = withSpare ? buffer('data', chip.blockSize) : buffer('otherRaw', rawBlockSize(chip));
-  const unreadable: number[] = [];
+  const packer = new BlockPacker(chip, task.format, task.into);
+  const sources = new SourceReader(true, task.fed);
+  const [data, scratch] = [buffer('data', chip.blockSize), buffer('otherRaw', rawBlockSize(chip))];
+  const unreadable: WriteResult['unreadable'][number][] = [];
   const times = { read: 0, decode: 0, ecc: 0 };
 
-  function copy({ base, bad, copyOf }: BlockOrder, slot: Buffer): Checksums | null {
-    const started = performance.now();
-    const raw = withSpare || !base ? slot : scratch;
-    if (base) readIntact(base, raw);
-    else if (bad && withSpare) fillBadBlock(chip, raw);
-    else raw.fill(0xff);
-    if (raw !== slot && copyOf !== undefined) toPlainBlock(task.rules, copyOf, raw);
-    if (raw !== slot) gatherData(chip, raw, slot);
-    times.read += performance.now() - started;
-    if (task.format === 'flash' && isErased(raw)) return null;
-    return writer.keep(withSpare && base?.crc !== undefined ? { crc: base.crc, sum: base.sum! } : undefined);
+  function copy({ base, bad, copyOf }: BlockOrder, read: Buffer | undefined): void {
+    const raw = read ?? scratch.fill(0xff);
+    if (base) requireIntact(base, raw);
+    else if (bad) fillBadBlock(chip, raw);
+    if (withSpare) return packer.add(raw, base?.crc === undefined ? undefined : { crc: base.crc, sum: base.sum! });
+    if (copyOf !== undefined) toPlainBlock(task.rules, copyOf, raw);
+    gatherData(chip, raw, data);
+    packer.add(data);
   }
 
-  function make(logical: number, base: StoredBlock | undefined, slot: Buffer): Checksums | null {
+  function make(logical: number, base: StoredBlock | undefined, read: Buffer | undefined): void {
     const started = performance.now();
-    const draft = withSpare
-      ? new Draft(task.rules, logical, scratch, slot)
-      : new Draft(task.rules, logical, slot, scratch);
-    draft.compose(task, base, sources);
-    if (draft.unreadable.size > 0) unreadable.push(base!.block);
+    const draft = new Draft(task.rules, logical, data, scratch).compose(task, base, sources, read);
+    if (draft.unreadable.size > 0) unreadable.push({ block: base!.block, logical, pages: [...draft.unreadable] });
     const composed = performance.now();
-    const holdsAnything = !withSpare || draft.encode();
+    if (withSpare) draft.encode();
     times.decode += composed - started;
     times.ecc += performance.now() - composed;
-    return holdsAnything || task.format !== 'flash' ? writer.keep() : null;
+    packer.add(withSpare ? scratch : data, task.withoutChecksums ? { crc: 0, sum: 0 } : undefined);
   }
 
-  const checksums: (Checksums | null)[] = [];
-  await writer
-    .run(async () => {
-      for (const order of task.orders) {
-        const slot = await writer.slot(order.physical);
-        checksums.push(order.logical === undefined ? copy(order, slot) : make(order.logical, order.base, slot));
-      }
-    })
-    .finally(() => sources.close());
+  const bases = readAhead(task.orders.flatMap(({ base }) => base ?? []), rawBlockSize(task.baseRules.chip));
+  try {
+    for (const order of task.orders) {
+      const started = performance.now();
+      const read = order.base && ((await bases.next()).value as Buffer);
+      times.read += performance.now() - started;
+      if (order.logical === undefined) copy(order, read);
+      else make(order.logical, order.base, read);
+    }
+  } finally {
+    sources.close();
+    await bases.return(undefined);
+  }
   times.read += sources.readMilliseconds;
   times.decode -= sources.readMilliseconds;
-  return {
-    checksums,
-    recordSums: sources.sums,
-    unreadable,
-    differs: writer.differs,
-    times: { ...times, checksum: writer.checksumMilliseconds, write: writer.writeMilliseconds },
-  };
+  return { blocks: packer.blocks, recordSums: sources.sums, unreadable, times: { ...times, checksum: packer.checksumMilliseconds } };
 }

@@ -6,7 +6,7 @@ import type { Run } from '../command.js';
 /** The peripherals know no files, so this is where a scenario meets them. */
 export const run: Run = async ([scenario], { vcd: vcdPath, ...options }) => {
   const { runScenario } = await import('../../peripherals/index.js');
-  const result = await runJob(options, undefined, async (job) => {
+  const result = await runJob({ ...options, vcd: vcdPath, scenario } as typeof options, undefined, async (job) => {
     const text = job.readText(scenario!);
     const file = vcdPath === undefined ? undefined : job.output(vcdPath);
     if (options.workers !== undefined) job.warn('--workers has no effect, as a scenario runs on one thread.');

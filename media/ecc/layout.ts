@@ -178,3 +178,8 @@ export function copySpans(spans: readonly Span[], from: Buffer, to: Buffer): voi
     else to[at] = (to[at]! & ~mask) | (from[at]! & mask);
   }
 }
+
+/** Whether encoding writes bits that correcting leaves as they are: padding, or those that a code does not use. */
+export function hasUncheckedBits({ format: { code }, spareOffsets, steps }: EccLayout): boolean {
+  return code.kind !== 'bch' || 8 * spareOffsets.length !== steps * code.t * Math.floor(Math.log2(Number(code.poly)));
+}

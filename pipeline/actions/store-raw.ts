@@ -2,6 +2,7 @@ import type { ByteSource } from '../../codecs/bytes.js';
 import { findRomHeader, hasRomSignature, romLength } from '../../codecs/rom-header.js';
 import type { Range } from '../../media/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../quantities.js';
+import { isOnDisk } from '../../workers/head-file.js';
 import { type Payload, withFlatSource } from '../sources/payload.js';
 import { type ActionContext, onlySource, unpackLimit } from './context.js';
 import { tagDiskImages, warnOfSectorSize } from './disk-image.js';
@@ -65,7 +66,7 @@ export async function storeRaw(context: ActionContext): Promise<string> {
   if (target.type === 'partition') {
     withFlatSource(payload, (flat) => {
       warnOfSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize)));
-      if (!payload.bin) warnOfShortRom(context, file.name, flat);
+      if (!payload.bin && isOnDisk(file.path, file.size)) warnOfShortRom(context, file.name, flat);
     });
   }
   if (target.region === undefined) tagDiskImages(context, edit, file.name);

@@ -11,7 +11,7 @@ import { neededSpans } from '../dump/needed-blocks.js';
 import { openDump } from '../dump/open-dump.js';
 import { chooseFormat, exportAs } from '../exports/formats.js';
 import type { Job } from '../job/job.js';
-import type { OutputFile } from '../job/outputs.js';
+import type { Output } from '../job/outputs.js';
 
 /** The loaders write with their own ECC, spare layout and partitions, whatever the image had. So those are detected anew. */
 async function describedAnew(job: Job, image: Image, name: string): Promise<Image> {
@@ -32,7 +32,7 @@ async function describedAnew(job: Job, image: Image, name: string): Promise<Imag
   }
 }
 
-export async function saveChip(job: Job, image: Image, isChanged: boolean, file: OutputFile): Promise<void> {
+export async function saveChip(job: Job, image: Image, isChanged: boolean, file: Output): Promise<void> {
   const format = chooseFormat(job, file.path, undefined);
   const described = isChanged && format !== 'raw' ? await describedAnew(job, image, file.path) : image;
   await exportAs(job, contentsOf(described), format, file);

@@ -2,7 +2,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { BlockTable, isBad, STATE } from '../../media/block-table.js';
 import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
-import type { Image, OpenFile, StoredBlock } from '../../media/image.js';
+import { type Image, type OpenFile, pageOf, type StoredBlock } from '../../media/image.js';
 import { readIntact, readRaw } from '../../workers/stored-block.js';
 import type { Job } from '../job/job.js';
 import { writeTo } from '../job/outputs.js';
@@ -46,7 +46,7 @@ export class ScratchFlash {
       readIntact(stored, this.raw);
       this.checked.add(block);
     }
-    if (stored) readRaw({ ...stored, position: stored.position + index * rawPageSize(chip) }, into);
+    if (stored) readRaw(index === 0 ? stored : pageOf(stored, index, rawPageSize(chip)), into);
     else if (index > 0 || this.changed.has(block)) into.fill(0xff);
     else if (!isThere || isBad(this.image.table.states[block]!)) fillBadBlock(chip, into);
     else into.fill(0xff);

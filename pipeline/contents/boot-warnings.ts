@@ -26,7 +26,8 @@ function reservedBlockWarnings(contents: Contents): string[] {
   const partitions = areas.filter(({ type }) => type === 'partition');
   if (partitions.length === 0 || !spareLayout) return [];
   const { blockSize } = chip;
-  const reader = new ContentsReader(contents);
+  // Only SectorInfo matters here, and data may not be unpacked yet.
+  const reader = new ContentsReader({ ...contents, edits: contents.edits.filter(({ kind }) => kind !== 'data') });
   const isMarked = (block: number): boolean => isReserved(reader.page(block * blockSize).infos[0]!);
   const warnings = [];
   for (let block = 0; block * blockSize < partitions[0]!.origin! && warnings.length === 0; block++) {

@@ -59,12 +59,15 @@ export function recipeFor({ device, edits, base }: Contents, range: Range): Reci
   return { rules: pageRules(device), edits: clipEdits(edits, range), baseRules: pageRules(base?.device ?? device) };
 }
 
+export const blocksPerTask = (blockSize: number, bytes: number): number => Math.min(Math.ceil(bytes / blockSize), 1024);
+
 /** Groups orders into tasks, each with the logical range that its orders span. */
 export function* inTasks<Order extends { readonly logical?: number }>(
   orders: Iterable<Order>,
   blockSize: number,
+  bytes = TASK_BYTES,
 ): Generator<{ orders: Order[]; range: Range }> {
-  const perTask = Math.min(Math.ceil(TASK_BYTES / blockSize), 1024);
+  const perTask = blocksPerTask(blockSize, bytes);
   const task = (group: Order[]): { orders: Order[]; range: Range } => {
     const logical = group.flatMap((order) => order.logical ?? []);
     const [first, last] = logical.length > 0 ? [Math.min(...logical), Math.max(...logical)] : [0, -1];

@@ -1,6 +1,6 @@
 import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
 import { blockRange, type PageRules } from '../../media/device.js';
-import type { StoredBlock } from '../../media/image.js';
+import { pageOf, type StoredBlock } from '../../media/image.js';
 import type { SectorInfo } from '../../media/spare-layouts.js';
 import { buffer } from '../../workers/buffers.js';
 import { Draft, type Recipe } from '../../workers/draft.js';
@@ -53,7 +53,7 @@ export class ContentsReader {
     const { rules, baseRules, edits } = recipeFor(this.contents, { start: address, end: address + pageSize });
     const page = (address % blockSize) / pageSize;
     const block = this.locate(Math.floor(address / blockSize));
-    const stored = block && { ...block, crc: undefined, position: block.position + page * rawPageSize(baseRules.chip) };
+    const stored = block && pageOf(block, page, rawPageSize(baseRules.chip));
     const own = edits.filter(({ kind }) => kind !== 'status' || page === 0);
     const pages = compose(
       { rules: pageAsBlock(rules), baseRules: pageAsBlock(baseRules), edits: own },

@@ -1,7 +1,7 @@
 /** A device as its file systems see it. On a used board, a writable partition's sectors lie anywhere, in many copies. */
 import type { ByteSource } from '../../codecs/bytes.js';
 import { isExtended, MAX_PARTITIONS } from '../../codecs/mbr.js';
-import { type Area, blockRange, contains, type Range } from '../../media/device.js';
+import { type Area, blockRange, contains, overlap, type Range } from '../../media/device.js';
 import { isLive, isReadOnly, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
 import { alignDown } from '../../quantities.js';
 import { type Contents, markBlocks, markedBlocks } from './contents.js';
@@ -129,6 +129,12 @@ export class SectorView {
     if (!partition) return blocks.has(Math.floor(address / blockSize)) ? undefined : address;
     const page = pages[(address - table.start) / pageSize]!;
     return page === 0 ? undefined : table.start + (page - 1) * pageSize;
+  }
+
+  /** Whether every sector of a range lies at its own address. */
+  isInOrder(range: Range): boolean {
+    const isFixed = ({ partitions }: Table): boolean => partitions.some((partition) => partition.readOnly && contains(partition, range));
+    return this.tables.every((table) => !overlap(table, range) || isFixed(table) || this.map(table).inPlace);
   }
 
   /** Whether a writable partition's sector has a live copy, even one of all 0xFF. */

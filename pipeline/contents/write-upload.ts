@@ -20,6 +20,7 @@ import { writeRecords } from '../sources/records.js';
 import type { ContentsReader } from './reader.js';
 import type { SectorView } from './sector-view.js';
 import { fileContent, findVolume } from './volume-files.js';
+import { writeRange } from './write-range.js';
 
 export const UPLOAD_FORMS = ['raw', 'processed', 'filesystem'] as const;
 
@@ -81,7 +82,9 @@ async function writeFiles(
   const files = volume.entries.filter(({ isFolder }) => !isFolder);
   const bytes = files.reduce((total, { size }) => total + size, 0);
   const advance = job.phase('upload', bytes);
-  const kind = archive ?? (/\.(cab|zip)$/i.exec(output)?.[1]!.toLowerCase() as Upload['archive']);
+  // A stream cannot take a folder.
+  const stream = job.outputs.streams.get(output);
+  const kind = archive ?? (/\.(cab|zip)$/i.exec(output)?.[1]!.toLowerCase() as Upload['archive']) ?? (stream && 'zip');
   function* content(entry: (typeof files)[number]): Generator<Buffer> {
     const [unreadable, unwritten] = [view.reader.unreadable.size, view.unwrittenReads];
     for (const chunk of fileContent(source, entry)) {
@@ -96,7 +99,7 @@ async function writeFiles(
   if (kind) {
     await writeArchive(
       kind,
-      job.outputs.file(output).fd,
+      job.seekable(stream ?? job.outputs.file(output)).fd,
       renamed(job, volume.entries, output, ARCHIVE_LIMITS[kind]).map((entry) => ({
         ...entry,
         content: () => content(entry),
@@ -165,6 +168,7 @@ export async function writeUpload(
     if (records && size > ADDRESSES)
       throw inputError(`it has ${formatBytes(size)}, but ${RECORD_FORMAT_NAMES[records]} addresses end at 4 GiB.`);
     if (records) await writeRecords(job, file, records, addressed(chunks, advance), { highest: size - 1 });
+    else if (as === 'raw' && view.isInOrder(range)) await writeRange(job, view.reader, range, file);
     else await job.pour(file, chunks, advance);
     result = { bytes: size, files: undefined };
   }

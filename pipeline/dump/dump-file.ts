@@ -3,11 +3,13 @@ import { closeSync, fstatSync, mkdirSync, openSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { archiveKind } from '../../codecs/archive.js';
 import { chunksOf, fileSource } from '../../codecs/bytes.js';
+import { isGzip } from '../../codecs/gzip.js';
 import { isNkBin } from '../../codecs/nk-bin.js';
 import { packedFormat } from '../../codecs/packed.js';
 import { at, inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
 import { MAX_CHIP_SIZE } from '../../media/chip.js';
+import { LARGE_FILE, openDirect } from '../../media/direct-io.js';
 import type { OpenFile } from '../../media/image.js';
 import { hex } from '../../quantities.js';
 import { spool } from '../actions/writing.js';
@@ -15,7 +17,7 @@ import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { openInputArchive, plainMembers } from '../sources/archive-tree.js';
 import { flattenRecords, readRecords, recordFormatOf } from '../sources/records.js';
-import { gunzip, isGzip, unpackMembers } from '../sources/unpack.js';
+import { gunzip, unpackMembers } from '../sources/unpack.js';
 import { detectWiring } from './detect-wiring.js';
 import { type Match, matchSchemes } from './match-schemes.js';
 
@@ -67,7 +69,7 @@ async function unpackOnly(job: Job, { name, path }: PlainFile): Promise<PlainFil
 }
 
 export async function unwrap(job: Job, name: string, chipSize = MAX_CHIP_SIZE): Promise<PlainFile> {
-  let file = { name, path: name, size: job.inputs.add(name).size };
+  let file = job.inputs.open(name);
   for (let layer = 0; layer <= MOST_LAYERS; layer++) {
     const head = headOf(file);
     const other = packedFormat(head);
@@ -86,7 +88,11 @@ export async function unwrap(job: Job, name: string, chipSize = MAX_CHIP_SIZE): 
 export function openPlainDump(job: Job, path: string, name: string): DumpFile {
   const fd = openSync(path, 'r');
   job.atEnd(() => closeSync(fd));
-  return { fd, path: name, size: fstatSync(fd).size };
+  const { size } = fstatSync(fd);
+  // A scratch file has just been written, and is in the cache.
+  const directFd = size >= LARGE_FILE && path === name ? openDirect(path, fd, 'read') : undefined;
+  if (directFd !== undefined) job.atEnd(() => closeSync(directFd));
+  return { fd, directFd, path: name, size };
 }
 
 /** Programmers save dumps as Intel HEX or S-records too. What those leave out is erased, up to the chip's size if it is known. */

@@ -44,13 +44,13 @@ function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]
   const table = new BlockTable(device.chip.blocks);
   for (const [block, { isErased }] of surveys.entries()) if (!isErased) table.states[block] = STATE.programmed;
   for (const block of device.badBlocks) table.states[block] = STATE.badAsRead;
-  const { fd, path } = file;
+  const { fd, directFd, path } = file;
   const stride = rawBlockSize(device.chip);
   return {
     path,
     device,
     table,
-    locate: (block) => (isStored(table.states[block]!) ? { fd, path, block, position: block * stride } : undefined),
+    locate: (block) => (isStored(table.states[block]!) ? { fd, directFd, path, block, position: block * stride } : undefined),
   };
 }
 

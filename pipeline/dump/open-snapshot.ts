@@ -40,7 +40,7 @@ export function explainMissing(path: string): void {
 }
 
 export function openPlain(job: Job, path: string, chipSize?: number): Promise<PlainFile> {
-  explainMissing(path);
+  if (!job.inputs.isPiped(path)) explainMissing(path);
   return unwrap(job, path, chipSize);
 }
 

@@ -38,7 +38,7 @@ export async function surveyReads(
 ): Promise<Surveyed> {
   const schemes = task.schemes.slice(0, MOST_SCHEMES);
   const perRead = [];
-  for (const { fd, path } of reads) perRead.push(await survey(job, { ...task, schemes, file: { fd, path } }));
+  for (const { fd, directFd, path } of reads) perRead.push(await survey(job, { ...task, schemes, file: { fd, directFd, path } }));
   return { surveys: voted(perRead), schemes };
 }
 

@@ -1,7 +1,7 @@
 import type { Contents } from '../contents/contents.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
-import type { OutputFile } from '../job/outputs.js';
+import type { Output } from '../job/outputs.js';
 
 /** For `android-sparse` and `bmap`. */
 export interface MapOptions {
@@ -15,6 +15,6 @@ export interface MapOptions {
 export type Exporter = (
   job: Job,
   contents: Contents,
-  file: OutputFile,
+  file: Output,
   options: MapOptions,
 ) => Promise<ImageChecksums | undefined>;

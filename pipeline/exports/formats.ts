@@ -1,13 +1,13 @@
 /** The formats in which a whole chip can be written, and the choice among them. */
 import { choose } from '../../choices.js';
 import { openImage } from '../../media/image.js';
-import type { ImageFormat } from '../../workers/write-task.js';
+import type { ImageFormat } from '../../workers/block-packer.js';
 import { type Contents, contentsOf } from '../contents/contents.js';
 import { wholeChecksums, writeImage } from '../contents/write-image.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
 import { type ChipFormat, formatByName, misleadingName } from '../job/output-names.js';
-import type { OutputFile } from '../job/outputs.js';
+import type { Output } from '../job/outputs.js';
 import type { Exporter, MapOptions } from './exporter.js';
 
 function imageExporter(format: ImageFormat): Exporter {
@@ -47,7 +47,7 @@ export async function exportAs(
   job: Job,
   contents: Contents,
   format: ChipFormat,
-  file: OutputFile,
+  file: Output,
   options: MapOptions = {},
 ): Promise<ImageChecksums | undefined> {
   return (await EXPORTERS[format]())(job, contents, file, options);
@@ -57,8 +57,8 @@ export async function exportAs(
 export async function throughImage<T>(
   job: Job,
   format: ChipFormat,
-  file: OutputFile,
-  write: (file: OutputFile) => Promise<T>,
+  file: Output,
+  write: (file: Output) => Promise<T>,
 ): Promise<T> {
   if (format === 'flash') return write(file);
   const scratch = job.scratchFile(file.path);

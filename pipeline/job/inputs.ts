@@ -4,6 +4,8 @@ import { PACKED_HEAD } from '../../codecs/packed.js';
 import { explained, inputError, placed } from '../../errors.js';
 import { isInside } from '../../host.js';
 import { formatSize } from '../../quantities.js';
+import { requireOnDisk } from '../../workers/head-file.js';
+import { STANDARD } from './pipe-names.js';
 
 /** The same for every name of one file, and different once the file has changed. */
 function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
@@ -14,6 +16,27 @@ function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
 export class Inputs {
   private readonly stamps = new Map<string, string>();
   private readonly known = new Set<string>();
+
+  private readonly piped = new Map<string, string>();
+
+  /** `path` is the scratch file into which what the user calls `name` has been read. */
+  addPiped(name: string, path: string): void {
+    this.piped.set(name, path);
+  }
+
+  isPiped(name: string): boolean {
+    return this.piped.has(name);
+  }
+
+  get hasPiped(): boolean {
+    return this.piped.size > 0;
+  }
+
+  /** Where the bytes lie of what the user has named. */
+  open(name: string): { name: string; path: string; size: number } {
+    const path = this.piped.get(name) ?? name;
+    return { name: name === STANDARD ? 'standard input' : name, path, size: this.add(path).size };
+  }
 
   add(path: string, stats = statSync(path)): Stats {
     if (!stats.isFile())
@@ -40,10 +63,10 @@ export class Inputs {
   }
 
   /** A whole small file. */
-  read(path: string, limit: number): Buffer {
-    const { size } = this.add(path);
+  read(name: string, limit: number): Buffer {
+    const { path, size } = this.open(name);
     if (size > limit)
-      throw inputError(`${path}: it has ${formatSize(size)}, but the limit for such a file is ${formatSize(limit)}.`);
+      throw inputError(`${name}: it has ${formatSize(size)}, but the limit for such a file is ${formatSize(limit)}.`);
     return readFileSync(path);
   }
 
@@ -61,7 +84,8 @@ export class Inputs {
 export function withFile<T>(file: { path: string; size: number; name?: string }, work: (source: ByteSource) => T): T {
   const fd = openSync(file.path, 'r');
   try {
-    return work(fileSource(fd, file.size));
+    const source = fileSource(fd, file.size);
+    return work({ size: file.size, read: (position, length) => (requireOnDisk(file.path, position + length), source.read(position, length)) });
   } catch (error) {
     throw explained(placed(file.name ?? file.path, error), file.path);
   } finally {

@@ -4,15 +4,18 @@ import { dirname, join } from 'node:path';
 import { chunksOf, fileSource, sliceSource } from '../../codecs/bytes.js';
 import { checkCodePage } from '../../codecs/code-pages.js';
 import { decodeText } from '../../codecs/text.js';
-import { at, explained, inputError } from '../../errors.js';
+import { at, explained, FlashkilnError, inputError } from '../../errors.js';
 import type { OpenFile } from '../../media/image.js';
 import { MiB } from '../../quantities.js';
 import { Pool } from '../../workers/pool.js';
 import { checkOptions } from './check-options.js';
+import { gzipped } from './gzip-output.js';
 import { Inputs, withFile } from './inputs.js';
 import type { JobOptions, Warned } from './options.js';
 import { folderWarning, packingOf, unpackedWarning } from './output-names.js';
-import { type OutputFile, Outputs, writeTo } from './outputs.js';
+import { OutputStream } from './output-stream.js';
+import { type Output, type OutputFile, Outputs, writeTo } from './outputs.js';
+import { isPipedOutput, openPipedFiles } from './piped-files.js';
 import { remove, temporaryPath } from './temporary.js';
 
 const MAX_TEXT_FILE = 16 * MiB;
@@ -24,9 +27,12 @@ export class Job {
   readonly inputs = new Inputs();
   readonly outputs = new Outputs(this.inputs);
   readonly warnings = new Set<string>();
+  /** The pipes that a script has named as sources. Several of its actions may name the same. */
+  readonly pipedSources = new Set<string>();
   readonly pool: Pool;
   private readonly cleanUps: (() => void)[] = [];
-  private readonly toPack: (readonly [plain: OpenFile, packed: OpenFile])[] = [];
+  /** What finishes the outputs, the innermost first. */
+  private readonly lastSteps: (() => Promise<void>)[] = [];
   private scratchFolder?: string;
   private scratchCount = 0;
 
@@ -65,14 +71,28 @@ export class Job {
   }
 
   /** An output that the user has named. If that name ends in `.gz` or `.zip`, what is written gets packed so. */
-  output(path: string): OutputFile {
+  output(path: string): Output {
     const warning = unpackedWarning(path);
     if (warning) this.warn(warning);
-    const file = this.outputs.file(path);
-    if (warning || !packingOf(path)) return file;
-    const plain = this.scratchFile(path);
-    this.toPack.push([plain, file]);
+    const output = this.outputs.streams.get(path) ?? this.outputs.file(path);
+    const packing = warning ? undefined : packingOf(path);
+    if (packing === 'gz') {
+      const { stream, end } = gzipped(this, output);
+      this.lastSteps.unshift(end);
+      return stream;
+    }
+    if (packing === undefined) return output;
+    const [file, plain] = [this.seekable(output), this.scratchFile(path)];
+    this.lastSteps.unshift(async () => (await import('./zip-output.js')).zipOutput(this, plain, file));
     return plain;
+  }
+
+  /** For a writer that goes back: a stream gets a scratch file, which is sent when the job has succeeded. */
+  seekable(output: Output): OutputFile {
+    if (!(output instanceof OutputStream)) return output;
+    const file = this.scratchFile(output.path);
+    this.lastSteps.unshift(() => this.pour(output, chunksOf(fileSource(file.fd, fstatSync(file.fd).size))));
+    return file;
   }
 
   /** A folder that the user has named. */
@@ -80,19 +100,6 @@ export class Job {
     const warning = folderWarning(path);
     if (warning) this.warn(warning);
     return this.outputs.folder(path);
-  }
-
-  private async pack(): Promise<void> {
-    for (const [plain, file] of this.toPack.splice(0)) {
-      const { size } = fstatSync(plain.fd);
-      const advance = this.phase('pack', size);
-      await (
-        await import('./pack-output.js')
-      ).packOutput(fileSource(plain.fd, size), file, (bytes) => {
-        this.options.signal?.throwIfAborted();
-        advance(bytes);
-      });
-    }
   }
 
   readText(path: string): string {
@@ -116,10 +123,12 @@ export class Job {
   }
 
   /** Appends chunks to a file, with progress and a chance to abort after every few. */
-  async pour(file: OpenFile, chunks: Iterable<Uint8Array>, advance?: (bytes: number) => void): Promise<void> {
+  async pour(file: OpenFile | OutputStream, chunks: Iterable<Uint8Array>, advance?: (bytes: number) => void): Promise<void> {
     let sincePause = 0;
     for (const chunk of chunks) {
-      writeTo(file, chunk);
+      // The thread's shared buffers do not survive an `await`, so a stream gets a copy.
+      if (file instanceof OutputStream) await file.send(Buffer.from(chunk));
+      else writeTo(file, chunk);
       advance?.(chunk.length);
       if ((sincePause += chunk.length) < BETWEEN_PAUSES) continue;
       sincePause = 0;
@@ -140,7 +149,7 @@ export class Job {
 
   /** Gives the outputs their names. */
   async commit(): Promise<void> {
-    await this.pack();
+    for (const step of this.lastSteps.splice(0)) await step();
     this.options.signal?.throwIfAborted();
     await this.outputs.commit(() => {
       this.options.signal?.throwIfAborted();
@@ -175,13 +184,23 @@ export async function runJob<T>(
   checkOptions(options);
   if (options.encoding !== undefined) checkCodePage(options.encoding);
   options.signal?.throwIfAborted();
-  const job = new Job(options, home ?? tmpdir());
+  const { output, report, save } = options as Partial<Record<string, string>>;
+  const isBesidePipe = [output ?? report ?? save].some((name) => name !== undefined && isPipedOutput(options, name));
+  const job = new Job(options, home === undefined || isBesidePipe ? tmpdir() : home);
+  const streams = job.outputs.streams;
   try {
+    await openPipedFiles(job, { ...options });
     const result = await work(job);
     await job.commit();
+    for (const stream of streams.values()) await stream.end();
     return { ...result, warnings: [...job.warnings] };
-  } catch (error) {
-    throw explained(error);
+  } catch (thrown) {
+    let error = explained(thrown);
+    const begun = [...streams.values()].find(({ hasStarted }) => hasStarted);
+    if (begun && error instanceof FlashkilnError)
+      error = new FlashkilnError(error.kind, `${error.message} What ${begun.path} has got is incomplete, and must not be used.`, { cause: error.cause });
+    for (const stream of streams.values()) stream.abandon(error);
+    throw error;
   } finally {
     await job.close();
   }

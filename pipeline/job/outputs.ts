@@ -17,12 +17,15 @@ import { writeExactly } from '../../codecs/bytes.js';
 import { explained, inputError, systemCode } from '../../errors.js';
 import type { OpenFile } from '../../media/image.js';
 import type { Inputs } from './inputs.js';
+import { OutputStream } from './output-stream.js';
 import { remove, sweep, temporaryPath } from './temporary.js';
 
 export interface OutputFile extends OpenFile {
   /** Where the file lies until it is complete. */
   readonly temporary: string;
 }
+
+export type Output = OutputFile | OutputStream;
 
 interface Staged {
   readonly path: string;
@@ -64,6 +67,8 @@ function rename(from: string, to: string): void {
 
 /** Outputs are written beside their targets, and take their names only when all of them are complete and synced. */
 export class Outputs {
+  /** The outputs that are not files, by the names that the options have for them. */
+  readonly streams = new Map<string, OutputStream>();
   private readonly staged: Staged[] = [];
   private readonly folders = new Set<string>();
   private readonly made: string[] = [];
@@ -90,6 +95,9 @@ export class Outputs {
   /** The real place of an output. Throws if something that must not be replaced is there. */
   check(path: string, isFolder = false): string {
     if (path === '') throw inputError('the name of the output is empty.');
+    const stream = this.streams.get(path);
+    if (stream && isFolder) throw inputError(`${stream.path}: it takes one file, but the output is a folder.`);
+    if (stream) return path;
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) return resolve(path);
     if (isFolder ? !stats.isDirectory() : !stats.isFile()) {
@@ -128,7 +136,7 @@ export class Outputs {
   }
 
   write(path: string, bytes: Uint8Array | string): void {
-    writeTo(this.file(path), typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
+    writeTo(this.streams.get(path) ?? this.file(path), typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
   }
 
   /** Gives the folder to fill. Its files join those that the target has, replacing any of the same name. */
@@ -199,7 +207,9 @@ export class Outputs {
   }
 }
 
-export function writeTo(file: OpenFile, bytes: Uint8Array, position?: number): void {
+/** To a stream, a few bytes only, as nothing waits for them. Its failure shows at the next `pour`, or at its end. */
+export function writeTo(file: OpenFile | OutputStream, bytes: Uint8Array, position?: number): void {
+  if (file instanceof OutputStream) return void file.send(Buffer.from(bytes)).catch(() => {});
   try {
     writeExactly(file.fd, bytes, position);
   } catch (error) {

@@ -28,7 +28,7 @@ export interface Digests {
 
 async function digestOf(job: Job, path: string): Promise<string> {
   const hash = createHash('sha256');
-  await job.scan({ path, size: job.inputs.add(path).size }, (chunk) => hash.update(chunk));
+  await job.scan(job.inputs.open(path), (chunk) => hash.update(chunk));
   return hash.digest('hex');
 }
 

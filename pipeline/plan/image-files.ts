@@ -18,10 +18,10 @@ export function devicePath(path: string, script: Script, device: ScriptDevice): 
 
 /** `path` is where its bytes lie, which for a packed image is not where `name` says. */
 export function openInputImage(job: Job, { name, path }: { readonly name: string; readonly path: string }): ImageFile {
-  job.inputs.add(name);
+  job.inputs.add(path);
   const image = openImage(path, name);
   job.atEnd(() => image.close());
-  for (const file of image.files) job.inputs.add(file);
+  for (const file of image.files.slice(1)) job.inputs.add(file);
   return image;
 }
 

@@ -8,7 +8,6 @@ import { onChip } from '../contents/bad-blocks.js';
 import { bootWarnings } from '../contents/boot-warnings.js';
 import { readEcc } from '../job/ecc-file.js';
 import type { Job } from '../job/job.js';
-import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import type { Script, ScriptDevice } from '../script/script.js';
 import { badBlocksOf, readBadBlocks } from './bad-block-list.js';
 import { type Flow, runActions, type Step } from './run-actions.js';
@@ -76,7 +75,7 @@ export function summarise(device: Device, areas = device.areas): DeviceSummary {
 export async function planScript(
   job: Job,
   script: Script,
-  options: ChipOptions & ScriptOptions,
+  options: Parameters<typeof setUp>[2],
   images?: ReadonlyMap<ScriptDevice, Image>,
   onStep?: (step: Step) => void,
 ): Promise<Flow> {

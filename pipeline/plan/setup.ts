@@ -8,6 +8,7 @@ import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import { type Script, sameId, type ScriptDevice, sectionsOf } from '../script/script.js';
 import { scriptVariables, toValues, type Values, variablesIn } from '../script/variables.js';
+import type { Feeds } from '../sources/feeds.js';
 import { Sources } from '../sources/sources.js';
 import {
   checkSameHardware,
@@ -81,7 +82,7 @@ async function hardwareOfImage(
 export async function setUp(
   job: Job,
   script: Script,
-  options: ChipOptions & ScriptOptions,
+  options: ChipOptions & ScriptOptions & { readonly feeds?: Feeds },
   existing?: { readonly images: ReadonlyMap<ScriptDevice, Image>; readonly updating: boolean },
 ): Promise<Setup> {
   const devices: DeviceSetup[] = [];
@@ -108,7 +109,7 @@ export async function setUp(
   return {
     job,
     script,
-    sources: await Sources.open(job, script, options.source),
+    sources: await Sources.open(job, script, options.source, options.feeds),
     values,
     devices,
   };

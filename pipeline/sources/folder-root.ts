@@ -1,17 +1,31 @@
 import { existsSync, lstatSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
+import { FIRST_DOS_TIME } from '../../codecs/dos-time.js';
 import { ATTRIBUTES } from '../../codecs/file-entry.js';
 import { inputError } from '../../errors.js';
 import { isInside } from '../../host.js';
+import { NeedsWholeFiles } from '../../workers/head-file.js';
 import type { Job } from '../job/job.js';
+import { isPipe, STANDARD } from '../job/pipe-names.js';
+import { spoolInput } from '../job/piped-files.js';
 import { isTemporary } from '../job/temporary.js';
-import { folderEntry, matchName, type SourceRoot, type TreeEntry } from './source-root.js';
+import type { Feeds } from './feeds.js';
+import { folderEntry, matchName, type SourceFile, type SourceRoot, type TreeEntry } from './source-root.js';
 
 const MAX_ENTRIES = 1_000_000;
 const OWNER_WRITE = 0o200;
 
+/** A pipe has no time of its own, so it gets the earliest that a file system can hold. */
+export async function pipedSource(job: Job, name: string, pipe: string, limit: number, feeds: Feeds | undefined): Promise<SourceFile> {
+  // A build with feeds may have to begin anew, and a pipe can be read only once.
+  if (feeds) throw new NeedsWholeFiles();
+  if (!job.pipedSources.has(pipe)) await spoolInput(job, pipe, limit);
+  job.pipedSources.add(pipe);
+  return { ...job.inputs.open(pipe), ...(name === STANDARD ? {} : { name }), modified: FIRST_DOS_TIME };
+}
+
 /** Sources in a folder on disk. */
-export function folderRoot(job: Job, root: string): SourceRoot {
+export function folderRoot(job: Job, root: string, feeds: Feeds | undefined): SourceRoot {
   const realRoot = realpathSync(root);
   const listings = new Map<string, readonly string[]>();
   const list = (folder: string): readonly string[] =>
@@ -65,8 +79,9 @@ export function folderRoot(job: Job, root: string): SourceRoot {
       }
       return { path: found.join('/'), isFolder: statSync(join(root, ...found)).isDirectory() };
     },
-    async file(name) {
+    async file(name, limit) {
       const path = join(root, name);
+      if (name !== STANDARD && isPipe(path)) return pipedSource(job, name, path, limit, feeds);
       const { size, mtimeMs } = job.inputs.add(path);
       return { name, path, size, modified: mtimeMs };
     },

@@ -14,7 +14,7 @@ import { formatBytes, hex, KiB, MiB } from '../../quantities.js';
 import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { typeOf } from '../job/output-names.js';
-import { writeTo } from '../job/outputs.js';
+import { type Output, writeTo } from '../job/outputs.js';
 import { type NamedFile, type Payload, rawPayload } from './payload.js';
 
 /** Room for a licence in comments before the first record. */
@@ -120,7 +120,7 @@ export async function recordsPayload(job: Job, file: NamedFile, format: RecordFo
 /** `highest` is the last address that has data. A name such as `.s28` chooses the width of S-records' addresses. */
 export async function writeRecords(
   job: Job,
-  file: OpenFile,
+  file: Output,
   format: RecordFormat,
   parts: Iterable<AddressedBytes>,
   { highest, entry }: { readonly highest: number; readonly entry?: number },

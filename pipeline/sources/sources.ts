@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
 import { archiveKind } from '../../codecs/archive.js';
 import { ATTRIBUTES } from '../../codecs/file-entry.js';
+import { isGzip } from '../../codecs/gzip.js';
 import type { Installer } from '../../codecs/installer/installer.js';
 import { isNkBin, otherBinFormat } from '../../codecs/nk-bin.js';
 import { packedFormat } from '../../codecs/packed.js';
@@ -9,15 +10,18 @@ import { RECORD_FORMAT_NAMES, recordFormat, recordFormatOfName } from '../../cod
 import { inputError } from '../../errors.js';
 import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
+import { STANDARD } from '../job/pipe-names.js';
 import type { Params } from '../script/params.js';
 import type { Script, SourceRef } from '../script/script.js';
 import { substitute, type Values } from '../script/variables.js';
 import { openInputArchive, plainMembers, spoolMembers } from './archive-tree.js';
-import { folderRoot } from './folder-root.js';
+import type { Feeds } from './feeds.js';
+import { folderRoot, pipedSource } from './folder-root.js';
+import { gzipFeed } from './packed-feeds.js';
 import { binPayload, type Payload, rawPayload } from './payload.js';
 import { recordFormatOf, recordsPayload } from './records.js';
 import { nameParts, type SourceFile, type SourceRoot, type TreeEntry } from './source-root.js';
-import { gunzip, isGzip } from './unpack.js';
+import { gunzip } from './unpack.js';
 import { zipRoot } from './zip-root.js';
 
 /** In a lot, the shared sources stay cached, and each unit's own pass through. */
@@ -42,11 +46,13 @@ export class Sources {
     private readonly job: Job,
     private readonly root: SourceRoot,
     private readonly mountPath: string | undefined,
+    private readonly feeds: Feeds | undefined,
   ) {}
 
-  static async open(job: Job, script: Script, source = dirname(script.path)): Promise<Sources> {
-    const root = statSync(source).isDirectory() ? folderRoot(job, source) : await zipRoot(job, source);
-    return new Sources(job, root, script.mountPath);
+  /** With `feeds`, large packed sources are left to be unpacked as they are written. */
+  static async open(job: Job, script: Script, source = dirname(script.path), feeds?: Feeds): Promise<Sources> {
+    const root = !job.inputs.isPiped(source) && statSync(source).isDirectory() ? folderRoot(job, source, feeds) : await zipRoot(job, source, feeds);
+    return new Sources(job, root, script.mountPath, feeds);
   }
 
   /** Keeps the results most recently asked for. */
@@ -65,6 +71,7 @@ export class Sources {
   }
 
   private locate(name: string): { path: string; isFolder: boolean } {
+    if (name === STANDARD) return { path: name, isFolder: false };
     const found = name.trim() === '' ? undefined : this.find(name);
     if (found) return found;
     throw inputError(
@@ -73,13 +80,15 @@ export class Sources {
   }
 
   private async file(path: string, ref: SourceRef, limit: number): Promise<SourceFile> {
-    const file = await this.root.file(path, limit);
+    const file = path === STANDARD ? await pipedSource(this.job, path, path, limit, this.feeds) : await this.root.file(path, limit);
     const wanted = ref.gunzip ?? (/\.gz$/i.test(path) || ref.format === 'bin' || isRecords(ref.format) || undefined);
     if (wanted === false) return file;
     const gzipped = isGzip(headOf(file));
     if (gzipped && !wanted)
       this.job.warn(`${ref.place}: ${path} is gzip data, and is stored as it is. Add gunzip="true" to expand it.`);
-    return gzipped && wanted ? { ...file, ...(await gunzip(this.job, file, limit)) } : file;
+    if (!gzipped || !wanted) return file;
+    const fed = this.feeds && (await gzipFeed(this.job, this.feeds, file, limit));
+    return { ...file, ...(fed ?? (await gunzip(this.job, file, limit))) };
   }
 
   /** For a file that is about to be stored as it is. */
@@ -168,6 +177,7 @@ export class Sources {
         { archive, name: path, encoding },
         installer?.tree ?? plainMembers(archive),
         limit,
+        this.feeds,
       );
       archive.close();
       return { key, entries, registry: installer?.registry ?? [] };

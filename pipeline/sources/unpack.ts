@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import type { Archive } from '../../codecs/archive.js';
 import { FlashkilnError } from '../../errors.js';
 import { formatSize } from '../../quantities.js';
+import { requireOnDisk } from '../../workers/head-file.js';
 import { GAUGE, type MemberTarget, type UnpackTask } from '../../workers/unpack-task.js';
 import type { Job } from '../job/job.js';
 
@@ -81,14 +82,13 @@ export async function unpackMembers(
   await unpack(job, requests, bytes, bytes);
 }
 
-export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
-
 /** Into a scratch file. A gzip file does not state its size, so only `limit` stops one that goes on and on. */
 export async function gunzip(
   job: Job,
   file: { path: string; name: string; size: number },
   limit: number,
 ): Promise<{ path: string; size: number }> {
+  requireOnDisk(file.path, file.size);
   const target = job.scratchPath();
   return {
     path: target,

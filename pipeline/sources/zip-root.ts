@@ -5,6 +5,8 @@ import { inputError } from '../../errors.js';
 import { formatBytes } from '../../quantities.js';
 import type { Job } from '../job/job.js';
 import { type Member, openInputArchive, plainMembers, spoolMembers } from './archive-tree.js';
+import type { Feeds } from './feeds.js';
+import { archiveFeed } from './packed-feeds.js';
 import { folderEntry, matchName, type SourceRoot } from './source-root.js';
 import { unpackMembers } from './unpack.js';
 
@@ -23,7 +25,7 @@ function asFolder(members: readonly Member[]): Member[] {
 }
 
 /** Sources in a ZIP package. A member is unpacked when the script first needs it. */
-export async function zipRoot(job: Job, path: string): Promise<SourceRoot> {
+export async function zipRoot(job: Job, path: string, feeds: Feeds | undefined): Promise<SourceRoot> {
   const { encoding } = job.options;
   const archive = await openInputArchive(job, path, encoding);
   const members = plainMembers(archive);
@@ -55,6 +57,9 @@ export async function zipRoot(job: Job, path: string): Promise<SourceRoot> {
         const wanted = isCabinet(entry) ? siblings.filter(({ size }) => size <= limit) : [entry];
         if (entry.size > limit)
           throw inputError(`${name} has ${formatBytes(entry.size)}, which is more than the device holds.`);
+        const isPlain = feeds && !/\.(cab|zip|gz)$/i.test(name);
+        const fed = isPlain && (await archiveFeed(job, feeds, { archive, name: path, encoding }, [{ member: entry.member!, size: entry.size, position: 0 }]));
+        if (fed) return { name, path: fed, size: entry.size, modified: entry.modified };
         const folder = job.scratchPath();
         mkdirSync(folder);
         const targets = wanted.map((other) => ({
@@ -72,7 +77,7 @@ export async function zipRoot(job: Job, path: string): Promise<SourceRoot> {
       const inside = members
         .filter((entry) => entry.path.startsWith(prefix))
         .map((entry) => ({ ...entry, path: entry.path.slice(prefix.length) }));
-      return spoolMembers(job, { archive, name: path, encoding }, asFolder(inside), limit);
+      return spoolMembers(job, { archive, name: path, encoding }, asFolder(inside), limit, feeds);
     },
   };
 }

@@ -1,0 +1,138 @@
+/** Sources that are unpacked while their blocks are made, and so never lie whole on disk. */
+import { contains } from '../../media/device.js';
+import { clipPieces, type Edit, type FileRange } from '../../media/edits.js';
+import { NeedsWholeFiles } from '../../workers/head-file.js';
+import type { FedBytes } from '../../workers/source-reader.js';
+
+/** One file's worth of bytes in what edits take for a scratch file. */
+export interface Segment {
+  readonly position: number;
+  readonly size: number;
+}
+
+export interface Feed<Own extends Segment = Segment> {
+  /** Ascending, and none is empty. */
+  readonly segments: readonly Own[];
+  /** The bytes of these segments, in this order. Undefined if that order would take too long. Nothing starts before the first is taken. */
+  open(order: readonly Own[]): AsyncGenerator<Uint8Array> | undefined;
+}
+
+type Need = FileRange & { readonly address: number; readonly length: number };
+
+/** A feed while it is read. Offsets count in the bytes that it gives. */
+class Reading {
+  private offset = 0;
+  private rest: Uint8Array = new Uint8Array();
+
+  constructor(
+    readonly chunks: AsyncGenerator<Uint8Array>,
+    private readonly size: number,
+    readonly offsetOf: (position: number) => number,
+  ) {}
+
+  /** Passes over what lies before `offset`. */
+  async read(offset: number, into: Uint8Array): Promise<void> {
+    for (const end = offset + into.length; this.offset < end;) {
+      if (this.rest.length === 0) {
+        const next = await this.chunks.next();
+        if (next.done) throw new NeedsWholeFiles();
+        this.rest = next.value;
+      }
+      const count = Math.min(this.rest.length, (this.offset < offset ? offset : end) - this.offset);
+      if (this.offset >= offset) into.set(this.rest.subarray(0, count), this.offset - offset);
+      this.rest = this.rest.subarray(count);
+      this.offset += count;
+    }
+  }
+
+  /** The checksum comes at the end. A size that was guessed wrongly shows there too. */
+  async finish(): Promise<void> {
+    await this.read(this.size, new Uint8Array());
+    if (this.rest.length > 0 || !(await this.chunks.next()).done) throw new NeedsWholeFiles();
+  }
+}
+
+function segmentAt({ segments }: Feed, position: number): Segment {
+  let [low, high] = [0, segments.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (segments[middle]!.position <= position) low = middle;
+    else high = middle - 1;
+  }
+  return segments[low]!;
+}
+
+function startReading(feed: Feed, needs: readonly Need[]): Reading {
+  const starts = new Map<Segment, number>();
+  let size = 0;
+  for (const segment of needs.map(({ position }) => segmentAt(feed, position)))
+    if (!starts.has(segment)) starts.set(segment, (size += segment.size) - segment.size);
+  const offsetOf = (position: number): number => starts.get(segmentAt(feed, position))! + position - segmentAt(feed, position).position;
+  const isForward = needs.every(({ position }, index) => index === 0 || offsetOf(position) >= offsetOf(needs[index - 1]!.position) + needs[index - 1]!.length);
+  const chunks = isForward ? feed.open([...starts.keys()]) : undefined;
+  if (!chunks) throw new NeedsWholeFiles();
+  return new Reading(chunks, size, offsetOf);
+}
+
+export class Feeds {
+  private readonly feeds = new Map<string, Feed>();
+  private readonly readings = new Map<string, Reading>();
+  private current?: Reading;
+
+  get isEmpty(): boolean {
+    return this.feeds.size === 0;
+  }
+
+  add<Own extends Segment>(path: string, feed: Feed<Own>): void {
+    this.feeds.set(path, feed);
+  }
+
+  private needsOf(edits: readonly Edit[]): Need[] {
+    const needs = edits.flatMap((edit) => {
+      if (edit.kind === 'processed' && this.feeds.has(edit.path)) throw new NeedsWholeFiles();
+      const pieces = edit.kind === 'data' ? clipPieces(edit.pieces, edit.start - edit.origin, edit.end - edit.origin) : [];
+      return pieces.flatMap((piece) => ('path' in piece && 'origin' in edit && this.feeds.has(piece.path) ? { ...piece, address: edit.origin! + piece.offset } : []));
+    });
+    return needs.sort((a, b) => a.address - b.address);
+  }
+
+  /** Gives the edits to write. Throws unless the chip has the feeds' bytes once, one feed after another, and in an order that each can give. */
+  arrange(edits: readonly Edit[]): Edit[] {
+    const isErasedLater = (edit: Edit, index: number): boolean => edits.some((later, at) => at > index && later.kind === 'erase' && contains(later, edit));
+    const live = edits.filter((edit, index) => this.needsOf([edit]).length === 0 || !isErasedLater(edit, index));
+    const needs = this.needsOf(live);
+    if (needs.some(({ address }, index) => index > 0 && address < needs[index - 1]!.address + needs[index - 1]!.length)) throw new NeedsWholeFiles();
+    for (let first = 0, end = 0; first < needs.length; first = end) {
+      const { path } = needs[first]!;
+      while (needs[end]?.path === path) end++;
+      if (this.readings.has(path)) throw new NeedsWholeFiles();
+      this.readings.set(path, startReading(this.feeds.get(path)!, needs.slice(first, end)));
+    }
+    // Only reading a feed checks it, and its size.
+    if (this.readings.size < this.feeds.size) throw new NeedsWholeFiles();
+    return live;
+  }
+
+  /** Reads what one task's edits need into `memory`. Tasks must come in the order of their addresses. */
+  async take(edits: readonly Edit[], memory: Buffer): Promise<FedBytes[]> {
+    const fed: FedBytes[] = [];
+    let used = 0;
+    for (const { path, position, length } of this.needsOf(edits)) {
+      const reading = this.readings.get(path)!;
+      if (reading !== this.current) await this.finish();
+      const bytes = memory.subarray(used, (used += length));
+      await (this.current = reading).read(reading.offsetOf(position), bytes);
+      fed.push({ path, position, bytes });
+    }
+    return fed;
+  }
+
+  async finish(): Promise<void> {
+    await this.current?.finish();
+    this.current = undefined;
+  }
+
+  async close(): Promise<void> {
+    await this.current?.chunks.return(undefined);
+  }
+}

@@ -1,0 +1,57 @@
+/** A bounded queue of bytes from one thread to another. */
+import { FlashkilnError } from '../errors.js';
+
+const STATE = { filled: 0, stopped: 1, length: 2 };
+/** A wait is woken when there is news, and this only bounds the harm of a missed one. */
+const WAIT_MILLISECONDS = 50;
+
+/** Plain data, so that it can travel with a task. */
+export interface ByteRing {
+  readonly state: Int32Array;
+  readonly bytes: Uint8Array;
+}
+
+export function newRing(size: number): ByteRing {
+  return { state: new Int32Array(new SharedArrayBuffer(4 * STATE.length)), bytes: new Uint8Array(new SharedArrayBuffer(size)) };
+}
+
+export function stopRing({ state }: ByteRing): void {
+  Atomics.store(state, STATE.stopped, 1);
+  Atomics.notify(state, STATE.filled);
+}
+
+/** Gives the function that appends bytes. It holds its thread while the ring is full. */
+export function ringWriter({ state, bytes }: ByteRing): (chunk: Uint8Array) => void {
+  let at = 0;
+  return (chunk) => {
+    for (let done = 0; done < chunk.length;) {
+      if (Atomics.load(state, STATE.stopped)) throw new FlashkilnError('io', 'stopped.');
+      const filled = Atomics.load(state, STATE.filled);
+      const count = Math.min(chunk.length - done, bytes.length - filled, bytes.length - at);
+      if (count === 0) Atomics.wait(state, STATE.filled, filled, WAIT_MILLISECONDS);
+      bytes.set(chunk.subarray(done, (done += count)), at);
+      at = (at + count) % bytes.length;
+      Atomics.add(state, STATE.filled, count);
+    }
+  };
+}
+
+/** The bytes in turn, each chunk valid until the next is taken. `writing` settles when the writer has ended. */
+export async function* ringChunks({ state, bytes }: ByteRing, writing: Promise<unknown>, pause: () => Promise<unknown>): AsyncGenerator<Uint8Array> {
+  let hasEnded = false;
+  const end = (): void => void (hasEnded = true);
+  writing.then(end, end);
+  for (let at = 0; ;) {
+    const wasOver: boolean = hasEnded;
+    const count = Math.min(Atomics.load(state, STATE.filled), bytes.length - at, bytes.length / 4);
+    if (count === 0 && wasOver) return void (await writing);
+    if (count === 0) {
+      await pause();
+      continue;
+    }
+    yield bytes.subarray(at, at + count);
+    at = (at + count) % bytes.length;
+    Atomics.sub(state, STATE.filled, count);
+    Atomics.notify(state, STATE.filled);
+  }
+}
