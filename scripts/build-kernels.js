@@ -1,4 +1,4 @@
-// Compiles the AssemblyScript kernels into a JavaScript module, so that bundlers carry them along like any import.
+// Compiles the AssemblyScript kernels into JavaScript modules, so that bundlers carry them along like any import.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import asc from 'assemblyscript/asc';
 
@@ -6,17 +6,19 @@ import asc from 'assemblyscript/asc';
 const FLAGS = `--runtime stub --use abort= --enable simd --optimizeLevel 3 --shrinkLevel 0 --noAssert
   --importMemory --noExportMemory --zeroFilledMemory --outFile kernels.wasm`;
 
-let wasm;
-const { error } = await asc.main(['media/ecc/kernels/index.ts', ...FLAGS.split(/\s+/)], {
-  stderr: process.stderr,
-  writeFile(_name, contents) {
-    wasm = contents;
-  },
-});
-if (error) throw error;
+for (const folder of ['media/ecc', 'codecs/cab']) {
+  let wasm;
+  const { error } = await asc.main([`${folder}/kernels/index.ts`, ...FLAGS.split(/\s+/)], {
+    stderr: process.stderr,
+    writeFile(_name, contents) {
+      wasm = contents;
+    },
+  });
+  if (error) throw error;
 
-mkdirSync('dist/media/ecc', { recursive: true });
-writeFileSync(
-  'dist/media/ecc/kernel-bytes.js',
-  `export const KERNELS_BASE64 = '${Buffer.from(wasm).toString('base64')}';\n`,
-);
+  mkdirSync(`dist/${folder}`, { recursive: true });
+  writeFileSync(
+    `dist/${folder}/kernel-bytes.js`,
+    `export const KERNELS_BASE64 = '${Buffer.from(wasm).toString('base64')}';\n`,
+  );
+}

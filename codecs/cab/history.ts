@@ -5,6 +5,12 @@ import { BLOCK_SIZE } from './layout.js';
 /** `copyMatch` moves whole words, so it may write this far past a match's end. */
 const OVERSHOOT = 16;
 
+export function checkWindow(method: string, windowBits: number, leastBits: number, mostBits: number): void {
+  if (windowBits < leastBits || windowBits > mostBits) {
+    throw inputError(`its ${method} window has ${windowBits} bits, but must have ${leastBits} to ${mostBits}.`);
+  }
+}
+
 /** The output of an LZ77 decoder. It slides now and then instead of wrapping, so that no copy has to be split. */
 export class History {
   readonly bytes: Buffer;
@@ -12,13 +18,10 @@ export class History {
   readonly #windowSize: number;
   #end = 0;
 
-  constructor(method: string, windowBits: number, leastBits: number, mostBits: number) {
-    if (windowBits < leastBits || windowBits > mostBits) {
-      throw inputError(`its ${method} window has ${windowBits} bits, but must have ${leastBits} to ${mostBits}.`);
-    }
+  constructor(windowBits: number) {
     // `**` would give a floating-point number, and make every position in the hot loops one.
     this.#windowSize = 1 << windowBits;
-    // It need not be cleared, because the decoders refuse a match that starts before their output.
+    // It need not be cleared, because the decoder refuses a match that starts before its output.
     this.bytes = Buffer.allocUnsafe(this.#windowSize + Math.max(this.#windowSize, 256 * KiB) + OVERSHOOT);
     this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
   }
@@ -50,7 +53,7 @@ export function copyMatch(view: DataView, at: number, distance: number, length: 
   } while (at < end);
 }
 
-/** LZX and Quantum code a number as a slot and extra bits. Each slot starts where the one before it ends. */
+/** Quantum codes a number as a slot and extra bits. Each slot starts where the one before it ends. */
 export function slotBases(extraBits: Uint8Array): Int32Array {
   const bases = new Int32Array(extraBits.length);
   for (let slot = 1; slot < bases.length; slot++) bases[slot] = bases[slot - 1]! + (1 << extraBits[slot - 1]!);

@@ -1,6 +1,6 @@
 /** Quantum: LZ77 under an arithmetic coder. The coder starts afresh in each block; the models and history carry on. */
 import { inputError } from '../../errors.js';
-import { copyMatch, History, slotBases } from './history.js';
+import { checkWindow, copyMatch, History, slotBases } from './history.js';
 import type { BlockDecoder } from './layout.js';
 import { QuantumModel } from './quantum-model.js';
 
@@ -92,7 +92,8 @@ export class QuantumDecoder implements BlockDecoder {
   readonly #distances: readonly QuantumModel[];
 
   constructor(windowBits: number) {
-    this.#history = new History('Quantum', windowBits, 10, 21);
+    checkWindow('Quantum', windowBits, 10, 21);
+    this.#history = new History(windowBits);
     this.#distances = MOST_DISTANCE_SLOTS.map((most) => new QuantumModel(Math.min(most, 2 * windowBits)));
   }
 

@@ -25,7 +25,11 @@ function portable({ queue: _, ...options }: LotRequest & { readonly queue?: stri
     source: source && resolve(source),
     board: isBoardFile ? resolve(board) : board,
     badBlocks:
-      badBlocks === undefined ? undefined : [badBlocks].flat().map((one) => (typeof one === 'string' && one.startsWith('@') ? `@${resolve(one.slice(1))}` : one)),
+      badBlocks === undefined
+        ? undefined
+        : [badBlocks]
+            .flat()
+            .map((one) => (typeof one === 'string' && one.startsWith('@') ? `@${resolve(one.slice(1))}` : one)),
   };
 }
 
