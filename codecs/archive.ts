@@ -55,11 +55,19 @@ export async function openArchive(path: string, options: { encoding?: string } =
   }
 }
 
-/** Writes into a new, empty file, and leaves it open. A cabinet cannot hold folders, so empty ones are left out. */
-export async function writeArchive(kind: ArchiveKind, fd: number, members: readonly NewMember[]): Promise<void> {
+/**
+ * Writes into a new, empty file, and leaves it open. A ZIP archive may go into a pipe too. A cabinet cannot hold
+ * folders, so empty ones are left out. The bytes do not depend on `threads`, of which 1 means this thread alone.
+ */
+export async function writeArchive(
+  kind: ArchiveKind,
+  fd: number,
+  members: readonly NewMember[],
+  threads = 1,
+): Promise<void> {
   try {
-    if (kind === 'zip') await (await import('./zip/writer.js')).writeZip(fd, members);
-    else await (await import('./cab/writer.js')).writeCabinet(fd, members);
+    if (kind === 'zip') await (await import('./zip/writer.js')).writeZip(fd, members, threads);
+    else await (await import('./cab/writer.js')).writeCabinet(fd, members, threads);
   } catch (error) {
     throw explained(error);
   }

@@ -1,8 +1,7 @@
 /** MSZIP: each block is `CK` and a whole deflate stream, whose dictionary is the folder's previous 32 KiB. */
-import { promisify } from 'node:util';
-import { deflateRaw, inflateRawSync } from 'node:zlib';
+import { inflateRawSync } from 'node:zlib';
 import { inputError } from '../../errors.js';
-import { BLOCK_SIZE, type BlockDecoder, MAX_PACKED_SIZE } from './layout.js';
+import { BLOCK_SIZE, type BlockDecoder } from './layout.js';
 
 const MARK = Buffer.from('CK');
 /** The format lets a block grow by this much, its mark included. */
@@ -30,8 +29,7 @@ export class MszipDecoder implements BlockDecoder {
   }
 }
 
-export async function encodeMszip(block: Buffer, dictionary: Buffer | undefined): Promise<Buffer> {
-  const deflated = await promisify(deflateRaw)(block, { dictionary, chunkSize: MAX_PACKED_SIZE });
+export function mszipBlock(block: Buffer, deflated: Buffer): Buffer {
   if (MARK.length + deflated.length <= block.length + MAX_GROWTH) return Buffer.concat([MARK, deflated]);
   // zlib cuts what it cannot shrink into several stored blocks, each with a header. One final block holds it all.
   const header = Buffer.of(1, 0, 0, 0, 0);

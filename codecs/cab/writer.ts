@@ -2,6 +2,7 @@
 import { inputError } from '../../errors.js';
 import { formatBytes, GiB } from '../../quantities.js';
 import { ANY_ATTRIBUTE, checkedContent, type NewMember } from '../archive-contract.js';
+import { deflateInOrder, evenPieces, type Piece } from '../archive-deflate.js';
 import { writeExactly } from '../bytes.js';
 import { toDosTime } from '../dos-time.js';
 import { checkStorablePath } from '../member-path.js';
@@ -19,13 +20,11 @@ import {
   UTF8_NAME,
   VERSION,
 } from './layout.js';
-import { encodeMszip } from './mszip.js';
+import { mszipBlock } from './mszip.js';
 
 const MAX_FILES = 0xffff;
 /** Windows takes the offsets in a cabinet as signed numbers. */
 const MAX_CABINET_SIZE = 2 * GiB - 1;
-/** A block depends on its neighbour's input only, so zlib's threads can compress several at once. */
-const BLOCKS_IN_FLIGHT = 16;
 
 interface PlannedFolder {
   readonly members: NewMember[];
@@ -73,27 +72,20 @@ function plan(files: readonly NewMember[]): { folders: PlannedFolder[]; fileTabl
   return { folders, fileTable: Buffer.concat(records) };
 }
 
-function* cutIntoBlocks(members: readonly NewMember[]): Generator<Buffer, void> {
-  let block = Buffer.allocUnsafe(BLOCK_SIZE);
-  let filled = 0;
-  for (const member of members) {
-    for (const chunk of checkedContent(member)) {
-      for (let taken = 0; taken < chunk.length;) {
-        const count = chunk.copy(block, filled, taken);
-        taken += count;
-        filled += count;
-        if (filled < BLOCK_SIZE) continue;
-        yield block;
-        block = Buffer.allocUnsafe(BLOCK_SIZE);
-        filled = 0;
-      }
-    }
-  }
-  if (filled > 0) yield block.subarray(0, filled);
+function* contentOf(members: readonly NewMember[]): Generator<Buffer, void> {
+  for (const member of members) yield* checkedContent(member);
 }
 
-async function blockRecord(block: Buffer, previous: Buffer | undefined): Promise<Buffer> {
-  const packed = await encodeMszip(block, previous);
+function* blocksOf(members: readonly NewMember[]): Generator<Piece, void> {
+  let before: Buffer | undefined;
+  for (const bytes of evenPieces(contentOf(members), BLOCK_SIZE)) {
+    yield { bytes, before, endsStream: true };
+    before = bytes;
+  }
+}
+
+function blockRecord(block: Buffer, deflated: Buffer): Buffer {
+  const packed = mszipBlock(block, deflated);
   const header = Buffer.alloc(BLOCK.length);
   header.writeUInt32LE(blockChecksum(packed, block.length), BLOCK.checksum);
   header.writeUInt16LE(packed.length, BLOCK.packedSize);
@@ -101,18 +93,8 @@ async function blockRecord(block: Buffer, previous: Buffer | undefined): Promise
   return Buffer.concat([header, packed]);
 }
 
-async function* blockRecords(members: readonly NewMember[]): AsyncGenerator<Buffer, void> {
-  const inFlight: Promise<Buffer>[] = [];
-  let previous: Buffer | undefined;
-  for (const block of cutIntoBlocks(members)) {
-    inFlight.push(blockRecord(block, previous));
-    previous = block;
-    if (inFlight.length === BLOCKS_IN_FLIGHT) yield await inFlight.shift()!;
-  }
-  yield* await Promise.all(inFlight);
-}
-
-export async function writeCabinet(fd: number, members: readonly NewMember[]): Promise<void> {
+/** The head is written last, and so the file must be able to seek: it states sizes that only compressing tells. */
+export async function writeCabinet(fd: number, members: readonly NewMember[], threads: number): Promise<void> {
   const files = members.filter((member) => !member.isFolder);
   const { folders, fileTable } = plan(files);
   const head = Buffer.alloc(HEADER.length + folders.length * FOLDER.length);
@@ -122,11 +104,12 @@ export async function writeCabinet(fd: number, members: readonly NewMember[]): P
     record.writeUInt32LE(position, FOLDER.dataOffset);
     record.writeUInt16LE(Math.ceil(folder.size / BLOCK_SIZE), FOLDER.blockCount);
     record.writeUInt16LE(METHODS.mszip, FOLDER.compression);
-    for await (const block of blockRecords(folder.members)) {
+    await deflateInOrder(blocksOf(folder.members), threads, ({ bytes }, deflated) => {
+      const block = blockRecord(bytes, deflated);
       if (position + block.length > MAX_CABINET_SIZE) throw tooMuch('the cabinet would pass its limit of 2 GiB');
       writeExactly(fd, block, position);
       position += block.length;
-    }
+    });
   }
   head.write(SIGNATURE, 'latin1');
   head.writeUInt32LE(position, HEADER.cabinetSize);

@@ -14,30 +14,31 @@ import { decodeUnmarked } from '../code-pages.js';
 import { fromDosTime } from '../dos-time.js';
 import { ATTRIBUTES, type FileEntry } from '../file-entry.js';
 import { memberPathParts, safeMemberPath } from '../member-path.js';
+import { DOS_FOLDER, FLAGS, METHODS, UNIX_HOST, UNIX_MODE } from './records.js';
 
 /** The fields of yauzl's entry that reading needs. The rest would take a kilobyte a member. */
 export interface ZipMember extends Pick<Entry, 'relativeOffsetOfLocalHeader' | 'compressedSize' | 'crc32'> {
   readonly entry: FileEntry;
-  readonly isDeflated: boolean;
+  readonly method: number;
 }
 
-const UTF8_NAME = 0x800;
 const DOS_CODE_PAGE = 'cp437';
-const DOS_FOLDER = 0x10;
 const EXTRA_FIELDS = { ntfsTimes: 0x000a, unixTimes: 0x5455, unicodePath: 0x7075 } as const;
 /** The systems (Unix and macOS) that keep a Unix mode in the upper half of the attributes. */
-const UNIX_HOSTS = [3, 19];
-const UNIX_MODE = { typeMask: 0o170000, link: 0o120000, folder: 0o040000, ownerWrites: 0o200 } as const;
+const UNIX_HOSTS = [UNIX_HOST, 19];
 const OTHER_METHODS: Readonly<Record<number, string>> = {
-  9: 'Deflate64',
   12: 'bzip2',
   14: 'LZMA',
   93: 'Zstandard',
   95: 'XZ',
   98: 'PPMd',
 };
-/** At best, deflate spends two bits on 258 bytes. */
-const BEST_DEFLATE_RATIO = 1032;
+/** The methods that are read. At best, Deflate spends two bits on 258 bytes, and Deflate64 18 bits on 65,538. */
+const BEST_RATIOS: Readonly<Record<number, number>> = {
+  [METHODS.stored]: 1,
+  [METHODS.deflate]: 1032,
+  [METHODS.deflate64]: 29_128,
+};
 
 /** Answers at once, where yauzl's own reader would make two trips to the thread pool for each record. */
 class SourceReader extends RandomAccessReader {
@@ -74,7 +75,7 @@ export function zipError(error: unknown): FlashkilnError {
 }
 
 function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: Entry, encoding: string | undefined): string {
-  if (generalPurposeBitFlag & UTF8_NAME) return fileNameRaw.toString();
+  if (generalPurposeBitFlag & FLAGS.utf8Name) return fileNameRaw.toString();
   if (extraFields.some(({ id }) => id === EXTRA_FIELDS.unicodePath)) {
     const unicode = getFileNameLowLevel(0, fileNameRaw, extraFields, true);
     // yauzl falls back on the plain name, read as code page 437, if the field is stale.
@@ -95,12 +96,13 @@ function checkReadable(record: Entry, mode: number): void {
     throw inputError('it is a symbolic link, which Windows CE does not have. Pack the file that it points to.');
   }
   if (record.isEncrypted()) throw inputError('it is encrypted. Pack it again without a password.');
-  if (!record.canDecodeFileData()) {
+  const bestRatio = BEST_RATIOS[method];
+  if (bestRatio === undefined) {
     throw inputError(
       `it is compressed with ${OTHER_METHODS[method] ?? `method ${method}`}. Pack it again with Deflate.`,
     );
   }
-  if (uncompressedSize > compressedSize * BEST_DEFLATE_RATIO) {
+  if (uncompressedSize > compressedSize * bestRatio) {
     throw inputError(
       `it claims ${formatBytes(uncompressedSize)}, more than its ${compressedSize} packed bytes can give.`,
     );
@@ -120,7 +122,7 @@ function toMember(record: Entry, encoding: string | undefined): ZipMember | unde
   const readOnly = mode !== 0 && !(mode & UNIX_MODE.ownerWrites) ? ATTRIBUTES.readOnly : 0;
   const attributes = (bits & ANY_ATTRIBUTE) | readOnly;
   const entry = { path, isFolder, size: record.uncompressedSize, modified: timeOf(record), attributes };
-  return { entry, relativeOffsetOfLocalHeader, compressedSize, crc32, isDeflated: record.isCompressed() };
+  return { entry, relativeOffsetOfLocalHeader, compressedSize, crc32, method: record.compressionMethod };
 }
 
 export function inFileOrder(a: ZipMember, b: ZipMember): number {

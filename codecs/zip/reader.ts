@@ -6,7 +6,10 @@ import { inputError, placed } from '../../errors.js';
 import { formatBytes, hex, KiB, MiB } from '../../quantities.js';
 import { type Archive, Pacer } from '../archive-contract.js';
 import type { ArchiveFile } from '../archive-file.js';
+import { sliceSource } from '../bytes.js';
+import { inflate64 } from './deflate64.js';
 import { inFileOrder, readDirectory, zipError, type ZipMember } from './directory.js';
+import { METHODS } from './records.js';
 
 const CHUNK_SIZE = 256 * KiB;
 /** Up to this size a member is inflated in one call, which costs far less than setting up a stream. */
@@ -29,8 +32,9 @@ function inflateSmall(packed: Buffer, size: number): Buffer {
 }
 
 function unpack(file: ArchiveFile, start: number, member: ZipMember): Iterable<Buffer> | AsyncIterable<Buffer> {
-  const { compressedSize, entry } = member;
-  if (!member.isDeflated || compressedSize === 0) return packedChunks(file, start, compressedSize);
+  const { compressedSize, entry, method } = member;
+  if (method === METHODS.stored || compressedSize === 0) return packedChunks(file, start, compressedSize);
+  if (method === METHODS.deflate64) return inflate64(sliceSource(file, start, compressedSize), entry.size);
   if (Math.max(compressedSize, entry.size) <= SMALL_MEMBER) {
     return [inflateSmall(file.read(start, compressedSize), entry.size)];
   }

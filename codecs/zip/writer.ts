@@ -1,31 +1,36 @@
-/** Writes a ZIP file through archiver, which turns to ZIP64 where sizes or the count need it. */
-import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
-import { Readable } from 'node:stream';
-import { ZipArchive } from 'archiver';
+/** Writes a ZIP file strictly in order, so that the output need not be able to seek. */
+import { crc32 } from 'node:zlib';
 import { KiB } from '../../quantities.js';
-import { checkedContent, checkMemberCount, checkTotalSize, type NewMember } from '../archive-contract.js';
-import { ATTRIBUTES } from '../file-entry.js';
+import { checkedContent, checkMemberCount, checkTotalSize, type NewMember, Pacer } from '../archive-contract.js';
+import { deflateBound, deflateInOrder, evenPieces, type Piece } from '../archive-deflate.js';
+import { writeExactly } from '../bytes.js';
 import { checkStorablePath } from '../member-path.js';
+import { centralHeader, endRecords, FULL_32, localHeader, type MemberRecord, METHODS, trailer } from './records.js';
 
-/** Up to this size a member is handed over whole, which is cheaper than a stream. */
-const SMALL_MEMBER = 256 * KiB;
+/** A large member is deflated in pieces, so that it too keeps all threads busy. The output's bytes depend on this. */
+const PIECE_SIZE = 256 * KiB;
 const BATCH_SIZE = 128 * KiB;
 
-/** archiver takes a Unix mode, which can say "read-only" but not "hidden" or "system". */
-function modeOf({ isFolder, attributes }: NewMember): number {
-  if (isFolder) return 0o755;
-  return attributes & ATTRIBUTES.readOnly ? 0o444 : 0o644;
+interface MemberPiece extends Piece {
+  readonly member: NewMember;
 }
 
-function sourceOf(member: NewMember, fail: (error: unknown) => void): Buffer | Readable {
-  if (member.isFolder) return Buffer.alloc(0);
-  if (member.size <= SMALL_MEMBER) return Buffer.concat([...checkedContent(member)]);
-  return Readable.from(checkedContent(member), { objectMode: false }).on('error', fail);
+function* piecesOf(members: readonly NewMember[]): Generator<MemberPiece, void> {
+  for (const member of members) {
+    let before: Buffer | undefined;
+    let left = member.size;
+    for (const bytes of member.isFolder ? [] : evenPieces(checkedContent(member), PIECE_SIZE)) {
+      left -= bytes.length;
+      yield { member, bytes, before, endsStream: left === 0 };
+      before = bytes;
+    }
+    if (!before) yield { member, bytes: Buffer.alloc(0), before, endsStream: true };
+  }
 }
 
-/** Gathers pieces, most of them a few bytes long, into large writes. */
+/** Gathers records, most of them a few bytes long, into large writes. */
 class BatchedOutput {
+  position = 0;
   readonly #fd: number;
   readonly #batch = Buffer.allocUnsafe(BATCH_SIZE);
   #filled = 0;
@@ -35,48 +40,49 @@ class BatchedOutput {
   }
 
   write(chunk: Buffer): void {
+    this.position += chunk.length;
     if (this.#filled + chunk.length > BATCH_SIZE) this.flush();
-    if (chunk.length > BATCH_SIZE) writeFileSync(this.#fd, chunk);
+    if (chunk.length > BATCH_SIZE) writeExactly(this.#fd, chunk);
     else this.#filled += chunk.copy(this.#batch, this.#filled);
   }
 
   flush(): void {
-    writeFileSync(this.#fd, this.#batch.subarray(0, this.#filled));
+    writeExactly(this.#fd, this.#batch.subarray(0, this.#filled));
     this.#filled = 0;
   }
 }
 
-export async function writeZip(fd: number, members: readonly NewMember[]): Promise<void> {
+/** A member of one piece is known in full before its header is written, and is stored if deflate gains nothing. */
+function newRecord({ member, bytes, endsStream }: MemberPiece, deflated: Buffer, offset: number): MemberRecord {
+  const method = endsStream && deflated.length >= bytes.length ? METHODS.stored : METHODS.deflate;
+  const isLarge = deflateBound(member.size) >= FULL_32;
+  return { entry: member, offset, method, isLarge, hasTrailer: !endsStream, crc: 0, packedSize: 0 };
+}
+
+export async function writeZip(fd: number, members: readonly NewMember[], threads: number): Promise<void> {
   checkMemberCount(members.length);
   checkTotalSize(members);
   for (const { path } of members) checkStorablePath(path);
 
-  const zip = new ZipArchive({ zlib: { level: 6 } });
-  const fail = (error: unknown): void => void zip.destroy(error as Error);
-
-  // One member at a time, because archiver would queue them all, each with its buffers.
-  async function feed(): Promise<void> {
-    for (const member of members) {
-      const name = member.isFolder ? `${member.path}/` : member.path;
-      const source = sourceOf(member, fail);
-      const appended = once(zip, 'entry');
-      zip.append(source, { name, date: new Date(member.modified), mode: modeOf(member) });
-      await appended;
-    }
-    await zip.finalize();
-  }
-
-  // archiver emits the central directory all at once and field by field. Unless each piece is taken on the spot, they
-  // queue up at a cost of 5 KiB a member.
   const output = new BatchedOutput(fd);
-  zip.on('data', (chunk: Buffer) => {
-    try {
-      output.write(chunk);
-    } catch (error) {
-      fail(error);
-    }
+  const records: MemberRecord[] = [];
+  await deflateInOrder(piecesOf(members), threads, (piece, deflated) => {
+    if (!piece.before) records.push(newRecord(piece, deflated, output.position));
+    const record = records.at(-1)!;
+    const data = record.method === METHODS.stored ? piece.bytes : deflated;
+    record.crc = crc32(piece.bytes, record.crc);
+    record.packedSize += data.length;
+    if (!piece.before) output.write(localHeader(record));
+    output.write(data);
+    if (piece.endsStream && record.hasTrailer) output.write(trailer(record));
   });
-  feed().catch(fail);
-  await once(zip, 'end');
+
+  const start = output.position;
+  const pacer = new Pacer();
+  for (const record of records) {
+    output.write(centralHeader(record));
+    if (pacer.isDue(0)) await pacer.turn();
+  }
+  output.write(endRecords(records.length, start, output.position));
   output.flush();
 }

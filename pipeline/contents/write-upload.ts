@@ -101,6 +101,8 @@ async function writeFiles(
         ...entry,
         content: () => content(entry),
       })),
+      // zlib's threads cost nothing to start, so small uploads get them too.
+      job.pool.threadsFor(Infinity),
     ).catch((error: unknown) => {
       throw explained(error, output);
     });

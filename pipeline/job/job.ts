@@ -87,7 +87,7 @@ export class Job {
       const advance = this.phase('pack', size);
       await (
         await import('./pack-output.js')
-      ).packOutput(fileSource(plain.fd, size), file, (bytes) => {
+      ).packOutput(fileSource(plain.fd, size), file, this.pool.threadsFor(Infinity), (bytes) => {
         this.options.signal?.throwIfAborted();
         advance(bytes);
       });

@@ -16,7 +16,12 @@ import { writeTo } from './outputs.js';
 const GZIP_SYSTEM = { at: 9, unknown: 0xff };
 
 /** `see` is told of each chunk, and may throw to stop. */
-export async function packOutput(plain: ByteSource, file: OpenFile, see: (bytes: number) => void): Promise<void> {
+export async function packOutput(
+  plain: ByteSource,
+  file: OpenFile,
+  threads: number,
+  see: (bytes: number) => void,
+): Promise<void> {
   function* content(): Generator<Buffer> {
     for (const chunk of chunksOf(plain)) {
       see(chunk.length);
@@ -26,7 +31,7 @@ export async function packOutput(plain: ByteSource, file: OpenFile, see: (bytes:
   if (packingOf(file.path) === 'zip') {
     const path = basename(withoutPacking(file.path)) || 'image';
     const member = { path, isFolder: false, size: plain.size, modified: FIRST_DOS_TIME, attributes: 0, content };
-    return writeArchive('zip', file.fd, [member]).catch((error: unknown) =>
+    return writeArchive('zip', file.fd, [member], threads).catch((error: unknown) =>
       Promise.reject(explained(error, file.path)),
     );
   }

@@ -91,7 +91,7 @@ test('CRCs and sizes are enforced, for small members and for streamed ones', asy
       ['size', size - 9, /test\.zip: a: it should have .*, but has more/],
       ['size', size + 1, /test\.zip: a: it should have .*, but has 0x/],
       ['size', 0xfffffff0, /test\.zip: a: it claims 0xFFFFFFF0 bytes/],
-      ['method', 9, /a: it is compressed with Deflate64/],
+      ['method', 12, /a: it is compressed with bzip2/],
       ['offset', 0, /the data of first and of a overlap/],
     ]) {
       const path = await altered(t, members, (record) => record.writeUInt32LE(value, CENTRAL[field]));

@@ -52,11 +52,11 @@ export function newMember(path, content, more = {}) {
   return { ...entry, modified: Date.UTC(2011, 6, 1, 23, 30, 4), content: () => [bytes], ...more };
 }
 
-export async function written(t, kind, members) {
+export async function written(t, kind, members, threads) {
   const path = join(scratch(t), `out.${kind}`);
   const fd = openSync(path, 'w');
   try {
-    await writeArchive(kind, fd, members);
+    await writeArchive(kind, fd, members, threads);
   } finally {
     closeSync(fd);
   }
