@@ -1,72 +1,75 @@
-/** Deflate64, which Windows Explorer uses for large archives and zlib lacks. zip.js decodes it. */
-import type { FileEntry as LibraryEntry } from '@zip.js/zip.js/lib/zip-core.js';
-import { inputError } from '../../errors.js';
-import { formatBytes, KiB } from '../../quantities.js';
+/**
+ * Deflate64, which Windows Explorer uses for large archives and Node's zlib lacks. The decoder is the WebAssembly module
+ * of zip.js. That library's own streams would hold all that 256 KiB of input gives, which can be 7 GiB, so the module
+ * is called directly. Its functions are not documented, and so package.json names one exact version.
+ */
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { FlashkilnError, inputError } from '../../errors.js';
+import { KiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
-import { centralHeader, endRecords, localHeader, METHODS } from './records.js';
 
-/** zip.js holds all that one chunk of input gives, which can be 29,000 times as much. */
-const INPUT_CHUNK = KiB;
-
-/** zip.js offers its decoder only for whole archives, so it is shown one that has just this data. */
-function asArchive(packed: ByteSource, size: number): ByteSource {
-  const entry = { path: 'data', isFolder: false, size, modified: 0, attributes: 0 };
-  const form = { method: METHODS.deflate64, isLarge: true, hasTrailer: false };
-  const record = { ...form, entry, offset: 0, crc: 0, packedSize: packed.size };
-  const [head, directory] = [localHeader(record), centralHeader(record)];
-  const dataEnd = head.length + packed.size;
-  const tail = Buffer.concat([directory, endRecords(1, dataEnd, dataEnd + directory.length)]);
-  const withinData = (position: number): number => Math.min(Math.max(position - head.length, 0), packed.size);
-  return {
-    size: dataEnd + tail.length,
-    read(start, length) {
-      const end = start + length;
-      return Buffer.concat([
-        head.subarray(start, end),
-        packed.read(withinData(start), withinData(end) - withinData(start)),
-        tail.subarray(Math.max(start - dataEnd, 0), Math.max(end - dataEnd, 0)),
-      ]);
-    },
-  };
+interface Exports {
+  readonly memory: { readonly buffer: ArrayBuffer };
+  malloc(size: number): number;
+  inflate9_new(): number;
+  inflate9_init_raw(stream: number): number;
+  /** Gives zlib's status in the top byte, and below it the number of bytes made. */
+  inflate9_process(stream: number, input: number, length: number, output: number, room: number, flush: 0): number;
+  inflate9_last_consumed(stream: number): number;
+  inflate9_end(stream: number): number;
 }
 
-/** Gives exactly `size` bytes, or throws. The caller checks their CRC. */
-export async function* inflate64(packed: ByteSource, size: number): AsyncGenerator<Buffer, void> {
-  const library = await import('@zip.js/zip.js/lib/zip-core.js');
-  const archive = asArchive(packed, size);
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: Exports };
+};
 
-  class ArchiveReader extends library.Reader<undefined> {
-    override size = archive.size;
+const INPUT_SIZE = 32 * KiB;
+const OUTPUT_SIZE = 256 * KiB;
+const STATUS = { ok: 0, streamEnd: 1 } as const;
 
-    override readUint8Array(start: number, length: number): Promise<Uint8Array> {
-      return Promise.resolve(archive.read(start, length));
-    }
+/** Nothing stays in the two buffers from one step to the next, so all streams share them. */
+interface Decoder {
+  readonly exports: Exports;
+  readonly input: number;
+  readonly output: number;
+}
 
-    override createReadable(range?: { offset?: number; size?: number }): ReadableStream<Uint8Array> {
-      return super.createReadable({ ...range, chunkSize: INPUT_CHUNK });
-    }
-  }
+let decoder: Decoder | undefined;
 
-  const [entry] = await new library.ZipReader(new ArchiveReader(undefined), { useWebWorkers: false }).getEntries();
-  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
-  // With `preventClose`, the stream ends here and only once all is checked, so a failure reaches the loop below.
-  const decoded = Promise.allSettled([
-    (entry as LibraryEntry).getData(writable, { preventClose: true }).then(
-      () => writable.close(),
-      (error: unknown) => writable.abort(error),
-    ),
-  ]);
+function loadDecoder(): Decoder {
   try {
-    for await (const chunk of readable) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
-  } catch (error) {
-    const { message } = error as Error;
-    if (message === library.ERR_INVALID_UNCOMPRESSED_SIZE) {
-      throw inputError(`it should have ${formatBytes(size)}, but has another size. The archive is damaged.`);
+    const path = createRequire(import.meta.url).resolve('@zip.js/zip.js/dist/zip-module.wasm');
+    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(readFileSync(path)));
+    return { exports, input: exports.malloc(INPUT_SIZE), output: exports.malloc(OUTPUT_SIZE) };
+  } catch (cause) {
+    const message = 'it needs the Deflate64 decoder of @zip.js/zip.js, which does not load. Install flashkiln again.';
+    throw new FlashkilnError('io', message, { cause });
+  }
+}
+
+/** Like zlib, it passes over whatever follows the end of the stream. */
+export function* inflate64(packed: ByteSource): Generator<Buffer, void> {
+  const { exports, input, output } = (decoder ??= loadDecoder());
+  const memory = (): Buffer => Buffer.from(exports.memory.buffer);
+  const stream = exports.inflate9_new();
+  try {
+    if (stream === 0 || exports.inflate9_init_raw(stream) !== STATUS.ok) {
+      throw new FlashkilnError('io', 'the Deflate64 decoder is out of memory. Read fewer archives at once.');
     }
-    if (message !== library.ERR_INVALID_COMPRESSED_DATA) throw error;
-    throw inputError('its Deflate64 data is invalid or cut short. The archive is damaged.');
+    for (let position = 0, status: number = STATUS.ok; status !== STATUS.streamEnd;) {
+      const length = packed.read(position, Math.min(INPUT_SIZE, packed.size - position)).copy(memory(), input);
+      const result = exports.inflate9_process(stream, input, length, output, OUTPUT_SIZE, 0);
+      const [made, taken] = [result & 0xffffff, exports.inflate9_last_consumed(stream)];
+      status = result >> 24;
+      if (status !== STATUS.streamEnd && (status !== STATUS.ok || made + taken === 0)) {
+        throw inputError('its Deflate64 data is invalid or cut short. The archive is damaged.');
+      }
+      position += taken;
+      yield Buffer.from(memory().subarray(output, output + made));
+    }
   } finally {
-    // When the caller stops early, nothing may go on reading a file that is about to be closed.
-    await decoded;
+    if (stream !== 0) exports.inflate9_end(stream);
   }
 }

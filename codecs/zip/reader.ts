@@ -34,7 +34,7 @@ function inflateSmall(packed: Buffer, size: number): Buffer {
 function unpack(file: ArchiveFile, start: number, member: ZipMember): Iterable<Buffer> | AsyncIterable<Buffer> {
   const { compressedSize, entry, method } = member;
   if (method === METHODS.stored || compressedSize === 0) return packedChunks(file, start, compressedSize);
-  if (method === METHODS.deflate64) return inflate64(sliceSource(file, start, compressedSize), entry.size);
+  if (method === METHODS.deflate64) return inflate64(sliceSource(file, start, compressedSize));
   if (Math.max(compressedSize, entry.size) <= SMALL_MEMBER) {
     return [inflateSmall(file.read(start, compressedSize), entry.size)];
   }

@@ -24,8 +24,8 @@ test('damage is named', async (t) => {
   const { packed, plain } = FAR;
   for (const [stream, claims, pattern] of [
     [FAR, { crc: 1 }, /test\.zip: data: its CRC should be 0x00000001/],
-    [FAR, { size: plain.length - 1 }, /data: it should have .*, but has another size/],
-    [FAR, { size: plain.length + 1 }, /data: it should have .*, but has another size/],
+    [FAR, { size: plain.length - 1 }, /data: it should have .*, but has more/],
+    [FAR, { size: plain.length + 1 }, /data: it should have .*, but has 0x/],
     [RUN, { size: 0xfffffff0 }, /data: it claims 0xFFFFFFF0 bytes/],
     [{ packed: packed.subarray(0, 5000), plain }, {}, /data: its Deflate64 data is invalid or cut short/],
     [deflate64([noise(50), [9, 51]]), {}, /data: its Deflate64 data is invalid/],
@@ -37,7 +37,7 @@ test('damage is named', async (t) => {
 test("a sink's error passes unchanged, however often, and the archive stays usable", async (t) => {
   await withArchive(saved(t, await deflate64Zip(t, RUN)), async (archive) => {
     const failure = new Error('the sink failed');
-    for (let round = 0; round < 20; round++) {
+    for (let round = 0; round < 500; round++) {
       await assert.rejects(
         archive.read([0], () => ({ write: () => assert.fail(failure) })),
         (error) => error === failure,
