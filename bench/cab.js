@@ -94,7 +94,7 @@ export function run(scratch) {
   const memory = largeMembers(scratch);
   return [
     compare({ method: 'MSZIP', target: 1, tools: [PEER, 'gcab'], make: makeMszip }, scratch),
-    compare({ method: 'LZX', target: 1 / 1.3, tools: [PEER], make: makeLzx }, scratch),
+    compare({ method: 'LZX', target: 1, tools: [PEER], make: makeLzx }, scratch),
     memory,
   ].flat();
 }

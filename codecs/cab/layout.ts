@@ -55,7 +55,13 @@ export function blockChecksum(packed: Buffer, size: number): number {
   const view = new DataView(packed.buffer, packed.byteOffset, packed.length);
   const wordsEnd = packed.length & ~3;
   let sum = packed.length | (size << 16);
-  for (let at = 0; at < wordsEnd; at += 4) sum ^= view.getInt32(at, true);
+  let at = 0;
+  // Four words a round, because V8 spends more on a round than on a word.
+  for (; at + 16 <= wordsEnd; at += 16) {
+    sum ^= view.getInt32(at, true) ^ view.getInt32(at + 4, true);
+    sum ^= view.getInt32(at + 8, true) ^ view.getInt32(at + 12, true);
+  }
+  for (; at < wordsEnd; at += 4) sum ^= view.getInt32(at, true);
   if (wordsEnd < packed.length) sum ^= packed.readUIntBE(wordsEnd, packed.length - wordsEnd);
   return sum >>> 0;
 }
