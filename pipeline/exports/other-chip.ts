@@ -1,7 +1,7 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
 import { derived } from '../../media/boards.js';
-import { checkSpare, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
+import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize } from '../../quantities.js';
 import { onChip } from '../contents/bad-blocks.js';
@@ -22,7 +22,7 @@ import {
   resolveHardware,
   settingsOf,
 } from '../plan/settings.js';
-import { linuxTableEdits } from './linux-table.js';
+import { linuxTableEdits, tableAreaWarning } from './linux-table.js';
 import { makeRoom } from './make-room.js';
 import { movedDataWarning } from './moved-data.js';
 
@@ -40,11 +40,13 @@ function withLinuxTable(job: Job, contents: Contents, table: LinuxTable): Conten
     ? "is written anew, with the new chip's bad blocks"
     : 'cannot be written on the new chip, and is left out. Linux makes a new one from the markers';
   job.warn(`${contents.base!.path}: Linux's bad-block table ${done}.`);
+  const warning = tableAreaWarning(table, contents);
+  if (warning) job.warn(`${contents.base!.path}: ${warning}`);
   return { ...contents, edits: [...contents.edits, ...(edits ?? [])] };
 }
 
 export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
-  const stated = derived(mergeSettings(flagSettings(options), await findBoard(job, options.board)));
+  const stated = derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
   const listed = readBadBlocks(job, options.badBlocks);
   const from = image.device;
   if (Object.keys(stated).length === 0 && !listed) return contentsOf(image);
@@ -70,7 +72,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     String(schemesOf(from)) !== hardware.ecc
   )
     job.warn(
-      `${image.path}: every block gets the ECC ${hardware.ecc}, the loaders' too. Check that the boot ROM can read that.`,
+      `${image.path}: every block gets the ECC ${eccLabel(hardware.ecc, chip)}, the loaders' too. Check that the boot ROM can read that.`,
     );
   if (spareLayout && !from.spareLayout) job.warn(`${image.path}: it has no SectorInfo, so the export has none either.`);
 
@@ -93,7 +95,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const badBlocks = listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [];
   const isSameChip = chip.blocks === from.chip.blocks && String(badBlocks) === String(from.badBlocks);
   const placed = onChip(
-    await makeRoom(job, { device, edits, base: image }, badBlocks),
+    await makeRoom(job, { device, edits: fit(edits), base: image }, badBlocks),
     isSameChip ? from.badBlocks : badBlocks,
   );
   const moved = table ? withLinuxTable(job, placed, table) : placed;

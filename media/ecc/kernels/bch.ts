@@ -1,68 +1,52 @@
-// The BCH kernel. The code of data D is D * x^r mod g; bit 7 of the first byte is the highest power, in memory and
-// in vectors alike.
+// The BCH kernel. The code of data D is D * x^r mod g; the first byte has the highest powers, in memory and in
+// vectors alike. Only whole bytes ever move, so the order of a byte's bits is a matter of the tables alone.
 //
-// The state A has n bits, one to three vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
+// The state A has n bits, one to ten vectors, and is only congruent to (data so far) * x^n modulo g. To fold in
 // 16 bytes, they are XORed onto A's first vector, and each byte of the result is replaced by its product with a
 // power of x, modulo g. Those products have r <= n - 24 bits, so they can move up by three bytes unreduced. Four
-// tables therefore serve all 16 bytes, by Horner's rule, and stay in the first-level cache.
+// tables therefore serve all 16 bytes, by Horner's rule, and stay in the first-level cache. That holds for up
+// to three vectors; bch-long.ts folds the others.
 //
 // At the end, adding the multiple of g that clears A's low n - r bits leaves the code at A's start.
 //
 // Each fold waits for the one before, so all slots advance together. A slot's scratch holds the 16 bytes as ready
 // table offsets, which saves scaling each one.
 import { setDecoder } from './bch-decoder';
+import { foldLong, setLongFold } from './bch-long';
 import { tabulate } from './linear';
-import {
-  CODE_ROOM,
-  codeBytes,
-  MASK,
-  PARAMETERS,
-  SLOT_DATA,
-  SLOT_SCRATCH,
-  SLOT_SIZE,
-  SLOTS,
-  stepSize,
-  strength,
-  USED_BITS,
-} from './shape';
+import { CODE_ROOM, Group, shape, SLOT_DATA, SLOT_SCRATCH, SLOT_SIZE } from './shape';
+import { OneVector, ThreeVectors, TwoVectors } from './widths';
 
-// Only their sizes matter: as type arguments, they make the compiler write the fold once for each width.
-class OneVector {
-  a!: v128;
-}
-class TwoVectors extends OneVector {
-  b!: v128;
-}
-class ThreeVectors extends TwoVectors {
-  c!: v128;
-}
-
-const TABLE: usize = 256 * CODE_ROOM;
+const TABLE: usize = 256 * 48;
 /** Four tables whose entries are as long as the state. Table 0 is for the last four of the 16 bytes. */
 const FOLD = memory.data(4 * <i32>TABLE, 64);
-/** A table for each of the state's low nibbles, the lowest first. The longest state has 12. */
-const FINISH = memory.data(12 * 16 * <i32>CODE_ROOM, 64);
+/** A table for each nibble of the state's low bytes, the lowest first. There are at most 31 such bytes. */
+const FINISH = memory.data(62 * 16 * <i32>CODE_ROOM, 64);
+const LOW_BYTES = memory.data(32, 16);
 
 let vectors: usize = 0;
-let finishEnd: usize = 0;
+let lowBytes: usize = 0;
 
-export function setBch(fieldBits: i32, leadingBits: i32): void {
-  const codeBits = fieldBits * strength;
-  vectors = (codeBytes + 15) >> 4;
+function setFold(stride: usize): void {
+  for (let at: usize = 0; at < stride; at += 16) {
+    for (let i: usize = 0; i < 4; i++)
+      tabulate(FOLD + i * TABLE + at, 8, shape.parameters + at + stride * 8 * i, stride);
+  }
+}
+
+export function setBch(): void {
+  vectors = shape.stateBytes >> 4;
   const stride: usize = 16 * vectors;
-  const lowNibbles: usize = 2 * (stride - (codeBits >> 3));
-  finishEnd = FINISH + 16 * lowNibbles * stride;
+  lowBytes = stride - (shape.codeBits >> 3) - shape.idleBytes;
   for (let vector: usize = 0; vector < vectors; vector++) {
-    const images = PARAMETERS + 16 * vector;
-    for (let i: usize = 0; i < 4; i++) tabulate(FOLD + i * TABLE + 16 * vector, 8, images + 8 * i * stride, stride);
-    for (let i: usize = 0; i < lowNibbles; i++) {
+    const images = shape.parameters + 16 * vector;
+    for (let i: usize = 0; i < 2 * lowBytes; i++) {
       tabulate(FINISH + 16 * i * stride + 16 * vector, 4, images + (32 + 4 * i) * stride, stride);
     }
   }
-  for (let bit = leadingBits; bit < leadingBits + codeBits; bit++) {
-    store<u8>(USED_BITS + (bit >> 3), <i32>load<u8>(USED_BITS + (bit >> 3)) | (0x80 >> (bit & 7)));
-  }
-  setDecoder(fieldBits, leadingBits);
+  if (vectors > 3) setLongFold(stride);
+  else setFold(stride);
+  setDecoder();
 }
 
 function storeOffsets<State>(slot: usize, bytes: v128, entrySize: v128): void {
@@ -78,11 +62,12 @@ function moveUp(vector: v128, next: v128): v128 {
   return i8x16.shuffle(vector, next, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16);
 }
 
-/** One vector of the sum of four products, given as offsets into the tables. */
-function sum(p: usize, q: usize, r: usize, s: usize): v128 {
+/** The sum of four products, given as offsets into the tables. It gives the last vector of their first `Part`. */
+function sum<Part>(p: usize, q: usize, r: usize, s: usize): v128 {
+  const vector = FOLD + offsetof<Part>() - 16;
   return v128.xor(
-    v128.xor(v128.load(p, FOLD + 3 * TABLE), v128.load(q, FOLD + 2 * TABLE)),
-    v128.xor(v128.load(r, FOLD + TABLE), v128.load(s, FOLD)),
+    v128.xor(v128.load(p, vector + 3 * TABLE), v128.load(q, vector + 2 * TABLE)),
+    v128.xor(v128.load(r, vector + TABLE), v128.load(s, vector)),
   );
 }
 
@@ -96,8 +81,8 @@ function sumPairs(at: usize): v128 {
   const q = load<u32>(at, SLOT_SCRATCH + 8);
   const r = load<u32>(at, SLOT_SCRATCH + 16);
   const s = load<u32>(at, SLOT_SCRATCH + 24);
-  const first = sum(p & 0xffff, q & 0xffff, r & 0xffff, s & 0xffff);
-  return v128.xor(moveUp(first, first), sum(p >> 16, q >> 16, r >> 16, s >> 16));
+  const first = sum<OneVector>(p & 0xffff, q & 0xffff, r & 0xffff, s & 0xffff);
+  return v128.xor(moveUp(first, first), sum<OneVector>(p >> 16, q >> 16, r >> 16, s >> 16));
 }
 
 /** Folds the bytes in the scratch, and gives a state of one vector. Only zeros leave its top, so it can rotate. */
@@ -119,9 +104,9 @@ function foldWide<State>(slot: usize): v128 {
     const q = offsetAt(at + 8);
     const r = offsetAt(at + 16);
     const s = offsetAt(at + 24);
-    a = v128.xor(moveUp(a, b), inline.always(sum(p, q, r, s)));
-    b = v128.xor(moveUp(b, c), inline.always(sum(p + 16, q + 16, r + 16, s + 16)));
-    if (offsetof<State>() > 32) c = v128.xor(moveUp(c, zero), inline.always(sum(p + 32, q + 32, r + 32, s + 32)));
+    a = v128.xor(moveUp(a, b), inline.always(sum<OneVector>(p, q, r, s)));
+    b = v128.xor(moveUp(b, c), inline.always(sum<TwoVectors>(p, q, r, s)));
+    if (offsetof<State>() > 32) c = v128.xor(moveUp(c, zero), inline.always(sum<ThreeVectors>(p, q, r, s)));
   }
   a = v128.xor(a, v128.load(slot, 16));
   if (offsetof<State>() > 32) {
@@ -136,43 +121,51 @@ function fold<State>(slot: usize): v128 {
   return offsetof<State>() === 16 ? inline.always(foldNarrow(slot)) : inline.always(foldWide<State>(slot));
 }
 
-function foldSteps<State>(end: usize): void {
+function foldSteps<State>(group: Group, first: usize, end: usize): void {
+  const size: usize = offsetof<State>();
   const entrySize = i16x8.splat(<i16>(16 * vectors));
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) {
+  const mask = group.mask;
+  const leadingMask = v128.load(group.leadingMask);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) {
     v128.store(slot, i32x4.splat(0), 16);
     v128.store(slot, i32x4.splat(0), 32);
-    storeOffsets<State>(slot, v128.load(load<usize>(slot, SLOT_DATA)), entrySize);
+    storeOffsets<State>(slot, v128.and(v128.load(load<usize>(slot, SLOT_DATA)), leadingMask), entrySize);
   }
-  for (let at: usize = 16, size = stepSize; at < size; at += 16) {
-    for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) {
+  for (let at: usize = 16, window = group.window; at < window; at += 16) {
+    for (let slot = first; slot < end; slot += SLOT_SIZE) {
       const data = v128.load(load<usize>(slot, SLOT_DATA) + at);
       storeOffsets<State>(slot, v128.xor(inline.always(fold<State>(slot)), data), entrySize);
     }
   }
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) v128.store(slot, inline.always(fold<State>(slot)));
-  for (let slot = SLOTS; slot < end; slot += SLOT_SIZE) finish<State>(slot);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) v128.store(slot, inline.always(fold<State>(slot)));
+  for (let slot = first; slot < end; slot += SLOT_SIZE) inline.always(finish(slot, size, mask));
 }
 
-function finish<State>(slot: usize): void {
-  const size = offsetof<State>();
-  let a = v128.xor(v128.load(slot), v128.load(MASK));
-  let b = v128.xor(v128.load(slot, 16), v128.load(MASK, 16));
-  let c = v128.xor(v128.load(slot, 32), v128.load(MASK, 32));
-  for (let at = slot + size - 1, table = FINISH; table < finishEnd; at--, table += 32 * size) {
-    const byte = <usize>load<u8>(at);
-    const low = table + (byte & 15) * size;
-    const high = table + (16 + (byte >> 4)) * size;
-    a = v128.xor(a, v128.xor(v128.load(low), v128.load(high)));
-    if (size > 16) b = v128.xor(b, v128.xor(v128.load(low, 16), v128.load(high, 16)));
-    if (size > 32) c = v128.xor(c, v128.xor(v128.load(low, 32), v128.load(high, 32)));
+function foldLongSteps(group: Group, first: usize, end: usize): void {
+  const size = shape.stateBytes;
+  foldLong(group, first, end, size);
+  for (let slot = first; slot < end; slot += SLOT_SIZE) finish(slot, size, group.mask);
+}
+
+function finish(slot: usize, size: usize, mask: usize): void {
+  if (size > 16) v128.store(LOW_BYTES, v128.load(slot + size - 32));
+  v128.store(LOW_BYTES, v128.load(slot + size - 16), 16);
+  const lowest = LOW_BYTES + 31 - shape.idleBytes;
+  const stop = lowest - lowBytes;
+  for (let vector: usize = 0; vector < size; vector += 16) {
+    let code = v128.xor(v128.load(slot + vector), v128.load(mask + vector));
+    for (let at = lowest, table = FINISH + vector; at > stop; at--, table += 32 * size) {
+      const byte = <usize>load<u8>(at);
+      const low = v128.load(table + (byte & 15) * size);
+      code = v128.xor(code, v128.xor(low, v128.load(table + (16 + (byte >> 4)) * size)));
+    }
+    v128.store(slot + vector, code);
   }
-  v128.store(slot, a);
-  v128.store(slot, b, 16);
-  v128.store(slot, c, 32);
 }
 
-export function bchCodes(end: usize): void {
-  if (vectors === 1) foldSteps<OneVector>(end);
-  else if (vectors === 2) foldSteps<TwoVectors>(end);
-  else foldSteps<ThreeVectors>(end);
+export function bchCodes(group: Group, first: usize, end: usize): void {
+  if (vectors === 1) foldSteps<OneVector>(group, first, end);
+  else if (vectors === 2) foldSteps<TwoVectors>(group, first, end);
+  else if (vectors === 3) foldSteps<ThreeVectors>(group, first, end);
+  else foldLongSteps(group, first, end);
 }
