@@ -18,8 +18,26 @@ export { FlashkilnError } from './errors.js';
 export { bench, type BenchOptions, type BenchResult } from './pipeline/bench.js';
 export type { ChipOptions, JobOptions, Progress } from './pipeline/job/options.js';
 export { runWorker, type WorkerOptions } from './pipeline/run-worker.js';
-export type { BatchOptions, BatchResult, BootOptions, BootResult, BuildOptions, BuildResult, ConvertOptions, ConvertResult };
-export type { DiffOptions, DiffResult, ExportOptions, ExportResult, ExtractOptions, ExtractResult, ImportOptions, ImportResult };
+export type {
+  BatchOptions,
+  BatchResult,
+  BootOptions,
+  BootResult,
+  BuildOptions,
+  BuildResult,
+  ConvertOptions,
+  ConvertResult,
+};
+export type {
+  DiffOptions,
+  DiffResult,
+  ExportOptions,
+  ExportResult,
+  ExtractOptions,
+  ExtractResult,
+  ImportOptions,
+  ImportResult,
+};
 export type { InitOptions, InitResult, InspectOptions, InspectResult, PlanOptions, PlanResult };
 export type { UploadOptions, UploadResult, VerifyOptions, VerifyResult };
 

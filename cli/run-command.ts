@@ -4,7 +4,15 @@ import { parseArguments } from './arguments.js';
 import type { Options, Run } from './command.js';
 import type { Command } from './commands.js';
 import { commandHelp } from './help.js';
-import { clearProgress, complain, EXIT_CODES, print, printJson, printToStandardError, progressPrinter } from './terminal.js';
+import {
+  clearProgress,
+  complain,
+  EXIT_CODES,
+  print,
+  printJson,
+  printToStandardError,
+  progressPrinter,
+} from './terminal.js';
 
 /** As shells report them: 128 and the signal's number. */
 const SIGNALS = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
@@ -54,7 +62,10 @@ export async function runCommand(name: string, command: Command, argv: string[])
     if (systemCode((error as Error | undefined)?.cause) === 'EPIPE') return BROKEN_PIPE;
     if (!signal.aborted) throw error;
     const isStream = [output, report, save].some((path) => path !== undefined && isPipe(path));
-    complain('error', `interrupted. ${isStream ? 'What has gone down the pipe is incomplete.' : 'No output was left half written.'}`);
+    complain(
+      'error',
+      `interrupted. ${isStream ? 'What has gone down the pipe is incomplete.' : 'No output was left half written.'}`,
+    );
     return signal.reason as number;
   }
 }

@@ -6,7 +6,13 @@ import type { ByteSource } from './bytes.js';
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
 
 /** zlib decodes on a thread of its own. */
-export async function* gunzipChunks({ path, name }: { readonly path: string; readonly name: string }): AsyncGenerator<Buffer> {
+export async function* gunzipChunks({
+  path,
+  name,
+}: {
+  readonly path: string;
+  readonly name: string;
+}): AsyncGenerator<Buffer> {
   const [{ default: chain }, { createGunzip }] = await Promise.all([import('stream-chain'), import('node:zlib')]);
   const file = createReadStream(path, { highWaterMark: MiB });
   try {

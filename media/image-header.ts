@@ -10,7 +10,15 @@ import { readTable, readTable1, writeTable } from './table-formats.js';
 // As in PNG, the line ends and the high bit show a transfer in text mode.
 const MAGIC = Buffer.from('\x89FLASHKILN\r\n\x1a\n\0\0', 'latin1');
 /** Only version 1 has its table here. */
-const HEADER = { version: 16, descriptionLength: 20, tableLength: 24, descriptionCrc: 28, tableCrc: 32, crc: 36, size: 40 };
+const HEADER = {
+  version: 16,
+  descriptionLength: 20,
+  tableLength: 24,
+  descriptionCrc: 28,
+  tableCrc: 32,
+  crc: 36,
+  size: 40,
+};
 const FOOTER_MAGIC = Buffer.from('\x89KILNEND', 'latin1');
 const FOOTER = { tableStart: 8, entriesLength: 16, mapsLength: 20, tableCrc: 24, crc: 28, size: 32 };
 const MAX_DESCRIPTION = 16 * MiB;
@@ -81,9 +89,19 @@ function readFooter(size: number, read: Read): TablePlace {
     const tail = read(from, size - from);
     const at = tail.lastIndexOf(FOOTER_MAGIC);
     const footer = tail.subarray(at, at + FOOTER.size);
-    if (at < 0 || footer.length < FOOTER.size || footer.readUInt32LE(FOOTER.crc) !== crc32(footer.subarray(0, FOOTER.crc))) continue;
-    const [start, entriesLength, mapsLength] = [footer.readUIntLE(FOOTER.tableStart, 6), footer.readUInt32LE(FOOTER.entriesLength), footer.readUInt32LE(FOOTER.mapsLength)];
-    if (start + entriesLength + mapsLength !== from + at) throw damaged('bytes are missing from it, or have been put in');
+    if (
+      at < 0 ||
+      footer.length < FOOTER.size ||
+      footer.readUInt32LE(FOOTER.crc) !== crc32(footer.subarray(0, FOOTER.crc))
+    )
+      continue;
+    const [start, entriesLength, mapsLength] = [
+      footer.readUIntLE(FOOTER.tableStart, 6),
+      footer.readUInt32LE(FOOTER.entriesLength),
+      footer.readUInt32LE(FOOTER.mapsLength),
+    ];
+    if (start + entriesLength + mapsLength !== from + at)
+      throw damaged('bytes are missing from it, or have been put in');
     return { start, entriesLength, mapsLength, crc: footer.readUInt32LE(FOOTER.tableCrc) };
   }
   throw damaged('it is truncated, or its footer is destroyed');
@@ -96,19 +114,31 @@ export function readHeader(size: number, read: Read): ImageHeader {
   if (!header.subarray(0, MAGIC.length).equals(MAGIC) || word(HEADER.crc) !== crc32(header.subarray(0, HEADER.crc)))
     throw damaged('its header fails its checksum');
   const [version, length] = [word(HEADER.version), word(HEADER.descriptionLength)];
-  if (version !== 1 && version !== FORMAT_VERSION) throw inputError(`the image has format version ${version}. It needs a newer flashkiln.`);
+  if (version !== 1 && version !== FORMAT_VERSION)
+    throw inputError(`the image has format version ${version}. It needs a newer flashkiln.`);
   const { start, entriesLength, mapsLength, crc } =
-    version === 1 ? { start: HEADER.size + length, entriesLength: word(HEADER.tableLength), mapsLength: 0, crc: word(HEADER.tableCrc) } : readFooter(size, read);
-  if (length > MAX_DESCRIPTION || entriesLength + mapsLength > MAX_TABLE || HEADER.size + length > start) throw damaged('its header claims too much');
+    version === 1
+      ? {
+          start: HEADER.size + length,
+          entriesLength: word(HEADER.tableLength),
+          mapsLength: 0,
+          crc: word(HEADER.tableCrc),
+        }
+      : readFooter(size, read);
+  if (length > MAX_DESCRIPTION || entriesLength + mapsLength > MAX_TABLE || HEADER.size + length > start)
+    throw damaged('its header claims too much');
   if (start + entriesLength + mapsLength > size) throw damaged('it ends before the end of its block table');
   const [description, stored] = [read(HEADER.size, length), read(start, entriesLength + mapsLength)];
-  if (crc32(description) !== word(HEADER.descriptionCrc)) throw damaged('the description in its header fails its checksum');
+  if (crc32(description) !== word(HEADER.descriptionCrc))
+    throw damaged('the description in its header fails its checksum');
   if (crc32(stored) !== crc) throw damaged('its block table fails its checksum');
   let parts;
   try {
     const { device, base } = readDescription(description);
     const { table, end } =
-      version === 1 ? readTable1(device.chip, stored, start) : readTable(device.chip, stored.subarray(0, entriesLength), stored.subarray(entriesLength));
+      version === 1
+        ? readTable1(device.chip, stored, start)
+        : readTable(device.chip, stored.subarray(0, entriesLength), stored.subarray(entriesLength));
     parts = { device: { ...device, badBlocks: table.find(STATE.bad, STATE.badAsRead) }, base, table, end };
   } catch (error) {
     // Whatever a description of the wrong shape makes fail, it means the same to the user.

@@ -4,7 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { explained, FlashkilnError, inputError, placed } from '../errors.js';
 import { type BlockTable, type Checksums, isStored, type Place, STATE, storedPages } from './block-table.js';
 import { rawBlockSize, rawPageSize } from './chip.js';
-import type { Device } from './device.js';
+import { type Device, eccRuns } from './device.js';
 import { LARGE_FILE, openDirect } from './direct-io.js';
 import type { BaseLink } from './image-description.js';
 import { damaged, hasImageExtension, looksLikeImage, readHeader } from './image-header.js';
@@ -32,7 +32,21 @@ export interface StoredBlock extends OpenFile, Partial<Checksums>, Place {
 export function pageOf(stored: StoredBlock, page: number, pageLength: number): StoredBlock {
   const before = storedPages(stored, page);
   const isErased = storedPages(stored, page + 1) === before;
-  return { ...stored, crc: undefined, position: stored.position + before * pageLength, pages: isErased ? Uint8Array.of(0) : undefined };
+  return {
+    ...stored,
+    crc: undefined,
+    position: stored.position + before * pageLength,
+    pages: isErased ? Uint8Array.of(0) : undefined,
+  };
+}
+
+/** A block in which every page has decoded under one scheme. */
+export interface Health {
+  readonly ecc: string;
+  readonly flips: number;
+  readonly worst: number;
+  readonly limit: number;
+  readonly programmedPages: number;
 }
 
 /** The physical contents of a chip, in a `.flash` file or a dump. */
@@ -42,6 +56,8 @@ export interface Image {
   readonly table: BlockTable;
   /** Undefined for a block that is erased, or bad with unknown contents. */
   locate(block: number): StoredBlock | undefined;
+  /** For a dump, by physical block: what its detection has found on the way. */
+  readonly health?: readonly (Health | undefined)[];
 }
 
 export interface ImageFile extends Image {
@@ -128,4 +144,10 @@ export function openImage(place: string, path = place, chain: readonly string[] 
     if (fd !== undefined) closeSync(fd);
     throw explained(placed(path, error), path);
   }
+}
+
+/** What is known of a block, if it holds under the scheme that the image now has for it. */
+export function knownHealth({ device, health }: Image, physical: number, logical: number): Health | undefined {
+  const found = health?.[physical];
+  return found && eccRuns(device, logical).every(({ layout }) => layout.name === found.ecc) ? found : undefined;
 }

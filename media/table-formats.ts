@@ -65,7 +65,11 @@ function tableOf(chip: Chip, entries: Iterable<Entry>): { table: BlockTable; end
       if (state === STATE.inherited) table.inherit(block + index, position + index);
       else table.store(block + index, state, entry, entry);
     }
-    if (isStored(state)) end = Math.max(end, position + (entry.pages ? storedPages(entry, pagesPerBlock(chip)) * rawPageSize(chip) : rawBlockSize(chip)));
+    if (isStored(state))
+      end = Math.max(
+        end,
+        position + (entry.pages ? storedPages(entry, pagesPerBlock(chip)) * rawPageSize(chip) : rawBlockSize(chip)),
+      );
     next = block + count;
     number++;
   }
@@ -100,9 +104,21 @@ export function readTable1(chip: Chip, entries: Buffer, tableStart: number): Ret
   function* all(): Generator<Entry> {
     for (let at = 0; at + ENTRY_1.size <= entries.length; at += ENTRY_1.size) {
       const word = (offset: number): number => entries.readUInt32LE(at + offset);
-      const [block, state, crc, sum] = [word(ENTRY_1.block), word(ENTRY_1.state), word(ENTRY_1.first), word(ENTRY_1.second)];
+      const [block, state, crc, sum] = [
+        word(ENTRY_1.block),
+        word(ENTRY_1.state),
+        word(ENTRY_1.first),
+        word(ENTRY_1.second),
+      ];
       const isInherited = state === STATE.inherited;
-      yield { block, state, crc, sum, count: isInherited ? sum : 1, position: isInherited ? crc : first + block * rawBlockSize(chip) };
+      yield {
+        block,
+        state,
+        crc,
+        sum,
+        count: isInherited ? sum : 1,
+        position: isInherited ? crc : first + block * rawBlockSize(chip),
+      };
     }
   }
   return tableOf(chip, all());

@@ -30,7 +30,8 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
       import('./lot/lot.js'),
       import('./lot/manifest.js'),
     ]);
-    if (job.inputs.hasPiped && options.queue !== undefined) throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
+    if (job.inputs.hasPiped && options.queue !== undefined)
+      throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
     const misnamed = folderWarning(folder);
     if (misnamed) job.warn(misnamed);
     const lot = await Lot.open(job, options);

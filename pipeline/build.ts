@@ -79,12 +79,15 @@ async function buildScript(
 ): Promise<Omit<BuildResult, 'warnings'>> {
   const format = chooseFormat(job, options.output, options.format);
   const stream = job.outputs.streams.get(options.output);
-  if (stream && script.devices.length > 1) throw inputError(`${stream.path}: it takes one image, but ${script.path} has ${script.devices.length} devices.`);
+  if (stream && script.devices.length > 1)
+    throw inputError(`${stream.path}: it takes one image, but ${script.path} has ${script.devices.length} devices.`);
   const bases = await basesOf(job, script, options);
-  const flow = await planScript(job, script, { ...options, feeds }, bases, (step) => logs.step(step)).catch((error: unknown) => {
-    // A gzip file's size is a guess until it is unpacked.
-    throw feeds && !feeds.isEmpty && error instanceof FlashkilnError ? new NeedsWholeFiles() : error;
-  });
+  const flow = await planScript(job, script, { ...options, feeds }, bases, (step) => logs.step(step)).catch(
+    (error: unknown) => {
+      // A gzip file's size is a guess until it is unpacked.
+      throw feeds && !feeds.isEmpty && error instanceof FlashkilnError ? new NeedsWholeFiles() : error;
+    },
+  );
   logs.check();
   // What a stream has got cannot be taken back.
   if (stream) await checkBins(job, flow, []);
@@ -109,7 +112,11 @@ async function buildScript(
     });
   }
   if (!stream) await checkBins(job, flow, recordSums);
-  const registry = await writeRegistry(job, flow.registry, stream ? join(uploadDir, 'output.reg') : `${stemOf(options.output)}.reg`);
+  const registry = await writeRegistry(
+    job,
+    flow.registry,
+    stream ? join(uploadDir, 'output.reg') : `${stemOf(options.output)}.reg`,
+  );
   const logFiles = logs.finish();
   if (options.uploadDir !== undefined && uploads.length + logFiles.length + (stream ? registry.length : 0) === 0)
     job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);
@@ -117,7 +124,8 @@ async function buildScript(
 }
 
 /** A build that may have to begin anew must be able to read its inputs and write its output again. */
-const mayFeed = (job: Job, script: Script): boolean => script.devices.length === 1 && job.outputs.streams.size === 0 && !job.inputs.hasPiped;
+const mayFeed = (job: Job, script: Script): boolean =>
+  script.devices.length === 1 && job.outputs.streams.size === 0 && !job.inputs.hasPiped;
 
 function attempt(options: BuildOptions, isFirst: boolean): Promise<BuildResult> {
   const home = dirname(required('the output', options.output));
@@ -146,5 +154,7 @@ function attempt(options: BuildOptions, isFirst: boolean): Promise<BuildResult> 
 
 /** Runs a script, and writes the image of each of its devices. */
 export async function build(options: BuildOptions): Promise<BuildResult> {
-  return attempt(options, true).catch((error: unknown) => (error instanceof NeedsWholeFiles ? attempt(options, false) : Promise.reject(error)));
+  return attempt(options, true).catch((error: unknown) =>
+    error instanceof NeedsWholeFiles ? attempt(options, false) : Promise.reject(error),
+  );
 }

@@ -87,6 +87,7 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
 export function init(options: InitOptions): Promise<InitResult> {
   const folder = options.output ?? '.';
   return runJob(options, folder, async (job) => {
+    job.outputs.check(folder, true);
     const script = join(folder, 'script.xml');
     const misnamed = /\.xml$/i.test(folder)
       ? `${folder}: it is a folder, and the script is ${script}.`

@@ -39,7 +39,7 @@ async function writeReport(job: Job, path: string, image: Image, result: Verific
 export function verify(options: VerifyOptions): Promise<VerifyResult> {
   return runJob(options, folderOf(options.report), async (job) => {
     const script = await optionalScript(job, options);
-    const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
+    const snapshot = await openSnapshot(job, required('the image', options.image), options, script, !script);
     if (options.report !== undefined) job.outputs.check(options.report);
     const { image, checked, findings } = script
       ? await (await import('./check/against-script.js')).checkAgainstScript(job, snapshot, script, options)

@@ -23,10 +23,6 @@ const { engines } = JSON.parse(readFileSync('package.json', 'utf8'));
 const lacks = (what) => `'Node ' + process.versions.node + ' lacks ${what}. flashkiln needs Node ${engines.node}.'`;
 const IS_TOO_OLD = `!require('zlib').crc32`;
 const TOO_OLD = lacks('zlib.crc32');
-const GUARDS = {
-  zip: `if (!process.features.require_module)
-  throw new (${load('errors', 'errors.js')}.FlashkilnError)('io', ${lacks('require() of ES modules, and so ZIP files')});`,
-};
 
 /** Turns an import of another bundle's module into a call of that bundle. */
 const across = (own) => ({
@@ -61,7 +57,7 @@ for (const [name, paths] of Object.entries(BUNDLES)) {
     plugins: [across(name)],
     define: { 'import.meta.url': 'bundleUrl' },
     banner: {
-      js: `'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;\n${GUARDS[name] ?? ''}`,
+      js: `'use strict';\nconst bundleUrl = require('node:url').pathToFileURL(__filename).href;`,
     },
     logLevel: 'warning',
   });

@@ -46,7 +46,8 @@ export class BlockPacker {
     const [stride, count] = [rawPageSize(this.chip), pagesPerBlock(this.chip)];
     const page = (index: number): Buffer => raw.subarray(index * stride, (index + 1) * stride);
     const written: number[] = [];
-    for (let index = 0; index < count; index++) if (raw[index * stride] !== 0xff || !isErased(page(index))) written.push(index);
+    for (let index = 0; index < count; index++)
+      if (raw[index * stride] !== 0xff || !isErased(page(index))) written.push(index);
     if (written.length === count && count > 1) return { length: this.append(raw) };
     const pages = new Uint8Array(pageMapSize(this.chip));
     for (const index of written) pages[index >> 3]! |= 1 << (index & 7);

@@ -12,7 +12,10 @@ export interface ByteRing {
 }
 
 export function newRing(size: number): ByteRing {
-  return { state: new Int32Array(new SharedArrayBuffer(4 * STATE.length)), bytes: new Uint8Array(new SharedArrayBuffer(size)) };
+  return {
+    state: new Int32Array(new SharedArrayBuffer(4 * STATE.length)),
+    bytes: new Uint8Array(new SharedArrayBuffer(size)),
+  };
 }
 
 export function stopRing({ state }: ByteRing): void {
@@ -37,7 +40,11 @@ export function ringWriter({ state, bytes }: ByteRing): (chunk: Uint8Array) => v
 }
 
 /** The bytes in turn, each chunk valid until the next is taken. `writing` settles when the writer has ended. */
-export async function* ringChunks({ state, bytes }: ByteRing, writing: Promise<unknown>, pause: () => Promise<unknown>): AsyncGenerator<Uint8Array> {
+export async function* ringChunks(
+  { state, bytes }: ByteRing,
+  writing: Promise<unknown>,
+  pause: () => Promise<unknown>,
+): AsyncGenerator<Uint8Array> {
   let hasEnded = false;
   const end = (): void => void (hasEnded = true);
   writing.then(end, end);

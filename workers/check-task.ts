@@ -9,7 +9,7 @@ import { buffer } from './buffers.js';
 import { Draft } from './draft.js';
 import { readAhead } from './read-ahead.js';
 import { type RecordSum, SourceReader, withSourceReader } from './source-reader.js';
-import { correctBlock, type Corrections, erasedPages, passesCrc, toPlainBlock } from './stored-block.js';
+import { correctBlock, type Corrections, passesCrc, programmedPages, toPlainBlock } from './stored-block.js';
 
 export interface CheckOrder {
   /** Undefined for a bad block, of which only the CRC is checked. */
@@ -135,7 +135,7 @@ export async function run(task: CheckTask): Promise<CheckResult> {
   const sources = new SourceReader(true);
   const blocks: BlockHealth[] = [];
   const differences: Difference[] = [];
-  let [programmedPages, next] = [0, 0];
+  let [pages, next] = [0, 0];
   try {
     for await (const raw of readAhead(
       orders.map(({ stored }) => stored),
@@ -147,11 +147,11 @@ export async function run(task: CheckTask): Promise<CheckResult> {
       if (badCrc || found.flips > 0 || found.uncorrectable.length > 0)
         blocks.push({ block: stored!.block, badCrc, ...found });
       if (logical === undefined) continue;
-      for (let page = pagesPerBlock(rules.chip) - 1; page >= 0; page--) programmedPages += 1 - erasedPages[page]!;
+      pages += programmedPages(rules.chip);
       differences.push(...findDifferences(task, { logical, other }, raw, found, sources));
     }
   } finally {
     sources.close();
   }
-  return { blocks, differences, recordSums: sources.sums, programmedPages };
+  return { blocks, differences, recordSums: sources.sums, programmedPages: pages };
 }

@@ -5,6 +5,11 @@ import { alignUp, KiB, MiB } from '../quantities.js';
 import { runTask, type TaskInput, type TaskName, type TaskOutput } from './tasks.js';
 import type { Reply } from './thread.js';
 
+// Node's types leave WebAssembly to the DOM library, which has no other use here.
+declare const WebAssembly: {
+  Memory: new (pages: { initial: number; maximum: number; shared: true }) => { buffer: SharedArrayBuffer };
+};
+
 /** Below this, starting threads takes longer than they save. */
 const SMALL_JOB = 128 * MiB;
 /** This many outrun most disks, and with more a build could pass 256 MiB of memory. */
@@ -89,7 +94,11 @@ export class Pool {
   }
 
   /** Takes the items only as lanes come free. When it throws, no lane is still at work. */
-  private async inLanes<Item>(lanes: number, items: Iterable<Item>, work: (item: Item, lane: number) => Promise<void>): Promise<void> {
+  private async inLanes<Item>(
+    lanes: number,
+    items: Iterable<Item>,
+    work: (item: Item, lane: number) => Promise<void>,
+  ): Promise<void> {
     const queue = items[Symbol.iterator]();
     const failures: unknown[] = [];
     const lane = async (_: unknown, number: number): Promise<void> => {
@@ -121,16 +130,24 @@ export class Pool {
 
   /** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. */
   private windowOf(size: number, isShared: boolean): Buffer {
-    if (this.window && this.window.length >= size && (this.window.buffer instanceof SharedArrayBuffer || !isShared)) return this.window;
+    if (this.window && this.window.length >= size && (this.window.buffer instanceof SharedArrayBuffer || !isShared))
+      return this.window;
     const pages = Math.ceil(size / WASM_PAGE);
-    return (this.window = isShared ? Buffer.from(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer) : Buffer.allocUnsafeSlow(size));
+    return (this.window = isShared
+      ? Buffer.from(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer)
+      : Buffer.allocUnsafeSlow(size));
   }
 
   /**
    * Runs a task for each item, side by side, and hands their results on in the items' order. Each has a slot of memory
    * that all threads share, from `prepare` until the promise of `take` settles. So a slow taker holds the tasks back.
    */
-  inOrder<Name extends TaskName, Item>(name: Name, items: Iterable<Item>, bytes: number, flow: OrderedFlow<Name, Item>): Promise<void> {
+  inOrder<Name extends TaskName, Item>(
+    name: Name,
+    items: Iterable<Item>,
+    bytes: number,
+    flow: OrderedFlow<Name, Item>,
+  ): Promise<void> {
     const threads = this.threadsFor(bytes);
     const isLarge = threads > 1 || bytes >= SMALL_JOB;
     const lanes = isLarge ? 2 * threads + SLOTS_AT_DISK : 1;
@@ -146,7 +163,9 @@ export class Pool {
         if (before.status === 'rejected') throw before.reason;
         return { done: flow.take(await output, item, slot) };
       });
-      await (await (taken = turn)).done;
+      await (
+        await (taken = turn)
+      ).done;
     });
   }
 

@@ -11,13 +11,18 @@ const MOST_SEGMENTS = 4;
 
 type Run = (StoredBlock | undefined)[];
 
-const isDirect = (block: StoredBlock | undefined): block is StoredBlock & { directFd: number } => block?.directFd !== undefined && !block.pages;
+const isDirect = (block: StoredBlock | undefined): block is StoredBlock & { directFd: number } =>
+  block?.directFd !== undefined && !block.pages;
 
 function runsOf(blocks: readonly (StoredBlock | undefined)[], stride: number, most: number): Run[] {
   const runs: Run[] = [];
   for (const block of blocks) {
     const last = runs.at(-1)?.at(-1);
-    const follows = isDirect(block) && isDirect(last) && last.directFd === block.directFd && last.position + stride === block.position;
+    const follows =
+      isDirect(block) &&
+      isDirect(last) &&
+      last.directFd === block.directFd &&
+      last.position + stride === block.position;
     if (follows && runs.at(-1)!.length < most) runs.at(-1)!.push(block);
     else runs.push([block]);
   }
@@ -42,12 +47,16 @@ export async function* readAhead(blocks: readonly (StoredBlock | undefined)[], s
   const most = Math.max(Math.floor(TRANSFER_SIZE / stride), 1);
   const size = alignUp(most * stride, DIRECT_ALIGNMENT) + DIRECT_ALIGNMENT;
   const segments = Math.min(Math.floor(RING_SIZE / size), MOST_SEGMENTS);
-  const segmentOf = (index: number): Buffer => buffer('ring', RING_SIZE).subarray((index % segments) * size).subarray(0, size);
+  const segmentOf = (index: number): Buffer =>
+    buffer('ring', RING_SIZE)
+      .subarray((index % segments) * size)
+      .subarray(0, size);
   const runs = runsOf(blocks, stride, most);
   const reads: Promise<Buffer | undefined>[] = [];
   try {
     for (const [index, run] of runs.entries()) {
-      while (reads.length < Math.min(index + segments, runs.length)) reads.push(readDirect(runs[reads.length]!, stride, segmentOf(reads.length)));
+      while (reads.length < Math.min(index + segments, runs.length))
+        reads.push(readDirect(runs[reads.length]!, stride, segmentOf(reads.length)));
       const bytes = await reads[index];
       for (const [place, block] of run.entries()) {
         const raw = bytes?.subarray(place * stride, (place + 1) * stride) ?? segmentOf(index).subarray(0, stride);

@@ -25,10 +25,18 @@ export class SourceReader {
   private open?: { readonly path: string; readonly fd: number };
 
   /** With `summing`, every target must lie in WebAssembly memory. */
-  constructor(private readonly summing: boolean, private readonly fed: readonly FedBytes[] = []) {}
+  constructor(
+    private readonly summing: boolean,
+    private readonly fed: readonly FedBytes[] = [],
+  ) {}
 
   read({ path, position }: FileRange, target: Buffer): void {
-    const fed = this.fed.find((part) => part.path === path && part.position <= position && position + target.length <= part.position + part.bytes.length);
+    const fed = this.fed.find(
+      (part) =>
+        part.path === path &&
+        part.position <= position &&
+        position + target.length <= part.position + part.bytes.length,
+    );
     if (fed) return target.set(fed.bytes.subarray(position - fed.position, position - fed.position + target.length));
     requireOnDisk(path, position + target.length);
     const started = performance.now();

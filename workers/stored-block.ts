@@ -2,7 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
-import { MAX_PAGES_PER_BLOCK, rawPageSize } from '../media/chip.js';
+import { type Chip, MAX_PAGES_PER_BLOCK, pagesPerBlock, rawPageSize } from '../media/chip.js';
 import { eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages, toPlain } from '../media/ecc/engine.js';
 import { damaged } from '../media/image-header.js';
@@ -83,10 +83,7 @@ export function correctBlock(
       if (least < 0) {
         uncorrectable.push(page);
         if (stored && steps > 0)
-          readRaw(
-            pageOf(stored, page, stride),
-            raw.subarray(page * stride, (page + 1) * stride),
-          );
+          readRaw(pageOf(stored, page, stride), raw.subarray(page * stride, (page + 1) * stride));
         continue;
       }
       flips += own;
@@ -101,4 +98,11 @@ export function toPlainBlock(rules: PageRules, logical: number, raw: Buffer): vo
   const stride = rawPageSize(rules.chip);
   for (const { firstPage, endPage, layout } of eccRuns(rules, logical))
     toPlain(layout, raw.subarray(firstPage * stride, endPage * stride));
+}
+
+/** After `correctBlock`. */
+export function programmedPages(chip: Chip): number {
+  let count = 0;
+  for (let page = pagesPerBlock(chip) - 1; page >= 0; page--) count += 1 - erasedPages[page]!;
+  return count;
 }

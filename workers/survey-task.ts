@@ -4,13 +4,14 @@ import { isUniform } from '../codecs/bytes.js';
 import { type Chip, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { isErased } from '../media/ecc/memory.js';
 import { type EccLayout, resolveEcc } from '../media/ecc/schemes.js';
-import type { OpenFile } from '../media/image.js';
+import type { Health, OpenFile } from '../media/image.js';
 import { readTableHead } from '../media/linux-table.js';
 import type { SpareLayout } from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from './marker.js';
+import { readAhead } from './read-ahead.js';
 import { CONVINCING, findWritten, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
-import { readRaw } from './stored-block.js';
+import { correctBlock, programmedPages } from './stored-block.js';
 
 export interface SurveyTask {
   readonly file: OpenFile;
@@ -20,9 +21,13 @@ export interface SurveyTask {
   readonly spareLayout: SpareLayout | null;
   /** The candidates, at most 31, likeliest first. None if the ECC is known, and leaves the marker alone. */
   readonly schemes: readonly string[];
+  /** Also check every page, so that the dump need not be read again for that: under this scheme, or with `true` the likeliest. */
+  readonly checking?: string | true;
 }
 
 interface Explanation {
+  /** If it was checked, and all its pages decode. */
+  readonly health?: Health;
   /** A bit for each of the schemes that explain the block best, and their score. */
   readonly mask: number;
   readonly score: number;
@@ -75,11 +80,11 @@ function hideTableSignature(chip: Chip, block: number, raw: Buffer): void {
     spare.fill(0xff, form.spareOffset, form.spareOffset + form.signatures[0].length);
 }
 
-export function run(task: SurveyTask): BlockSurvey[] {
+export async function run(task: SurveyTask): Promise<BlockSurvey[]> {
   const { chip, spareLayout } = task;
   const free = freeOffsets(chip, spareLayout);
   const layouts = task.schemes.map((name) => resolveEcc(name, chip.pageSize, chip.spareSize));
-  const raw = buffer('input', rawBlockSize(chip));
+  const size = rawBlockSize(chip);
   // Zero-filled pages are common, alike, and slow to score.
   const seen = new Map<number, number[]>();
   let likely = 0;
@@ -96,12 +101,30 @@ export function run(task: SurveyTask): BlockSurvey[] {
     return seen.get(key)!;
   }
 
-  function identify(sample: readonly Buffer[]): Explanation {
+  function check(ecc: string, raw: Buffer): Health | undefined {
+    const copy = buffer('input', size);
+    copy.set(raw);
+    const { uncorrectable, ...found } = correctBlock({ chip, ecc, eccRanges: [], spareLayout }, 0, copy, undefined);
+    return uncorrectable.length > 0 ? undefined : { ...found, ecc, programmedPages: programmedPages(chip) };
+  }
+
+  /** Most blocks have the scheme of the one before, and show that at once. */
+  function asBefore(raw: Buffer, sample: readonly Buffer[]): Explanation | undefined {
+    const layout = layouts[likely]!;
+    const pages = sample.slice(0, task.checking ? Math.ceil(CONVINCING / layout.steps) : undefined);
+    if (isUniform(pages[0]!.subarray(0, chip.pageSize))) return undefined;
+    const { score, failed } = scorePages(layout, pages);
     // Two a step is more than corrected Hamming steps can give: they suit both byte orders alike.
-    const quick = isUniform(sample[0]!.subarray(0, chip.pageSize)) ? undefined : scorePages(layouts[likely]!, sample);
-    const enough = Math.max(3 * CONVINCING, 2 * sample.length * layouts[likely]!.steps);
-    if (quick && !quick.failed && quick.score >= enough)
-      return { mask: 1 << likely, fits: 1 << likely, score: quick.score };
+    if (failed || score < Math.max(3 * CONVINCING, 2 * pages.length * layout.steps)) return undefined;
+    const health = task.checking === undefined ? undefined : check(layout.name, raw);
+    return task.checking && !health ? undefined : { mask: 1 << likely, fits: 1 << likely, score, health };
+  }
+
+  function identify(raw: Buffer, sample: readonly Buffer[]): Explanation {
+    if (layouts.length === 0 || sample.length === 0)
+      return typeof task.checking === 'string' ? { ...UNEXPLAINED, health: check(task.checking, raw) } : UNEXPLAINED;
+    const quick = asBefore(raw, sample);
+    if (quick) return quick;
     const leaders = (of: readonly number[]): number =>
       of.reduce((mask, own, index) => (own > Math.max(...of) - 1e-6 ? mask | (1 << index) : mask), 0);
     let scores = scoresOf(sample);
@@ -117,17 +140,14 @@ export function run(task: SurveyTask): BlockSurvey[] {
     return { mask: leaders(scores) & fits, fits, score };
   }
 
-  return Array.from({ length: task.endBlock - task.firstBlock }, (_, index): BlockSurvey => {
-    const block = task.firstBlock + index;
-    readRaw({ ...task.file, block, position: block * raw.length }, raw);
+  function surveyOf(block: number, raw: Buffer): BlockSurvey {
     if (isErased(raw)) return ERASED;
     hideTableSignature(chip, block, raw);
     const sample = writtenPages(chip, raw, MAX_SCORED_PAGES);
-    const data = sample
-      .map((page) => page.subarray(0, chip.pageSize))
-      .filter((bytes) => findWritten(bytes) !== undefined);
-    const hasData = data.length > 0;
-    const found = layouts.length > 0 && sample.length > 0 ? identify(sample) : UNEXPLAINED;
+    const dataOf = (page: Buffer): Buffer => page.subarray(0, chip.pageSize);
+    const isBlank = (page: Buffer): boolean => findWritten(dataOf(page)) === undefined;
+    const hasData = !sample.every(isBlank);
+    const found = identify(raw, sample);
     const best = layouts[31 - Math.clz32(found.mask & -found.mask)];
     const layout = best && disturbsMarker(chip, best) ? best : undefined;
     return {
@@ -135,11 +155,20 @@ export function run(task: SurveyTask): BlockSurvey[] {
       isErased: false,
       isRearranged: layout !== undefined,
       hasData,
-      isZeros: hasData && data.every((bytes) => bytes[0] === 0 && isUniform(bytes)),
+      isZeros: hasData && sample.every((page) => isBlank(page) || (page[0] === 0 && isUniform(dataOf(page)))),
       hasCode: sample.some((page) => free.some((offset) => isWritten(page[chip.pageSize + offset]!))),
       marker: layout
         ? readPlainMarker(chip, spareLayout, layout, raw, sample)
         : readMarker(chip, spareLayout, raw, sample, hasData),
     };
-  });
+  }
+
+  const blocks = Array.from({ length: task.endBlock - task.firstBlock }, (_, index) => task.firstBlock + index);
+  const surveys: BlockSurvey[] = [];
+  for await (const raw of readAhead(
+    blocks.map((block) => ({ ...task.file, block, position: block * size })),
+    size,
+  ))
+    surveys.push(surveyOf(blocks[surveys.length]!, raw));
+  return surveys;
 }

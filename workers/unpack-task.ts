@@ -81,7 +81,8 @@ async function gunzip(task: UnpackTask & { kind: 'gzip' }, sink: Sink): Promise<
   let done = 0;
   sink.fd(task.target);
   for await (const chunk of gunzipChunks(task)) {
-    if (done + chunk.length > task.limit) throw inputError(`${task.name} expands to more than ${formatSize(task.limit)}, for which there is no room.`);
+    if (done + chunk.length > task.limit)
+      throw inputError(`${task.name} expands to more than ${formatSize(task.limit)}, for which there is no room.`);
     sink.write(task.target, chunk, done);
     done += chunk.length;
   }

@@ -35,7 +35,11 @@ export interface WriteResult {
   readonly blocks: readonly (PackedBlock | null)[];
   readonly recordSums: readonly RecordSum[];
   /** The base's blocks with uncorrectable pages, which were kept as read. */
-  readonly unreadable: readonly { readonly block: number; readonly logical: number; readonly pages: readonly number[] }[];
+  readonly unreadable: readonly {
+    readonly block: number;
+    readonly logical: number;
+    readonly pages: readonly number[];
+  }[];
   readonly times: Omit<StageTimes, 'write'>;
 }
 
@@ -69,7 +73,10 @@ export async function run(task: WriteTask): Promise<WriteResult> {
     packer.add(withSpare ? scratch : data, task.withoutChecksums ? { crc: 0, sum: 0 } : undefined);
   }
 
-  const bases = readAhead(task.orders.flatMap(({ base }) => base ?? []), rawBlockSize(task.baseRules.chip));
+  const bases = readAhead(
+    task.orders.flatMap(({ base }) => base ?? []),
+    rawBlockSize(task.baseRules.chip),
+  );
   try {
     for (const order of task.orders) {
       const started = performance.now();
@@ -84,5 +91,10 @@ export async function run(task: WriteTask): Promise<WriteResult> {
   }
   times.read += sources.readMilliseconds;
   times.decode -= sources.readMilliseconds;
-  return { blocks: packer.blocks, recordSums: sources.sums, unreadable, times: { ...times, checksum: packer.checksumMilliseconds } };
+  return {
+    blocks: packer.blocks,
+    recordSums: sources.sums,
+    unreadable,
+    times: { ...times, checksum: packer.checksumMilliseconds },
+  };
 }

@@ -3,7 +3,7 @@ import { blockMap } from '../../media/block-map.js';
 import { STATE } from '../../media/block-table.js';
 import { pageRules } from '../../media/device.js';
 import { clipEdits, type Edit } from '../../media/edits.js';
-import type { Image } from '../../media/image.js';
+import { type Image, knownHealth } from '../../media/image.js';
 import {
   addDifference,
   type BlockHealth,
@@ -35,7 +35,15 @@ export async function checkBlocks(
   const wanted = other ? markBlocks(contentsOf(other)) : edits && markBlocks({ device, edits });
   for (const block of wanted ? markedBlocks(wanted) : []) marks[block] = 1;
   const [map, locate, locateOther] = [blockMap(device), logicalLocator(image), logicalLocator(other)];
-  const logicalBlocks = markedBlocks(marks).filter((block) => other !== undefined || map.physical(block) !== undefined);
+  const known: BlockHealth[] = [];
+  let programmedPages = 0;
+  const logicalBlocks = markedBlocks(marks).filter((logical) => {
+    const block = map.physical(logical);
+    const health = edits || other || block === undefined ? undefined : knownHealth(image, block, logical);
+    programmedPages += health?.programmedPages ?? 0;
+    if (health?.flips) known.push({ ...health, block: block!, badCrc: false, uncorrectable: [] });
+    return !health && (other !== undefined || block !== undefined);
+  });
   function* orders(): Generator<CheckOrder> {
     for (const logical of logicalBlocks) yield { logical, stored: locate(logical), other: locateOther(logical) };
     if (!other) for (const block of image.table.find(STATE.badAsRead)) yield { stored: image.locate(block) };
@@ -55,7 +63,6 @@ export async function checkBlocks(
     differences: readonly Difference[];
     recordSums: readonly RecordSum[];
   }[] = [];
-  let programmedPages = 0;
   const advance = job.phase(phase, logicalBlocks.length * blockSize);
   await job.pool.each('check', tasks(), logicalBlocks.length * blockSize, (result, task) => {
     parts.push(result);
@@ -66,7 +73,7 @@ export async function checkBlocks(
   for (const next of parts.flatMap((part) => part.differences).sort((a, b) => a.start - b.start))
     addDifference(differences, next, pageSize);
   return {
-    blocks: parts.flatMap((part) => part.blocks).sort((a, b) => a.block - b.block),
+    blocks: known.concat(parts.flatMap((part) => part.blocks)).sort((a, b) => a.block - b.block),
     differences,
     recordSums: parts.flatMap((part) => part.recordSums),
     programmedPages,

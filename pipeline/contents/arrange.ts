@@ -69,7 +69,10 @@ export function fixedArrangement({ chip }: Device, table: BlockTable, withSpare:
       for (const [index, order] of orders.entries()) {
         table.store(order.physical, stateOf(order), blocks[index]!);
         if (orders[index + 1]?.physical === order.physical + 1) continue;
-        stretches.push({ bytes: slot.subarray(first * stride, (index + 1) * stride), position: orders[first]!.physical * stride });
+        stretches.push({
+          bytes: slot.subarray(first * stride, (index + 1) * stride),
+          position: orders[first]!.physical * stride,
+        });
         first = index + 1;
       }
       return stretches;

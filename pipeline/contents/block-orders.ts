@@ -31,7 +31,9 @@ function ownOrders({ device, base }: Contents, marks: Buffer, correcting: boolea
   return (physical, logical) => {
     if (marks[logical] === MARK.erased) return { physical };
     const stored = locate(logical);
-    return copies && marks[logical] === MARK.asInBase ? { physical, base: stored, copyOf: logical } : { physical, logical, base: stored };
+    return copies && marks[logical] === MARK.asInBase
+      ? { physical, base: stored, copyOf: logical }
+      : { physical, logical, base: stored };
   };
 }
 
@@ -48,8 +50,13 @@ function sharedOrders({ image, cloned }: SharedBlocks, format: ImageFormat, tabl
 }
 
 /** On its own chip, a bad block keeps what a dump had in it. */
-function badOrders({ device, base }: Contents, format: ImageFormat, table: BlockTable): (physical: number) => BlockOrder | undefined {
-  const isSameChip = base?.device.chip.spareSize === device.chip.spareSize && base.device.badBlocks === device.badBlocks;
+function badOrders(
+  { device, base }: Contents,
+  format: ImageFormat,
+  table: BlockTable,
+): (physical: number) => BlockOrder | undefined {
+  const isSameChip =
+    base?.device.chip.spareSize === device.chip.spareSize && base.device.badBlocks === device.badBlocks;
   return (physical) => {
     const asRead = isSameChip ? base.locate(physical) : undefined;
     table.states[physical] = STATE.bad;
@@ -59,18 +66,28 @@ function badOrders({ device, base }: Contents, format: ImageFormat, table: Block
 
 export function planBlocks(
   contents: Contents,
-  { format, shared, correcting }: { readonly format: ImageFormat; readonly shared?: SharedBlocks; readonly correcting?: boolean },
+  {
+    format,
+    shared,
+    correcting,
+  }: { readonly format: ImageFormat; readonly shared?: SharedBlocks; readonly correcting?: boolean },
   table: BlockTable,
 ): { count: number; orders: Iterable<BlockOrder> } {
   const { device } = contents;
   const [map, marks] = [blockMap(device), markBlocks(contents)];
   const [own, bad] = [ownOrders(contents, marks, correcting), badOrders(contents, format, table)];
   const common = shared && sharedOrders(shared, format, table);
-  const used = format === 'flash' ? [...markedBlocks(marks).flatMap((logical) => map.physical(logical) ?? []), ...device.badBlocks].sort((a, b) => a - b) : undefined;
+  const used =
+    format === 'flash'
+      ? [...markedBlocks(marks).flatMap((logical) => map.physical(logical) ?? []), ...device.badBlocks].sort(
+          (a, b) => a - b,
+        )
+      : undefined;
   function* orders(): Generator<BlockOrder> {
     for (const physical of used ?? table.states.keys()) {
       const logical = map.logical(physical);
-      const order = logical === undefined ? bad(physical) : (common && !shared.own.has(logical) ? common : own)(physical, logical);
+      const order =
+        logical === undefined ? bad(physical) : (common && !shared.own.has(logical) ? common : own)(physical, logical);
       if (order) yield order;
     }
   }

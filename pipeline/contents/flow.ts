@@ -27,14 +27,21 @@ export interface Flow<Name extends 'write' | 'repair', Order> {
   /** The name to report progress under. */
   readonly phase?: string;
   /** `into` is for the task's blocks, and `spare` for as much data as those have. */
-  prepare(group: { orders: Order[]; range: Range }, into: Buffer, spare: Buffer): TaskInput<Name> | Promise<TaskInput<Name>>;
+  prepare(
+    group: { orders: Order[]; range: Range },
+    into: Buffer,
+    spare: Buffer,
+  ): TaskInput<Name> | Promise<TaskInput<Name>>;
   onResult(result: TaskOutput<Name>, orders: readonly Order[]): void;
   /** Runs after the last block, and before what ends the file. */
   beforeEnd?(): Promise<void>;
 }
 
 /** Gives whether a compared file differs. */
-export async function runFlow<Name extends 'write' | 'repair', Order extends Made & { readonly logical?: number }>(job: Job, flow: Flow<Name, Order>): Promise<boolean> {
+export async function runFlow<Name extends 'write' | 'repair', Order extends Made & { readonly logical?: number }>(
+  job: Job,
+  flow: Flow<Name, Order>,
+): Promise<boolean> {
   const { chip, count, arrangement, output, phase } = flow;
   const bytes = count * chip.blockSize;
   const perTask = blocksPerTask(chip.blockSize, GROUP_BYTES);
@@ -42,10 +49,15 @@ export async function runFlow<Name extends 'write' | 'repair', Order extends Mad
   const advance = phase === undefined ? undefined : job.phase(phase, bytes);
   let sink;
   try {
-    const own = (sink = flow.comparing && 'fd' in output ? comparingSink(output) : sinkFor(output, bytes, Math.ceil(count / perTask + 1) * (room + DIRECT_ALIGNMENT)));
+    const own = (sink =
+      flow.comparing && 'fd' in output
+        ? comparingSink(output)
+        : sinkFor(output, bytes, Math.ceil(count / perTask + 1) * (room + DIRECT_ALIGNMENT)));
     async function put(stretches: readonly Stretch[]): Promise<void> {
       // No write may still be under way when a slot is given back.
-      const results = await Promise.allSettled(stretches.flatMap(({ bytes: part, position }) => (part.length > 0 ? (own.put(part, position) ?? []) : [])));
+      const results = await Promise.allSettled(
+        stretches.flatMap(({ bytes: part, position }) => (part.length > 0 ? (own.put(part, position) ?? []) : [])),
+      );
       for (const result of results) if (result.status === 'rejected') throw result.reason;
     }
     await put(arrangement.start());

@@ -133,7 +133,8 @@ export class SectorView {
 
   /** Whether every sector of a range lies at its own address. */
   isInOrder(range: Range): boolean {
-    const isFixed = ({ partitions }: Table): boolean => partitions.some((partition) => partition.readOnly && contains(partition, range));
+    const isFixed = ({ partitions }: Table): boolean =>
+      partitions.some((partition) => partition.readOnly && contains(partition, range));
     return this.tables.every((table) => !overlap(table, range) || isFixed(table) || this.map(table).inPlace);
   }
 

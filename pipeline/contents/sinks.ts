@@ -29,18 +29,27 @@ function largeFileSink(file: OutputFile, most: number): Sink {
   let flushing: Promise<void> | undefined;
   let flushError: unknown;
   async function write(bytes: Uint8Array, position: number): Promise<void> {
-    const isAligned = bytes.buffer instanceof SharedArrayBuffer && [bytes.byteOffset, bytes.length, position].every((number) => number % DIRECT_ALIGNMENT === 0);
+    const isAligned =
+      bytes.buffer instanceof SharedArrayBuffer &&
+      [bytes.byteOffset, bytes.length, position].every((number) => number % DIRECT_ALIGNMENT === 0);
     // A file system may accept a direct descriptor, and then refuse to use it.
-    const direct = isAligned && directFd !== undefined && (await put(directFd, bytes, 0, bytes.length, position).catch((error: unknown) => (systemCode(error) === 'EINVAL' ? undefined : Promise.reject(error))));
+    const direct =
+      isAligned &&
+      directFd !== undefined &&
+      (await put(directFd, bytes, 0, bytes.length, position).catch((error: unknown) =>
+        systemCode(error) === 'EINVAL' ? undefined : Promise.reject(error),
+      ));
     if (direct && direct.bytesWritten === bytes.length) return;
-    for (let done = 0; done < bytes.length;) done += (await put(file.fd, bytes, done, bytes.length - done, position + done)).bytesWritten;
+    for (let done = 0; done < bytes.length;)
+      done += (await put(file.fd, bytes, done, bytes.length - done, position + done)).bytesWritten;
     if (bytes.length < LEAST_FLUSH) return;
     flushing ??= promisify(fdatasync)(file.fd)
       .catch((error: unknown) => void (flushError ??= error))
       .then(() => (flushing = undefined));
   }
   return {
-    put: (bytes, position) => write(bytes, position).catch((error: unknown) => Promise.reject(explained(error, file.path))),
+    put: (bytes, position) =>
+      write(bytes, position).catch((error: unknown) => Promise.reject(explained(error, file.path))),
     async end(size) {
       await flushing;
       // The system reports a failed write-back once, so the final sync would not see it again.
@@ -57,7 +66,8 @@ function largeFileSink(file: OutputFile, most: number): Sink {
 
 /** `work` is how much will be written, and `most` the size that the file can reach. */
 export function sinkFor(output: Output, work: number, most: number): Sink {
-  if (output instanceof OutputStream) return { put: (bytes) => output.send(bytes), end: async () => false, close: nothing };
+  if (output instanceof OutputStream)
+    return { put: (bytes) => output.send(bytes), end: async () => false, close: nothing };
   if (work >= LARGE_FILE) return largeFileSink(output, most);
   return { put: (bytes, position) => void writeTo(output, bytes, position), end: async () => false, close: nothing };
 }
@@ -68,7 +78,9 @@ export function comparingSink({ fd }: OpenFile): Sink {
     put(bytes, position) {
       for (let done = 0; done < bytes.length && !differs; done += MiB) {
         const there = buffer('input', Math.min(MiB, bytes.length - done));
-        differs = readSync(fd, there, 0, there.length, position + done) < there.length || !there.equals(bytes.subarray(done, done + MiB));
+        differs =
+          readSync(fd, there, 0, there.length, position + done) < there.length ||
+          !there.equals(bytes.subarray(done, done + MiB));
       }
       return undefined;
     },

@@ -65,7 +65,10 @@ export async function writeImage(job: Job, contents: Contents, options: WriteOpt
     orders,
     count,
     output: file,
-    arrangement: format === 'flash' ? flashArrangement(device, table, shared?.link) : fixedArrangement(device, table, format === 'raw'),
+    arrangement:
+      format === 'flash'
+        ? flashArrangement(device, table, shared?.link)
+        : fixedArrangement(device, table, format === 'raw'),
     async prepare(group, into, spare) {
       const recipe = recipeFor(contents, group.range);
       return { ...recipe, orders: group.orders, format, into, fed: await feeds?.take(recipe.edits, spare) };
@@ -78,9 +81,17 @@ export async function writeImage(job: Job, contents: Contents, options: WriteOpt
     beforeEnd: async () => feeds?.finish(),
   });
   if (unreadable.length > 0)
-    job.warn(`${contents.base!.path}: block ${listNumbers(unreadable.sort((a, b) => a - b), 20)} has uncorrectable pages, which are kept as read.`);
+    job.warn(
+      `${contents.base!.path}: block ${listNumbers(
+        unreadable.sort((a, b) => a - b),
+        20,
+      )} has uncorrectable pages, which are kept as read.`,
+    );
   // What the threads have not spent on the other stages, they have waited for the output.
   const spent = (performance.now() - started) * job.pool.threadsFor(count * device.chip.blockSize);
-  const write = Math.max(Object.values(times).reduce((left, time) => left - time, spent), 0.001);
+  const write = Math.max(
+    Object.values(times).reduce((left, time) => left - time, spent),
+    0.001,
+  );
   return { table, differs, recordSums, times: { ...times, write } };
 }

@@ -8,7 +8,12 @@ import { runFlow } from './flow.js';
 import type { ContentsReader } from './reader.js';
 
 /** The reader is told of the pages that do not decode, as if it had read them. */
-export async function writeRange(job: Job, reader: ContentsReader, { start, end }: Range, output: Output): Promise<void> {
+export async function writeRange(
+  job: Job,
+  reader: ContentsReader,
+  { start, end }: Range,
+  output: Output,
+): Promise<void> {
   const { contents } = reader;
   const { chip } = contents.device;
   const { blockSize, pageSize } = chip;
@@ -33,7 +38,13 @@ export async function writeRange(job: Job, reader: ContentsReader, { start, end 
       },
       end: () => ({ stretches: [], size: end - start }),
     },
-    prepare: (group, into) => ({ ...recipeFor(contents, group.range), orders: group.orders, format: 'data', into, withoutChecksums: true }),
+    prepare: (group, into) => ({
+      ...recipeFor(contents, group.range),
+      orders: group.orders,
+      format: 'data',
+      into,
+      withoutChecksums: true,
+    }),
     onResult({ unreadable }) {
       for (const { logical, pages } of unreadable)
         for (const address of pages.map((page) => logical * blockSize + page * pageSize))

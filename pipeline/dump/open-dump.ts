@@ -33,6 +33,8 @@ export interface DumpFacts {
   readonly badBlocks?: BadBlockList;
   /** A script will add other schemes to the one in `settings`. */
   readonly hasEccRanges?: boolean;
+  /** Every page is about to be checked, which can be done while the dump is surveyed. */
+  readonly isForCheck?: boolean;
 }
 
 export interface Dump {
@@ -50,7 +52,9 @@ function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]
     path,
     device,
     table,
-    locate: (block) => (isStored(table.states[block]!) ? { fd, directFd, path, block, position: block * stride } : undefined),
+    health: surveys.map(({ health }) => health),
+    locate: (block) =>
+      isStored(table.states[block]!) ? { fd, directFd, path, block, position: block * stride } : undefined,
   };
 }
 
@@ -118,7 +122,12 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
       : disturbsMarker(chip, known)
         ? [ecc]
         : [];
-  const { surveys, schemes } = await surveyReads(job, reads, { chip, spareLayout, schemes: candidates });
+  const { surveys, schemes } = await surveyReads(job, reads, {
+    chip,
+    spareLayout,
+    schemes: candidates,
+    checking: facts.isForCheck && reads.length === 1 ? knownEcc === undefined || ecc : undefined,
+  });
   const ranges = knownEcc === undefined && !searched ? unexplainedRanges(chip, surveys) : [];
   const late = ranges.length > 0 ? await searchFormat(job, file, { ...chip, ranges }) : undefined;
   if (late?.format) return readDump(job, reads, facts, late);

@@ -77,9 +77,10 @@ export async function openSnapshot(
   path: string | PlainFile,
   options: ChipOptions,
   script?: Script,
+  isForCheck = false,
 ): Promise<Snapshot> {
   const file = typeof path === 'string' ? await openPlain(job, path, options.size) : path;
-  if (!isImageFile(file)) return openAsDump(job, file, await dumpFacts(job, options, script));
+  if (!isImageFile(file)) return openAsDump(job, file, { ...(await dumpFacts(job, options, script)), isForCheck });
   return { image: await withFlags(job, openInputImage(job, file), options, script !== undefined), detections: [] };
 }
 

@@ -2,8 +2,9 @@
 import { inputError } from '../../errors.js';
 import { blockMap } from '../../media/block-map.js';
 import { BlockTable, STATE } from '../../media/block-table.js';
+import { pagesPerBlock } from '../../media/chip.js';
 import { pageRules } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
+import { type Image, knownHealth } from '../../media/image.js';
 import { listNumbers } from '../../quantities.js';
 import type { RepairOrder } from '../../workers/repair-task.js';
 import { flashArrangement } from '../contents/arrange.js';
@@ -22,7 +23,12 @@ export interface Repaired {
 }
 
 /** Without `reads`, the image is its own only one. */
-export async function writeRepaired(job: Job, image: Image, reads: readonly DumpFile[], output: Output): Promise<Repaired> {
+export async function writeRepaired(
+  job: Job,
+  image: Image,
+  reads: readonly DumpFile[],
+  output: Output,
+): Promise<Repaired> {
   const { device } = image;
   const map = blockMap(device);
   const stored = image.table.find(STATE.programmed, STATE.inherited, STATE.badAsRead);
@@ -30,7 +36,9 @@ export async function writeRepaired(job: Job, image: Image, reads: readonly Dump
     for (const physical of stored) {
       const [first, logical] = [image.locate(physical)!, map.logical(physical)];
       const others = reads.slice(1).map(({ fd, path }) => ({ ...first, fd, path, directFd: undefined }));
-      yield { physical, logical, bad: logical === undefined, reads: [first, ...others] };
+      const health = logical === undefined ? undefined : knownHealth(image, physical, logical);
+      const isFlawless = health?.flips === 0 && health.programmedPages === pagesPerBlock(device.chip);
+      yield { physical, logical, isFlawless, bad: logical === undefined, reads: [first, ...others] };
     }
   }
   const table = new BlockTable(device.chip.blocks);
@@ -52,9 +60,13 @@ export async function writeRepaired(job: Job, image: Image, reads: readonly Dump
         if (merge.uncorrectable.length > 0) failed.push([physical, merge.uncorrectable]);
         flips += merge.flips;
         if (merge.disputed.length > 0)
-          job.warn(`block ${physical} page ${listNumbers(merge.disputed)}: the reads decode to different data, and the likeliest is taken. More reads would settle it.`);
+          job.warn(
+            `block ${physical} page ${listNumbers(merge.disputed)}: the reads decode to different data, and the likeliest is taken. More reads would settle it.`,
+          );
         if ((contradictions += merge.contradictions) > MOST_CONTRADICTIONS)
-          throw inputError(`the reads hold different, flawless data, first seen in block ${physical}. They are not of one chip at one time.`);
+          throw inputError(
+            `the reads hold different, flawless data, first seen in block ${physical}. They are not of one chip at one time.`,
+          );
       }
     },
   });

@@ -34,11 +34,12 @@ interface Surveyed {
 export async function surveyReads(
   job: Job,
   reads: readonly DumpFile[],
-  task: Pick<SurveyTask, 'chip' | 'spareLayout' | 'schemes'>,
+  task: Pick<SurveyTask, 'chip' | 'spareLayout' | 'schemes' | 'checking'>,
 ): Promise<Surveyed> {
   const schemes = task.schemes.slice(0, MOST_SCHEMES);
   const perRead = [];
-  for (const { fd, directFd, path } of reads) perRead.push(await survey(job, { ...task, schemes, file: { fd, directFd, path } }));
+  for (const { fd, directFd, path } of reads)
+    perRead.push(await survey(job, { ...task, schemes, file: { fd, directFd, path } }));
   return { surveys: voted(perRead), schemes };
 }
 

@@ -85,7 +85,10 @@ export function withFile<T>(file: { path: string; size: number; name?: string },
   const fd = openSync(file.path, 'r');
   try {
     const source = fileSource(fd, file.size);
-    return work({ size: file.size, read: (position, length) => (requireOnDisk(file.path, position + length), source.read(position, length)) });
+    return work({
+      size: file.size,
+      read: (position, length) => (requireOnDisk(file.path, position + length), source.read(position, length)),
+    });
   } catch (error) {
     throw explained(placed(file.name ?? file.path, error), file.path);
   } finally {

@@ -123,7 +123,11 @@ export class Job {
   }
 
   /** Appends chunks to a file, with progress and a chance to abort after every few. */
-  async pour(file: OpenFile | OutputStream, chunks: Iterable<Uint8Array>, advance?: (bytes: number) => void): Promise<void> {
+  async pour(
+    file: OpenFile | OutputStream,
+    chunks: Iterable<Uint8Array>,
+    advance?: (bytes: number) => void,
+  ): Promise<void> {
     let sincePause = 0;
     for (const chunk of chunks) {
       // The thread's shared buffers do not survive an `await`, so a stream gets a copy.
@@ -198,7 +202,11 @@ export async function runJob<T>(
     let error = explained(thrown);
     const begun = [...streams.values()].find(({ hasStarted }) => hasStarted);
     if (begun && error instanceof FlashkilnError)
-      error = new FlashkilnError(error.kind, `${error.message} What ${begun.path} has got is incomplete, and must not be used.`, { cause: error.cause });
+      error = new FlashkilnError(
+        error.kind,
+        `${error.message} What ${begun.path} has got is incomplete, and must not be used.`,
+        { cause: error.cause },
+      );
     for (const stream of streams.values()) stream.abandon(error);
     throw error;
   } finally {

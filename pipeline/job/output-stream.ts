@@ -11,7 +11,8 @@ export interface StreamTarget {
   readonly staysOpen?: boolean;
 }
 
-const isText = (bytes: Uint8Array): boolean => bytes.every((byte) => (byte >= 0x20 && byte !== 0xff) || byte === 9 || byte === 10 || byte === 13);
+const isText = (bytes: Uint8Array): boolean =>
+  bytes.every((byte) => (byte >= 0x20 && byte !== 0xff) || byte === 9 || byte === 10 || byte === 13);
 
 export class OutputStream {
   /** Whether a byte has gone out, which no failure can take back. */
@@ -32,7 +33,9 @@ export class OutputStream {
 
   private ours(error: Error): unknown {
     const known = explained(error, this.path);
-    return known instanceof FlashkilnError ? known : new FlashkilnError('io', `${this.path}: ${error.message}`, { cause: error });
+    return known instanceof FlashkilnError
+      ? known
+      : new FlashkilnError('io', `${this.path}: ${error.message}`, { cause: error });
   }
 
   private fail(error: unknown): void {
@@ -57,7 +60,8 @@ export class OutputStream {
   /** Settles when the bytes are no longer needed. Calls may overlap, and keep their order. */
   send(bytes: Uint8Array): Promise<void> {
     const { writable, keepsChunks, isTerminal } = this.target;
-    if (isTerminal && !isText(bytes)) this.fail(inputError(`${this.path}: it is a terminal, and this is binary data. Send it to a file or a pipe.`));
+    if (isTerminal && !isText(bytes))
+      this.fail(inputError(`${this.path}: it is a terminal, and this is binary data. Send it to a file or a pipe.`));
     this.hasStarted ||= this.failure === undefined;
     return this.call((done) => writable.write(keepsChunks ? Buffer.from(bytes) : bytes, done));
   }

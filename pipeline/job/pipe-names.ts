@@ -15,7 +15,9 @@ function statsOf(path: string): Stats | undefined {
 
 export function isPipe(path: string): boolean {
   const stats = path === STANDARD ? undefined : statsOf(path);
-  return path === STANDARD || (stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice() || stats.isSocket()));
+  return (
+    path === STANDARD || (stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice() || stats.isSocket()))
+  );
 }
 
 export function isStandardOutput(path: string): boolean {

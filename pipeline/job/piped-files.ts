@@ -27,7 +27,9 @@ function namesUnder(options: Options, keys: readonly string[]): { name: string; 
 
 export function pipedInputs(options: Options): { name: string; key: string }[] {
   const names = namesUnder(options, [...new Set([...INPUT_KEYS, ...TEXT_KEYS])]);
-  return names.filter(({ name }) => options[STREAMS]?.inputs.has(name) ?? false).concat(names.filter(({ name }) => isPipe(name)));
+  return names
+    .filter(({ name }) => options[STREAMS]?.inputs.has(name) ?? false)
+    .concat(names.filter(({ name }) => isPipe(name)));
 }
 
 export const isPipedOutput = (options: object, name: string): boolean =>
@@ -52,14 +54,17 @@ export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP
     for await (const chunk of input instanceof Uint8Array ? [input] : (input as AsyncIterable<unknown>)) {
       const bytes = typeof chunk === 'string' && limit === MOST_TEXT ? Buffer.from(chunk) : chunk;
       if (!(bytes instanceof Uint8Array)) throw inputError(`${shown}: it must give bytes, and not text or objects.`);
-      if ((size += bytes.length) > limit) throw inputError(`${shown}: it goes on past ${formatSize(limit)}, which is more than can be meant here.`);
+      if ((size += bytes.length) > limit)
+        throw inputError(`${shown}: it goes on past ${formatSize(limit)}, which is more than can be meant here.`);
       writeTo(file, bytes);
       advance(bytes.length);
     }
   } catch (thrown) {
     signal?.throwIfAborted();
     const error = explained(thrown, shown);
-    throw error instanceof FlashkilnError ? error : new FlashkilnError('io', `${shown}: ${(thrown as Error).message}`, { cause: thrown });
+    throw error instanceof FlashkilnError
+      ? error
+      : new FlashkilnError('io', `${shown}: ${(thrown as Error).message}`, { cause: thrown });
   } finally {
     signal?.removeEventListener('abort', stop);
     closeSync(file.fd);
@@ -71,7 +76,8 @@ export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP
 export async function openPipedFiles(job: Job, options: Options): Promise<void> {
   const { signal } = job.options;
   const outputs = namesUnder(options, [...OUTPUT_KEYS, 'vcd']).filter(({ name }) => isPipedOutput(options, name));
-  if (outputs.filter(({ name }) => isStandardOutput(name)).length > 1) throw inputError('standard output is named twice, but can take only one file.');
+  if (outputs.filter(({ name }) => isStandardOutput(name)).length > 1)
+    throw inputError('standard output is named twice, but can take only one file.');
   for (const { name } of outputs) {
     const writable = options[STREAMS]?.outputs.get(name);
     const isStandard = !writable && isStandardOutput(name);
@@ -82,7 +88,11 @@ export async function openPipedFiles(job: Job, options: Options): Promise<void> 
   }
   const { size } = options;
   for (const { name, key } of pipedInputs(options)) {
-    const limit = TEXT_KEYS.includes(key) ? MOST_TEXT : typeof size === 'number' && key !== 'source' ? 4 * size + 2 ** 28 : undefined;
+    const limit = TEXT_KEYS.includes(key)
+      ? MOST_TEXT
+      : typeof size === 'number' && key !== 'source'
+        ? 4 * size + 2 ** 28
+        : undefined;
     await spoolInput(job, name, limit, options[STREAMS]?.inputs.get(name));
   }
 }

@@ -1,5 +1,14 @@
 /** Standard input and output, FIFOs and character devices, as streams. */
-import { closeSync, constants, createReadStream, createWriteStream, fstatSync, openSync, type Stats, statSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  createReadStream,
+  createWriteStream,
+  fstatSync,
+  openSync,
+  type Stats,
+  statSync,
+} from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -39,7 +48,11 @@ async function openWhenRead(path: string, signal: AbortSignal | undefined): Prom
 }
 
 /** `path` may be standard output under another name, which a socket does not let us open anew. */
-export async function openPipeToWrite(path: string, isStandard: boolean, signal: AbortSignal | undefined): Promise<StreamTarget> {
+export async function openPipeToWrite(
+  path: string,
+  isStandard: boolean,
+  signal: AbortSignal | undefined,
+): Promise<StreamTarget> {
   const fd = isStandard ? 1 : await openWhenRead(path, signal);
   const target = { isTerminal: isatty(fd), staysOpen: isStandard };
   if (isPollable(fstatSync(fd))) return { ...target, writable: new Socket({ fd, readable: false, writable: true }) };

@@ -1,7 +1,20 @@
 /** Lets streams and bytes stand where options name files. Inside, each has a name, as a file has. */
 import type { Readable, Writable } from 'node:stream';
 
-export const INPUT_KEYS = ['a', 'archive', 'b', 'base', 'dump', 'file', 'from', 'image', 'input', 'script', 'source', 'units'] as const;
+export const INPUT_KEYS = [
+  'a',
+  'archive',
+  'b',
+  'base',
+  'dump',
+  'file',
+  'from',
+  'image',
+  'input',
+  'script',
+  'source',
+  'units',
+] as const;
 export const OUTPUT_KEYS = ['output', 'report', 'save', 'saveFormat'] as const;
 
 export type Input = Readable | Uint8Array;
@@ -28,17 +41,22 @@ export interface Streams {
   readonly outputs: ReadonlyMap<string, Writable>;
 }
 
-const has = (value: unknown, method: PropertyKey): boolean => typeof value === 'object' && value !== null && method in value;
+const has = (value: unknown, method: PropertyKey): boolean =>
+  typeof value === 'object' && value !== null && method in value;
 
 /** What is neither a stream nor a string is left for the check of the options. */
 export function namingStreams<Options extends object>(given: WithStreams<Options>): Options {
   const options: Record<string, unknown> = { ...given };
   const streams = { inputs: new Map<string, Input>(), outputs: new Map<string, Writable>() };
   const named = (name: string, value: unknown): unknown =>
-    value instanceof Uint8Array || has(value, Symbol.asyncIterator) ? (streams.inputs.set(name, value as Input), name) : value;
+    value instanceof Uint8Array || has(value, Symbol.asyncIterator)
+      ? (streams.inputs.set(name, value as Input), name)
+      : value;
   for (const key of INPUT_KEYS.filter((one) => one in options)) {
     const value = options[key];
-    options[key] = Array.isArray(value) ? value.map((one, index) => named(`<${key} ${index + 1}>`, one)) : named(`<${key}>`, value);
+    options[key] = Array.isArray(value)
+      ? value.map((one, index) => named(`<${key} ${index + 1}>`, one))
+      : named(`<${key}>`, value);
   }
   for (const key of OUTPUT_KEYS.filter((one) => has(options[one], 'write'))) {
     streams.outputs.set(`<${key}>`, options[key] as Writable);

@@ -21,5 +21,7 @@ export async function zipOutput(job: Job, plain: OpenFile, file: OpenFile): Prom
   }
   const path = basename(withoutPacking(file.path)) || 'image';
   const member = { path, isFolder: false, size, modified: FIRST_DOS_TIME, attributes: 0, content };
-  await writeArchive('zip', file.fd, [member]).catch((error: unknown) => Promise.reject(explained(error, file.path)));
+  await writeArchive('zip', file.fd, [member], job.pool.threadsFor(Infinity)).catch((error: unknown) =>
+    Promise.reject(explained(error, file.path)),
+  );
 }

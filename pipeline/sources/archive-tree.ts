@@ -41,11 +41,27 @@ export async function spoolMembers(
   }
   let position = 0;
   const placed = members.map((entry) => ({ entry, position: (position += entry.size) - entry.size }));
-  const targets = placed.flatMap(({ entry: { member, size }, position: at }) => (member === undefined ? [] : [{ member, size, position: at }]));
+  const targets = placed.flatMap(({ entry: { member, size }, position: at }) =>
+    member === undefined ? [] : [{ member, size, position: at }],
+  );
   // They lie past the head, as nothing needs to tell their kind.
-  const fed = feeds && (await archiveFeed(job, feeds, source, targets.map((target) => ({ ...target, position: HEAD_SIZE + target.position }))));
+  const fed =
+    feeds &&
+    (await archiveFeed(
+      job,
+      feeds,
+      source,
+      targets.map((target) => ({ ...target, position: HEAD_SIZE + target.position })),
+    ));
   const [path, first] = fed === undefined ? [job.scratchPath(), 0] : [fed, HEAD_SIZE];
-  if (fed === undefined) await unpackMembers(job, source.archive, source.name, targets.map((target) => ({ ...target, path })), source.encoding);
+  if (fed === undefined)
+    await unpackMembers(
+      job,
+      source.archive,
+      source.name,
+      targets.map((target) => ({ ...target, path })),
+      source.encoding,
+    );
   return placed.map(({ entry: { member: _, bytes, ...entry }, position: at }) => ({
     ...entry,
     content: bytes ? { bytes } : { path, position: first + at },

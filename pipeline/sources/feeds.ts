@@ -67,8 +67,12 @@ function startReading(feed: Feed, needs: readonly Need[]): Reading {
   let size = 0;
   for (const segment of needs.map(({ position }) => segmentAt(feed, position)))
     if (!starts.has(segment)) starts.set(segment, (size += segment.size) - segment.size);
-  const offsetOf = (position: number): number => starts.get(segmentAt(feed, position))! + position - segmentAt(feed, position).position;
-  const isForward = needs.every(({ position }, index) => index === 0 || offsetOf(position) >= offsetOf(needs[index - 1]!.position) + needs[index - 1]!.length);
+  const offsetOf = (position: number): number =>
+    starts.get(segmentAt(feed, position))! + position - segmentAt(feed, position).position;
+  const isForward = needs.every(
+    ({ position }, index) =>
+      index === 0 || offsetOf(position) >= offsetOf(needs[index - 1]!.position) + needs[index - 1]!.length,
+  );
   const chunks = isForward ? feed.open([...starts.keys()]) : undefined;
   if (!chunks) throw new NeedsWholeFiles();
   return new Reading(chunks, size, offsetOf);
@@ -90,18 +94,25 @@ export class Feeds {
   private needsOf(edits: readonly Edit[]): Need[] {
     const needs = edits.flatMap((edit) => {
       if (edit.kind === 'processed' && this.feeds.has(edit.path)) throw new NeedsWholeFiles();
-      const pieces = edit.kind === 'data' ? clipPieces(edit.pieces, edit.start - edit.origin, edit.end - edit.origin) : [];
-      return pieces.flatMap((piece) => ('path' in piece && 'origin' in edit && this.feeds.has(piece.path) ? { ...piece, address: edit.origin! + piece.offset } : []));
+      const pieces =
+        edit.kind === 'data' ? clipPieces(edit.pieces, edit.start - edit.origin, edit.end - edit.origin) : [];
+      return pieces.flatMap((piece) =>
+        'path' in piece && 'origin' in edit && this.feeds.has(piece.path)
+          ? { ...piece, address: edit.origin! + piece.offset }
+          : [],
+      );
     });
     return needs.sort((a, b) => a.address - b.address);
   }
 
   /** Gives the edits to write. Throws unless the chip has the feeds' bytes once, one feed after another, and in an order that each can give. */
   arrange(edits: readonly Edit[]): Edit[] {
-    const isErasedLater = (edit: Edit, index: number): boolean => edits.some((later, at) => at > index && later.kind === 'erase' && contains(later, edit));
+    const isErasedLater = (edit: Edit, index: number): boolean =>
+      edits.some((later, at) => at > index && later.kind === 'erase' && contains(later, edit));
     const live = edits.filter((edit, index) => this.needsOf([edit]).length === 0 || !isErasedLater(edit, index));
     const needs = this.needsOf(live);
-    if (needs.some(({ address }, index) => index > 0 && address < needs[index - 1]!.address + needs[index - 1]!.length)) throw new NeedsWholeFiles();
+    if (needs.some(({ address }, index) => index > 0 && address < needs[index - 1]!.address + needs[index - 1]!.length))
+      throw new NeedsWholeFiles();
     for (let first = 0, end = 0; first < needs.length; first = end) {
       const { path } = needs[first]!;
       while (needs[end]?.path === path) end++;

@@ -16,7 +16,13 @@ const MAX_ENTRIES = 1_000_000;
 const OWNER_WRITE = 0o200;
 
 /** A pipe has no time of its own, so it gets the earliest that a file system can hold. */
-export async function pipedSource(job: Job, name: string, pipe: string, limit: number, feeds: Feeds | undefined): Promise<SourceFile> {
+export async function pipedSource(
+  job: Job,
+  name: string,
+  pipe: string,
+  limit: number,
+  feeds: Feeds | undefined,
+): Promise<SourceFile> {
   // A build with feeds may have to begin anew, and a pipe can be read only once.
   if (feeds) throw new NeedsWholeFiles();
   if (!job.pipedSources.has(pipe)) await spoolInput(job, pipe, limit);

@@ -33,7 +33,12 @@ async function writeHead(path: string, chunks: AsyncIterable<Uint8Array>): Promi
   writeFileSync(path, head);
 }
 
-export async function gzipFeed(job: Job, feeds: Feeds, file: NamedFile, limit: number): Promise<{ path: string; size: number } | undefined> {
+export async function gzipFeed(
+  job: Job,
+  feeds: Feeds,
+  file: NamedFile,
+  limit: number,
+): Promise<{ path: string; size: number } | undefined> {
   requireOnDisk(file.path, file.size);
   const size = withFile(file, likelySize);
   if (size < LEAST_FED || size > limit) return undefined;
@@ -43,7 +48,11 @@ export async function gzipFeed(job: Job, feeds: Feeds, file: NamedFile, limit: n
   return { path, size };
 }
 
-async function* memberChunks(job: Job, { archive, encoding }: ArchiveSource, runs: number[][]): AsyncGenerator<Uint8Array> {
+async function* memberChunks(
+  job: Job,
+  { archive, encoding }: ArchiveSource,
+  runs: number[][],
+): AsyncGenerator<Uint8Array> {
   const ring = newRing(RING_SIZE);
   const writing = job.pool.remote('feed', { path: archive.files[0]!, encoding, runs, ring });
   try {
@@ -56,7 +65,12 @@ async function* memberChunks(job: Job, { archive, encoding }: ArchiveSource, run
 }
 
 /** The path of a file that stands for these members at their positions. One at position 0 gets its head there. */
-export async function archiveFeed(job: Job, feeds: Feeds, source: ArchiveSource, all: readonly MemberSegment[]): Promise<string | undefined> {
+export async function archiveFeed(
+  job: Job,
+  feeds: Feeds,
+  source: ArchiveSource,
+  all: readonly MemberSegment[],
+): Promise<string | undefined> {
   const segments = all.filter(({ size }) => size > 0);
   if (!job.pool.hasThreadToSpare || segments.reduce((total, { size }) => total + size, 0) < LEAST_FED) return undefined;
   const path = job.scratchPath() + HEAD_SUFFIX;
@@ -69,7 +83,9 @@ export async function archiveFeed(job: Job, feeds: Feeds, source: ArchiveSource,
         if (member > (runs.at(-1)?.at(-1) ?? Infinity)) runs.at(-1)!.push(member);
         else runs.push([member]);
       }
-      return source.archive.kind === 'cab' && runs.length > MOST_CABINET_PASSES ? undefined : memberChunks(job, source, runs);
+      return source.archive.kind === 'cab' && runs.length > MOST_CABINET_PASSES
+        ? undefined
+        : memberChunks(job, source, runs);
     },
   });
   return path;

@@ -51,7 +51,10 @@ export class Sources {
 
   /** With `feeds`, large packed sources are left to be unpacked as they are written. */
   static async open(job: Job, script: Script, source = dirname(script.path), feeds?: Feeds): Promise<Sources> {
-    const root = !job.inputs.isPiped(source) && statSync(source).isDirectory() ? folderRoot(job, source, feeds) : await zipRoot(job, source, feeds);
+    const root =
+      !job.inputs.isPiped(source) && statSync(source).isDirectory()
+        ? folderRoot(job, source, feeds)
+        : await zipRoot(job, source, feeds);
     return new Sources(job, root, script.mountPath, feeds);
   }
 
@@ -80,7 +83,10 @@ export class Sources {
   }
 
   private async file(path: string, ref: SourceRef, limit: number): Promise<SourceFile> {
-    const file = path === STANDARD ? await pipedSource(this.job, path, path, limit, this.feeds) : await this.root.file(path, limit);
+    const file =
+      path === STANDARD
+        ? await pipedSource(this.job, path, path, limit, this.feeds)
+        : await this.root.file(path, limit);
     const wanted = ref.gunzip ?? (/\.gz$/i.test(path) || ref.format === 'bin' || isRecords(ref.format) || undefined);
     if (wanted === false) return file;
     const gzipped = isGzip(headOf(file));

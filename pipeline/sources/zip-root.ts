@@ -58,7 +58,11 @@ export async function zipRoot(job: Job, path: string, feeds: Feeds | undefined):
         if (entry.size > limit)
           throw inputError(`${name} has ${formatBytes(entry.size)}, which is more than the device holds.`);
         const isPlain = feeds && !/\.(cab|zip|gz)$/i.test(name);
-        const fed = isPlain && (await archiveFeed(job, feeds, { archive, name: path, encoding }, [{ member: entry.member!, size: entry.size, position: 0 }]));
+        const fed =
+          isPlain &&
+          (await archiveFeed(job, feeds, { archive, name: path, encoding }, [
+            { member: entry.member!, size: entry.size, position: 0 },
+          ]));
         if (fed) return { name, path: fed, size: entry.size, modified: entry.modified };
         const folder = job.scratchPath();
         mkdirSync(folder);

@@ -1,13 +1,16 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { crc32 } from 'node:zlib';
-import { exportImage, FlashkilnError, inspect, upload, verify } from '../../dist/index.js';
-import { board } from '../support/boards.js';
+import { batch, exportImage, FlashkilnError, inspect, upload, verify } from '../../dist/index.js';
+import { board, MiB, project } from '../support/boards.js';
 import { byteSum } from '../support/ce-files.js';
-import { sealed, splitFlash, withDescription } from '../support/flash-file.js';
+import { readFlash, sealed, splitFlash, withDescription, withSoundFooter } from '../support/flash-file.js';
+import { noise } from '../support/random.js';
+import { isBlank } from '../support/raw-chip.js';
+import { action, nand, region, RESERVED, setField, wholeDevice } from '../support/scripts.js';
 import { assertSameBytes, refuses, ROOT, workshop } from '../support/workshop.js';
 
 const fixture = (name) => join(ROOT, 'test', 'fixtures', 'version-1', name);
@@ -35,21 +38,83 @@ for (const [name, serial, badBlocks, sha256] of [
   });
 }
 
-test('the file is as its documentation says, whatever its holes hold', async (t) => {
+test('the file is as its documentation says, and may be padded', async (t) => {
   const shop = board(t);
   const image = await shop.build('a.flash', { badBlocks: [2] });
   const chip = await shop.raw({ badBlocks: [2] });
   const file = shop.read('a.flash');
-  const { table, blocksOffset, digest } = splitFlash(file);
-  assert.equal(file.toString('hex', 0, 20), '89464c4153484b494c4e0d0a1a0a000001000000');
+  const { blocks, digest } = readFlash(file);
+  assert.equal(file.toString('hex', 0, 20), '89464c4153484b494c4e0d0a1a0a000002000000');
   assert.equal(digest, (await inspect({ file: image })).digest);
-  const filled = Buffer.from(file).fill(0x5a, blocksOffset);
-  for (let entry = 0; entry < table.length; entry += 16) {
-    const [block, ...rest] = [0, 4, 8, 12].map((offset) => table.readUInt32LE(entry + offset));
-    assert.deepEqual(rest, block === 2 ? [2, 0, 0] : [1, crc32(chip.block(block)), byteSum(chip.block(block))]);
-    if (block !== 2) chip.block(block).copy(filled, blocksOffset + block * chip.stride);
+  for (let block = 0; block < chip.blocks; block++) {
+    const bytes = chip.block(block);
+    if (block === 2) assert.equal(blocks.get(block)[0], 2);
+    else assert.deepEqual(blocks.get(block), isBlank(bytes) ? undefined : [1, bytes, crc32(bytes), byteSum(bytes)]);
   }
-  assertSameBytes(await shop.exported(shop.write('filled.flash', filled)), chip.bytes);
+  assertSameBytes(
+    await shop.exported(shop.write('padded.flash', Buffer.concat([file, Buffer.alloc(1000, 0x1a)]))),
+    chip.bytes,
+  );
+});
+
+test('a file is little longer than its programmed pages, wherever those lie', async (t) => {
+  const scattered = Buffer.alloc(64 * MiB, 0xff);
+  for (let at = 5000; at < scattered.length; at += 333_333) scattered[at] = 0;
+  const marks = nand([region('r', { length: 'blocksize', replication: 30_000 })], [action('reserve', 'r', RESERVED)]);
+  for (const [shop, options] of [
+    [board(t), { size: 512 * MiB }],
+    [project(t, { 'script.xml': wholeDevice('a'), a: scattered }), { size: 64 * MiB }],
+    [project(t, { 'script.xml': marks }), { size: 4096 * MiB, badBlocks: [5, 777] }],
+  ]) {
+    const { programmedPages, ok } = await verify(
+      shop.options({ ...options, image: await shop.build('a.flash', options) }),
+    );
+    assert.ok(ok && shop.read('a.flash').length <= 1.25 * programmedPages * 2048 + 65_536, `${programmedPages} pages`);
+  }
+  const last = region('last', { start: 500 * MiB, length: 'blocksize' });
+  const lot = project(t, {
+    'script.xml': nand([last], [setField('last', 'string', '${unit}', 0x1f000, 8)]),
+    'u.csv': 'unit\na\n',
+  });
+  await batch(lot.options({ size: 512 * MiB, units: lot.path('u.csv'), output: lot.path('lot') }));
+  assert.ok(lot.read('lot/a.flash').length < 4096);
+});
+
+test('a lot of version 1 is redone, and its old base removed', async (t) => {
+  const shop = board(t, {}, { 'units.csv': 'unit,note\nunit,old\n' });
+  const old = readdirSync(fixture('')).filter((name) => name === 'unit.flash' || name.endsWith('.base'));
+  for (const name of old) shop.write(`lot/${name}`, readFileSync(fixture(name)));
+  const { units } = await batch(shop.options({ units: shop.path('units.csv'), output: shop.path('lot') }));
+  assert.deepEqual(
+    [units[0].status, shop.list('lot').filter((name) => old.includes(name))],
+    ['written', ['unit.flash']],
+  );
+  assertSameBytes(await shop.exported(shop.path('lot/unit.flash')), (await shop.raw()).bytes);
+});
+
+test('in version 2, damage to the header, the table or the footer is detected, and a forged table does no harm', async (t) => {
+  const shop = project(
+    t,
+    { 'script.xml': wholeDevice('a'), a: noise(40_000) },
+    { pageSize: 512, spareSize: 16, blockSize: 16_384, size: 2 ** 17, ecc: 'linux-hamming-256' },
+  );
+  await shop.build('good.flash', { badBlocks: [1] });
+  const file = shop.read('good.flash');
+  const { tableStart, textEnd } = readFlash(file);
+  const check = (bytes) =>
+    verify({ image: shop.write('a.flash', bytes) }).catch(
+      (error) => (assert.ok(error instanceof FlashkilnError, error.stack), { ok: false }),
+    );
+  const flipped = (at) => Buffer.from(file).fill(file[at] ^ 0x10, at, at + 1);
+  for (let at = 0; at < file.length; at = at === textEnd ? tableStart : at + 1)
+    assert.ok(!(await check(flipped(at))).ok, `byte ${at}`);
+  for (let at = tableStart; at < file.length - 8; at++) await check(withSoundFooter(flipped(at), tableStart));
+  for (const bytes of [
+    file.subarray(0, -1),
+    file.subarray(0, tableStart),
+    Buffer.concat([file.subarray(0, 2000), file.subarray(2001)]),
+  ])
+    await refuses(verify({ image: shop.write('a.flash', bytes) }), /truncated|bytes are missing/, 'damage');
 });
 
 test('damage to any byte of the header or the table, or to a block, is detected', async (t) => {
@@ -75,7 +140,7 @@ test('a newer version, a huge claim and a base that loops are refused', async (t
   const shop = workshop(t);
   const file = readFileSync(fixture('plain.flash'));
   const open = (bytes) => verify({ image: shop.write('a.flash', bytes) });
-  await refuses(open(sealed(Buffer.from(file).fill(2, 16, 17))), /format version 2\. It needs a newer flashkiln/);
+  await refuses(open(sealed(Buffer.from(file).fill(3, 16, 17))), /format version 3\. It needs a newer flashkiln/);
   await refuses(
     open(withDescription(file, { chip: { ...splitFlash(file).description.chip, blocks: 2 ** 31 } })),
     /The limits are/,

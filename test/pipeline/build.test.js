@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
-import { closeSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { test } from 'node:test';
 import { crc32 } from 'node:zlib';
 import { build, exportImage, upload, verify } from '../../dist/index.js';
 import { BLOCK, board, MiB, project } from '../support/boards.js';
 import { binOf, byteSum } from '../support/ce-files.js';
+import { readFlash } from '../support/flash-file.js';
 import { noise } from '../support/random.js';
 import { isBlank } from '../support/raw-chip.js';
 import {
@@ -64,37 +65,25 @@ test('the three formats and the exports agree, and their checksums are right', a
   }
 });
 
-test(
-  'offsets past 4 GiB are right, and an erased chip costs no disk',
-  { skip: process.platform === 'win32' && 'needs sparse files' },
-  async (t) => {
-    const data = noise(3 * BLOCK);
-    const start = 2 ** 35 - BLOCK;
-    const shop = project(t, {
-      'script.xml': nand(
-        [region('far', { start }, [entity('e', { length: 'auto' }, 'a')])],
-        [action('erase', 'nand1'), action('store raw', 'e')],
-      ),
-      a: data,
-    });
-    const first = start / BLOCK;
-    const image = await shop.build('a.flash', { size: 2 ** 36, badBlocks: [5, first + 1] });
-    assert.ok(statSync(image).blocks * 512 < 1.3 * data.length);
-    // The position as docs/image-format.md gives it.
-    const fd = openSync(image);
-    const read = (position, length) => {
-      const bytes = Buffer.alloc(length);
-      readSync(fd, bytes, 0, length, position);
-      return bytes;
-    };
-    const blocksOffset = Math.ceil((40 + read(20, 4).readUInt32LE() + 16 * 2 ** 19) / 4096) * 4096;
-    assertSameBytes(read(blocksOffset + (first + 2) * 64 * 2112, 2048), data.subarray(BLOCK, BLOCK + 2048));
-    closeSync(fd);
-    await upload({ image, target: 'e', output: shop.path('back') });
-    assertSameBytes(shop.read('back'), data);
-    assert.ok((await verify(shop.options({ image, size: undefined }))).ok);
-  },
-);
+test('offsets past 4 GiB are right, and an erased chip costs no disk', async (t) => {
+  const data = noise(3 * BLOCK);
+  const start = 2 ** 35 - BLOCK;
+  const shop = project(t, {
+    'script.xml': nand(
+      [region('far', { start }, [entity('e', { length: 'auto' }, 'a')])],
+      [action('erase', 'nand1'), action('store raw', 'e')],
+    ),
+    a: data,
+  });
+  const first = start / BLOCK;
+  const image = await shop.build('a.flash', { size: 2 ** 36, badBlocks: [5, first + 1] });
+  assert.ok(statSync(image).size < 1.3 * data.length);
+  const [, bytes] = readFlash(shop.read('a.flash')).blocks.get(first + 2);
+  assertSameBytes(bytes.subarray(0, 2048), data.subarray(BLOCK, BLOCK + 2048));
+  await upload({ image, target: 'e', output: shop.path('back') });
+  assertSameBytes(shop.read('back'), data);
+  assert.ok((await verify(shop.options({ image, size: undefined }))).ok);
+});
 
 test('an all-0xFF page stays erased, unless it carries SectorInfo', async (t) => {
   const data = Buffer.concat([noise(2048), Buffer.alloc(2048, 0xff), noise(5)]);
@@ -232,8 +221,8 @@ test('progress has speed and time left, and an abort leaves the old output', asy
   assert.deepEqual(
     events.map(({ phase, doneBytes, totalBytes }) => [phase, doneBytes / MiB, totalBytes / MiB]),
     [
-      ['write', 32, 80],
-      ['write', 64, 80],
+      ['write', 4, 80],
+      ['write', 8, 80],
     ],
   );
   assert.ok(events[0].bytesPerSecond > 0 && events[0].secondsLeft > 0);

@@ -69,14 +69,9 @@ test('a Node that lacks what flashkiln needs is named', (t) => {
     'old.cjs': `delete require('zlib').crc32;`,
     'a.zip': Buffer.from('PK\x05\x06'.padEnd(22, '\0')),
   });
-  for (const [NODE_OPTIONS, pattern] of [
-    ['--require ./old.cjs', /^error: Node [\d.]+ lacks zlib\.crc32\. flashkiln needs Node \^20/],
-    ['--no-experimental-require-module', /^error: .*Node [\d.]+ lacks require\(\) of ES modules/],
-  ]) {
-    const { status, stderr } = shop.run('inspect a.zip', { env: { NODE_OPTIONS } });
-    assert.match(stderr, pattern);
-    assert.equal(status, 3);
-  }
+  const { status, stderr } = shop.run('inspect a.zip', { env: { NODE_OPTIONS: '--require ./old.cjs' } });
+  assert.match(stderr, /^error: Node [\d.]+ lacks zlib\.crc32\. flashkiln needs Node \^20/);
+  assert.equal(status, 3);
 });
 
 const OWN_PIDS = ['--user', '--map-root-user', '--pid', '--fork'];

@@ -7,7 +7,12 @@ const [kind, point] = process.env.FAULT.split(':');
 const { writeSync } = fs;
 let count = 0;
 
-if (kind === 'worker' && !isMainThread) fs.writeSync = () => process.exit(1);
+if (kind === 'worker' && !isMainThread)
+  fs.readSync = (
+    (read) =>
+    (fd, bytes, ...rest) =>
+      bytes.length === 0x20000 ? process.exit(1) : read(fd, bytes, ...rest)
+  )(fs.readSync);
 for (const name of isMainThread ? ['writeSync', 'fsync', 'renameSync', 'mkdirSync'] : []) {
   const original = fs[name];
   fs[name] = (...args) => {
