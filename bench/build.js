@@ -1,5 +1,5 @@
-// 4 GiB with BCH8, beside a synced copy of the same source.
-import { writeFileSync } from 'node:fs';
+// Whole images with BCH8, beside what the disk can do: dd with direct I/O and a final sync.
+import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { wholeDevice } from '../test/support/scripts.js';
 import {
@@ -7,9 +7,11 @@ import {
   clear,
   execute,
   flashkiln,
+  FLOW_MEMORY_LIMIT,
   GiB,
   inTurns,
   MEMORY_LIMIT,
+  MiB,
   peakOf,
   withPeers,
   writeNkBin,
@@ -17,53 +19,68 @@ import {
 } from './measure.js';
 
 const ROUNDS = 5;
-const BUILD = `build script.xml -o a.flash --size 4GiB ${BCH8}`;
+const SIZE = 4 * GiB;
+const BUILD = `build script.xml --size ${SIZE} ${BCH8} -o`;
+const RAW_MIB = (SIZE / MiB / 2048) * 2112;
 
-function fromSource(folder, name, file) {
-  writeFileSync(join(folder, 'script.xml'), wholeDevice(file));
-  const contenders = {
-    dd: () => execute(folder, 'dd', `if=${file} of=copy bs=1M conv=fsync`),
-    build: () => flashkiln(folder, BUILD),
-    verify: () => flashkiln(folder, 'verify a.flash'),
-  };
-  const times = inTurns(ROUNDS, contenders, (next) => next !== 'verify' && clear(folder, 'copy', 'a.flash'));
-  const rows = [
-    {
-      work: `Build 4 GiB, BCH8, from ${name}`,
-      peer: 'dd conv=fsync',
-      target: 1 / 1.25,
-      ours: times.build,
-      theirs: times.dd,
-    },
-  ];
-  if (name === 'nb0') {
-    rows.push({ work: 'Verify 4 GiB, BCH8', peer: 'building it', target: 1, ours: times.verify, theirs: times.build });
-    for (const [work, args] of [
-      ['Verify', 'verify a.flash'],
-      ['Export', 'export a.flash --format raw -o copy'],
-    ]) {
-      rows.push({ work: `${work} 4 GiB`, peakBytes: peakOf(folder, args), limitBytes: MEMORY_LIMIT });
-    }
-  }
-  clear(folder, 'copy', 'a.flash');
-  rows.push({ work: `Build 4 GiB from ${name}`, peakBytes: peakOf(folder, BUILD), limitBytes: MEMORY_LIMIT });
-  clear(folder, 'a.flash');
-  // Four is the most that any machine gets by default.
-  rows.push({
-    work: `Build 4 GiB from ${name}, four workers`,
-    peakBytes: peakOf(folder, `${BUILD} --workers 4`),
-    limitBytes: MEMORY_LIMIT,
+const memory = (folder, work, args, limitBytes = FLOW_MEMORY_LIMIT) => {
+  clear(folder, 'out');
+  return { work, peakBytes: peakOf(folder, args), limitBytes };
+};
+
+/** Each job writes `out`. Gives a row for each, beside the one peer. */
+function beside(folder, peer, theirs, target, jobs) {
+  const ours = Object.fromEntries(Object.entries(jobs).map(([work, args]) => [work, () => flashkiln(folder, args)]));
+  const times = inTurns(ROUNDS, { ...ours, theirs }, () => clear(folder, 'out'));
+  return Object.entries(jobs).flatMap(([work, args]) => [
+    { work, peer, target: 1 / target, ours: times[work], theirs: times.theirs },
+    memory(folder, work, args),
+  ]);
+}
+
+const dd = (folder, args) => () => execute(folder, 'dd', `${args} of=out bs=4M oflag=direct conv=fsync`);
+
+function builds(folder) {
+  writeNkBin(join(folder, 'nk.bin'), SIZE - 65536, 0x1000);
+  writeFileSync(join(folder, 'bin.xml'), wholeDevice('nk.bin'));
+  const rows = beside(folder, 'dd, writing as much', dd(folder, `if=/dev/zero count=${RAW_MIB / 4}`), 1.05, {
+    'Build 4 GiB from nb0': `${BUILD} out`,
+    'Build 4 GiB from NK.bin': `${BUILD.replace('script', 'bin')} out`,
   });
-  clear(folder, file, 'a.flash');
+  // Four is the most that any machine gets by default.
+  rows.push(
+    memory(
+      folder,
+      'Build 4 GiB from NK.bin, four workers',
+      `${BUILD.replace('script', 'bin')} out --workers 4`,
+      MEMORY_LIMIT,
+    ),
+  );
+  clear(folder, 'nk.bin');
   return rows;
+}
+
+function copies(folder) {
+  for (const name of ['a.flash', 'a.raw']) flashkiln(folder, `${BUILD} ${name}`);
+  clear(folder, 'nk.nb0');
+  if (statSync(join(folder, 'a.raw')).size !== RAW_MIB * MiB)
+    throw new Error('the dump has another size than dd copies');
+  return [
+    ...beside(folder, 'dd, copying as much', dd(folder, 'if=a.raw iflag=direct'), 1.25, {
+      'Upload 4 GiB, raw': 'upload a.flash --target nand1 -o out',
+      'Import 4 GiB with --repair': 'import a.raw --repair -o out',
+      'Export 4 GiB': 'export a.flash --format raw -o out',
+    }),
+    ...beside(folder, 'verify of its image', () => flashkiln(folder, 'verify a.flash'), 1.15, {
+      'Verify a 4 GiB dump': 'verify a.raw',
+    }),
+  ];
 }
 
 export function run(folder) {
   return withPeers(['dd'], 'Build 4 GiB, BCH8', () => {
-    writePayload(join(folder, 'nk.nb0'), 4 * GiB);
-    const flat = fromSource(folder, 'nb0', 'nk.nb0');
-    // The format's length has 32 bits, so this is the largest whole number of records.
-    writeNkBin(join(folder, 'nk.bin'), 4 * GiB - 65536, 0x1000);
-    return [...flat, ...fromSource(folder, 'NK.bin', 'nk.bin')];
+    writePayload(join(folder, 'nk.nb0'), SIZE);
+    writeFileSync(join(folder, 'script.xml'), wholeDevice('nk.nb0'));
+    return [...builds(folder), ...copies(folder)];
   });
 }

@@ -9,6 +9,8 @@ import { CLI, ROOT } from '../test/support/workshop.js';
 export const MiB = 2 ** 20;
 export const GiB = 2 ** 30;
 export const MEMORY_LIMIT = 256 * MiB;
+/** For the jobs that move a whole image. */
+export const FLOW_MEMORY_LIMIT = 192 * MiB;
 export const BCH8 = '--page-size 2048 --spare-size 64 --block-size 128KiB --ecc linux-bch8';
 
 // Extra certificates slow every start of Node, which would flatter each ratio to `node -e 0`.

@@ -2,20 +2,15 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { action, nand, region, RESERVED, reservedRegion } from '../test/support/scripts.js';
-import { ROOT } from '../test/support/workshop.js';
 import { clear, execute, flashkiln, inTurns, MiB, writePayload } from './measure.js';
 
 function startUp(folder) {
   const contenders = {
     node: () => execute(folder, 'node', '-e 0'),
     help: () => flashkiln(folder, '--help'),
-    example: () => execute(folder, 'node', [join(ROOT, 'examples', 'quickstart.js'), 'example']),
   };
-  const { node, help, example } = inTurns(31, contenders, () => clear(folder, 'example'));
-  return [
-    { work: '--help', peer: 'node -e 0', target: 1 / 1.5, ours: help, theirs: node },
-    { work: "The README's example", peer: 'node -e 0', target: 1 / 4, ours: example, theirs: node },
-  ];
+  const { node, help } = inTurns(31, contenders);
+  return [{ work: '--help', peer: 'node -e 0', target: 1 / 1.5, ours: help, theirs: node }];
 }
 
 function sparseness(folder) {

@@ -3,10 +3,9 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatSize } from '../dist/quantities.js';
 import { action, nand, partition, region } from '../test/support/scripts.js';
-import { clear, execute, flashkiln, inTurns, MiB, peakOf, withPeers } from './measure.js';
+import { clear, execute, flashkiln, FLOW_MEMORY_LIMIT, inTurns, MiB, peakOf, withPeers } from './measure.js';
 
 const ROUNDS = 5;
-const MEMORY_LIMIT = 192 * MiB;
 /** As on a device: one large file, some of middle size and many small ones. */
 const FILE_SIZES = [24 * MiB, ...Array.from({ length: 2000 }, (_, index) => 300 * 2 ** (index % 11))];
 
@@ -52,7 +51,7 @@ function upload(folder) {
   execute(folder, 'diff', '-r back files');
   return [
     { work, peer: 'zip', target: 2, ...times },
-    { work, peakBytes, limitBytes: MEMORY_LIMIT },
+    { work, peakBytes, limitBytes: FLOW_MEMORY_LIMIT },
   ];
 }
 

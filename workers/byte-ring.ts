@@ -39,7 +39,7 @@ export function ringWriter({ state, bytes }: ByteRing): (chunk: Uint8Array) => v
   };
 }
 
-/** The bytes in turn, each chunk valid until the next is taken. `writing` settles when the writer has ended. */
+/** The bytes in turn, each chunk valid until the next is taken. `writing` settles when the writer has ended, and is for the caller to judge. */
 export async function* ringChunks(
   { state, bytes }: ByteRing,
   writing: Promise<unknown>,
@@ -51,7 +51,7 @@ export async function* ringChunks(
   for (let at = 0; ;) {
     const wasOver: boolean = hasEnded;
     const count = Math.min(Atomics.load(state, STATE.filled), bytes.length - at, bytes.length / 4);
-    if (count === 0 && wasOver) return void (await writing);
+    if (count === 0 && wasOver) return;
     if (count === 0) {
       await pause();
       continue;

@@ -69,7 +69,11 @@ export function sinkFor(output: Output, work: number, most: number): Sink {
   if (output instanceof OutputStream)
     return { put: (bytes) => output.send(bytes), end: async () => false, close: nothing };
   if (work >= LARGE_FILE) return largeFileSink(output, most);
-  return { put: (bytes, position) => void writeTo(output, bytes, position), end: async () => false, close: nothing };
+  return {
+    put: (bytes, position) => (writeTo(output, bytes, position), undefined),
+    end: async () => false,
+    close: nothing,
+  };
 }
 
 export function comparingSink({ fd }: OpenFile): Sink {

@@ -22,5 +22,5 @@ export function gzipped(job: Job, output: Output): { stream: OutputStream; end: 
   const pumped = pump();
   pumped.catch((error: unknown) => stream.abandon(error));
   job.atEnd(() => stream.abandon(undefined));
-  return { stream, end: async () => void (await Promise.all([stream.end(), pumped])) };
+  return { stream, end: () => stream.end().then(() => pumped) };
 }

@@ -46,7 +46,7 @@ export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP
   const path = join(folder, given || name === STANDARD ? 'input' : basename(name));
   const file = { fd: openSync(path, 'wx'), path: shown };
   const { signal } = job.options;
-  const stop = (): void => void (input instanceof Uint8Array || input.destroy());
+  const stop = (): unknown => input instanceof Uint8Array || input.destroy();
   signal?.addEventListener('abort', stop);
   const advance = job.phase('receive', undefined);
   let size = 0;

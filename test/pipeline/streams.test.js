@@ -23,7 +23,10 @@ function inChunks(bytes, seed) {
 /** A slow reader that keeps the chunks themselves. `see` may give an error. */
 function collector(see = () => {}) {
   const chunks = [];
-  const write = (chunk, _, done) => setTimeout(done, 2, see(chunks.push(chunk)));
+  const write = (chunk, _, done) => {
+    const error = see(chunks.push(chunk));
+    setTimeout(() => done(error), 2);
+  };
   return Object.assign(new Writable({ write, highWaterMark: 1 }), { bytes: () => Buffer.concat(chunks) });
 }
 
@@ -96,7 +99,7 @@ test('an abort or an error at any point destroys the output, and leaves nothing'
         'io',
       );
       const controller = new AbortController();
-      const output = collector((count) => void (count === at && controller.abort()));
+      const output = collector((count) => (count === at ? controller.abort() : undefined));
       await assert.rejects(exportImage({ image, format: 'raw', output, workers, signal: controller.signal }), {
         name: 'AbortError',
       });

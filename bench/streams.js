@@ -1,0 +1,95 @@
+// Packed sources beside their decoding alone, and pipes beside files.
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { action, nand, partition, region, wholeDevice } from '../test/support/scripts.js';
+import { CLI, ROOT } from '../test/support/workshop.js';
+import {
+  BCH8,
+  clear,
+  execute,
+  flashkiln,
+  FLOW_MEMORY_LIMIT,
+  GiB,
+  inTurns,
+  peakOf,
+  withPeers,
+  writePayload,
+} from './measure.js';
+
+const COPIES = 8;
+const BUILD = `build script.xml --size 1536M ${BCH8} -o out`;
+const shell = (folder, line) =>
+  execute(folder, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, PEAK_FILE: 'peak' });
+const decoding = (code) => ['--input-type=module', '-e', `const root = ${JSON.stringify(join(ROOT, 'dist'))}; ${code}`];
+
+function packed(folder, work, script, alone, args = BUILD) {
+  writeFileSync(join(folder, 'script.xml'), script);
+  const contenders = { ours: () => flashkiln(folder, args), theirs: () => execute(folder, 'node', decoding(alone)) };
+  const times = inTurns(5, contenders, () => clear(folder, 'out'));
+  return [
+    { work, peer: 'decoding alone', target: 1 / 1.2, ...times },
+    { work, peakBytes: peakOf(folder, args), limitBytes: FLOW_MEMORY_LIMIT },
+  ];
+}
+
+/** The sources are copies of the Node.js program, which packs as an OS image does. */
+function fromPacked(folder) {
+  mkdirSync(join(folder, 'files'));
+  shell(
+    folder,
+    `for n in $(seq ${COPIES}); do cp "$NODE" files/$n; done; cat files/* | gzip -1 > a.gz; cd files; gcab -cz ../a.cab *`,
+  );
+  clear(folder, 'files');
+  const volume = nand(
+    [region('os', { type: 'os' }, [partition('p', {}, 'a.cab')])],
+    [
+      action('create_partition', 'p', { part_type: 'dos32_fat' }),
+      action('format_partition', 'p'),
+      action('store filesystem', 'p'),
+    ],
+  );
+  return [
+    ...packed(
+      folder,
+      'Build from gzip',
+      wholeDevice('a.gz'),
+      `for await (const _ of (await import(root + '/codecs/gzip.js')).gunzipChunks({ path: 'a.gz' }));`,
+    ),
+    ...packed(
+      folder,
+      'Build from a one-folder cabinet',
+      volume,
+      `const archive = await (await import(root + '/codecs/archive.js')).openArchive('a.cab', {});
+       await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));`,
+      `${BUILD} --spare-layout s3c`,
+    ),
+  ];
+}
+
+function throughPipes(folder) {
+  writePayload(join(folder, 'payload'), 8 * GiB);
+  writeFileSync(join(folder, 'script.xml'), wholeDevice('payload'));
+  flashkiln(folder, `build script.xml --size 8G ${BCH8} -o a.raw`);
+  clear(folder, 'payload');
+  const piped = (flags) =>
+    shell(
+      folder,
+      `dd if=a.raw bs=4M iflag=direct status=none | "$NODE" ${flags} "$CLI" import - -o - | cat > /dev/null`,
+    );
+  const times = inTurns(3, { ours: () => piped(''), theirs: () => flashkiln(folder, 'import a.raw -o out') }, () =>
+    clear(folder, 'out'),
+  );
+  const work = 'Import 8 GiB from a pipe to a pipe';
+  piped(`--require ${JSON.stringify(join(ROOT, 'bench', 'peak-memory.cjs'))}`);
+  return [
+    { work, peer: 'the same between files', target: 1 / 1.5, ...times },
+    { work, peakBytes: Number(readFileSync(join(folder, 'peak'), 'utf8')), limitBytes: FLOW_MEMORY_LIMIT },
+  ];
+}
+
+export function run(folder) {
+  return [
+    ...withPeers(['gzip', 'gcab', 'bash'], 'Build from packed sources', () => fromPacked(folder)),
+    ...withPeers(['dd', 'bash'], 'From a pipe to a pipe', () => throughPipes(folder)),
+  ];
+}
