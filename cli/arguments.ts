@@ -1,22 +1,24 @@
 import arg from 'arg';
 import { unknownWord } from '../choices.js';
 import { inputError } from '../errors.js';
-import type { Command } from './commands.js';
-import { COMMON_FLAGS, flagOf, FLAGS, type FlagValues, valueOf } from './flags.js';
+import { type Command, flagsOf } from './commands.js';
+import { flagOf, FLAGS, type FlagValues, valueOf } from './flags.js';
 
 export function parseArguments(
   name: string,
   command: Command,
   argv: string[],
 ): { operands: string[]; flags: FlagValues; warnings: string[] } {
-  const names = [...command.required, ...command.optional, ...COMMON_FLAGS];
+  const names = flagsOf(command);
   const fail = (message: string): Error => inputError(`${name}: ${message} See flashkiln ${name} --help.`);
   const spec: arg.Spec = { '-h': '--help', ...(names.includes('output') ? { '-o': '--output' } : {}) };
   // Values are read by us, as `arg` would turn a bad number into NaN, and any value of a switch into true.
   for (const flag of names) spec[flagOf(flag)] = [String];
-  const switches = ['-h', ...names.filter((flag) => valueOf(flag) === undefined).map(flagOf)];
+  const switches = ['-h', '/?', ...names.filter((flag) => valueOf(flag) === undefined).map(flagOf)];
   const end = argv.includes('--') ? argv.indexOf('--') : argv.length;
-  const words = argv.flatMap((word, index) => (index < end && switches.includes(word) ? [word, 'true'] : word));
+  const words = argv.flatMap((word, index) =>
+    index < end && switches.includes(word) ? [word === '/?' ? '-h' : word, 'true'] : word,
+  );
   let parsed;
   try {
     parsed = arg(spec, { argv: words });

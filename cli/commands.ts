@@ -1,4 +1,4 @@
-import { CHIP_FLAGS, type FlagName } from './flags.js';
+import { CHIP_FLAGS, COMMON_FLAGS, type FlagName, JOB_FLAGS } from './flags.js';
 
 export interface Command {
   readonly summary: string;
@@ -6,6 +6,10 @@ export interface Command {
   readonly operands: readonly string[];
   readonly required: readonly FlagName[];
   readonly optional: readonly FlagName[];
+  /** What follows `flashkiln` in a typical call. */
+  readonly example: string;
+  /** It reads no file, and so takes neither `--encoding` nor `--workers`. */
+  readonly isPlain?: boolean;
   /** More help. */
   readonly note?: string;
 }
@@ -16,31 +20,36 @@ const SCRIPT: readonly FlagName[] = ['source', 'set'];
 export const COMMANDS: Readonly<Record<string, Command>> = {
   init: {
     summary: 'write a script for a board, with stand-in sources, or one that rebuilds an image',
+    example: 'init my-board --board omap3-evm',
     operands: ['[DIR]'],
     required: [],
     optional: ['output', 'from', ...CHIP_FLAGS],
   },
   plan: {
     summary: "show a script's layout; writes nothing",
+    example: 'plan script.xml --board cm-t3530',
     operands: ['SCRIPT'],
     required: [],
     optional: [...SCRIPT, 'base', ...CHIP_FLAGS],
   },
   build: {
     summary: 'run a script, and write the image',
+    example: 'build script.xml --bad-blocks "3,17" -o board.flash',
     operands: ['SCRIPT'],
     required: ['output'],
     optional: ['format', ...SCRIPT, 'base', 'uploadDir', ...CHIP_FLAGS],
-    note: 'Formats: flash (sparse; the default), raw (pages with their spare), data (pages alone), and those of export.',
+    note: 'Formats: flash (the default), raw (pages with their spare), data (pages alone), and those of export.',
   },
   verify: {
     summary: "check an image's or a dump's CRCs and ECC, its contents and its boot chain",
+    example: 'verify chip.bin --boot --report report.html',
     operands: ['IMAGE'],
     required: [],
     optional: ['script', 'boot', 'report', 'saveFormat', ...SCRIPT, 'base', ...CHIP_FLAGS],
   },
   boot: {
     summary: "run an image's or a dump's loaders on an emulated board",
+    example: 'boot board.flash',
     operands: ['IMAGE'],
     required: [],
     optional: ['soc', 'keys', 'save', 'maxInstructions', ...CHIP_FLAGS],
@@ -48,6 +57,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   export: {
     summary: 'write an image or a dump for a programmer, or for another chip',
+    example: 'export chip.bin --bad-blocks "5,901" -o new.raw',
     operands: ['IMAGE'],
     required: ['output'],
     optional: ['format', 'content', 'skipErased', 'script', ...SCRIPT, ...CHIP_FLAGS],
@@ -55,6 +65,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   import: {
     summary: 'make an image of a chip dump, detecting its settings',
+    example: 'import read1.bin read2.bin read3.bin --repair -o chip.flash',
     operands: ['DUMP...'],
     required: ['output'],
     optional: ['repair', 'saveFormat', 'script', ...SCRIPT, ...CHIP_FLAGS],
@@ -62,6 +73,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   upload: {
     summary: 'take an entity, a partition or its files out of an image',
+    example: 'upload chip.bin --target p2 -o files.zip',
     operands: ['IMAGE'],
     required: ['target', 'output'],
     optional: ['as', 'script', ...SCRIPT, ...CHIP_FLAGS],
@@ -69,18 +81,21 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   diff: {
     summary: 'list the entities, blocks and files in which two images differ',
+    example: 'diff board.flash chip.bin',
     operands: ['A', 'B'],
     required: [],
     optional: CHIP_FLAGS,
   },
   inspect: {
     summary: 'describe an image, a dump, or an NK.bin, nb0, HEX, CAB, ZIP or U-Boot environment file',
+    example: 'inspect chip.bin --page 450',
     operands: ['FILE'],
     required: [],
     optional: ['page', 'saveFormat', ...CHIP_FLAGS],
   },
   convert: {
     summary: 'convert between .bin, .nb0, Intel HEX and S-records',
+    example: 'convert nk.bin -o nk.nb0',
     operands: ['IN'],
     required: ['output'],
     optional: ['format', 'start', 'length', 'entry'],
@@ -88,12 +103,14 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   extract: {
     summary: 'unpack a cabinet or a ZIP file into a folder',
+    example: 'extract app.cab --installed -o app',
     operands: ['ARCHIVE'],
     required: ['output'],
     optional: ['installed', 'ceFolder'],
   },
   batch: {
     summary: 'make an image for each unit of a list, into a folder',
+    example: 'batch script.xml --units units.csv --unique serial -o lot',
     operands: ['SCRIPT'],
     required: ['units', 'output'],
     optional: ['format', 'unique', 'queue', ...SCRIPT, ...CHIP_FLAGS],
@@ -101,12 +118,14 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   worker: {
     summary: 'make units for batch --queue, until stopped',
+    example: 'worker --queue redis://queue.example:6379',
     operands: [],
     required: ['queue'],
     optional: [],
   },
   bench: {
     summary: 'measure throughput by stage, and estimate the time on the real chip',
+    example: 'bench script.xml --board cm-t3530',
     operands: ['[SCRIPT]'],
     required: [],
     optional: ['payload', 'output', ...SCRIPT, ...CHIP_FLAGS],
@@ -114,8 +133,30 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   emulate: {
     summary: "run a scenario on a board's emulated peripherals",
+    example: 'emulate spi.scenario --vcd waves.vcd',
     operands: ['SCENARIO'],
     required: [],
     optional: ['vcd'],
   },
+  list: {
+    summary: 'list the boards, chips, ECC schemes and spare layouts, or the chip flags',
+    example: 'list boards',
+    operands: ['[boards|chips|schemes|layouts|flags]'],
+    required: [],
+    optional: [],
+    isPlain: true,
+  },
+  completion: {
+    summary: 'print a script that completes commands and flags in a shell',
+    example: 'completion bash',
+    operands: ['bash|powershell'],
+    required: [],
+    optional: [],
+    isPlain: true,
+    note: 'In ~/.bashrc:  eval "$(flashkiln completion bash)"\nIn $PROFILE:   flashkiln completion powershell | Out-String | Invoke-Expression',
+  },
 };
+
+export function flagsOf({ required, optional, isPlain }: Command): FlagName[] {
+  return [...required, ...optional, ...(isPlain ? [] : JOB_FLAGS), ...COMMON_FLAGS];
+}

@@ -123,7 +123,7 @@ export const FLAGS = {
   workers: number('N', 'threads to use'),
   json: toggle('print the result as JSON'),
   quiet: toggle('print no results, progress or warnings'),
-  help: toggle('show this help (or -h)'),
+  help: toggle('show this help (or -h, or /?)'),
 } satisfies Record<string, Flag<unknown>>;
 
 export type FlagName = keyof typeof FLAGS;
@@ -141,7 +141,8 @@ export const CHIP_FLAGS: readonly FlagName[] = [
   'badBlocks',
   'badBlockPolicy',
 ];
-export const COMMON_FLAGS: readonly FlagName[] = ['encoding', 'workers', 'json', 'quiet', 'help'];
+export const JOB_FLAGS: readonly FlagName[] = ['encoding', 'workers'];
+export const COMMON_FLAGS: readonly FlagName[] = ['json', 'quiet', 'help'];
 
 export const flagOf = (name: FlagName): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const valueOf = (name: FlagName): string | undefined => (FLAGS[name] as Flag<unknown>).value;

@@ -1,71 +1,35 @@
-import { BOARDS, derived, type Settings } from '../media/boards.js';
-import { CONTROLLER_SCHEMES } from '../media/ecc/controllers.js';
-import { ECC_SCHEMES } from '../media/ecc/schemes.js';
-import { PARTS } from '../media/parts.js';
-import { formatSize } from '../quantities.js';
-import { type Command, COMMANDS } from './commands.js';
-import { CHIP_FLAGS, COMMON_FLAGS, type FlagName, flagOf, FLAGS, valueOf } from './flags.js';
+import { type Command, COMMANDS, flagsOf } from './commands.js';
+import { CHIP_FLAGS, COMMON_FLAGS, type FlagName, flagOf, FLAGS, JOB_FLAGS, valueOf } from './flags.js';
 import { tableLines } from './table.js';
 
+const WIDTH = 100;
+
 const withValue = (name: FlagName): string => `${flagOf(name)} ${valueOf(name) ?? ''}`.trim();
-const section = (title: string, rows: readonly (readonly string[])[]): string[] =>
-  rows.length > 0 ? ['', title, ...tableLines(rows)] : [];
-const flagSection = (title: string, names: readonly FlagName[]): string[] =>
-  section(
-    title,
-    names.map((name) => [withValue(name), FLAGS[name].help]),
-  );
+export const flagRows = (names: readonly FlagName[]): string[][] =>
+  names.map((name) => [withValue(name), FLAGS[name].help]);
 
-function geometry({ size, pageSize, spareSize, blockSize }: Settings): string[] {
-  return [
-    size === undefined ? '(give --size)' : formatSize(size),
-    `${pageSize}+${spareSize}`,
-    `${formatSize(blockSize!)} blocks`,
-  ];
-}
-
-function chipHelp(names: readonly FlagName[]): string[] {
-  if (names.length === 0) return [];
-  return [
-    ...flagSection('The chip (these come first, then the script, then the board):', names),
-    ...section(
-      'Boards:',
-      BOARDS.map(derived).map((board) => [
-        board.name,
-        board.summary,
-        ...geometry(board),
-        board.ecc ?? '(give --ecc)',
-        (board.spareLayout as string | undefined) ?? '(give --spare-layout)',
-      ]),
-    ),
-    ...section(
-      'Chips:',
-      PARTS.map((part) => [part.name, ...geometry(part), `x${part.busWidth}`, `needs ${part.leastEcc.bits}-bit ECC`]),
-    ),
-    ...section('ECC schemes:', [
-      ...[...ECC_SCHEMES, ...CONTROLLER_SCHEMES].map(({ name, summary }) => [name, summary]),
-      ['none', 'no ECC'],
-    ]),
-  ];
+/** Breaks a line that is too long at a space, and goes on under its last column. */
+function wrapped(line: string): string[] {
+  if (line.length <= WIDTH) return [line];
+  const indent = /^ .*  (?=\S)/.exec(line)?.[0].length ?? 0;
+  const at = line.lastIndexOf(' ', WIDTH);
+  return at <= indent ? [line] : [line.slice(0, at), ...wrapped(' '.repeat(indent) + line.slice(at + 1))];
 }
 
 export function generalHelp(): string[] {
   return [
     'flashkiln makes and checks flash images for Windows CE boards.',
     '',
-    'Usage: flashkiln COMMAND ...    (flashkiln COMMAND --help tells more)',
-    ...section(
-      'Commands:',
-      Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary]),
-    ),
-    ...flagSection('Everywhere:', COMMON_FLAGS),
-    ...chipHelp(CHIP_FLAGS),
+    'Usage: flashkiln COMMAND ...    flashkiln COMMAND --help    flashkiln --version',
     '',
-    'Exit codes: 0 fine; 1 a check found a difference or damage; 2 bad usage or input; 3 I/O failure; 4 boot cannot tell.',
-  ];
+    ...tableLines(Object.entries(COMMANDS).map(([name, { summary }]) => [name, summary])),
+    '',
+    'Exit codes: 0 fine; 1 a check failed; 2 bad usage or input; 3 I/O failure; 4 boot cannot tell.',
+  ].flatMap(wrapped);
 }
 
-export function commandHelp(name: string, { summary, operands, required, optional, note }: Command): string[] {
+export function commandHelp(name: string, command: Command): string[] {
+  const { summary, example, operands, required, note } = command;
   const usage = [
     'flashkiln',
     name,
@@ -73,12 +37,22 @@ export function commandHelp(name: string, { summary, operands, required, optiona
     ...required.map((flag) => withValue(flag).replace('--output', '-o')),
     '[flags]',
   ];
+  const all = flagsOf(command);
+  const [chip, common] = [CHIP_FLAGS, [...JOB_FLAGS, ...COMMON_FLAGS]].map((group) =>
+    group.filter((flag) => all.includes(flag)),
+  );
+  const own = all.filter((flag) => !chip!.includes(flag) && !common!.includes(flag));
+  const brief = (title: string, names: readonly FlagName[]): string[][] =>
+    names.length > 0 ? [[title, names.map(flagOf).join(' ')]] : [];
   return [
     `Usage: ${usage.join(' ')}`,
+    `       flashkiln ${example}`,
     '',
     `${summary[0]!.toUpperCase()}${summary.slice(1)}.`,
     ...(note?.split('\n') ?? []),
-    ...flagSection('Flags:', [...required, ...optional.filter((flag) => !CHIP_FLAGS.includes(flag)), ...COMMON_FLAGS]),
-    ...chipHelp(optional.filter((flag) => CHIP_FLAGS.includes(flag))),
-  ];
+    '',
+    ...tableLines([...flagRows(own), ...brief('The chip:', chip!), ...brief('Also:', common!)]),
+    '',
+    `"flashkiln list flags" explains the last ${chip!.length > 0 ? 'two rows, and "flashkiln list" has their values' : 'row'}.`,
+  ].flatMap(wrapped);
 }

@@ -22,7 +22,7 @@ async function main(argv: string[]): Promise<number> {
     return 0;
   }
   if (name === 'help' && rest[0] !== undefined) return main([rest[0], '--help']);
-  if (name === undefined || ['help', '--help', '-h'].includes(name)) {
+  if (name === undefined || ['help', '--help', '-h', '/?'].includes(name)) {
     print(generalHelp());
     return name === undefined ? EXIT_CODES.input : 0;
   }

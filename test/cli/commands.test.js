@@ -2,18 +2,64 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { parseArguments } from '../../dist/cli/arguments.js';
+import { COMMANDS } from '../../dist/cli/commands.js';
+import { commandHelp, generalHelp } from '../../dist/cli/help.js';
 import { progressLine } from '../../dist/cli/terminal.js';
 import { BLOCK, board, boardScript, OS, SMALL_FLAGS } from '../support/boards.js';
 import { cabinetOf } from '../support/cabinet.js';
 import { binOf } from '../support/ce-files.js';
+import { needs, tool } from '../support/environment.js';
 import { noise } from '../support/random.js';
 import { ROOT, workshop } from '../support/workshop.js';
 
-test('--help lists the commands, boards, chips and schemes', (t) => {
+test('each help fits a screen and has an example that parses, and list has the tables', (t) => {
   const shop = workshop(t);
-  for (const args of ['--help', 'build -h', 'help plan'])
-    assert.match(shop.ok(args), /cm-t3530[^]*omap3-evm[^]*am335x-evm[^]*K9F2G08U0[^]*omap-bch8/);
+  assert.match(shop.ok('/?'), /--version[^]*^ {2}list /m);
+  for (const args of ['build -h', 'build /?', 'help build']) assert.match(shop.ok(args), /^Usage: flashkiln build/);
+  for (const lines of [generalHelp(), ...Object.entries(COMMANDS).map((entry) => commandHelp(...entry))])
+    assert.ok(lines.length <= 26 && lines.every(({ length }) => length <= 100), lines.join('\n'));
+  for (const [name, command] of Object.entries(COMMANDS)) {
+    const [first, ...words] = command.example.replaceAll('"', '').split(' ');
+    assert.deepEqual([first, parseArguments(name, command, words).warnings], [name, []]);
+  }
+  assert.match(shop.ok('list'), /cm-t3530[^]*omap3-evm[^]*K9F2G08U0[^]*omap-bch8[^]*gpmi-bch8[^]*ti-legacy/);
+  assert.match(shop.ok('list flags'), /--spare-size N +spare bytes a page/);
   assert.match(shop.ok('--version'), /^\d+\.\d+\.\d+\n$/);
+});
+
+test('an unknown word is answered by its meaning before its spelling', (t) => {
+  const shop = board(t);
+  for (const [args, pattern] of [
+    [`plan script.xml ${SMALL_FLAGS} --ecc BCH8`, /Did you mean "linux-bch8", "omap-bch8", .*"wince-omap3-bch8"/],
+    [`plan script.xml ${SMALL_FLAGS} --ecc hamming`, /"linux-hamming-256".*"omap-ham1-x8"/],
+    [`plan script.xml ${SMALL_FLAGS} --ecc turbo`, /"turbo"\. Choices: /],
+    ['plan script.xml --board am335x', /Did you mean "am335x-evm"\?/],
+    ['plan script.xml --oob-size 64', /Did you mean "--spare-size"\?/],
+    ['compare a b', /Did you mean "diff"\?/],
+  ])
+    assert.match(shop.run(args).stderr, pattern);
+});
+
+test('bash completes commands, flags and their values', needs('bash'), (t) => {
+  const shop = workshop(t);
+  const completed = (...words) =>
+    tool('bash', [
+      '-c',
+      `${shop.ok('completion bash')}COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _flashkiln; echo "\${COMPREPLY[*]}"`,
+      '-',
+      'flashkiln',
+      ...words,
+    ]).trim();
+  assert.deepEqual(
+    [
+      completed('ex'),
+      completed('verify', 'a', '--re'),
+      completed('build', '--board', 'cm-'),
+      completed('build', 'scr'),
+    ],
+    ['export extract', '--report', 'cm-t3530 cm-x300', ''],
+  );
 });
 
 test('bad usage gives exit code 2, and says what is wrong', (t) => {

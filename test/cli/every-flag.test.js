@@ -4,8 +4,8 @@ import { rmSync } from 'node:fs';
 import { test } from 'node:test';
 import { crc32 } from 'node:zlib';
 import { parseArguments } from '../../dist/cli/arguments.js';
-import { COMMANDS } from '../../dist/cli/commands.js';
-import { COMMON_FLAGS, flagOf } from '../../dist/cli/flags.js';
+import { COMMANDS, flagsOf } from '../../dist/cli/commands.js';
+import { flagOf } from '../../dist/cli/flags.js';
 import { FlashkilnError } from '../../dist/index.js';
 import { SMALL_FLAGS } from '../support/boards.js';
 import { jump, LOAD_OS, withLoader } from '../support/tiny-loaders.js';
@@ -71,6 +71,8 @@ const LINES = {
   batch: [`batch script.xml ${SMALL_FLAGS} --units units.csv -o out/lot`],
   worker: ['worker --queue gopher://localhost'],
   bench: [`bench script.xml ${SMALL_FLAGS} -o out --workers 1`],
+  list: ['list boards'],
+  completion: ['completion bash'],
   emulate: ['emulate a.scenario'],
 };
 
@@ -103,8 +105,8 @@ test('every flag of every command has an effect, or gets a message', async (t) =
   process.chdir(shop.folder);
   const ignored = [];
   try {
-    for (const [name, { required, optional }] of Object.entries(COMMANDS)) {
-      let unseen = [...required, ...optional, ...COMMON_FLAGS]
+    for (const [name, command] of Object.entries(COMMANDS)) {
+      let unseen = flagsOf(command)
         .filter((flag) => !/^(json|quiet|help)$/.test(flag))
         .map((flag) => [flagOf(flag), OWN_VALUES[name]?.[flag] ?? VALUES[flag] ?? []].flat().join(' '));
       for (const line of LINES[name]) {
