@@ -3,14 +3,13 @@ import { inputError } from '../errors.js';
 import { formatBytes, hex } from '../quantities.js';
 import type { ByteSource } from './bytes.js';
 
-const SIGNATURE = 'B000FF\n';
+export const BIN_SIGNATURE = 'B000FF\n';
 const HEADER = { start: 7, length: 11, size: 15 };
 const RECORD = { address: 0, length: 4, checksum: 8, size: 12 };
 const MAX_RECORDS = 2 ** 20;
 const WINDOW = 512;
 
 const OTHER_FORMATS: Readonly<Record<string, string>> = {
-  N000FF: 'a manifest of several raw images (N000FF)',
   X000FF: 'a manifest of several .bin files (X000FF)',
   S000FF: 'a signed .bin image (S000FF)',
   R000FF: 'a signed .nb0 image (R000FF)',
@@ -26,18 +25,24 @@ export interface BinRecord {
   readonly checksum: number;
 }
 
-export interface NkBin {
+export interface BinHeader {
   readonly start: number;
   /** The address span, gaps included. */
   readonly length: number;
   readonly entry: number;
+}
+
+export interface NkBin extends BinHeader {
+  /** The position in the file after its end record. */
+  readonly end: number;
   /** In file order. */
   readonly records: readonly BinRecord[];
 }
 
-const signatureOf = (source: ByteSource): string => source.read(0, Math.min(source.size, 7)).toString('latin1');
+const signatureOf = (source: ByteSource, from = 0): string =>
+  source.read(from, Math.min(source.size - from, BIN_SIGNATURE.length)).toString('latin1');
 
-export const isNkBin = (source: ByteSource): boolean => signatureOf(source) === SIGNATURE;
+export const isNkBin = (source: ByteSource, from = 0): boolean => signatureOf(source, from) === BIN_SIGNATURE;
 
 /** What the file is, if it is one of Platform Builder's formats that we recognise but do not read. */
 export function otherBinFormat(source: ByteSource): string | undefined {
@@ -45,8 +50,8 @@ export function otherBinFormat(source: ByteSource): string | undefined {
   return /^[A-Z]000FF\n$/.test(signature) ? OTHER_FORMATS[signature.slice(0, 6)] : undefined;
 }
 
-function checkSignature(source: ByteSource): void {
-  if (isNkBin(source)) return;
+function checkSignature(source: ByteSource, from: number): void {
+  if (isNkBin(source, from)) return;
   const other = otherBinFormat(source);
   if (other) throw inputError(`this is ${other}, which flashkiln does not read. Use the plain .bin or .nb0.`);
   const cause =
@@ -55,16 +60,16 @@ function checkSignature(source: ByteSource): void {
 }
 
 /** Reads the headers alone. The checksums are left to whoever reads the data: see `checkRecord`. */
-export function readNkBin(source: ByteSource): NkBin {
-  checkSignature(source);
+export function readNkBin(source: ByteSource, from = 0): NkBin {
+  checkSignature(source, from);
   const truncated = (what: string): Error =>
     inputError(`the file is truncated: it has ${formatBytes(source.size)} and ends ${what}. Copy it again.`);
-  if (source.size < HEADER.size) throw truncated('inside its header');
-  let [window, windowStart] = [source.read(0, HEADER.size), 0];
+  if (source.size < from + HEADER.size) throw truncated('inside its header');
+  let [window, windowStart] = [source.read(from, HEADER.size), from];
   const start = window.readUInt32LE(HEADER.start);
   const span = window.readUInt32LE(HEADER.length);
   const records: BinRecord[] = [];
-  for (let at = HEADER.size; ;) {
+  for (let at = from + HEADER.size; ;) {
     if (at + RECORD.size > source.size) throw truncated(`after record ${records.length}, with no end record`);
     if (at + RECORD.size > windowStart + window.length) {
       [window, windowStart] = [source.read(at, Math.min(WINDOW, source.size - at)), at];
@@ -73,7 +78,7 @@ export function readNkBin(source: ByteSource): NkBin {
     const length = window.readUInt32LE(at - windowStart + RECORD.length);
     const checksum = window.readUInt32LE(at - windowStart + RECORD.checksum);
     // First-stage loaders have data at address 0, so the address alone does not mark the end.
-    if (address === 0 && checksum === 0) return { start, length: span, entry: length, records };
+    if (address === 0 && checksum === 0) return { start, length: span, entry: length, end: at + RECORD.size, records };
     const name = (): string => `record ${records.length + 1} (at ${hex(at)}, for address ${hex(address, 8)})`;
     const offset = (address - start) >>> 0;
     const position = at + RECORD.size;
@@ -136,7 +141,7 @@ export function flatSegments(bin: NkBin): Segment[] {
 
 export function binHeader(start: number, length: number): Buffer {
   const header = Buffer.alloc(HEADER.size);
-  header.write(SIGNATURE, 'latin1');
+  header.write(BIN_SIGNATURE, 'latin1');
   header.writeUInt32LE(start, HEADER.start);
   header.writeUInt32LE(length, HEADER.length);
   return header;

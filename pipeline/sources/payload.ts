@@ -1,11 +1,21 @@
 /** A source file as the flat bytes that it stands for. */
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
-import { binHeader, checkRecord, flatSegments, type NkBin, readNkBin, recordHeader } from '../../codecs/nk-bin.js';
+import {
+  type BinHeader,
+  binHeader,
+  checkRecord,
+  flatSegments,
+  type NkBin,
+  readNkBin,
+  recordHeader,
+} from '../../codecs/nk-bin.js';
 import type { AddressedBytes } from '../../codecs/records/writer.js';
+import { firstRegion, ROMHDR } from '../../codecs/rom-header.js';
+import { at } from '../../errors.js';
 import { byteSum } from '../../media/ecc/memory.js';
 import { clipPieces, type Piece } from '../../media/edits.js';
 import { buffer } from '../../workers/buffers.js';
-import type { RecordSum } from '../../workers/source-reader.js';
+import { type RecordSum, type SourceReader, withSourceReader } from '../../workers/source-reader.js';
 import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { SourceFile } from './source-root.js';
@@ -19,6 +29,8 @@ export interface Payload {
   readonly bin?: NkBin;
   /** Of HEX and S-records: the address of the first byte, and the stretches that have data. The rest is 0xFF. */
   readonly addressed?: { readonly start: number; readonly stretches: readonly Pick<Piece, 'offset' | 'length'>[] };
+  /** Of a manifest or a `chain.lst`: where each of its files lies. */
+  readonly parts?: readonly { readonly name: string; readonly offset: number }[];
 }
 
 export function rawPayload(file: NamedFile): Payload {
@@ -29,8 +41,7 @@ export function rawPayload(file: NamedFile): Payload {
   };
 }
 
-export function binPayload(file: NamedFile): Payload {
-  const bin = withFile(file, readNkBin);
+export function binPayload(file: NamedFile, bin = withFile(file, (source) => readNkBin(source))): Payload {
   const pieces = flatSegments(bin).map(({ offset, length, position, record }) => ({
     offset,
     length,
@@ -41,23 +52,28 @@ export function binPayload(file: NamedFile): Payload {
   return { file, length: bin.length, pieces, bin };
 }
 
-/** A payload's flat bytes, read from its open file. */
-function flatSource(payload: Payload, file: ByteSource): ByteSource {
+/** Pieces as flat bytes, with `fill` between them. */
+export function flatSource(
+  { length: size, pieces, fill = 0 }: Pick<Payload, 'length' | 'pieces'> & { readonly fill?: number },
+  reader: SourceReader,
+): ByteSource {
   return {
-    size: payload.length,
+    size,
     read(position, length) {
-      const pieces = clipPieces(payload.pieces, position, position + length);
-      const bytesOf = (piece: Piece): Uint8Array =>
-        'bytes' in piece ? piece.bytes : file.read(piece.position, piece.length);
-      const bytes = Buffer.alloc(length);
-      for (const piece of pieces) bytes.set(bytesOf(piece), piece.offset - position);
+      const clipped = clipPieces(pieces, position, position + length);
+      const bytes = clipped[0]?.length === length ? Buffer.allocUnsafe(length) : Buffer.alloc(length, fill);
+      for (const piece of clipped) {
+        const target = bytes.subarray(piece.offset - position, piece.offset - position + piece.length);
+        if ('bytes' in piece) target.set(piece.bytes);
+        else reader.read(piece, target);
+      }
       return bytes;
     },
   };
 }
 
 export function withFlatSource<T>(payload: Payload, work: (flat: ByteSource) => T): T {
-  return withFile(payload.file, (file) => work(flatSource(payload, file)));
+  return withSourceReader(false, (reader) => at(payload.file.name, () => work(flatSource(payload, reader))));
 }
 
 /** For at most a mebibyte, wherever it lies. */
@@ -68,10 +84,7 @@ export function sumBytes(bytes: Buffer): number {
 }
 
 /** A `.bin` file with a record for each part, of at most a mebibyte. */
-export function* binRecords(
-  parts: Iterable<AddressedBytes>,
-  { start, length, entry }: Omit<NkBin, 'records'>,
-): Generator<Buffer> {
+export function* binRecords(parts: Iterable<AddressedBytes>, { start, length, entry }: BinHeader): Generator<Buffer> {
   yield binHeader(start, length);
   for (const { address, bytes } of parts) {
     const sum = sumBytes(bytes);
@@ -81,13 +94,17 @@ export function* binRecords(
   yield recordHeader(0, entry >>> 0, 0);
 }
 
-/** A flat image as a `.bin` file. What lies past `length` is left out. */
-export function binChunks(flat: ByteSource, header: Omit<NkBin, 'records'>): Generator<Buffer> {
+/** A flat image as a `.bin` file. What lies past `length` is left out. Loaders know the ROM header by a record of its size. */
+export function binChunks(flat: ByteSource, header: BinHeader): Generator<Buffer> {
+  const size = Math.min(header.length, flat.size);
+  const rom = firstRegion(sliceSource(flat, 0, size))?.headerOffset;
   function* parts(): Generator<AddressedBytes> {
-    let address = header.start;
-    for (const bytes of chunksOf(sliceSource(flat, 0, Math.min(header.length, flat.size)))) {
-      yield { address, bytes };
-      address = (address + bytes.length) >>> 0;
+    let done = 0;
+    for (const end of rom === undefined ? [size] : [rom, rom + ROMHDR.size, size]) {
+      for (const bytes of chunksOf(sliceSource(flat, done, end - done))) {
+        yield { address: (header.start + done) >>> 0, bytes };
+        done += bytes.length;
+      }
     }
   }
   return binRecords(parts(), header);
