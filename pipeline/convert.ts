@@ -1,14 +1,16 @@
 import { dirname } from 'node:path';
 import { choose } from '../choices.js';
 import { isGzip } from '../codecs/gzip.js';
+import { isNkBin } from '../codecs/nk-bin.js';
 import { ADDRESSES, RECORD_FORMAT_NAMES, recordFormatOfName } from '../codecs/records/format.js';
 import type { AddressedBytes } from '../codecs/records/writer.js';
+import type { Replaced } from '../codecs/rom/replace.js';
 import { inputError } from '../errors.js';
 import { clipPieces } from '../media/edits.js';
 import { formatBytes, hex, MiB } from '../quantities.js';
 import { buffer } from '../workers/buffers.js';
 import { SourceReader } from '../workers/source-reader.js';
-import { headOf } from './job/inputs.js';
+import { headOf, withFile } from './job/inputs.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { JobOptions, Warned } from './job/options.js';
 import { typeOf, withoutPacking } from './job/output-names.js';
@@ -37,8 +39,10 @@ export interface ConvertOptions extends JobOptions {
   readonly start?: number;
   /** The flat image's length, to which it is cut or padded: with 0xFF from HEX and S-records, else with zeros. */
   readonly length?: number;
-  /** The entry point. By default, the input's; a `.bin` of an input that has none gets its start. */
+  /** The entry point. By default, the input's; a `.bin` of an input that has none gets its kernel's, or its start. */
   readonly entry?: number;
+  /** New contents for files of the ROM: a path for each name. The output then has the input's format by default. */
+  readonly replace?: Readonly<Record<string, string>>;
 }
 
 export interface ConvertResult extends Warned {
@@ -48,9 +52,15 @@ export interface ConvertResult extends Warned {
   readonly length: number;
   /** 0 for HEX and S-records that have none. */
   readonly entry: number;
+  /** The files of the ROM whose contents changed. */
+  readonly replaced: readonly Replaced[];
 }
 
-function outputFormat(job: Job, from: AddressedFormat, { output, format }: ConvertOptions): AddressedFormat {
+const isEditing = ({ replace = {} }: ConvertOptions): boolean => Object.keys(replace).length > 0;
+
+/** `isWrapped` is for `.bin` records that come in a manifest, a list or behind a header. */
+function outputFormat(job: Job, from: AddressedFormat, isWrapped: boolean, options: ConvertOptions): AddressedFormat {
+  const { output, format } = options;
   const named =
     recordFormatOfName(withoutPacking(output)) ?? (['bin', 'nb0'] as const).find((type) => type === typeOf(output));
   if (format !== undefined) {
@@ -60,11 +70,12 @@ function outputFormat(job: Job, from: AddressedFormat, { output, format }: Conve
       job.warn(`${output}: its name says ${FORMAT_NAMES[named]}, but --format makes it ${FORMAT_NAMES[chosen]}.`);
     return chosen;
   }
-  if (named === 'bin' && from === 'bin') {
+  if (isEditing(options) && (named ?? from) === from) return from;
+  if (named === 'bin' && from === 'bin' && !isWrapped) {
     job.warn(`${output}: it is a flat image, despite its name. Name it .nb0, or give --format bin for B000FF records.`);
     return 'nb0';
   }
-  if (named === 'bin' && from !== 'nb0')
+  if (named === 'bin' && from !== 'nb0' && !isWrapped)
     job.warn(`${output}: it has Windows CE's B000FF records. For a flat image, name it .nb0 or give --format nb0.`);
   return named ?? (from === 'nb0' ? 'bin' : 'nb0');
 }
@@ -77,7 +88,8 @@ async function readImage(
 ): Promise<AddressedImage> {
   if (from !== 'nb0') return windowedImage(job, input, from, options);
   // Whoever asks for an .nb0 by name takes the input for a .bin, and is best served by hearing why it is none.
-  if (to === 'nb0' && options.format === undefined) return windowedImage(job, input, 'bin', options);
+  if (to === 'nb0' && options.format === undefined && !isEditing(options))
+    return windowedImage(job, input, 'bin', options);
   const image = flatImage(job, input, options, to === 'bin' ? undefined : 0);
   if (to === 'bin' || to === 'nb0') return image;
   if (image.start + image.length > ADDRESSES) {
@@ -132,9 +144,14 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
     let input = job.inputs.open(name);
     if (isGzip(headOf(input))) input = { name, ...(await gunzip(job, input, 4 * ADDRESSES)) };
     if (input.size === 0) throw inputError(`${name}: it is empty.`);
-    const from = addressedFormat(job, input);
-    const format = outputFormat(job, from, options);
-    const image = await readImage(job, input, [from, format], options);
+    const from = addressedFormat(job, input, options);
+    const format = outputFormat(job, from, from === 'bin' && !withFile(input, (source) => isNkBin(source)), options);
+    const given = await readImage(job, input, [from, format], options);
+    const rom =
+      isEditing(options) || (format === 'bin' && from !== 'bin' && given.length < ADDRESSES)
+        ? await (await import('./rom/converting.js')).convertRom(job, name, given, options)
+        : undefined;
+    const image = rom?.image ?? given;
     const { start, length, pieces } = image;
     if (format === 'bin' && length >= ADDRESSES)
       throw inputError(`${name}: it has ${formatBytes(length)}, but a .bin image holds less than 4 GiB.`);
@@ -146,11 +163,14 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
 
     // Records keep their gaps. A flat file's padding is data, which only a .bin can state by its length.
     const isWhole = format === 'nb0' || (from === 'nb0' && format !== 'bin');
-    const stretches = isWhole ? [{ offset: 0, length }] : pieces;
+    const stretches = isWhole ? [{ offset: 0, length }] : (rom?.stretches ?? pieces);
     const sources = new SourceReader(true);
     job.atEnd(() => sources.close());
     const parts = read(sources, image, stretches, job.phase('convert', isWhole ? length : length - gaps));
-    const entry = format === 'nb0' ? image.entry : (options.entry ?? image.entry);
+    const entry =
+      format === 'nb0'
+        ? image.entry
+        : (options.entry ?? image.entry ?? (format === 'bin' ? rom?.kernelEntry : undefined));
     const file = job.output(path);
     if (format === 'nb0') await job.pour(file, bytesOf(parts));
     else if (format === 'bin')
@@ -160,6 +180,14 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
       await writeRecords(job, file, format, copied(parts), { highest: start + last.offset + last.length - 1, entry });
     }
     if (image.unchecked) await checkRecords(job, image.unchecked, sources.sums);
-    return { path, format, start, length, entry: entry ?? (format === 'bin' || format === 'nb0' ? start : 0) };
+    const replaced = rom?.replaced ?? [];
+    return {
+      path,
+      format,
+      start,
+      length,
+      entry: entry ?? (format === 'bin' || format === 'nb0' ? start : 0),
+      replaced,
+    };
   });
 }

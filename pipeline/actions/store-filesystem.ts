@@ -3,6 +3,7 @@ import type { Range } from '../../media/device.js';
 import type { Contents } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
 import { fileContent, findVolume } from '../contents/volume-files.js';
+import type { SourceRef } from '../script/script.js';
 import { substitute } from '../script/variables.js';
 import { nameParts, type TreeEntry } from '../sources/source-root.js';
 import type { Tree } from '../sources/sources.js';
@@ -13,12 +14,15 @@ import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
 import { requireReadable, spool } from './writing.js';
 
 /** A volume that came with the base or with a raw store. Its files are copied out, as they are about to move. */
-async function existingVolume({ job, place }: ActionContext, from: Contents, target: Range): Promise<OpenVolume> {
+async function existingVolume(
+  { job, place }: ActionContext,
+  from: Contents,
+  target: Range,
+): Promise<OpenVolume | undefined> {
   const view = new SectorView(from);
   const source = view.source(target);
   const volume = await findVolume(source, job.options.encoding);
-  if (!volume)
-    throw inputError('the partition has no file system to store into. Put a format_partition action before this one.');
+  if (!volume) return undefined;
   for (const warning of [...view.warnings, ...volume.warnings]) job.warn(`${place}: ${warning}`);
   function* contents(files: typeof volume & {}): Generator<Buffer> {
     for (const entry of files.entries) yield* fileContent(source, entry);
@@ -73,24 +77,48 @@ async function addTree(entries: readonly TreeEntry[], tree: Tree, folder: readon
   return merged;
 }
 
+async function treeOf(context: ActionContext, ref: SourceRef): Promise<Tree> {
+  const { action, sources, values, target, effects } = context;
+  const uploaded = earlierUpload(context, ref, 'filesystem');
+  if (uploaded) {
+    const volume = await existingVolume(context, uploaded.contents, uploaded.range);
+    if (!volume)
+      throw inputError(`${ref.file} is not uploaded from a FAT or exFAT file system, so it cannot be stored back.`);
+    return { ...volume, registry: [] };
+  }
+  const tree = await sources.tree(ref, values, action.params, target.end - target.start);
+  if (tree.registry.length > 0) effects.registry.push(tree.registry);
+  return tree;
+}
+
+async function storeWithoutVolume(context: ActionContext, folder: readonly string[]): Promise<string> {
+  const { storeIntoRom, targetRom } = await import('./store-into-rom.js');
+  const rom = await targetRom(context);
+  if (!rom)
+    throw inputError(
+      'the partition has no file system to store into, and no ROM. Put a format_partition action before this one.',
+    );
+  let entries: TreeEntry[] = [];
+  for (const ref of context.action.sources) entries = await addTree(entries, await treeOf(context, ref), folder);
+  return storeIntoRom(context, rom, entries);
+}
+
 export async function storeFilesystem(context: ActionContext): Promise<string> {
   requirePartition(context);
-  const { action, sources, values, state, target, effects } = context;
+  const { action, sources, values, state, target } = context;
   if (action.sources.length === 0)
     throw inputError('store filesystem needs a <source>, in the action or in its target.');
   const folder = nameParts(substitute(action.params.folder ?? '', values));
-  let volume =
+  const found =
     state.volumes.find(({ start }) => start === target.start) ??
     (await existingVolume(context, state.contents(), target));
+  if (!found) return storeWithoutVolume(context, folder);
+  let volume = found;
   for (const ref of action.sources) {
-    const uploaded = earlierUpload(context, ref, 'filesystem');
-    const tree = uploaded
-      ? { ...(await existingVolume(context, uploaded.contents, uploaded.range)), registry: [] }
-      : await sources.tree(ref, values, action.params, target.end - target.start);
+    const tree = await treeOf(context, ref);
     const { entries } = volume;
     const key = `${volume.key}\0${tree.key}\0${folder.join('/')}`;
     volume = { ...volume, key, entries: await sources.cached(`files ${key}`, () => addTree(entries, tree, folder)) };
-    if (tree.registry.length > 0) effects.registry.push(tree.registry);
   }
   return writeVolume(context, volume);
 }

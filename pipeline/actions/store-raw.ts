@@ -1,8 +1,12 @@
 import type { ByteSource } from '../../codecs/bytes.js';
+import { PARTITION_TYPES } from '../../codecs/mbr.js';
 import { findRomHeader, hasRomSignature, romLength } from '../../codecs/rom-header.js';
+import type { Chip } from '../../media/chip.js';
 import type { Range } from '../../media/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../quantities.js';
 import { isOnDisk } from '../../workers/head-file.js';
+import type { SourceRef } from '../script/script.js';
+import type { Values } from '../script/variables.js';
 import { type Payload, withFlatSource } from '../sources/payload.js';
 import { type ActionContext, onlySource, unpackLimit } from './context.js';
 import { tagDiskImages, warnOfSectorSize } from './disk-image.js';
@@ -49,12 +53,28 @@ function warnOfShortRom({ job, place }: ActionContext, name: string, flat: ByteS
   job.warn(`${place}: ${name} has ${formatBytes(flat.size)}, but ${wanted}. It is likely cut short.`);
 }
 
+/** What `store raw` puts into a part of the layout. In a BINFS partition, several regions lie otherwise than in memory. */
+export async function rawSource(
+  { job, script, sources }: Pick<ActionContext, 'job' | 'script' | 'sources'>,
+  id: string,
+  ref: SourceRef,
+  values: Values,
+  chip: Chip,
+): Promise<Payload> {
+  const payload = await sources.payload(ref, values, unpackLimit(chip));
+  const create = script.actions.findLast(({ name, target }) => name === 'create_partition' && target!.part.id === id);
+  if (!payload.bin || create?.params.part_type !== PARTITION_TYPES.binfs) return payload;
+  return sources.cached(`binfs ${payload.file.path}`, async () =>
+    (await import('../rom/binfs.js')).packedForBinfs(job, payload),
+  );
+}
+
 export async function storeRaw(context: ActionContext): Promise<string> {
-  const { action, sources, values, state, target, effects, place } = context;
+  const { action, values, state, target, effects, place } = context;
   const { chip } = state.device;
   const payload =
-    (await uploadedPayload(context, 'raw')) ?? (await sources.payload(onlySource(action), values, unpackLimit(chip)));
-  const { length, pieces, file, addressed } = payload;
+    (await uploadedPayload(context, 'raw')) ?? (await rawSource(context, target.id, onlySource(action), values, chip));
+  const { length, pieces, file, addressed, parts = [] } = payload;
   checkFits(context, file.name, length);
   await clearTarget(context);
   const tally = payload.bin && effects.bins.push({ place, payload }) - 1;
@@ -70,5 +90,6 @@ export async function storeRaw(context: ActionContext): Promise<string> {
     });
   }
   if (target.region === undefined) tagDiskImages(context, edit, file.name);
-  return `${file.name}, ${formatBytes(length)}${addressed ? ` from address ${hex(addressed.start, 8)}` : ''}`;
+  const places = parts.map(({ name, offset }) => `, ${name} at ${hex(offset)}`).join('');
+  return `${file.name}, ${formatBytes(length)}${addressed ? ` from address ${hex(addressed.start, 8)}` : ''}${places}`;
 }

@@ -3,11 +3,13 @@ import { isNkBin, otherBinFormat } from '../../codecs/nk-bin.js';
 import { packedFormat } from '../../codecs/packed.js';
 import { ADDRESSES, type RecordFormat } from '../../codecs/records/format.js';
 import { hasRomSignature, readRomHeader } from '../../codecs/rom-header.js';
+import { isChainListName } from '../../codecs/rom/manifest.js';
 import { inputError } from '../../errors.js';
 import { clipPieces, type Piece } from '../../media/edits.js';
 import { formatBytes, hex, MiB } from '../../quantities.js';
 import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
+import { besideList, headedPayload, isManifestFile, joinByAddress, listedParts, manifestParts } from './bin-set.js';
 import { binPayload, type NamedFile, type Payload, rawPayload } from './payload.js';
 import { readRecords, recordFormatOf } from './records.js';
 
@@ -32,8 +34,11 @@ interface Window {
 
 export const totalLength = (pieces: readonly Piece[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
 
-export function addressedFormat(job: Job, file: NamedFile): AddressedFormat {
+/** A set of `.bin` files counts as one. So does one behind a header, unless the window gives the whole file an address. */
+export function addressedFormat(job: Job, file: NamedFile, window: Window): AddressedFormat {
   if (withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined)) return 'bin';
+  if (isManifestFile(file) || (window.start === undefined && (isChainListName(file.name) || headedPayload(file))))
+    return 'bin';
   const warn = (message: string): void => job.warn(`${file.name}: ${message}`);
   const packed = packedFormat(headOf(file));
   if (packed) warn(`it is ${packed.name}, and is taken as it is. To convert what it holds, run ${packed.tool} first.`);
@@ -73,6 +78,22 @@ export function flatImage(job: Job, file: NamedFile, window: Window, fallbackSta
   return { start, length, entry: undefined, pieces: clipPieces(rawPayload(file).pieces, 0, length), fill: 0 };
 }
 
+async function binImage(job: Job, file: NamedFile): Promise<AddressedImage> {
+  const isBin = withFile(file, (source) => isNkBin(source));
+  if (!isBin && (isManifestFile(file) || isChainListName(file.name))) {
+    const parts = await (isManifestFile(file)
+      ? manifestParts(job, file)
+      : listedParts(job, file, besideList(job, file)));
+    // Only the kernel's file has an entry point.
+    const entry = parts.map(({ payload }) => payload.bin?.entry).find(Boolean);
+    return { ...joinByAddress(file, parts), entry, fill: 0 };
+  }
+  const headed = isBin ? undefined : headedPayload(file);
+  if (headed) job.warn(`${file.name}: the ${formatBytes(headed.position)} before its B000FF are left out.`);
+  const payload = headed?.payload ?? binPayload(file);
+  return { ...payload.bin!, pieces: payload.pieces, fill: 0, unchecked: payload };
+}
+
 /** The part of a file with addresses of its own that lies in the window. */
 export async function windowedImage(
   job: Job,
@@ -81,6 +102,5 @@ export async function windowedImage(
   window: Window,
 ): Promise<AddressedImage> {
   if (format !== 'bin') return cut(job, file.name, { ...(await readRecords(job, file, format)), fill: 0xff }, window);
-  const payload = binPayload(file);
-  return cut(job, file.name, { ...payload.bin!, pieces: payload.pieces, fill: 0, unchecked: payload }, window);
+  return cut(job, file.name, await binImage(job, file), window);
 }

@@ -7,6 +7,7 @@ import type { Installer } from '../../codecs/installer/installer.js';
 import { isNkBin, otherBinFormat } from '../../codecs/nk-bin.js';
 import { packedFormat } from '../../codecs/packed.js';
 import { RECORD_FORMAT_NAMES, recordFormat, recordFormatOfName } from '../../codecs/records/format.js';
+import { isChainListName } from '../../codecs/rom/manifest.js';
 import { inputError } from '../../errors.js';
 import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
@@ -15,6 +16,7 @@ import type { Params } from '../script/params.js';
 import type { Script, SourceRef } from '../script/script.js';
 import { substitute, type Values } from '../script/variables.js';
 import { openInputArchive, plainMembers, spoolMembers } from './archive-tree.js';
+import { headedPayload, isManifestFile, joinForBinfs, listedParts, manifestParts, type Part } from './bin-set.js';
 import type { Feeds } from './feeds.js';
 import { folderRoot, pipedSource } from './folder-root.js';
 import { gzipFeed } from './packed-feeds.js';
@@ -110,8 +112,20 @@ export class Sources {
     );
   }
 
+  /** The files of a manifest or a `chain.lst`. Undefined for any other file. */
+  private async partsOf(ref: SourceRef, path: string, file: SourceFile, limit: number): Promise<Part[] | undefined> {
+    if (ref.format !== undefined && ref.format !== 'bin') return undefined;
+    if (isManifestFile(file)) return manifestParts(this.job, file);
+    if (!(ref.format ? isChainListName(path) : /(^|\/)chain\.lst$/i.test(path))) return undefined;
+    return listedParts(this.job, file, (name) =>
+      this.file(this.locate(posix.join(posix.dirname(path), name)).path, ref, limit),
+    );
+  }
+
   private async decode(ref: SourceRef, path: string, file: SourceFile, limit: number): Promise<Payload> {
     const warn = (message: string): void => this.job.warn(`${ref.place}: ${path}${message}`);
+    const parts = await this.partsOf(ref, path, file, limit);
+    if (parts) return joinForBinfs(file, parts, (message) => warn(`: ${message}`));
     const looksLikeBin = withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined);
     const format = ref.format ?? (looksLikeBin ? 'bin' : recordFormatOf(file, (message) => warn(`: ${message}`)));
     if (isRecords(format)) {
@@ -122,7 +136,12 @@ export class Sources {
         );
       return recordsPayload(this.job, file, format, limit);
     }
-    if (format === 'bin') return binPayload(file);
+    const headed = !looksLikeBin && format !== 'raw' ? headedPayload(file) : undefined;
+    if (format === 'bin') return headed?.payload ?? binPayload(file);
+    if (headed)
+      warn(
+        ' is a .bin image behind a header, and is stored as it is. Add format="bin" to store the flat image, or format="raw" if this is meant.',
+      );
     if (looksLikeBin)
       warn(' is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?');
     this.warnIfPacked(ref, path, file);
