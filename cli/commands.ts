@@ -68,7 +68,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     note: 'A file system goes into a .zip or .cab file if the output is named so, and else into a folder.',
   },
   diff: {
-    summary: 'list the entities, blocks and files in which two images differ',
+    summary: 'list the entities, blocks and files in which two images or ROMs differ',
     operands: ['A', 'B'],
     required: [],
     optional: CHIP_FLAGS,
@@ -80,17 +80,17 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     optional: ['page', 'saveFormat', ...CHIP_FLAGS],
   },
   convert: {
-    summary: 'convert between .bin, .nb0, Intel HEX and S-records',
+    summary: 'convert between .bin, .nb0, Intel HEX and S-records, or replace a file in a ROM',
     operands: ['IN'],
     required: ['output'],
-    optional: ['format', 'start', 'length', 'entry'],
+    optional: ['format', 'start', 'length', 'entry', 'replace'],
     note: 'Formats: bin (B000FF records), nb0 (flat), hex, srec.',
   },
   extract: {
-    summary: 'unpack a cabinet or a ZIP file into a folder',
+    summary: "unpack a cabinet, a ZIP file, or a ROM's files, modules and registry into a folder",
     operands: ['ARCHIVE'],
     required: ['output'],
-    optional: ['installed', 'ceFolder'],
+    optional: ['installed', 'ceFolder', 'cpu', ...CHIP_FLAGS],
   },
   batch: {
     summary: 'make an image for each unit of a list, into a folder',

@@ -1,4 +1,5 @@
 /** Every flag: its value, its help, and how it becomes an option of the library. */
+import type { MACHINES } from '../codecs/rom/layout.js';
 import { inputError } from '../errors.js';
 import { parseNumber } from '../quantities.js';
 
@@ -99,7 +100,12 @@ export const FLAGS = {
   ),
   start: number('ADDRESS', "the address of the flat image's first byte"),
   length: number('N', "the flat image's length"),
-  entry: number('ADDRESS', 'the entry point of a new .bin'),
+  entry: number('ADDRESS', "the entry point of a new .bin (default: its kernel's)"),
+  replace: pairs('NAME=FILE', 'new contents for a file of the ROM; may be repeated'),
+  cpu: word<keyof typeof MACHINES>(
+    'NAME',
+    'for a ROM that does not name its processor: arm, thumb, mips, sh3, sh4 or x86',
+  ),
   installed: toggle('lay the files out as a Windows CE installer would'),
   ceFolder: pairs('N=PATH', 'another place for %CEn%; may be repeated', /^\d+=/),
   units: text('UNITS.csv', 'the list of units'),

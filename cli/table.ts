@@ -7,3 +7,6 @@ export function tableLines(rows: readonly (readonly (string | number)[])[], inde
     (indent + row.map((cell, column) => String(cell).padEnd(widths[column]!)).join('  ')).trimEnd(),
   );
 }
+
+export const titled = (title: string, rows: readonly (readonly (string | number)[])[]): string[] =>
+  rows.length > 0 ? [`${title}:`, ...tableLines(rows)] : [];

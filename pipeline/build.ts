@@ -52,7 +52,12 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
     const output = join(folder, ...parts);
     const view = new SectorView(contents);
     try {
-      await writeUpload(job, view, { ...upload, output });
+      const rom =
+        upload.as === 'filesystem'
+          ? await (await import('./rom/take-out.js')).romVolume(job, view, upload.range)
+          : undefined;
+      for (const { path, cause } of rom?.faults ?? []) job.warn(`${place}: ${path}: ${cause}`);
+      await writeUpload(job, view, { ...upload, output, rom });
       requireReadable(view.reader);
     } catch (error) {
       throw placed(place, error);

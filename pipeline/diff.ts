@@ -11,10 +11,11 @@ import { checkBlocks } from './check/check-blocks.js';
 import { byArea, grouped, isSpareRoomMark, logicalDifferences } from './check/differences.js';
 import { changedFiles, type FileChange } from './check/file-changes.js';
 import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
-import { openSnapshot } from './dump/open-snapshot.js';
+import { openToCompare } from './dump/open-roms.js';
+import type { RegistryChange } from './rom/compare.js';
 
 export interface DiffOptions extends JobOptions, ChipOptions {
-  /** `.flash` files, or chip dumps. */
+  /** `.flash` files, chip dumps, or files that hold a ROM. */
   readonly a: string;
   readonly b: string;
 }
@@ -28,8 +29,10 @@ export interface EntityDifference {
   readonly offset: number;
   /** Logical blocks, which count good ones only. */
   readonly blocks: readonly number[];
-  /** For a partition with a file system on both sides. */
+  /** For a partition with a file system on both sides, and for a ROM. */
   readonly files: readonly FileChange[] | undefined;
+  /** For a ROM. */
+  readonly registry?: readonly RegistryChange[];
 }
 
 export interface DiffResult extends Warned {
@@ -40,10 +43,10 @@ export interface DiffResult extends Warned {
 /** Compares logical contents. Where the bad blocks are, and flips that ECC corrects, make no difference. */
 export function diff(options: DiffOptions): Promise<DiffResult> {
   return runJob(options, undefined, async (job) => {
-    const opened = [
-      (await openSnapshot(job, required('the first image', options.a), options)).image,
-      (await openSnapshot(job, required('the second image', options.b), options)).image,
-    ];
+    const names = [required('the first image', options.a), required('the second image', options.b)] as const;
+    const sides = await openToCompare(job, names, options);
+    if ('roms' in sides) return (await import('./rom/compare.js')).diffRoms(job, ...sides.roms);
+    const opened = sides.chips;
     for (const image of opened) warnOfWrittenBadBlocks(job, image);
     const anchors = opened.flatMap(({ device }) => device.spans.map(({ firstBlock }) => firstBlock));
     // A dump does not know its anchors. The image that it is compared with may.
@@ -72,12 +75,15 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
         for (let block = Math.floor(start / chip.blockSize); block * chip.blockSize < end; block++) blocks.add(block);
       const data = group.find(({ what }) => what === 'data');
       const files = area?.type === 'partition' && data ? (await changedFiles(job, views, area))?.files : undefined;
+      const rom =
+        data && !files ? await (await import('./rom/compare.js')).changedRoms(job, views, areas, area) : undefined;
       differences.push({
         entity: area?.id,
         data: data !== undefined,
         offset: (data ?? group[0]!).start - (area?.start ?? 0),
         blocks: [...blocks],
         files,
+        ...rom,
       });
     }
     for (const warning of views.flatMap((view) => view.warnings)) job.warn(warning);

@@ -3,10 +3,8 @@ import type { ByteSource } from '../codecs/bytes.js';
 import { isGzip } from '../codecs/gzip.js';
 import type { Installer } from '../codecs/installer/installer.js';
 import { MAX_PARTITIONS } from '../codecs/mbr.js';
-import { isNkBin, otherBinFormat } from '../codecs/nk-bin.js';
-import { PACKED_HEAD, packedFormat } from '../codecs/packed.js';
 import type { RecordFormat } from '../codecs/records/format.js';
-import { hasRomSignature, readRomHeader, type RomHeader } from '../codecs/rom-header.js';
+import { wrapperOf } from '../codecs/rom/wrappers.js';
 import { MAX_ENVIRONMENT_SIZE, readEnvironment } from '../codecs/uboot-env.js';
 import { FlashkilnError, inputError } from '../errors.js';
 import { isStored, STATE } from '../media/block-table.js';
@@ -17,6 +15,7 @@ import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
 import type { Detection } from './dump/detection.js';
 import type { PlainFile } from './dump/dump-file.js';
+import { evidentRomFile, romFileInstead, saysDump } from './dump/open-roms.js';
 import { dumpFacts, explainMissing, isImageFile, openAsDump, openPlain, openSnapshot } from './dump/open-snapshot.js';
 import { saveFormat, type SaveFormatOption } from './dump/save-format.js';
 import { headOf, withFile } from './job/inputs.js';
@@ -24,9 +23,8 @@ import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
 import { openInputImage } from './plan/image-files.js';
 import { type DeviceSummary, summarise } from './plan/plan-script.js';
-import { flagSettings } from './plan/settings.js';
+import { describeChipRoms, describeRomFile, type RomFileInspection, type RomInspection } from './rom/describe.js';
 import { openInputArchive } from './sources/archive-tree.js';
-import { binPayload, checkRecords, withFlatSource } from './sources/payload.js';
 import { readRecords, recordFormatOf } from './sources/records.js';
 import { gunzip } from './sources/unpack.js';
 
@@ -37,7 +35,7 @@ export interface InspectOptions extends JobOptions, ChipOptions, SaveFormatOptio
   readonly page?: number;
 }
 
-interface ChipInspection {
+interface ChipInspection extends RomInspection {
   readonly page: PageView | undefined;
   readonly device: DeviceSummary;
   readonly programmedBlocks: number;
@@ -69,15 +67,7 @@ type Inspection =
       readonly bytes: number;
       readonly entry: number | undefined;
     }
-  | {
-      readonly kind: 'bin';
-      readonly start: number;
-      readonly length: number;
-      readonly entry: number;
-      readonly records: number;
-      readonly rom: RomHeader | undefined;
-    }
-  | { readonly kind: 'nb0'; readonly length: number; readonly rom: RomHeader | undefined }
+  | RomFileInspection
   | {
       readonly kind: 'cab' | 'zip';
       readonly members: readonly { readonly path: string; readonly size: number; readonly modified: string }[];
@@ -95,7 +85,7 @@ type Inspection =
 
 export type InspectResult = Inspection & Warned;
 
-function describeChip(job: Job, image: Image, options: InspectOptions): ChipInspection {
+async function describeChip(job: Job, image: Image, options: InspectOptions): Promise<ChipInspection> {
   saveFormat(job, image, options);
   const view = new SectorView(contentsOf(image));
   const own = view.tables.flatMap(({ partitions }, index) =>
@@ -113,15 +103,16 @@ function describeChip(job: Job, image: Image, options: InspectOptions): ChipInsp
       firstSector,
       sectors,
     })),
+    ...(await describeChipRoms(job, contentsOf(image))),
   };
 }
 
-function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Inspection {
+async function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Promise<Inspection> {
   const image = openInputImage(job, file);
   return {
     kind: 'flash',
     formatVersion: image.version,
-    ...describeChip(job, image, options),
+    ...(await describeChip(job, image, options)),
     storedBlocks: image.table.states.filter(isStored).length,
     base: image.base?.path,
     digest: image.digest(),
@@ -129,14 +120,17 @@ function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Inspe
 }
 
 async function inspectDump(job: Job, file: PlainFile, options: InspectOptions): Promise<Inspection> {
-  const { image, detections } = await openAsDump(job, file, await dumpFacts(job, options)).catch((error: unknown) => {
+  const opened = await openAsDump(job, file, await dumpFacts(job, options)).catch(async (error: unknown) => {
+    const rom = await romFileInstead(job, file, options, error);
+    if (rom) return rom;
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
     const cause = error.message.replace(`${file.name}: `, '');
     throw inputError(
       `${file.name}: it is not a .flash image, a .bin, an .nb0 with a ROM header, a cabinet, a ZIP file or a U-Boot environment. As a chip dump, ${cause}`,
     );
   });
-  return { kind: 'dump', ...describeChip(job, image, options), detections };
+  if ('images' in opened) return describeRomFile(job, file.name, opened);
+  return { kind: 'dump', ...(await describeChip(job, opened.image, options)), detections: opened.detections };
 }
 
 async function inspectArchive(job: Job, path: string): Promise<Inspection> {
@@ -152,18 +146,8 @@ async function inspectArchive(job: Job, path: string): Promise<Inspection> {
   return { kind: archive.kind, members, installer: installer?.manifest };
 }
 
-function romOf(job: Job, name: string, flat: ByteSource): RomHeader | undefined {
-  try {
-    return hasRomSignature(flat) ? readRomHeader(flat) : undefined;
-  } catch (error) {
-    if (!(error instanceof FlashkilnError)) throw error;
-    job.warn(`${name}: ${error.message}`);
-    return undefined;
-  }
-}
-
-function inspectPlain(job: Job, name: string, source: ByteSource): Inspection | undefined {
-  const description = otherBinFormat(source) ?? packedFormat(source.read(0, Math.min(source.size, PACKED_HEAD)))?.name;
+function inspectPlain(source: ByteSource): Inspection | undefined {
+  const description = wrapperOf(source);
   if (description) return { kind: 'other', description };
   const environment = readEnvironment(source.read(0, Math.min(source.size, MAX_ENVIRONMENT_SIZE)));
   if (environment) {
@@ -177,26 +161,18 @@ function inspectPlain(job: Job, name: string, source: ByteSource): Inspection | 
       variables: Object.fromEntries([...environment.variables].map((pair) => pair.map(text))),
     };
   }
-  // A loader's .nb0 may be a window that leaves the ROM signature out, and then only its name tells.
-  if (hasRomSignature(source) || /\.nb0(\.gz)?$/i.test(name))
-    return { kind: 'nb0', length: source.size, rom: romOf(job, name, source) };
   return undefined;
-}
-
-async function inspectBin(job: Job, file: PlainFile): Promise<Inspection> {
-  const payload = binPayload(file);
-  await checkRecords(job, payload);
-  const { start, length, entry, records } = payload.bin!;
-  const rom = withFlatSource(payload, (flat) => romOf(job, file.name, flat));
-  return { kind: 'bin', start, length, entry, records: records.length, rom };
 }
 
 /** Undefined for what may be a chip's contents. */
 async function inspectSource(job: Job, file: PlainFile): Promise<Inspection | undefined> {
   if (archiveKind(headOf(file)) || /\.(cab|zip)$/i.test(file.name)) return inspectArchive(job, file.path);
-  if (withFile(file, isNkBin)) return inspectBin(job, file);
   const kind = recordFormatOf(file, (message) => job.warn(`${file.name}: ${message}`));
-  if (!kind) return withFile(file, (source) => inspectPlain(job, file.name, source));
+  if (!kind) {
+    const plain = withFile(file, inspectPlain);
+    const rom = plain ? undefined : await evidentRomFile(job, file);
+    return rom ? describeRomFile(job, file.name, rom) : plain;
+  }
   const { start, length, entry, file: data } = await readRecords(job, file, kind);
   return { kind, start, length, bytes: data.size, entry };
 }
@@ -208,10 +184,7 @@ export function inspect(options: InspectOptions): Promise<InspectResult> {
     if (!job.inputs.isPiped(name)) explainMissing(name);
     let file = job.inputs.open(name);
     if (isGzip(headOf(file))) file = { name, ...(await gunzip(job, file, 8 * GiB)) };
-    // With such flags, the user says that it is a chip's, whatever lies at its start.
-    const isSaidDump =
-      Object.keys(flagSettings(job, options)).length > 0 ||
-      [options.board, options.badBlocks, options.page, options.saveFormat].some((value) => value !== undefined);
+    const isSaidDump = saysDump(job, options);
     if (isSaidDump && archiveKind(headOf(file))) file = await openPlain(job, name);
     if (!isImageFile(file))
       return (isSaidDump ? undefined : await inspectSource(job, file)) ?? inspectDump(job, file, options);

@@ -13,6 +13,7 @@ import { SectorView } from './contents/sector-view.js';
 import { type Upload, UPLOAD_FORMS, writeUpload } from './contents/write-upload.js';
 import { type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/options.js';
+import type { Fault } from './rom/take-out.js';
 import { sameId } from './script/script.js';
 import { placementFindings } from './check/findings.js';
 import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
@@ -32,13 +33,15 @@ export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
 }
 
 export interface UploadResult extends Warned {
-  /** False if pages were uncorrectable. They are written as read. */
+  /** False if pages were uncorrectable. They are written as read. Also false if there are `faults`. */
   readonly ok: boolean;
   readonly path: string;
   readonly bytes: number;
   /** For a file system. */
   readonly files: number | undefined;
   readonly uncorrectable: readonly { readonly block: number; readonly page: number }[];
+  /** The items of a ROM that cannot be decoded, and are left out. */
+  readonly faults: readonly Fault[];
 }
 
 /** A name that ends in a slash, or is a folder's, asks for files. So does an archive's, unless it is that of one packed file. */
@@ -106,9 +109,12 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
     }
     const as = chooseForm(job, view, range, options.output, asked);
     warnOfWrittenBadBlocks(job, image);
-    const written = await writeUpload(job, view, { range, as, output: options.output }).catch((error: unknown) => {
+    const rom = as === 'filesystem' ? await (await import('./rom/take-out.js')).romVolume(job, view, range) : undefined;
+    const written = await writeUpload(job, view, { range, as, output: options.output, rom }).catch((error: unknown) => {
       throw placed(`${image.path}: ${range.id}`, error);
     });
+    if (as !== 'filesystem' && view.reader.unreadable.size > 0)
+      await (await import('./rom/damage.js')).warnOfRomDamage(job, view.reader.contents, view.reader.unreadable);
     // What says where the data lies counts as read too.
     if ('origin' in range && range.origin !== undefined) view.reader.page(range.origin);
     if (device.policy === 'relocate') view.reader.page(device.chip.blockSize - device.chip.pageSize);
@@ -121,6 +127,7 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
         block: map.physical(Math.floor(address / blockSize))!,
         page: (address % blockSize) / pageSize,
       }));
-    return { ok: uncorrectable.length === 0, path: options.output, ...written, uncorrectable };
+    const faults = rom?.faults ?? [];
+    return { ok: uncorrectable.length + faults.length === 0, path: options.output, ...written, uncorrectable, faults };
   });
 }

@@ -46,10 +46,13 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
     const { areas } = new SectorView(contentsOf(image));
     const entityAt = entityFinder(image.device, areas);
-    const blocks = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }) => {
+    const reports = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }) => {
       const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
       return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc };
     });
+    const blocks = reports.some(({ uncorrectablePages }) => uncorrectablePages.length > 0)
+      ? await (await import('./rom/damage.js')).withRomHits(job, contentsOf(image), reports)
+      : reports;
     const chain = options.boot ? (await import('./check/boot-chain.js')).followBootChain(image) : undefined;
     const made = {
       crc: snapshot.detections.length === 0,

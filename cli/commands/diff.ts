@@ -1,15 +1,17 @@
 import { diff } from '../../pipeline/diff.js';
 import { hex, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
+import { registryLines } from '../rom-lines.js';
 import { tableLines } from '../table.js';
 
 export const run: Run = async ([a, b], options) => {
   const result = await diff({ ...options, a: a!, b: b! });
-  const problems = result.differences.flatMap(({ entity, data, offset, blocks, files }) => [
-    `${entity ?? 'outside any entity'}: ${data ? 'data' : 'SectorInfo'} differs from offset ${hex(offset)}, in logical block${blocks.length > 1 ? 's' : ''} ${listNumbers(blocks)}`,
+  const problems = result.differences.flatMap(({ entity, data, offset, blocks, files, registry = [] }) => [
+    `${entity ?? 'outside any entity'}: ${data ? 'data' : 'SectorInfo'} differs from offset ${hex(offset)}${blocks.length === 0 ? '' : `, in logical block${blocks.length > 1 ? 's' : ''} ${listNumbers(blocks)}`}`,
     ...(files?.length === 0
       ? ['  its files are the same']
       : tableLines(files?.map(({ change, path }) => [change, path]) ?? [])),
+    ...registryLines(registry),
   ]);
   return { result, lines: result.same ? [`${a} and ${b} hold the same contents`] : [], problems };
 };

@@ -1,30 +1,12 @@
 import type { Manifest } from '../../codecs/installer/manifest.js';
 import { RECORD_FORMAT_NAMES } from '../../codecs/records/format.js';
-import type { RomHeader } from '../../codecs/rom-header.js';
 import { inspect, type InspectResult } from '../../pipeline/inspect.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { badBlockLines, detectionLines, deviceLine, layoutLines } from '../device-lines.js';
 import { pageLines } from '../page-lines.js';
-import { tableLines } from '../table.js';
-
-const titled = (title: string, rows: readonly (readonly (string | number)[])[]): string[] =>
-  rows.length > 0 ? [`${title}:`, ...tableLines(rows)] : [];
-
-function romLines(rom: RomHeader | undefined): string[] {
-  if (!rom) return ['no ROM header'];
-  return [
-    `ROM header: ${rom.cpu}, ${hex(rom.physFirst, 8)}-${hex(rom.physLast, 8)}, RAM ${hex(rom.ramStart, 8)}-${hex(rom.ramEnd, 8)}`,
-    ...titled(
-      counted(rom.modules.length, 'module'),
-      rom.modules.map(({ name, size, loadAddress }) => [name, size, hex(loadAddress, 8)]),
-    ),
-    ...titled(
-      counted(rom.files.length, 'file'),
-      rom.files.map(({ name, size, compressed }) => [name, size, compressed ? 'compressed' : '']),
-    ),
-  ];
-}
+import { romFileLines, romLines } from '../rom-lines.js';
+import { tableLines, titled } from '../table.js';
 
 function installerLines(manifest: Manifest | undefined): string[] {
   if (!manifest) return [];
@@ -74,21 +56,24 @@ function describe(result: InspectResult): string[] {
         ...(result.kind === 'dump' ? detectionLines(result.detections) : []),
         ...(result.page
           ? pageLines(result.page)
-          : [...layoutLines(result.device), ...badBlockLines(result.device), ...titled('Partitions', partitions)]),
+          : [
+              ...layoutLines(result.device),
+              ...badBlockLines(result.device),
+              ...titled('Partitions', partitions),
+              ...romLines(result),
+            ]),
       ];
     }
     case 'bin':
-      return [
-        `B000FF image: start ${hex(result.start, 8)}, length ${formatBytes(result.length)}, entry ${hex(result.entry, 8)}, ${counted(result.records, 'record')}, checksums ok`,
-        ...romLines(result.rom),
-      ];
+    case 'nb0':
+    case 'manifest':
+    case 'chain-list':
+      return romFileLines(result);
     case 'hex':
     case 'srec':
       return [
         `${RECORD_FORMAT_NAMES[result.kind]} file: start ${hex(result.start, 8)}, length ${formatBytes(result.length)}, ${counted(result.bytes, 'byte')} of data${result.entry === undefined ? '' : `, entry ${hex(result.entry, 8)}`}, checksums ok`,
       ];
-    case 'nb0':
-      return [`flat image of ${formatBytes(result.length)}`, ...romLines(result.rom)];
     case 'environment':
       return [
         `U-Boot environment of ${formatBytes(result.size)}, ${result.redundant ? 'redundant' : 'single'}, ${result.bigEndian ? 'big' : 'little'}-endian`,

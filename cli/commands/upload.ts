@@ -13,6 +13,7 @@ export const run: Run = async ([image], options) => {
     .map(({ block, page }) => `error: block ${block} page ${page} is uncorrectable, and was written as read.`);
   if (uncorrectable.length > SHOWN_PAGES)
     problems.push(`and ${counted(uncorrectable.length - SHOWN_PAGES, 'more page')}, which --json lists`);
+  for (const { path, cause } of result.faults) problems.push(`error: ${path}: ${cause}`);
   return {
     result,
     lines: [

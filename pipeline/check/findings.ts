@@ -22,6 +22,8 @@ export interface BlockReport {
   readonly limit: number;
   readonly uncorrectablePages: readonly number[];
   readonly badCrc: boolean;
+  /** The files and modules of a ROM that the uncorrectable pages hit. */
+  readonly hits?: readonly string[];
 }
 
 const MAX_LISTED = 50;
@@ -52,9 +54,10 @@ export function uncorrectableMessage({
   block,
   entity,
   uncorrectablePages,
-}: Pick<BlockReport, 'block' | 'entity' | 'uncorrectablePages'>): string {
+  hits,
+}: Pick<BlockReport, 'block' | 'entity' | 'uncorrectablePages' | 'hits'>): string {
   const many = uncorrectablePages.length > 1;
-  return `block ${block} page${many ? 's' : ''} ${listNumbers(uncorrectablePages)}${entity ? ` (${entity})` : ''}: uncorrectable, with more flips than the ECC can correct.`;
+  return `block ${block} page${many ? 's' : ''} ${listNumbers(uncorrectablePages)}${entity ? ` (${entity})` : ''}: uncorrectable, with more flips than the ECC can correct.${hits ? ` That hits ${hits.join(', ')}.` : ''}`;
 }
 
 export function blockFindings(device: Device, all: readonly BlockReport[]): Finding[] {

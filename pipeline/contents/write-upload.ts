@@ -2,9 +2,9 @@
 import { closeSync, futimesSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { writeArchive } from '../../codecs/archive.js';
-import { chunksOf } from '../../codecs/bytes.js';
+import { type ByteSource, chunksOf } from '../../codecs/bytes.js';
 import { MAX_NAME_BYTES } from '../../codecs/cab/layout.js';
-import type { StoredEntry } from '../../codecs/fat/volume.js';
+import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
 import { fitPaths, type PathLimits } from '../../codecs/fitting-names.js';
 import { MAX_PATH_LENGTH, quotedName } from '../../codecs/member-path.js';
 import { ADDRESSES, RECORD_FORMAT_NAMES, type RecordFormat, recordFormatOfName } from '../../codecs/records/format.js';
@@ -24,6 +24,11 @@ import { writeRange } from './write-range.js';
 
 export const UPLOAD_FORMS = ['raw', 'processed', 'filesystem'] as const;
 
+/** Files, and the bytes that their extents count in. */
+export interface GivenVolume extends Pick<Volume, 'entries' | 'warnings'> {
+  readonly source: ByteSource;
+}
+
 export interface Upload {
   readonly range: Range;
   readonly as: (typeof UPLOAD_FORMS)[number];
@@ -31,6 +36,8 @@ export interface Upload {
   /** By default, the output's extension tells. */
   readonly archive?: 'cab' | 'zip';
   readonly records?: RecordFormat;
+  /** The files of a range that holds a ROM, and no file system. */
+  readonly rom?: GivenVolume;
 }
 
 /** Each page as it lies on the chip, followed by its SectorInfo. */
@@ -58,12 +65,17 @@ const ARCHIVE_LIMITS: Readonly<Record<'cab' | 'zip', PathLimits>> = {
 };
 
 /** For paths that must fit below each of these folders. */
-function folderLimits(folders: readonly string[]): PathLimits {
+export function folderLimits(folders: readonly string[]): PathLimits {
   const { rules, longestPath } = hostNames();
   return { rules, longestPath: longestPath - Math.max(...folders.map((path) => rules.measure(`${resolve(path)}/`))) };
 }
 
-function renamed(job: Job, entries: readonly StoredEntry[], output: string, limits: PathLimits): StoredEntry[] {
+export function renamed<Entry extends StoredEntry>(
+  job: Job,
+  entries: readonly Entry[],
+  output: string,
+  limits: PathLimits,
+): Entry[] {
   const paths = fitPaths(entries, limits, (entry, path, cause) =>
     job.warn(`${output}: the name of ${quotedName(entry.path)} ${cause}, so it is written as "${path}".`),
   );
@@ -73,11 +85,11 @@ function renamed(job: Job, entries: readonly StoredEntry[], output: string, limi
 async function writeFiles(
   job: Job,
   view: SectorView,
-  { range, output, archive }: Upload,
+  { range, output, archive, rom }: Upload,
 ): Promise<{ bytes: number; files: number }> {
-  const source = view.source(range);
-  const volume = await findVolume(source, job.options.encoding);
-  if (!volume) throw inputError('it holds no FAT or exFAT file system. Its bytes can be had as raw.');
+  const source = rom?.source ?? view.source(range);
+  const volume = rom ?? (await findVolume(source, job.options.encoding));
+  if (!volume) throw inputError('it holds no FAT or exFAT file system, and no ROM. Its bytes can be had as raw.');
   for (const warning of volume.warnings) job.warn(warning);
   const files = volume.entries.filter(({ isFolder }) => !isFolder);
   const bytes = files.reduce((total, { size }) => total + size, 0);

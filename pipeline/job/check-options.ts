@@ -12,7 +12,7 @@ const KINDS: readonly (readonly [kind: string, test: (value: unknown) => boolean
   [
     'a string',
     isText,
-    'a archive as b badBlockPolicy base board chip content ecc encoding file format from image input keys output queue report save saveFormat scenario script soc source spareLayout target units uploadDir vcd',
+    'a archive as b badBlockPolicy base board chip content cpu ecc encoding file format from image input keys output queue report save saveFormat scenario script soc source spareLayout target units uploadDir vcd',
   ],
   [
     'a whole number',
@@ -32,7 +32,7 @@ const KINDS: readonly (readonly [kind: string, test: (value: unknown) => boolean
   [
     'an object of strings',
     (value) => typeof value === 'object' && value !== null && Object.values(value).every(isText),
-    'ceFolders set',
+    'ceFolders replace set',
   ],
 ];
 

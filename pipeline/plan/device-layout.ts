@@ -6,6 +6,7 @@ import { hex } from '../../quantities.js';
 import { FIXED_BY_BASE, onlySource, unpackLimit } from '../actions/context.js';
 import { createsReadOnly } from '../actions/create-partition.js';
 import { processedLength } from '../actions/store-processed.js';
+import { rawSource } from '../actions/store-raw.js';
 import { contentsOf } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
 import { type Action, sameId, type Section, sectionsOf } from '../script/script.js';
@@ -36,7 +37,7 @@ async function autoLength(
   }
   const ref = onlySource({ name: 'length="auto"', sources: store?.sources ?? section.sources });
   const { chip } = device.hardware;
-  if (store?.name !== 'store processed') return (await setup.sources.payload(ref, values, unpackLimit(chip))).length;
+  if (store?.name !== 'store processed') return (await rawSource(setup, section.id, ref, values, chip)).length;
   return processedLength(await setup.sources.payload({ ...ref, format: 'raw' }, values, unpackLimit(chip)), chip);
 }
 

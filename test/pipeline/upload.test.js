@@ -22,7 +22,10 @@ test("a dump's partitions are found from its table, or named by a script without
     assertSameBytes(shop.read('out').subarray(0, expected.length), expected);
   }
   await refuses(upload({ image, output, target: 'p3' }), /unknown target "p3".*p1, p2/);
-  await refuses(upload({ image, output: shop.path('f'), target: 'p1', as: 'filesystem' }), /dump: p1: it holds no FAT/);
+  await refuses(
+    upload({ image, output: shop.path('f'), target: 'mbr', as: 'filesystem' }),
+    /dump: mbr: it holds no FAT/,
+  );
   chip.flip(10, 2, 2);
   shop.write('dump', chip.bytes);
   assert.deepEqual((await upload({ image, output, target: 'p1' })).uncorrectable, [{ block: 10, page: 2 }]);
