@@ -7,7 +7,7 @@ import { choose } from '../dist/choices.js';
 import { formatSize } from '../dist/quantities.js';
 import { chart, tables } from './report.js';
 
-const USUAL = ['cab', 'zip', 'build', 'small', 'tools', 'batch', 'ecc', 'blind', 'boot'];
+const USUAL = ['cab', 'zip', 'rom', 'build', 'streams', 'small', 'tools', 'batch', 'ecc', 'blind', 'boot'];
 /** `scale` writes over 100 GiB, so it runs only by name, or as part of `all`. */
 const GROUPS = [...USUAL, 'scale'];
 
