@@ -50,6 +50,11 @@ export function listNumbers(numbers: readonly number[], most = 12): string {
   );
 }
 
+/** `a, b and 3 more` */
+export function listWords(words: readonly string[], most: number): string {
+  return words.slice(0, most).join(', ') + (words.length > most ? ` and ${words.length - most} more` : '');
+}
+
 /** Data sheets count in bits, and write that `Gb`. So that spelling is no size here. */
 export const NUMBER = /^(0[xX][\da-fA-F]+|\d+)\s*(?:([kmgtKMGT])(?:[iI][bB]|B|(?<=[kmgt])b)?)?$/;
 

@@ -11,6 +11,8 @@ export interface Outcome {
   readonly lines: readonly string[];
   /** What a check found wrong. With any, the exit code is 1. They are printed even with `--quiet`. */
   readonly problems?: readonly string[];
+  /** They come before the lines, and not after. */
+  readonly startsWithProblems?: boolean;
   /** Another code than 1 for them. */
   readonly exitCode?: number;
 }

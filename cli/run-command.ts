@@ -45,16 +45,18 @@ export async function runCommand(name: string, command: Command, argv: string[])
   try {
     const options = { ...flags, signal, onProgress: quiet ? undefined : progressPrinter() } as Options;
     const { run } = (await import(`./commands/${name}.js`)) as { run: Run };
-    const { result, lines, problems = [], exitCode = EXIT_CODES.damage } = await run(operands, options, quiet || json);
+    const {
+      result,
+      lines,
+      problems = [],
+      startsWithProblems,
+      exitCode = EXIT_CODES.damage,
+    } = await run(operands, options, quiet || json);
     clearProgress();
     if (!quiet) for (const warning of result.warnings) complain('warning', warning);
+    const told = saveFormat === undefined ? lines : [...lines, `wrote ${saveFormat}`];
     if (json) printJson({ ...result, warnings: [...early, ...result.warnings] });
-    else
-      print(
-        quiet
-          ? problems
-          : [...lines, ...(flags.saveFormat === undefined ? [] : [`wrote ${flags.saveFormat}`]), ...problems],
-      );
+    else print(quiet ? problems : startsWithProblems ? [...problems, ...told] : [...told, ...problems]);
     return problems.length > 0 ? exitCode : 0;
   } catch (error) {
     clearProgress();

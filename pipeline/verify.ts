@@ -9,9 +9,11 @@ import type { ChipOptions, JobOptions, ScriptOptions, Warned } from './job/optio
 import { type BaseOption, summarise } from './plan/plan-script.js';
 import { checkBlocks } from './check/check-blocks.js';
 import { coverageFindings } from './check/coverage.js';
-import { blockFindings, bootFindings, entityFinder, placementFindings } from './check/findings.js';
+import { blockFindings, type BlockReport, bootFindings, entityFinder, placementFindings } from './check/findings.js';
+import { nextStep } from './check/next-step.js';
 import { openSnapshot, optionalScript } from './dump/open-snapshot.js';
 import type { Verification } from './check/verification.js';
+import { withVolumeHits } from './check/volume-hits.js';
 import { warnOfWrittenBadBlocks } from './dump/open-dump.js';
 import { saveFormat, type SaveFormatOption } from './dump/save-format.js';
 import { typeOf } from './job/output-names.js';
@@ -44,14 +46,19 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     const { image, checked, findings } = script
       ? await (await import('./check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
       : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
-    const { areas } = new SectorView(contentsOf(image));
+    const view = new SectorView(contentsOf(image));
+    const { areas } = view;
     const entityAt = entityFinder(image.device, areas);
     const reports = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }) => {
       const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
       return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc };
     });
     const blocks = reports.some(({ uncorrectablePages }) => uncorrectablePages.length > 0)
-      ? await (await import('./rom/damage.js')).withRomHits(job, contentsOf(image), reports)
+      ? await withVolumeHits(
+          job,
+          view,
+          await (await import('./rom/damage.js')).withRomHits(job, contentsOf(image), reports),
+        )
       : reports;
     const chain = options.boot ? (await import('./check/boot-chain.js')).followBootChain(image) : undefined;
     const made = {
@@ -70,14 +77,17 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
       ...findings,
       ...(chain ? bootFindings(chain) : []),
     ].sort((a, b) => Number(a.severity === 'warning') - Number(b.severity === 'warning'));
+    const flips = blocks.reduce((total, block) => total + block.flips, 0);
     const result: Verification = {
       ok: all.every(({ severity }) => severity !== 'error'),
+      hits: [...new Set(blocks.flatMap(({ hits }: BlockReport) => hits ?? []))],
+      advice: nextStep(all, flips),
       device: summarise(image.device, areas),
       detections: snapshot.detections,
       checks,
       programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
       programmedPages: checked.programmedPages,
-      flips: blocks.reduce((total, { flips }) => total + flips, 0),
+      flips,
       blocks,
       boot: chain?.stages ?? [],
       findings: all,

@@ -1,17 +1,12 @@
 import { verify, type VerifyResult } from '../../pipeline/verify.js';
 import { QUICK_READING } from '../../pipeline/check/findings.js';
+import { summaryOf } from '../../pipeline/check/verification.js';
 import { counted, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
 import { tableLines } from '../table.js';
 
-const SHOWN_BLOCKS = 20;
-const CHECK_NAMES: Readonly<Record<string, string>> = {
-  crc: "the file's CRCs",
-  ecc: 'ECC',
-  script: 'the contents against the script',
-  boot: 'the boot chain',
-};
+const SHOWN_BLOCKS = 10;
 
 function flipLines({ blocks }: VerifyResult): string[] {
   const flipped = blocks
@@ -34,17 +29,26 @@ export const run: Run = async ([image], options) => {
   const bad = `${counted(device.badBlocks.length, 'bad block')}${device.badBlocks.length > 0 ? ` (${listNumbers(device.badBlocks)})` : ''}`;
   const messages = (severity: string): string[] =>
     findings.filter((finding) => finding.severity === severity).map(({ message }) => `${severity}: ${message}`);
+  const head = [
+    `${image}: ${ok ? `ok${options.script === undefined ? '' : `, and it matches ${options.script}`}` : 'FAILED'}`,
+    ...tableLines(summaryOf(result).map(([title, text]) => [`${title}:`, text])),
+  ];
   const lines = [
+    ...(ok ? head : []),
+    ...messages('warning'),
+    ...(result.boot.length > 0
+      ? [
+          '',
+          ...tableLines(result.boot.filter((stage) => stage.ok).map(({ stage, message }) => [stage, message])),
+          QUICK_READING,
+        ]
+      : []),
+    '',
     deviceLine(device),
     ...detectionLines(result.detections),
     `${counted(result.programmedBlocks, 'programmed block')}, ${bad}, ${counted(result.flips, 'corrected flip')}`,
-    `checked: ${result.checks.map((check) => CHECK_NAMES[check]).join(', ') || 'nothing'}`,
     ...flipLines(result),
-    ...tableLines(result.boot.filter((stage) => stage.ok).map(({ stage, message }) => [stage, message])),
-    ...(options.boot ? [QUICK_READING] : []),
-    ...messages('warning'),
     ...(options.report === undefined ? [] : [wroteLine(options.report)]),
-    ...(ok ? [`${image}: ok${options.script === undefined ? '' : `, and it matches ${options.script}`}`] : []),
   ];
-  return { result, lines, problems: ok ? [] : [...messages('error'), `${image}: FAILED`] };
+  return { result, lines, problems: ok ? [] : [...head, ...messages('error')], startsWithProblems: true };
 };

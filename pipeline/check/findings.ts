@@ -1,6 +1,6 @@
 import { blockMap } from '../../media/block-map.js';
 import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
-import { listNumbers } from '../../quantities.js';
+import { counted, listNumbers, listWords } from '../../quantities.js';
 import type { BootChain } from './boot-stages.js';
 
 export interface Finding {
@@ -22,7 +22,7 @@ export interface BlockReport {
   readonly limit: number;
   readonly uncorrectablePages: readonly number[];
   readonly badCrc: boolean;
-  /** The files and modules of a ROM that the uncorrectable pages hit. */
+  /** The files, modules and tables that the uncorrectable pages hit. */
   readonly hits?: readonly string[];
 }
 
@@ -57,49 +57,57 @@ export function uncorrectableMessage({
   hits,
 }: Pick<BlockReport, 'block' | 'entity' | 'uncorrectablePages' | 'hits'>): string {
   const many = uncorrectablePages.length > 1;
-  return `block ${block} page${many ? 's' : ''} ${listNumbers(uncorrectablePages)}${entity ? ` (${entity})` : ''}: uncorrectable, with more flips than the ECC can correct.${hits ? ` That hits ${hits.join(', ')}.` : ''}`;
+  return `block ${block} page${many ? 's' : ''} ${listNumbers(uncorrectablePages)}${entity ? ` (${entity})` : ''}: uncorrectable, with more flips than the ECC can correct.${hits ? ` That hits ${listWords(hits, 9)}.` : ''}`;
 }
 
+/** Past this many, blocks with uncorrectable pages share a finding. */
+const MOST_APART = 8;
+
+/** Like findings are one, so that a worn chip's do not bury the others. */
 export function blockFindings(device: Device, all: readonly BlockReport[]): Finding[] {
   const { blockSize, pageSize } = device.chip;
   const map = blockMap(device);
   const isUnknown = ({ block, uncorrectablePages: [page] }: BlockReport): boolean =>
     page !== undefined && eccAt(device, map.logical(block)! * blockSize + page * pageSize) === UNKNOWN_ECC;
-  const unknown = all.filter(isUnknown).map(({ block }) => block);
-  const blocks = all.map((report) => (isUnknown(report) ? { ...report, uncorrectablePages: [] } : report));
-  const unchecked: Finding[] =
-    unknown.length === 0
-      ? []
-      : [
-          {
-            severity: 'error',
-            check: 'ecc',
-            message: `block ${listNumbers(unknown)} is not checked: its code is unknown, or it is too damaged to tell.`,
-          },
-        ];
-  const name = ({ block, entity }: BlockReport): string => `block ${block}${entity ? ` (${entity})` : ''}`;
-  const kinds: [Finding['severity'], Finding['check'], (report: BlockReport) => string | false][] = [
-    [
+  const together = (
+    severity: Finding['severity'],
+    check: Finding['check'],
+    reports: readonly BlockReport[],
+    what: string,
+  ): Finding[] => {
+    const entities = listWords([...new Set(reports.flatMap(({ entity }) => entity ?? []))], 6);
+    const count = reports.length > 3 ? `, ${counted(reports.length, 'block')} in all,` : '';
+    const message = `block ${listNumbers(reports.map(({ block }) => block))}${entities && ` (${entities})`}${count} ${what}`;
+    return reports.length > 0 ? [{ severity, check, message }] : [];
+  };
+  const failing = all.filter((report) => report.uncorrectablePages.length > 0 && !isUnknown(report));
+  const worn = all.filter(({ flips, worstStep, limit }) => flips > 0 && worstStep >= limit);
+  return [
+    ...together(
+      'error',
+      'ecc',
+      all.filter(isUnknown),
+      'is not checked: its code is unknown, or it is too damaged to tell.',
+    ),
+    ...together(
       'error',
       'crc',
-      (report) =>
-        report.badCrc && `${name(report)} fails its CRC: the file is damaged, or was changed after it was written.`,
-    ],
-    ['error', 'ecc', (report) => report.uncorrectablePages.length > 0 && uncorrectableMessage(report)],
-    [
-      'warning',
-      'ecc',
-      (report) =>
-        report.flips > 0 &&
-        report.worstStep >= report.limit &&
-        `${name(report)} is at its limit of ${report.limit} in one step: one more flip there loses data.`,
-    ],
-  ];
-  return unchecked.concat(
-    ...kinds.map(([severity, check, describe]) =>
-      capped(blocks.map(describe).flatMap((message) => (message ? [{ severity, check, message }] : []))),
+      all.filter(({ badCrc }) => badCrc),
+      'fails its CRC: the file is damaged, or was changed after it was written.',
     ),
-  );
+    ...failing
+      .slice(0, MOST_APART)
+      .map((report): Finding => ({ severity: 'error', check: 'ecc', message: uncorrectableMessage(report) })),
+    ...together('error', 'ecc', failing.slice(MOST_APART), 'has uncorrectable pages too.'),
+    ...[...new Set(worn.map(({ limit }) => limit))].flatMap((limit) =>
+      together(
+        'warning',
+        'ecc',
+        worn.filter((report) => report.limit === limit),
+        `is at its limit of ${limit} in one step: one more flip there loses data.`,
+      ),
+    ),
+  ];
 }
 
 /** Under `relocate`, the board reads a bad block that the table does not list. */

@@ -1,3 +1,4 @@
+import { listWords } from '../../quantities.js';
 import type { DeviceSummary } from '../plan/plan-script.js';
 import type { BootStage } from './boot-stages.js';
 import type { Detection } from '../dump/detection.js';
@@ -7,6 +8,10 @@ import type { BlockReport, Finding } from './findings.js';
 export interface Verification {
   /** Whether no finding is an error. */
   readonly ok: boolean;
+  /** The files, modules and tables that uncorrectable pages hit, in words. */
+  readonly hits: readonly string[];
+  /** What to do about it, if anything. */
+  readonly advice: string | undefined;
   readonly device: DeviceSummary;
   /** For a dump: its settings, and how each is known. */
   readonly detections: readonly Detection[];
@@ -20,4 +25,21 @@ export interface Verification {
   /** Empty unless it was asked for. */
   readonly boot: readonly BootStage[];
   readonly findings: readonly Finding[];
+}
+
+const CHECK_NAMES: Readonly<Record<string, string>> = {
+  crc: "the file's CRCs",
+  ecc: 'ECC',
+  script: 'the contents against the script',
+  boot: 'the boot chain',
+};
+
+/** What comes right after the verdict, wherever that is shown. */
+export function summaryOf({ checks, hits, advice }: Verification): [title: string, text: string][] {
+  const rows: [string, string | undefined][] = [
+    ['Checked', checks.map((check) => CHECK_NAMES[check]).join(', ') || 'nothing'],
+    ['Hit', listWords(hits, 20)],
+    ['Next', advice],
+  ];
+  return rows.filter((row): row is [string, string] => Boolean(row[1]));
 }

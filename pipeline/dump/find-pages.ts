@@ -1,5 +1,5 @@
 /** A dump's pages: by the named schemes if one explains them, and else by a search. */
-import { fileSource } from '../../codecs/bytes.js';
+import { type ByteSource, fileSource } from '../../codecs/bytes.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
 import { type Chip, SPARE_SIZES } from '../../media/chip.js';
@@ -7,7 +7,7 @@ import { geometryOf } from '../../media/ecc/schemes.js';
 import type { Job } from '../job/job.js';
 import { checkDump, detectPages, type FoundPages } from './detect-pages.js';
 import type { DumpFile } from './dump-file.js';
-import { type Match, matchSchemes, type PageShape } from './match-schemes.js';
+import { type Match, matchSchemes, type PageShape, shareOf, SOUND } from './match-schemes.js';
 import { type Searched, searchFormat } from './search-format.js';
 
 /** With so many varied pages and none that decodes, no block would. */
@@ -53,6 +53,18 @@ function oddShape({ fits }: Match): PageShape | undefined {
   return seams >= sampled / 2 && !SPARE_SIZES[shape.pageSize]!.includes(shape.spareSize) ? shape : undefined;
 }
 
+/** A search takes long to fail, and a wrong size is likelier than an unnamed code. */
+function requireNoOtherShape(dump: ByteSource, { pageSize, spareSize }: Settings): void {
+  const other =
+    (pageSize ?? spareSize) === undefined
+      ? undefined
+      : matchSchemes(dump, {}).fits.find((fit) => shareOf(fit) >= SOUND);
+  if (!other) return;
+  throw inputError(
+    `no known ECC scheme matches its pages at the given size, but as ${other.shape.pageSize}+${other.shape.spareSize} pages they match ${other.schemes[0]}. Leave the size out.`,
+  );
+}
+
 export async function findPages(
   job: Job,
   file: DumpFile,
@@ -70,6 +82,7 @@ export async function findPages(
   const match = (ownShape ? undefined : file.match) ?? matchSchemes(dump, stated);
   const named = (): FoundPages => detectPages(dump, stated, match);
   if (stated.ecc !== undefined || dump.size === stated.size || !isUnexplained(match)) return { pages: named() };
+  requireNoOtherShape(dump, stated);
   const searched = await searchFormat(job, file, oddShape(match) ?? stated);
   if (searched.format) return { pages: pagesOfFormat(file, stated, searched.format), searched };
   let pages;

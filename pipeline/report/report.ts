@@ -2,10 +2,10 @@
 import { basename } from 'node:path';
 import { describeChip } from '../../media/chip.js';
 import type { Image } from '../../media/image.js';
-import { counted, formatSize, hex, listNumbers } from '../../quantities.js';
+import { counted, formatSize, hex, listNumbers, listWords } from '../../quantities.js';
 import { blockChart, colourOf, escapeHtml, FAULTS, leavesOf } from './block-chart.js';
 import { QUICK_READING } from '../check/findings.js';
-import type { Verification } from '../check/verification.js';
+import { summaryOf, type Verification } from '../check/verification.js';
 
 const MAX_BLOCK_ROWS = 100;
 
@@ -17,7 +17,7 @@ h1 { font-size: 24px; margin: 0; overflow-wrap: anywhere } h2 { font-size: 17px;
 table { border-collapse: collapse; width: 100% } th, td { text-align: left; vertical-align: top; padding: 3px 14px 3px 0; border-bottom: 1px solid #e4e7eb }
 th { font-weight: 600; color: #4a535e; font-size: 13px } td { overflow-wrap: anywhere; font-variant-numeric: tabular-nums } td:first-child { white-space: nowrap }
 i { display: inline-block; width: 11px; height: 11px; margin-right: 5px } .legend span { margin-right: 16px; white-space: nowrap }
-.erased { opacity: .16 } svg { width: 100% } text { font-size: 11px; text-anchor: end; fill: #4a535e } .entity { padding-left: 18px }`;
+.summary { margin: 12px 0 } .summary th { width: 70px; font-size: 15px } .erased { opacity: .16 } svg { width: 100% } text { font-size: 11px; text-anchor: end; fill: #4a535e } .entity { padding-left: 18px }`;
 
 /** Markup that is already safe. Every other cell is text. */
 type Cell = string | number | { readonly html: string };
@@ -41,21 +41,30 @@ export function reportPage(image: Image, result: Verification): string {
   const urgency = (report: (typeof blocks)[number]): number =>
     report.badCrc || report.uncorrectablePages.length > 0 ? 2 : report.worstStep / report.limit;
   const worst = blocks.toSorted((a, b) => urgency(b) - urgency(a) || a.block - b.block).slice(0, MAX_BLOCK_ROWS);
+  const colours = [...new Set(leaves.map((entry) => colourOf(leaves, entry)))];
   const legend = [
-    ...leaves.slice(0, 16).map((entry) => swatch(colourOf(leaves, entry), entry.id)),
-    swatch(colourOf(leaves, undefined), 'erased (pale)', true),
+    ...colours.map((colour) =>
+      swatch(
+        colour,
+        listWords(
+          leaves.filter((entry) => colourOf(leaves, entry) === colour).map(({ id }) => id),
+          6,
+        ),
+      ),
+    ),
+    swatch(colourOf(leaves, undefined), leaves.length > 0 ? 'outside the layout' : 'programmed'),
+    swatch(colourOf(leaves, undefined), 'any pale colour: erased', true),
     ...FAULTS.map((fault) => swatch(fault.colour, fault.name)),
   ];
   return `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${name}: flashkiln report</title><style>${STYLE}</style></head><body>
 <h1>${name}<span class="verdict ${ok ? 'pass">passed' : 'fail">failed'}</span></h1>
+<table class="summary">${summaryOf(result)
+    .map(([title, text]) => `<tr><th>${title}</th><td>${escapeHtml(text)}</td></tr>`)
+    .join('')}</table>
 <p>${escapeHtml(`${describeChip(image.device.chip)}. ECC ${device.ecc}, spare layout ${device.spareLayout}, policy ${device.badBlockPolicy}.`)}<br>
 ${counted(result.programmedBlocks, 'programmed block')}, ${counted(result.flips, 'corrected bit')}, ${counted(device.badBlocks.length, 'bad block')}${device.badBlocks.length > 0 ? `: ${listNumbers(device.badBlocks, 24)}` : ''}.</p>
-<h2>Block map</h2>
-${svg}
-<p class="legend">${legend.map((item) => `<span>${item}</span>`).join(' ')}</p>
-<p>${blocksPerCell > 1 ? `Each cell is ${blocksPerCell} physical blocks, and shows the worst of them.` : 'Each cell is one physical block.'} Point at a cell for its details.</p>
 ${
   table(
     'Findings',
@@ -69,6 +78,10 @@ ${table(
   result.boot.map((stage) => [stage.ok ? stage.stage : status('error', stage.stage), stage.message]),
 )}
 ${result.boot.length > 0 ? `<p>${QUICK_READING}</p>` : ''}
+<h2>Block map</h2>
+${svg}
+<p class="legend">${legend.map((item) => `<span>${item}</span>`).join(' ')}</p>
+<p>${blocksPerCell > 1 ? `Each cell is ${blocksPerCell} physical blocks, and shows the worst of them.` : 'Each cell is one physical block.'} Point at a cell for its details.</p>
 ${table(
   'Layout',
   ['Region or entity', 'Type', 'Logical start', 'Size', 'ECC'],

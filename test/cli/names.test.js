@@ -64,7 +64,7 @@ test('lists add up, and a switch can be false', (t) => {
   const { images } = json(shop, `${BUILD} -o a.flash --bad-blocks 3 --bad-blocks 17 --bad-blocks @bad.txt`);
   assert.deepEqual(images[0].device.badBlocks, [3, 17, 20]);
   assert.deepEqual(json(shop, 'verify a.flash --boot=false').boot, []);
-  assert.match(shop.ok('verify a.flash --json=no --boot=TRUE'), /^checked: .*the boot chain$/m);
+  assert.match(shop.ok('verify a.flash --json=no --boot=TRUE'), /Checked: .*the boot chain$/m);
   assert.match(shop.run('verify a.flash --boot=maybe').stderr, /--boot=maybe: a switch is true or false/);
   assert.match(shop.run(`${BUILD} -o a.flash --bad-blocks 1K`).stderr, /not a block number/);
 });

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { importDump, verify } from '../../dist/index.js';
-import { board, boardScript, OS, wear } from '../support/boards.js';
+import { APPS, board, boardScript, OS, wear } from '../support/boards.js';
 import { binOf, romImage, tiLoaders } from '../support/ce-files.js';
 import { needs, tool } from '../support/environment.js';
 import { randomIntegers } from '../support/random.js';
@@ -155,4 +155,31 @@ test('the report stays small at 500,000 blocks, and Chromium shows names as text
     [dom.includes('<img'), dom.includes('&lt;img src=x&gt;'), dom.includes('>passed<')],
     [false, true, true],
   );
+});
+
+test('a worn chip gets its verdict, the files that are hit and the next step first, and like findings as one', async (t) => {
+  const shop = board(t);
+  const chip = await shop.raw();
+  for (const block of [0, 1, 2, 3, 4, 5, 8]) chip.flip(block, 1, 1);
+  const page = Array.from({ length: 256 }, (_, index) => index).find((index) =>
+    chip.data(10, index).includes(APPS['Meter/meter.exe'].subarray(4096, 4200)),
+  );
+  chip.flip(10, page, 2);
+  shop.write('dump', chip.bytes);
+  const { stdout, status } = shop.run('verify dump --boot --report r.html');
+  assert.equal(status, 1);
+  assert.match(
+    stdout,
+    /^dump: FAILED\n +Checked: +ECC, the boot chain\n +Hit: +the file "Meter\/meter.exe"\n +Next: +Read the chip twice more/,
+  );
+  assert.deepEqual(stdout.match(/^.*at its limit/gm), [
+    'warning: block 0-5, 8 (boot, p1), 7 blocks in all, is at its limit',
+  ]);
+  const html = shop.read('r.html', 'utf8');
+  assert.match(
+    html,
+    />failed<[^]*meter\.exe[^]*Read the chip twice more[^]*<h2>Findings[^]*<h2>Boot chain[^]*<h2>Block map/,
+  );
+  const legend = /<p class="legend">.*/.exec(html)[0];
+  for (const [, colour] of html.matchAll(/<rect [^>]*fill="(#\w+)"/g)) assert.ok(legend.includes(colour), colour);
 });

@@ -1,0 +1,19 @@
+/** What to do about a check's result: the first rule that applies. */
+import type { Finding } from './findings.js';
+
+const AFTER_ERROR: Readonly<Record<Finding['check'], string>> = {
+  crc: 'The file is damaged. Copy it again, or build it again.',
+  coverage: 'Give what is missing for a check, as the error says.',
+  ecc: 'Read the chip twice more, and join the reads with import --repair. What stays uncorrectable must come from another board, or from the sources.',
+  relocation: 'Copy it to a chip with export --bad-blocks, which writes a new table.',
+  script: 'Give the same --source and --set as the build had. If it still differs, build it again.',
+  boot: 'Correct the stage at which the boot stops. flashkiln boot runs the loaders, and shows what they print.',
+};
+
+export function nextStep(findings: readonly Finding[], flips: number): string | undefined {
+  const failed = (Object.keys(AFTER_ERROR) as Finding['check'][]).find((check) =>
+    findings.some((finding) => finding.severity === 'error' && finding.check === check),
+  );
+  if (failed) return AFTER_ERROR[failed];
+  return flips > 0 ? 'All flips can still be corrected. import --repair makes a clean image of it.' : undefined;
+}

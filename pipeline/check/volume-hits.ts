@@ -1,0 +1,58 @@
+/** Names the files of FAT and exFAT volumes that uncorrectable pages hit. */
+import { quotedName } from '../../codecs/member-path.js';
+import { FlashkilnError } from '../../errors.js';
+import { blockMap } from '../../media/block-map.js';
+import type { Area } from '../../media/device.js';
+import { alignDown } from '../../quantities.js';
+import type { SectorView } from '../contents/sector-view.js';
+import { findVolume } from '../contents/volume-files.js';
+import type { Job } from '../job/job.js';
+import type { BlockReport } from './findings.js';
+
+/** `note` is told of the page that holds each sector of each file, and of the volume's tables. */
+async function walkVolume(
+  job: Job,
+  view: SectorView,
+  area: Area,
+  note: (address: number | undefined, name: string) => void,
+): Promise<void> {
+  const { pageSize } = view.reader.contents.device.chip;
+  const walk = (offset: number, length: number, name: string): void => {
+    for (let at = alignDown(offset, pageSize); at < offset + length; at += pageSize)
+      note(view.locate(area.start + at), name);
+  };
+  const before = new Set(view.reader.unreadable);
+  let volume;
+  try {
+    volume = await findVolume(view.source(area), job.options.encoding);
+  } catch (error) {
+    if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
+  }
+  // Listing it has read its folders.
+  for (const address of volume ? view.reader.unreadable : [])
+    if (!before.has(address)) note(address, `the file system of ${area.id}`);
+  for (const { path, extents } of volume?.entries ?? [])
+    for (const { offset, length } of extents) walk(offset, length, `the file ${quotedName(path)}`);
+  await job.pool.pause();
+}
+
+export async function withVolumeHits(
+  job: Job,
+  view: SectorView,
+  reports: readonly BlockReport[],
+): Promise<BlockReport[]> {
+  const { device } = view.reader.contents;
+  const { blockSize, pageSize } = device.chip;
+  const map = blockMap(device);
+  const addressesOf = ({ block, uncorrectablePages }: BlockReport): number[] =>
+    uncorrectablePages.map((page) => map.logical(block)! * blockSize + page * pageSize);
+  const names = new Map(reports.flatMap(addressesOf).map((address) => [address, new Set<string>()]));
+  for (const area of [...view.areas, ...view.logicalAreas].filter(({ type }) => type === 'partition'))
+    await walkVolume(job, view, area, (address, name) => names.get(address!)?.add(name));
+  return reports.map((report) => {
+    const hits = [
+      ...new Set([...(report.hits ?? []), ...addressesOf(report).flatMap((address) => [...names.get(address)!])]),
+    ];
+    return hits.length > 0 ? { ...report, hits } : report;
+  });
+}
