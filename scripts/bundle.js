@@ -7,7 +7,7 @@ import { build } from 'esbuild';
 /** Each bundle gives its modules by their path. All state lives in `core`, and the one error class in `errors`. */
 const BUNDLES = {
   errors: ['errors.js'],
-  core: ['index.js', 'cli/run-command.js', 'workers/thread.js'],
+  core: ['index.js', 'cli/run-command.js', 'workers/thread.js', 'streams.js'],
   peripherals: ['peripherals/index.js'],
   soc: ['peripherals/soc/index.js'],
   cab: ['codecs/cab/reader.js', 'codecs/cab/writer.js'],
@@ -76,11 +76,11 @@ if (${IS_TOO_OLD}) {
   0o755,
 );
 entry('thread.js', `${REQUIRE}export default ${load('core', 'workers/thread.js')}.default;`);
-for (const [name, bundle] of [
-  ['library', 'core'],
-  ['peripherals', 'peripherals'],
+for (const [name, bundle, path] of [
+  ['library', 'core', 'index.js'],
+  ['streams', 'core', 'streams.js'],
+  ['peripherals', 'peripherals', 'peripherals/index.js'],
 ]) {
-  const [path] = BUNDLES[bundle];
   const names = Object.keys(await import(`../dist/${path}`));
   entry(
     `${name}.js`,

@@ -17,6 +17,12 @@ try {
 } catch (error) {
   console.log('one error class:', error instanceof FlashkilnError);
 }
+import { pipeline } from 'node:stream/promises';
+import { decodePages, encodePages } from 'flashkiln/streams';
+const chip = { board: 'am335x-evm', workers: 2 };
+const decoder = decodePages(chip);
+await pipeline([Buffer.alloc(2 ** 22)], encodePages({ ...chip, badBlocks: [3] }), decoder.resume());
+console.log('skipped:', decoder.result?.badBlocks.join());
 `;
 
 const npm = (cwd, ...args) =>
@@ -41,7 +47,7 @@ function use(t, specifier) {
   const compiler = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
   const node = (...args) => execFileSync(process.execPath, args, { cwd: shop.folder, encoding: 'utf8' });
   node(compiler, '--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node', 'program.ts');
-  assert.match(node('program.js'), /verified\none error class: true/);
+  assert.match(node('program.js'), /verified\none error class: true\nskipped: 3/);
 }
 
 test('from a tarball', (t) => {

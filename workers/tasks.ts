@@ -6,6 +6,8 @@ export const TASKS = {
   feed: () => import('./feed-task.js'),
   survey: () => import('./survey-task.js'),
   repair: () => import('./repair-task.js'),
+  decode: () => import('./decode-task.js'),
+  sum: () => import('./sum-task.js'),
 };
 
 export type TaskName = keyof typeof TASKS;

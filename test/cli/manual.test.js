@@ -4,6 +4,7 @@ import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import * as library from '../../dist/index.js';
+import * as streams from '../../dist/streams.js';
 import { needs, tool } from '../support/environment.js';
 import { ROOT, workshop } from '../support/workshop.js';
 
@@ -93,4 +94,9 @@ test("the manual's links lead somewhere", () => {
 test('the library exports what the manual lists, and nothing else', () => {
   const listed = [...read('docs', 'library.md').matchAll(/^\| `(\w+)` \|/gm)].map((match) => match[1]);
   assert.deepEqual(Object.keys(library).sort(), [...listed, 'FlashkilnError'].sort());
+});
+
+test('flashkiln/streams exports what the manual lists, and nothing else', () => {
+  const listed = [...read('docs', 'library.md').matchAll(/^\| `(\w+)\(\w+\??\)` \|/gm)].map((match) => match[1]);
+  assert.deepEqual(Object.keys(streams).sort(), listed.sort());
 });

@@ -1,0 +1,15 @@
+/** Adds up stretches of bytes, as the checksums of NK.bin records do. */
+import type { Range } from '../media/device.js';
+import { byteSum } from '../media/ecc/memory.js';
+import { buffer } from './buffers.js';
+
+export interface SumTask {
+  readonly bytes: Uint8Array;
+  readonly ranges: readonly Range[];
+}
+
+export function run({ bytes, ranges }: SumTask): number[] {
+  const copy = buffer('data', bytes.length);
+  copy.set(bytes);
+  return ranges.map(({ start, end }) => byteSum(copy.subarray(start, end)));
+}
