@@ -15,6 +15,7 @@ interface KernelExports {
   readonly MOST_PAGES: Address;
   isErased(start: number, length: number): number;
   byteSum(start: number, length: number): number;
+  crc32(start: number, length: number): number;
   setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;

@@ -33,3 +33,8 @@ export function isErased(bytes: Buffer): boolean {
 export function byteSum(bytes: Buffer): number {
   return kernelsOf(bytes).exports.byteSum(bytes.byteOffset, bytes.length);
 }
+
+/** The CRC-32 and the exact byte sum of an allocated buffer, or of a part of one. */
+export function checksumsOf(bytes: Buffer): { crc: number; sum: number } {
+  return { crc: kernelsOf(bytes).exports.crc32(bytes.byteOffset, bytes.length) >>> 0, sum: byteSum(bytes) };
+}

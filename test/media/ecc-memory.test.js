@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { allocate, byteSum, isErased } from '../../dist/media/ecc/memory.js';
+import { crc32 } from 'node:zlib';
+import { allocate, byteSum, checksumsOf, isErased } from '../../dist/media/ecc/memory.js';
 import { MiB } from '../../dist/quantities.js';
 import { noise } from '../support/random.js';
 
@@ -42,4 +43,26 @@ test('byteSum is exact for any length and alignment, and past 2^32', () => {
     assert.equal(byteSum(bytes), expected);
   }
   assert.equal(byteSum(large.subarray(0, 20 * MiB).fill(0xff)), 255 * 20 * MiB);
+});
+
+test("checksumsOf gives zlib's CRC for any length and alignment, and changes nothing", () => {
+  const data = noise(MiB);
+  large.set(data);
+  const around = (length) => Array.from({ length: 40 }, (_, index) => length - 20 + index);
+  const spread = Array.from({ length: 700 }, (_, index) => 17 * index);
+  for (const length of [...spread, ...[20, 304, 608, 4800, 9600, 14_400].flatMap(around), 135_168, MiB - 19]) {
+    const bytes = large.subarray(length % 19, (length % 19) + length);
+    const expected = { crc: crc32(bytes), sum: bytes.reduce((sum, byte) => sum + byte, 0) };
+    assert.deepEqual(checksumsOf(bytes), expected, `${length} bytes`);
+  }
+  assert.ok(large.subarray(0, MiB).equals(data));
+});
+
+test('checksumsOf tells constant blocks of different lengths apart', () => {
+  for (const byte of [0, 0xff]) {
+    for (const length of [528, 16_896, 135_168, 20 * MiB]) {
+      const bytes = large.subarray(0, length).fill(byte);
+      assert.deepEqual(checksumsOf(bytes), { crc: crc32(bytes), sum: byte * length });
+    }
+  }
 });

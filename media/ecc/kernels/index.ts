@@ -1,4 +1,5 @@
 // The module's exports. This folder is AssemblyScript; ../instance.ts declares the same list for TypeScript.
+export { crc32 } from './crc';
 export { correctPages, encodePages, MOST_PAGES, PAGE_FLAGS, rearrangePages, STEP_FLIPS } from './pages';
 export { byteSum, isErased } from './scan';
 export { PROGRAM } from './shape';
