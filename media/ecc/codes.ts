@@ -34,19 +34,31 @@ function conjugateClasses(polynomial: number, strength: number): Map<number, num
   return classes;
 }
 
+/**
+ * The first sum of a root's powers that is 0, found by elimination. A row has a sum in its high half, and the powers
+ * that it is made of in its low half.
+ */
+function minimalPolynomial(root: number, polynomial: number): number {
+  const rows: number[] = [];
+  for (let power = 1; ; power = multiply(power, root, polynomial)) {
+    let row = (power << 16) | (1 << rows.length);
+    for (let index = 0; index < rows.length; index++) if ((row ^ rows[index]!) < row) row ^= rows[index]!;
+    if (row >> 16 === 0) return row;
+    rows.push(row);
+  }
+}
+
 /** The product of the distinct minimal polynomials of a^1 to a^2t. */
 export function bchGenerator(polynomial: number, strength: number): bigint {
+  const classes = conjugateClasses(polynomial, strength);
   let generator = 1n;
-  for (const [exponent, size] of conjugateClasses(polynomial, strength)) {
-    let root = 1;
-    for (let count = 0; count < exponent; count++) root = multiply(root, 2, polynomial);
-    const minimal = [1];
-    for (; minimal.length <= size; root = multiply(root, root, polynomial)) {
-      minimal.push(0);
-      for (let i = minimal.length - 1; i > 0; i--) minimal[i]! ^= multiply(minimal[i - 1]!, root, polynomial);
+  for (let exponent = 1, root = 2; exponent < 2 * strength; exponent += 2, root = multiply(root, 4, polynomial)) {
+    if (!classes.has(exponent)) continue;
+    let product = 0n;
+    for (let left = minimalPolynomial(root, polynomial); left; left >>= 1, generator <<= 1n) {
+      if (left & 1) product ^= generator;
     }
-    const factor = generator;
-    generator = minimal.reduce((product, bit) => (product << 1n) ^ (bit ? factor : 0n), 0n);
+    generator = product;
   }
   return generator;
 }

@@ -20,7 +20,7 @@ function select(kernels: Kernels, layout: EccLayout): void {
 
 function countPages({ pageSize, spareSize }: EccLayout, pages: Buffer, flags: Uint8Array): number {
   const count = pages.length / (pageSize + spareSize);
-  const most = Math.min(kernelsOf(pages).exports.MOST_PAGES.value, flags.length);
+  const most = Math.min(kernelsOf(pages).pageFlags.length, flags.length);
   if (!Number.isInteger(count) || count > most) {
     throw new RangeError(
       `Expected at most ${most} whole pages of ${pageSize}+${spareSize}, not ${pages.length} bytes.`,
@@ -37,10 +37,9 @@ export function encodePages(layout: EccLayout, pages: Buffer, force: Uint8Array)
   if (layout.steps === 0) return;
   const count = countPages(layout, pages, force);
   const kernels = kernelsOf(pages);
-  const { exports, memory } = kernels;
   select(kernels, layout);
-  memory.set(force.length === count ? force : force.subarray(0, count), exports.PAGE_FLAGS.value);
-  exports.encodePages(pages.byteOffset, count);
+  kernels.pageFlags.set(force.length === count ? force : force.subarray(0, count));
+  kernels.exports.encodePages(pages.byteOffset, count);
 }
 
 /**
@@ -52,7 +51,7 @@ export function correctPages(layout: EccLayout, pages: Buffer, flips: Int8Array,
   const count = countPages(layout, pages, erased);
   const start = pages.byteOffset;
   const kernels = kernelsOf(pages);
-  const { exports, memory } = kernels;
+  const { exports, pageFlags, stepFlips } = kernels;
   if (steps === 0) {
     for (let page = 0; page < count; page++) {
       erased[page] = exports.isErased(start + page * (pageSize + spareSize), pageSize);
@@ -62,8 +61,8 @@ export function correctPages(layout: EccLayout, pages: Buffer, flips: Int8Array,
   if (flips.length < count * steps) throw new RangeError(`Expected room for ${count * steps} steps in flips.`);
   select(kernels, layout);
   exports.correctPages(start, count);
-  flips.set(new Int8Array(memory.buffer, exports.STEP_FLIPS.value, count * steps));
-  erased.set(new Uint8Array(memory.buffer, exports.PAGE_FLAGS.value, count));
+  flips.set(stepFlips.subarray(0, count * steps));
+  erased.set(pageFlags.subarray(0, count));
 }
 
 /** Other buffers pass through this one. */

@@ -33,11 +33,14 @@ export interface Kernels {
   readonly exports: KernelExports;
   /** The whole memory. It cannot grow, so views of it stay valid. */
   readonly memory: Buffer;
+  /** Views of PAGE_FLAGS and STEP_FLIPS. Reading an exported address is a slow call, which small blocks would feel. */
+  readonly pageFlags: Uint8Array;
+  readonly stepFlips: Int8Array;
 }
 
 const WASM_PAGE = 64 * KiB;
 /** More than the kernels' tables take. */
-const TABLE_ROOM = 16 * MiB;
+const TABLE_ROOM = 18 * MiB;
 
 let compiled: object | undefined;
 const instances = new Map<ArrayBufferLike, Kernels>();
@@ -48,7 +51,12 @@ export function instantiate(room: number): Kernels {
   const pages = alignUp(TABLE_ROOM + room, WASM_PAGE) / WASM_PAGE;
   const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
   const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
-  const kernels = { exports, memory: Buffer.from(memory.buffer) };
+  const kernels = {
+    exports,
+    memory: Buffer.from(memory.buffer),
+    pageFlags: new Uint8Array(memory.buffer, exports.PAGE_FLAGS.value, exports.MOST_PAGES.value),
+    stepFlips: new Int8Array(memory.buffer, exports.STEP_FLIPS.value),
+  };
   instances.set(memory.buffer, kernels);
   return kernels;
 }

@@ -9,7 +9,7 @@ import { type BitRun, bitsIn, byteRun, bytesOf, endOf, joined, union, within } f
 const KINDS = ['hamming', 'bch', 'rs'];
 const SHAPE_SIZE = 4 * 26;
 const STEP_SIZE = 4 * 9;
-const GROUP_SIZE = 4 * 11;
+const GROUP_SIZE = 4 * 12;
 const SLOT_SIZE = 208;
 const CODE_ROOM = 160;
 /** A kernel hides its latency with about so many steps in flight. */
@@ -95,6 +95,7 @@ function usedBits(code: Code): string {
 export function compileFormat(format: Format, base: number): Buffer {
   const { code, order, xor, steps } = format;
   const groups = groupSteps(steps);
+  const bits = codeBits(code);
   const batchPages = Math.ceil(STEPS_IN_FLIGHT / Math.max(...groups.map(({ length }) => length)));
   const firstStep = base + SHAPE_SIZE;
   const firstGroup = firstStep + steps.length * STEP_SIZE;
@@ -120,8 +121,9 @@ export function compileFormat(format: Format, base: number): Buffer {
     const { bytes, leadingBits } = windowOf(code, coverBits);
     const leadingMask = tail.bytes(packBits('0'.repeat(leadingBits).padEnd(128, '1'), order));
     const stepRange = [start, start + group.length * STEP_SIZE, group.length * SLOT_SIZE];
-    const strides = [strideOf(group.map((step) => windowAt(code, step))), strideOf(group.map(parityAt))];
-    return [...stepRange, ...strides, coverBits, bytes, leadingBits, leadingMask, tail.bytes(mask, CODE_ROOM), 0];
+    const windowStride = strideOf(group.map((step) => windowAt(code, step)));
+    const masks = [leadingMask, tail.bytes(mask, CODE_ROOM)];
+    return [...stepRange, windowStride, coverBits, bytes, leadingBits, ...masks, 0, 0, 0];
   });
 
   const { data, surplus, others } = partsOf(format);
@@ -133,9 +135,9 @@ export function compileFormat(format: Format, base: number): Buffer {
     strengthOf(code),
     'poly' in code ? Number(code.poly) : 0,
     Number(code.kind === 'rs' && code.first === 'high'),
-    codeBits(code),
-    bchStateBits(codeBits(code)) / 8,
-    idleBits(codeBits(code)) >> 3,
+    bits,
+    bchStateBits(bits) / 8,
+    idleBits(bits) >> 3,
     Math.ceil(bitsIn(steps[0]!.parity) / 8),
     tail.bytes(packBits(usedBits(code), order), CODE_ROOM),
     tail.bytes(kernelParameters(code, order)),

@@ -4,6 +4,7 @@
 // Under a raw code an erased step is no codeword, but can lie close to one, so the two readings may compete.
 //
 // Where steps share bits, one's repair can bring another within reach. A flip counts for the step that repairs it.
+import { holdsCodes } from './pieces';
 import { areRunsErased, countRunZeros, fillRuns, flipInRuns } from './runs';
 import { MOST_STEPS, shape, SLOTS, Step, stepAt, WRONG_BITS } from './shape';
 import { computeStep, countParityZeros, eraseCode, locate } from './steps';
@@ -99,7 +100,9 @@ export function correctPage(page: usize, place: usize, flips: usize): bool {
     const zeros = inline.always(countStepZeros(page, inline.always(stepAt(index))));
     store<i32>(4 * index, zeros, ZEROS);
     if (zeros <= shape.strength) blank++;
+    store<i8>(flips + index, 0);
   }
+  if (blank === 0 && inline.always(holdsCodes(page, place))) return false;
   let isStale = false;
   for (let index: usize = 0; index < steps; index++) {
     const step = inline.always(stepAt(index));

@@ -1,10 +1,11 @@
 // The loops over pages. They take the pages that need work a batch at a time, so that the kernels have many steps to
 // interleave whatever the page size.
 import { correctPage } from './correction';
-import { areRunsErased, copyBytes, fillRuns, gather, scatter } from './runs';
+import { writePieces } from './pieces';
+import { areRunsErased, fillRuns, gather, scatter } from './runs';
 import { isErased } from './scan';
-import { Group, GROUP_SIZE, MOST_STEPS, shape, SLOT_SIZE, SLOTS, PAGE_COPY, Step, STEP_SIZE, stepAt } from './shape';
-import { computeGroup, computeStep, writeParity } from './steps';
+import { Group, GROUP_SIZE, MOST_STEPS, shape, SLOTS, PAGE_COPY, stepAt } from './shape';
+import { computeGroup, computeStep } from './steps';
 
 export const MOST_PAGES: usize = 16384;
 /** A byte a page: "force" going into `encodePages`, "erased" coming out of `correctPages`. */
@@ -15,36 +16,10 @@ export const STEP_FLIPS = memory.data(<i32>(MOST_PAGES * MOST_STEPS), 16);
 /** The addresses of a batch's pages. */
 const BATCH = memory.data(4 * 16, 16);
 
-/** For a group whose parities are evenly spaced. It is inlined for Hamming's usual size, where a step is short work. */
-function writeEvenly(group: Group, end: usize, bytes: usize): void {
-  const first = changetype<Step>(group.firstStep);
-  const start = first.parityAt;
-  const stride = group.parityStride;
-  const slotStride = group.slotStride;
-  for (let entry = BATCH, slot = SLOTS + first.slot; entry < end; entry += 4) {
-    for (let at = load<usize>(entry) + start, stop = slot + slotStride; slot < stop; slot += SLOT_SIZE, at += stride) {
-      inline.always(copyBytes(at, slot, bytes));
-    }
-  }
-}
-
-function writeEach(group: Group, end: usize): void {
-  const bytes = shape.parityBytes;
-  for (let entry = BATCH, slot = SLOTS + changetype<Step>(group.firstStep).slot; entry < end; entry += 4) {
-    for (let at = group.firstStep; at < group.endStep; at += STEP_SIZE, slot += SLOT_SIZE) {
-      inline.always(writeParity(load<usize>(entry), changetype<Step>(at), slot, bytes));
-    }
-  }
-}
-
 function encodeBatch(end: usize): void {
-  const bytes = shape.parityBytes;
-  for (let record = shape.firstGroup; record < shape.endGroup; record += GROUP_SIZE) {
-    const group = changetype<Group>(record);
-    computeGroup(group, BATCH, end);
-    if (!group.parityStride) writeEach(group, end);
-    else if (bytes === 3) inline.always(writeEvenly(group, end, 3));
-    else writeEvenly(group, end, bytes);
+  for (let group = shape.firstGroup; group < shape.endGroup; group += GROUP_SIZE) {
+    computeGroup(changetype<Group>(group), BATCH, end);
+    writePieces(changetype<Group>(group), BATCH, end);
   }
 }
 
@@ -54,7 +29,7 @@ function encodeSpareSteps(page: usize): void {
     const step = stepAt(index);
     if (step.hasData || areRunsErased(page, step.coverRuns)) continue;
     computeStep(page, step, SLOTS);
-    writeParity(page, step, SLOTS, shape.parityBytes);
+    scatter(page, step.parityRuns, SLOTS);
   }
 }
 

@@ -23,7 +23,7 @@ function after(end: i32): u32 {
 }
 
 /** At least one byte. `memory.copy` leaves WebAssembly, which costs more than a short copy does. */
-export function copyBytes(to: usize, from: usize, count: usize): void {
+function copyBytes(to: usize, from: usize, count: usize): void {
   if (count < 4) {
     if (count > 1) store<u16>(to, load<u16>(from));
     store<u8>(to + count - 1, load<u8>(from + count - 1));
@@ -48,22 +48,23 @@ function swapNibbles(bytes: v128): v128 {
   return inline.always(funnel(bytes, bytes, 4, i8x16.splat(-16)));
 }
 
-/** Copies bytes that start `skip` bits into the byte at `from`. */
-function copyShifted(to: usize, from: usize, skip: i32, count: usize): void {
+/** The 16 bytes that start `skip` bits into the byte at `from`. */
+export function shiftedBytes(from: usize, skip: i32): v128 {
   // With the low bit first, the later byte holds the higher bits. The nibble order is the high bit first, swapped.
   const isLowFirst = shape.order === 0;
-  const isNibble = shape.order === 3;
-  const high = from + usize(isLowFirst);
-  const low = from + usize(!isLowFirst);
+  const high = v128.load(from + usize(isLowFirst));
+  const low = v128.load(from + usize(!isLowFirst));
   const shift = isLowFirst ? 8 - skip : skip;
   const kept = i8x16.splat(<i8>(0xff << shift));
+  if (shape.order !== 3) return inline.always(funnel(high, low, shift, kept));
+  return swapNibbles(funnel(swapNibbles(high), swapNibbles(low), shift, kept));
+}
+
+function copyShifted(to: usize, from: usize, skip: i32, count: usize): void {
   const target = count < 16 ? SHORT_COPY : to;
   const last = max<usize>(count, 16) - 16;
   for (let at: usize = 0; ; at = min(at + 16, last)) {
-    const a = v128.load(high + at);
-    const b = v128.load(low + at);
-    if (isNibble) v128.store(target + at, swapNibbles(funnel(swapNibbles(a), swapNibbles(b), shift, kept)));
-    else v128.store(target + at, inline.always(funnel(a, b, shift, kept)));
+    v128.store(target + at, inline.always(shiftedBytes(from + at, skip)));
     if (at === last) break;
   }
   if (count < 16) inline.always(copyBytes(to, SHORT_COPY, count));
@@ -102,21 +103,30 @@ export function scatter(page: usize, runs: usize, from: usize): void {
   }
 }
 
+function fillRun(page: usize, at: i32, end: i32, byte: u8): void {
+  const first = page + (at >> 3);
+  const last = page + ((end - 1) >> 3);
+  if (first === last) {
+    inline.always(restore(first, ~(before(at) | after(end)), byte));
+    return;
+  }
+  inline.always(restore(first, ~before(at), byte));
+  inline.always(restore(last, ~after(end), byte));
+  if (last - first > 1) memory.fill(first + 1, byte, last - first - 1);
+}
+
 /** `byte` is 0 or 0xFF. */
 export function fillRuns(page: usize, runs: usize, byte: u8): void {
   for (let run = runs; load<i32>(run, 4); run += 8) {
-    const at = load<i32>(run);
-    const end = at + load<i32>(run, 4);
-    const first = page + (at >> 3);
-    const last = page + ((end - 1) >> 3);
-    if (first === last) {
-      inline.always(restore(first, ~(before(at) | after(end)), byte));
-      continue;
-    }
-    inline.always(restore(first, ~before(at), byte));
-    inline.always(restore(last, ~after(end), byte));
-    if (last - first > 1) memory.fill(first + 1, byte, last - first - 1);
+    inline.always(fillRun(page, load<i32>(run), load<i32>(run) + load<i32>(run, 4), byte));
   }
+}
+
+/** A vector with one run of bits set. */
+export function maskOfBits(at: i32, length: i32): v128 {
+  v128.store(SHORT_COPY, i32x4.splat(0));
+  fillRun(SHORT_COPY, at, at + length, 0xff);
+  return v128.load(SHORT_COPY);
 }
 
 /** The zero bits in the runs. Counting stops once it has passed `limit`. */

@@ -36,8 +36,6 @@ export class Group {
   slotStride!: usize;
   /** From one step's window to the next, if all are read in place and evenly spaced. Else 0. */
   windowStride!: usize;
-  /** The same for their parities, if each is one run of whole bytes. */
-  parityStride!: usize;
   coverBits!: i32;
   /** The bytes that the kernel reads, and the bits in them before the cover. */
   window!: usize;
@@ -46,8 +44,10 @@ export class Group {
   leadingMask!: usize;
   /** The address of what is XORed onto every code. */
   mask!: usize;
-  /** Whether an erased step is a codeword. The kernels work that out. */
+  /** The kernels work out the rest. Whether an erased step is a codeword: */
   isMasked!: u32;
+  firstPiece!: usize;
+  endPiece!: usize;
 }
 export const GROUP_SIZE: usize = offsetof<Group>();
 

@@ -2,8 +2,9 @@
 import { bchCodes, setBch } from './bch';
 import { bchLocate } from './bch-decoder';
 import { hammingCodes, hammingLocate, setHamming } from './hamming';
+import { cutPieces } from './pieces';
 import { reedSolomonCodes, reedSolomonLocate, setReedSolomon } from './reed-solomon';
-import { copyBytes, gather, scatter, setOrder } from './runs';
+import { gather, scatter, setOrder } from './runs';
 import {
   BCH,
   CODE_ROOM,
@@ -75,12 +76,6 @@ export function computeStep(page: usize, step: Step, slot: usize): void {
   runKernel(step.group, slot, slot + SLOT_SIZE);
 }
 
-export function writeParity(page: usize, step: Step, code: usize, bytes: usize): void {
-  const at = step.parityAt;
-  if (at >= 0) inline.always(copyBytes(page + at, code, bytes));
-  else scatter(page, step.parityRuns, code);
-}
-
 /** The address of the stored parity, in one piece. */
 function readParity(page: usize, step: Step): usize {
   if (step.parityAt >= 0) return page + step.parityAt;
@@ -94,7 +89,7 @@ export function eraseCode(page: usize, step: Step): void {
   for (let at: usize = 0; at < shape.parityBytes; at += 16) {
     v128.store(STORED + at, v128.or(v128.load(stored + at), v128.load(shape.usedBits + at)));
   }
-  writeParity(page, step, STORED, shape.parityBytes);
+  scatter(page, step.parityRuns, STORED);
 }
 
 function countUsedZeros(code: usize): i32 {
@@ -128,6 +123,7 @@ export function locate(page: usize, step: Step, code: usize): i32 {
 /** Builds the tables for the format in PROGRAM. The mask for erased steps is the complement of such a step's code. */
 export function setFormat(): void {
   setOrder();
+  cutPieces();
   if (shape.kind === HAMMING) setHamming();
   else if (shape.kind === BCH) setBch();
   else setReedSolomon();
