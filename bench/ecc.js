@@ -3,8 +3,9 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { correctPages, encodePages, toRaw } from '../dist/media/ecc/engine.js';
-import { allocate } from '../dist/media/ecc/memory.js';
+import { allocate, checksumsOf } from '../dist/media/ecc/memory.js';
 import { readDescriptor } from '../dist/media/ecc/read-descriptor.js';
 import { resolveEcc } from '../dist/media/ecc/schemes.js';
 import { MiB } from '../dist/quantities.js';
@@ -38,7 +39,7 @@ function unnamed(t, stepSize, mebibytes) {
 
 // prettier-ignore
 const CASES = [
-  { title: 'BCH8 encode',                  peer: BCH,     target: 3,   scheme: 'linux-bch8',        spareSize: 64,  mode: 'encode', mebibytes: 64 },
+  { title: 'BCH8 encode',                  peer: BCH,     target: 4,   scheme: 'linux-bch8',        spareSize: 64,  mode: 'encode', mebibytes: 64 },
   { title: 'BCH4 encode',                  peer: BCH,     target: 2,   scheme: 'linux-bch4',        spareSize: 64,  mode: 'encode', mebibytes: 64 },
   { title: 'BCH16 encode',                 peer: BCH,     target: 2,   scheme: 'linux-bch16',       spareSize: 128, mode: 'encode', mebibytes: 32 },
   { title: 'BCH24 encode',                 peer: BCH,     target: 2,   scheme: 'linux-bch24',       spareSize: 128, mode: 'encode', mebibytes: 32 },
@@ -129,13 +130,29 @@ function measure({ scheme, spareSize, mode, mebibytes }, folder) {
   return { ours: ours.slice(1), theirs: theirs.slice(1) };
 }
 
+/** `turn` gives our seconds and theirs. The first turn lets V8 optimise. */
+function inTurns(turn) {
+  const turns = Array.from({ length: RUNS + 1 }, turn).slice(1);
+  return { ours: turns.map(([ours]) => ours), theirs: turns.map(([, theirs]) => theirs) };
+}
+
 function measureBesidePlain(scheme) {
   const layouts = [scheme, PLAIN.scheme].map((name) => resolveEcc(name, PAGE_SIZE, PLAIN.spareSize));
   const { pages, wrongBits } = prepare(layouts[1], 'encode');
-  const turns = Array.from({ length: RUNS + 1 }, () =>
+  return inTurns(() =>
     layouts.map((layout) => timeOurs(layout, 'encode', roundsFor(PLAIN.mebibytes), pages, wrongBits).seconds),
-  ).slice(1);
-  return { ours: turns.map(([ours]) => ours), theirs: turns.map(([, theirs]) => theirs) };
+  );
+}
+
+function measureChecksums(mebibytes) {
+  const block = allocate(BLOCK_PAGES * PAGE_SIZE).fill(noise(BLOCK_PAGES * PAGE_SIZE));
+  assert.equal(checksumsOf(block).crc, crc32(block));
+  const time = (checksum) => {
+    const start = cpuSeconds();
+    for (let done = 0; done < mebibytes * MiB; done += block.length) checksum(block);
+    return cpuSeconds() - start;
+  };
+  return inTurns(() => [time(checksumsOf), time(crc32)]);
 }
 
 /** Gives a row for each case: the seconds of each run, and the wanted ratio of theirs to ours. */
@@ -151,5 +168,6 @@ export function run(folder) {
     target: PLAIN.target,
     ...measureBesidePlain(scheme),
   }));
-  return [...besideLinux, ...besidePlain];
+  const checksums = { work: 'CRC-32 and byte sum, 256 MiB', peer: 'zlib.crc32', target: 2, ...measureChecksums(256) };
+  return [...besideLinux, ...besidePlain, checksums];
 }

@@ -1,5 +1,6 @@
 import { inputError } from '../errors.js';
 import { formatBytes, formatSize, GiB, MiB } from '../quantities.js';
+import { isAllocated, kernelsOf } from './ecc/instance.js';
 
 /** The shape of a flash chip. Page and block sizes count data bytes; "raw" sizes add the spare. */
 export interface Chip {
@@ -82,22 +83,26 @@ export function fillBadBlock(chip: Chip, raw: Uint8Array): void {
   for (const offset of markerOffsets(chip)) raw[chip.pageSize + offset] = 0;
 }
 
-/** Copies the data of a raw block's pages together. `data` may be the start of `raw` itself. */
-export function gatherData(chip: Chip, raw: Uint8Array, data: Uint8Array): void {
-  const memory = new Uint8Array(raw.buffer);
-  for (let page = 0; page < pagesPerBlock(chip); page++) {
-    const from = raw.byteOffset + page * rawPageSize(chip);
-    memory.copyWithin(data.byteOffset + page * chip.pageSize, from, from + chip.pageSize);
+/** Within one memory from `allocate` a kernel does it, in half the time or less. */
+function copyPages(chip: Chip, to: Uint8Array, toStride: number, from: Uint8Array, fromStride: number): void {
+  const count = pagesPerBlock(chip);
+  if (to.buffer === from.buffer && isAllocated(to)) {
+    kernelsOf(to).exports.copyPages(to.byteOffset, toStride, from.byteOffset, fromStride, chip.pageSize, count);
+    return;
+  }
+  for (let page = 0; page < count; page++) {
+    to.set(from.subarray(page * fromStride, page * fromStride + chip.pageSize), page * toStride);
   }
 }
 
-/** The reverse of `gatherData`. Both take views of one memory, so that no page needs a view of its own. */
+/** Copies the data of a raw block's pages together. `data` may be the start of `raw` itself. */
+export function gatherData(chip: Chip, raw: Uint8Array, data: Uint8Array): void {
+  copyPages(chip, data, chip.pageSize, raw, rawPageSize(chip));
+}
+
+/** The reverse of `gatherData`, for buffers that do not overlap. */
 export function spreadData(chip: Chip, data: Uint8Array, raw: Uint8Array): void {
-  const memory = new Uint8Array(raw.buffer);
-  for (let page = 0; page < pagesPerBlock(chip); page++) {
-    const from = data.byteOffset + page * chip.pageSize;
-    memory.copyWithin(raw.byteOffset + page * rawPageSize(chip), from, from + chip.pageSize);
-  }
+  copyPages(chip, raw, rawPageSize(chip), data, chip.pageSize);
 }
 
 export function describeChip(chip: Chip): string {

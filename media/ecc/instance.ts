@@ -15,7 +15,9 @@ interface KernelExports {
   readonly MOST_PAGES: Address;
   isErased(start: number, length: number): number;
   byteSum(start: number, length: number): number;
-  crc32(start: number, length: number): number;
+  checksums(start: number, length: number): number;
+  lastSum(): number;
+  copyPages(to: number, toStride: number, from: number, fromStride: number, size: number, count: number): void;
   setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;
@@ -61,10 +63,10 @@ export function instantiate(room: number): Kernels {
   return kernels;
 }
 
-export const isAllocated = (bytes: Buffer): boolean => instances.has(bytes.buffer);
+export const isAllocated = (bytes: Uint8Array): boolean => instances.has(bytes.buffer);
 
 /** The instance that sees these bytes, at their `byteOffset`. */
-export function kernelsOf(bytes: Buffer): Kernels {
+export function kernelsOf(bytes: Uint8Array): Kernels {
   const kernels = instances.get(bytes.buffer);
   if (!kernels) throw new TypeError('The buffer must come from allocate().');
   return kernels;

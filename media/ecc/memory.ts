@@ -36,5 +36,6 @@ export function byteSum(bytes: Buffer): number {
 
 /** The CRC-32 and the exact byte sum of an allocated buffer, or of a part of one. */
 export function checksumsOf(bytes: Buffer): { crc: number; sum: number } {
-  return { crc: kernelsOf(bytes).exports.crc32(bytes.byteOffset, bytes.length) >>> 0, sum: byteSum(bytes) };
+  const { exports } = kernelsOf(bytes);
+  return { crc: exports.checksums(bytes.byteOffset, bytes.length) >>> 0, sum: exports.lastSum() };
 }

@@ -13,7 +13,8 @@ const GROUP_SIZE = 4 * 12;
 const SLOT_SIZE = 208;
 const CODE_ROOM = 160;
 /** A kernel hides its latency with about so many steps in flight. */
-const STEPS_IN_FLIGHT = 16;
+const STEPS_IN_FLIGHT = 32;
+const MOST_BATCH_PAGES = 16;
 
 /** What follows the records: the lists and tables that they point to. */
 class Tail {
@@ -96,7 +97,8 @@ export function compileFormat(format: Format, base: number): Buffer {
   const { code, order, xor, steps } = format;
   const groups = groupSteps(steps);
   const bits = codeBits(code);
-  const batchPages = Math.ceil(STEPS_IN_FLIGHT / Math.max(...groups.map(({ length }) => length)));
+  const largestGroup = Math.max(...groups.map(({ length }) => length));
+  const batchPages = Math.min(Math.ceil(STEPS_IN_FLIGHT / largestGroup), MOST_BATCH_PAGES);
   const firstStep = base + SHAPE_SIZE;
   const firstGroup = firstStep + steps.length * STEP_SIZE;
   const endGroup = firstGroup + groups.length * GROUP_SIZE;

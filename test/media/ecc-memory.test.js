@@ -58,7 +58,7 @@ test("checksumsOf gives zlib's CRC for any length and alignment, and changes not
   assert.ok(large.subarray(0, MiB).equals(data));
 });
 
-test('checksumsOf tells constant blocks of different lengths apart', () => {
+test('checksumsOf is exact on constant blocks, and past a sum of 2^32', () => {
   for (const byte of [0, 0xff]) {
     for (const length of [528, 16_896, 135_168, 20 * MiB]) {
       const bytes = large.subarray(0, length).fill(byte);

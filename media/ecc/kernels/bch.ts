@@ -75,22 +75,24 @@ function offsetAt(at: usize): usize {
   return load<u16>(at, SLOT_SCRATCH);
 }
 
-/** The sums for two neighbouring bytes of each four, combined. One load brings two offsets. */
-function sumPairs(at: usize): v128 {
-  const p = load<u32>(at, SLOT_SCRATCH);
-  const q = load<u32>(at, SLOT_SCRATCH + 8);
-  const r = load<u32>(at, SLOT_SCRATCH + 16);
-  const s = load<u32>(at, SLOT_SCRATCH + 24);
+/** The sums for two neighbouring bytes of each four, combined. Each word has two offsets. */
+function sumPairs(p: u32, q: u32, r: u32, s: u32): v128 {
   const first = sum<OneVector>(p & 0xffff, q & 0xffff, r & 0xffff, s & 0xffff);
   return v128.xor(moveUp(first, first), sum<OneVector>(p >> 16, q >> 16, r >> 16, s >> 16));
 }
 
 /** Folds the bytes in the scratch, and gives a state of one vector. Only zeros leave its top, so it can rotate. */
 function foldNarrow(slot: usize): v128 {
-  const first = inline.always(sumPairs(slot));
+  // Loads are what limits the fold, so each brings four offsets.
+  const p = load<u64>(slot, SLOT_SCRATCH);
+  const q = load<u64>(slot, SLOT_SCRATCH + 8);
+  const r = load<u64>(slot, SLOT_SCRATCH + 16);
+  const s = load<u64>(slot, SLOT_SCRATCH + 24);
+  const first = inline.always(sumPairs(<u32>p, <u32>q, <u32>r, <u32>s));
   // Nothing reads this. Without it V8 does all 16 look-ups before the first XOR, and runs out of registers.
   v128.store(slot, first);
-  return v128.xor(i16x8.shuffle(first, first, 1, 2, 3, 4, 5, 6, 7, 0), inline.always(sumPairs(slot + 4)));
+  const second = inline.always(sumPairs(<u32>(p >> 32), <u32>(q >> 32), <u32>(r >> 32), <u32>(s >> 32)));
+  return v128.xor(i16x8.shuffle(first, first, 1, 2, 3, 4, 5, 6, 7, 0), second);
 }
 
 /** The same for a state of two or three vectors. Gives the first; the others stay in the slot. */

@@ -1,7 +1,7 @@
 // The module's exports. This folder is AssemblyScript; ../instance.ts declares the same list for TypeScript.
-export { crc32 } from './crc';
-export { correctPages, encodePages, MOST_PAGES, PAGE_FLAGS, rearrangePages, STEP_FLIPS } from './pages';
-export { byteSum, isErased } from './scan';
+export { byteSum, checksums, lastSum } from './checksums';
+export { copyPages, correctPages, encodePages, MOST_PAGES, PAGE_FLAGS, rearrangePages, STEP_FLIPS } from './pages';
+export { isErased } from './scan';
 export { PROGRAM } from './shape';
 export { setFormat } from './steps';
 

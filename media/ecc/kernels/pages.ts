@@ -108,3 +108,8 @@ export function rearrangePages(start: usize, count: usize, toPlain: bool): void 
     }
   }
 }
+
+/** Copies `size` bytes of each page, from the first page to the last. */
+export function copyPages(to: usize, toStride: usize, from: usize, fromStride: usize, size: usize, count: usize): void {
+  for (let page: usize = 0; page < count; page++) memory.copy(to + page * toStride, from + page * fromStride, size);
+}
