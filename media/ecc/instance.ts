@@ -15,6 +15,9 @@ interface KernelExports {
   readonly MOST_PAGES: Address;
   isErased(start: number, length: number): number;
   byteSum(start: number, length: number): number;
+  checksums(start: number, length: number): number;
+  lastSum(): number;
+  copyPages(to: number, toStride: number, from: number, fromStride: number, size: number, count: number): void;
   setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;
@@ -32,11 +35,14 @@ export interface Kernels {
   readonly exports: KernelExports;
   /** The whole memory. It cannot grow, so views of it stay valid. */
   readonly memory: Buffer;
+  /** Views of PAGE_FLAGS and STEP_FLIPS. Reading an exported address is a slow call, which small blocks would feel. */
+  readonly pageFlags: Uint8Array;
+  readonly stepFlips: Int8Array;
 }
 
 const WASM_PAGE = 64 * KiB;
 /** More than the kernels' tables take. */
-const TABLE_ROOM = 16 * MiB;
+const TABLE_ROOM = 18 * MiB;
 
 let compiled: object | undefined;
 const instances = new Map<ArrayBufferLike, Kernels>();
@@ -47,15 +53,20 @@ export function instantiate(room: number): Kernels {
   const pages = alignUp(TABLE_ROOM + room, WASM_PAGE) / WASM_PAGE;
   const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
   const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
-  const kernels = { exports, memory: Buffer.from(memory.buffer) };
+  const kernels = {
+    exports,
+    memory: Buffer.from(memory.buffer),
+    pageFlags: new Uint8Array(memory.buffer, exports.PAGE_FLAGS.value, exports.MOST_PAGES.value),
+    stepFlips: new Int8Array(memory.buffer, exports.STEP_FLIPS.value),
+  };
   instances.set(memory.buffer, kernels);
   return kernels;
 }
 
-export const isAllocated = (bytes: Buffer): boolean => instances.has(bytes.buffer);
+export const isAllocated = (bytes: Uint8Array): boolean => instances.has(bytes.buffer);
 
 /** The instance that sees these bytes, at their `byteOffset`. */
-export function kernelsOf(bytes: Buffer): Kernels {
+export function kernelsOf(bytes: Uint8Array): Kernels {
   const kernels = instances.get(bytes.buffer);
   if (!kernels) throw new TypeError('The buffer must come from allocate().');
   return kernels;
