@@ -1,8 +1,7 @@
 /** Puts a task's finished blocks one after another into the memory that it was given. */
-import { crc32 } from 'node:zlib';
 import type { Checksums } from '../media/block-table.js';
 import { type Chip, pagesPerBlock, rawPageSize } from '../media/chip.js';
-import { byteSum, isErased } from '../media/ecc/memory.js';
+import { checksumsOf, isErased } from '../media/ecc/memory.js';
 import { pageMapSize } from '../media/table-formats.js';
 
 export type ImageFormat = 'flash' | 'raw' | 'data';
@@ -37,7 +36,7 @@ export class BlockPacker {
 
   private checksums(bytes: Buffer): Checksums {
     const started = performance.now();
-    const checksums = { crc: crc32(bytes), sum: byteSum(bytes) };
+    const checksums = checksumsOf(bytes);
     this.checksumMilliseconds += performance.now() - started;
     return checksums;
   }

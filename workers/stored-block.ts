@@ -5,6 +5,8 @@ import { explained, placed } from '../errors.js';
 import { type Chip, MAX_PAGES_PER_BLOCK, pagesPerBlock, rawPageSize } from '../media/chip.js';
 import { eccRuns, type PageRules, UNKNOWN_ECC } from '../media/device.js';
 import { correctPages, toPlain } from '../media/ecc/engine.js';
+import { isAllocated } from '../media/ecc/instance.js';
+import { checksumsOf } from '../media/ecc/memory.js';
 import { damaged } from '../media/image-header.js';
 import { pageOf, type StoredBlock } from '../media/image.js';
 import { distrustChance } from './doubt.js';
@@ -32,7 +34,7 @@ export function readRaw(stored: StoredBlock, raw: Buffer): void {
 }
 
 export const passesCrc = (stored: StoredBlock, raw: Buffer): boolean =>
-  stored.crc === undefined || crc32(raw) === stored.crc;
+  stored.crc === undefined || (isAllocated(raw) ? checksumsOf(raw).crc : crc32(raw)) === stored.crc;
 
 export function readIntact(stored: StoredBlock, raw: Buffer): void {
   readRaw(stored, raw);

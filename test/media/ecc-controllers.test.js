@@ -152,8 +152,15 @@ test('every row that fits a geometry gives a valid descriptor', () => {
 
 test('detection gets each format once', () => {
   const names = schemesToTry(2048, 64);
-  const wanted = ['linux-bch8', 'marvell-bch16-2048', 'gpmi-bch8-2048', 'pmecc4-2048-masked', 's3c6410-1bit'];
-  const unwanted = ['s5pv210-bch8-boot', 'gpmi-bch8-2048-noswap', 'gpmi-bch16-2048', 'imx-fcb-bch40'];
+  const wanted = [
+    'linux-bch8',
+    'gpmi-bch8-2048-noswap',
+    'marvell-bch16-2048',
+    'gpmi-bch8-2048',
+    'pmecc4-2048-masked',
+    's3c6410-1bit',
+  ];
+  const unwanted = ['s5pv210-bch8-boot', 'gpmi-bch16-2048', 'imx-fcb-bch40'];
   assert.deepEqual(
     [...wanted, ...unwanted].filter((name) => names.includes(name)),
     wanted,
