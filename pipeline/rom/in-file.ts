@@ -83,9 +83,15 @@ async function inFlat(job: Job, file: NamedFile): Promise<RomFile> {
 const looksFlat = (file: NamedFile): boolean =>
   /\.nb0(\.gz)?$/i.test(file.name) || withFile(file, (source) => hasRomSignature(source));
 
-/** Spare bytes would have shifted any header that lies past the first page. */
+/** A block has at least this many. */
+const LEAST_PAGES = 32;
+
+/** A dump has whole blocks, and its spare bytes would have shifted any header that lies past the first page. */
 function mayHaveSpare(source: ByteSource): boolean {
-  if (!hasRomSignature(source) || PAGE_FORMATS.every(([page, spare]) => source.size % (page + spare) !== 0))
+  if (
+    !hasRomSignature(source) ||
+    PAGE_FORMATS.every(([page, spare]) => source.size % (LEAST_PAGES * (page + spare)) !== 0)
+  )
     return false;
   for (const offset of headerOffsets(source, 0)) if (confirmsSignature(source, 0, offset)) return offset < PAGE;
   return true;
