@@ -83,3 +83,15 @@ export function findKernelRegion(image: ByteSource): RomHeader {
 export function kernelEntry(image: ByteSource, rom: RomHeader): number | undefined {
   return rom.modules.some(isKernel) ? entryOffset(regionAt(image, 0)) : undefined;
 }
+
+/** An unconditional ARM branch, as the first word of an image is. */
+export const isBranch = (word: number): boolean => word >>> 24 === 0xea;
+
+/** The offsets at which an OS may be entered. `listed` is the address that its loader has for it, which counts where the OS names none. */
+export function entryOffsets(image: ByteSource, rom: RomHeader | undefined, listed?: number): number[] {
+  const first = image.read(0, 4).readInt32LE();
+  const branched = isBranch(first) ? ((first << 8) >> 6) + 8 : undefined;
+  const own = [branched, rom && kernelEntry(image, rom)].filter((offset) => offset !== undefined);
+  const isInside = rom && listed !== undefined && listed >= rom.physFirst && listed < rom.physLast;
+  return [0, ...(own.length === 0 && isInside ? [listed - rom.physFirst] : own)];
+}

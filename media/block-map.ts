@@ -2,6 +2,7 @@ import { inputError } from '../errors.js';
 import { counted } from '../quantities.js';
 import type { Device, Relocation } from './device.js';
 import { IN_POOL, MAX_RELOCATIONS } from './marvell-table.js';
+import { takesBadMarks } from './spare-layouts.js';
 
 /** Logical blocks, which scripts speak of, to physical ones and back. */
 export interface BlockMap {
@@ -12,6 +13,7 @@ export interface BlockMap {
 }
 
 type Placement = Pick<Device, 'chip' | 'policy' | 'spans' | 'badBlocks' | 'relocations'>;
+type Rejectable = Omit<Placement, 'relocations'> & Pick<Device, 'spareLayout'>;
 
 function countBelow(sorted: readonly number[], limit: number): number {
   let [low, high] = [0, sorted.length];
@@ -88,8 +90,21 @@ export function tolerances({ chip, policy, spans, badBlocks }: Omit<Placement, '
   });
 }
 
+/** Samsung's loaders fix the start of each of the first spans, so no script can make more room in those. */
+function samsungRejection({ spans, spareLayout }: Rejectable, over: Tolerance): string | undefined {
+  if (!takesBadMarks(spareLayout) || spans[2]?.firstBlock !== 2) return undefined;
+  const { firstBlock, lastBlock, bad } = over;
+  if (firstBlock === 0) return 'block 0 is bad, but it must hold STEPLDR, which the SoC loads from no other.';
+  if (firstBlock === 1) return 'block 1 is bad, but it must hold the TOC, which EBOOT reads from no other.';
+  if (firstBlock !== 2) return undefined;
+  return (
+    `the chip has ${counted(bad, 'bad block')} in blocks 2-${lastBlock}, but EBOOT needs ${spans[2].neededBlocks} good ones there, ` +
+    `and the loaders expect what follows it at block ${lastBlock + 1}.`
+  );
+}
+
 /** Why the layout cannot absorb this chip's bad blocks, if it cannot. */
-export function rejection(device: Omit<Placement, 'relocations'>): string | undefined {
+export function rejection(device: Rejectable): string | undefined {
   if (device.policy === 'relocate' && device.badBlocks[0] === 0) {
     return 'block 0 is bad, but it must hold the relocation table and cannot be replaced.';
   }
@@ -97,6 +112,8 @@ export function rejection(device: Omit<Placement, 'relocations'>): string | unde
   const over = all.find(({ bad, tolerated }) => bad > tolerated);
   if (!over) return undefined;
   const isLast = over === all.at(-1);
+  const fixed = !isLast && samsungRejection(device, over);
+  if (fixed) return `${fixed} Use another chip.`;
   return (
     `the chip has ${counted(over.bad, 'bad block')} in blocks ${over.firstBlock}-${over.lastBlock}, but the layout ` +
     `tolerates ${over.tolerated}. Use another chip, or ` +

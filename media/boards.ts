@@ -1,5 +1,5 @@
 import { KiB, MiB } from '../quantities.js';
-import type { LoadersName } from './loaders.js';
+import { type LoadersName, SAMSUNG_ECC } from './loaders.js';
 import { type SocName, SOCS } from './socs.js';
 import type { SpareLayout } from './spare-layouts.js';
 
@@ -67,13 +67,26 @@ export const BOARDS: readonly Board[] = [
     unknown: "No public source gives the AM387x EVM's spare layout. Its ECC leaves room for ti-elm.",
   },
   {
+    name: 'tenbyten6410',
+    summary: 'HITEG TenByTen6410',
+    ...LARGE_PAGE,
+    size: 256 * MiB,
+    busWidth: 8,
+    soc: 's3c6410',
+    loaders: 'tenbyten6410',
+    ecc: SAMSUNG_ECC,
+    spareLayout: 's3c',
+  },
+  {
     name: 'cm-x300',
     summary: 'CompuLab CM-X300',
     ...LARGE_PAGE,
     soc: 'pxa3xx',
     loaders: 'compulab-cm-x300',
     badBlockPolicy: 'relocate',
-    unknown: 'The CM-X300 was sold with several chip sizes, and its ECC and spare layout are not published.',
+    unknown:
+      'The CM-X300 was sold with several chip sizes, and its ECC and spare layout are not published. ' +
+      'A raw dump of a working board has the code: run flashkiln inspect DUMP --save-format FILE.json, and then give --ecc FILE.json.',
   },
 ];
 

@@ -3,6 +3,7 @@
  * Any block can be worked out from the edits that touch it, alone, on any thread, and in any order.
  */
 import { contains, overlap, type Range } from './device.js';
+import type { BlockStatus } from './spare-layouts.js';
 
 /** Bytes in a file. */
 export interface FileRange {
@@ -29,9 +30,9 @@ export type Edit =
   | DataEdit
   | (Range & { readonly kind: 'erase' })
   /** SectorInfo for each page. With an `origin`, pages are numbered from that address. */
-  | (Range & { readonly kind: 'sectors'; readonly origin?: number; readonly oem: number; readonly flags: number })
+  | (Range & BlockStatus & { readonly kind: 'sectors'; readonly origin?: number; readonly flags: number })
   /** Sets OEM flags on the first page of each block, in the spare only. */
-  | (Range & { readonly kind: 'status'; readonly oem: number })
+  | (Range & BlockStatus & { readonly kind: 'status' })
   /** Bytes for the spare of each page, from `offset` in it. */
   | (Range & { readonly kind: 'spare'; readonly offset: number; readonly bytes: readonly number[] })
   /** Pages, each followed by its SectorInfo. The file's first page belongs at `origin`. */

@@ -19,9 +19,22 @@ export interface EbootDemands {
   readonly chipSizes: readonly number[];
 }
 
+/** An EBOOT of Samsung's kind, which keeps a TOC in block 1, and waits for a download when it does not take that. */
+export interface SamsungDemands {
+  /** Major and minor, in the high and low half. The TOC must give the same. */
+  readonly version: number;
+  /** The defaults of the words that the vendor has added to the TOC's settings. */
+  readonly ownSettings: readonly number[];
+  /** By page size: the physical block from which it looks for the partition table. It knows no other pages. */
+  readonly tableBlock: Readonly<Record<number, number>>;
+}
+
+export const SAMSUNG_ECC = 's3c6410-1bit';
+
 export interface Loaders {
   readonly summary: string;
   readonly eboot?: EbootDemands;
+  readonly samsung?: SamsungDemands;
   /** It takes this many blocks at the chip's end for replacing bad ones. */
   readonly poolBlocks?: number;
 }
@@ -37,6 +50,14 @@ const ROWS = {
       spareLayout: 'ti',
       schemes: ['omap-ham1-x16', 'wince-omap3-bch4', 'wince-omap3-bch8'],
       chipSizes: [256 * MiB, 512 * MiB],
+    },
+  },
+  tenbyten6410: {
+    summary: "the TenByTen6410's loaders",
+    samsung: {
+      version: 0x30007,
+      ownSettings: [0x13, 0x7b, 0x10, 0x101010, 0xffffffff],
+      tableBlock: { 512: 54, 2048: 26 },
     },
   },
   'compulab-cm-x300': { summary: "the CM-X300's loaders", poolBlocks: 127 },

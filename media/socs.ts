@@ -9,6 +9,8 @@ export interface SocFacts {
   readonly sram?: { readonly start: number; readonly end: number };
   /** The scheme with which the ROM reads the first loader. */
   readonly romEcc?: (page: Page) => string;
+  /** The start of the part numbers that its loaders are written for. They may misread another maker's ID without a word. */
+  readonly usualParts?: string;
 }
 
 const BCH16_BYTES = 26;
@@ -26,7 +28,7 @@ const ROWS = {
   am387x: { summary: 'AM387x', sram: { start: 0x40300000, end: 0x4031b800 }, romEcc: strongestThatFits },
   am335x: { summary: 'AM335x', sram: { start: 0x402f0400, end: 0x4030b800 }, romEcc: strongestThatFits },
   pxa3xx: { summary: 'PXA3xx' },
-  s3c6410: { summary: 'S3C6410' },
+  s3c6410: { summary: 'S3C6410', usualParts: 'K9' },
 };
 
 export type SocName = keyof typeof ROWS;

@@ -10,7 +10,12 @@ export interface SectorInfo {
   readonly oem: number;
   /** wReserved2 */
   readonly flags: number;
+  /** bBadBlock is 0, and that is no defect: Samsung's loaders mark their own blocks bad, so that the OS leaves them alone. */
+  readonly badMark?: boolean;
 }
+
+/** What the first page of a block says about all of it. */
+export type BlockStatus = Pick<SectorInfo, 'oem' | 'badMark'>;
 
 export const NO_SECTOR = 0xffffffff;
 export const OEM = { reserved: 0x01, readOnly: 0x02 } as const;
@@ -104,20 +109,32 @@ export function checkSpareLayout(layout: SpareLayout, spareSize: number): void {
   if (twice !== undefined) throw inputError(`spare layout ${layout.name} puts two fields on spare byte ${twice}.`);
 }
 
+/** Any other layout's driver, and so a reader of its dumps, would take the mark for a defect. */
+export const takesBadMarks = (layout: SpareLayout | null): boolean =>
+  layout?.name === 's3c' || layout?.name === PROCESSED.name;
+
+/** The SectorInfo beside a marker tells a loader's from a defect. Its OEM byte is FC, or 03 on the OK6410. */
+const isLoadersInfo = ({ sector, oem, flags }: SectorInfo): boolean =>
+  (oem === 0xfc || oem === 0x03) && flags === 0xffff && (sector === NO_SECTOR || sector === 0);
+
 export function readSectorInfo(layout: SpareLayout, bytes: Buffer, spare: number): SectorInfo {
   const high = layout.flagBytes === 2 ? bytes[spare + layout.flags + 1]! : 0xff;
-  return {
+  const info = {
     sector: bytes.readUInt32LE(spare + layout.sector),
     oem: bytes[spare + layout.oem]!,
     flags: bytes[spare + layout.flags]! | (high << 8),
   };
+  const isMarked = isLoadersInfo(info) && takesBadMarks(layout) && bytes[spare + layout.badBlock!] === 0;
+  return isMarked ? { ...info, badMark: true } : info;
 }
 
+/** As on a chip, a mark that is there stays until its page is erased. */
 export function writeSectorInfo(layout: SpareLayout, bytes: Buffer, spare: number, info: SectorInfo): void {
   bytes.writeUInt32LE(info.sector, spare + layout.sector);
   bytes[spare + layout.oem] = info.oem;
   bytes[spare + layout.flags] = info.flags;
   if (layout.flagBytes === 2) bytes[spare + layout.flags + 1] = info.flags >> 8;
+  if (info.badMark && takesBadMarks(layout)) bytes[spare + layout.badBlock!] = 0;
 }
 
 export const sameInfo = (a: SectorInfo, b: SectorInfo): boolean =>
@@ -130,13 +147,18 @@ export const isReadOnly = (info: SectorInfo): boolean => (info.oem & OEM.readOnl
 export const isLive = (info: SectorInfo): boolean =>
   info.sector !== NO_SECTOR && (info.flags & FLAGS.dirty) !== 0 && (info.flags & FLAGS.completed) === 0;
 
-/**
- * Samsung's loaders mark their own blocks bad, so that the OS leaves them alone. The SectorInfo beside the marker tells
- * that from a defect. Its OEM byte is FC, or 03 on the OK6410.
- */
+/** For a spare as it was read, whose layout may not be known yet. One flip is forgiven, unless a defect's could give the same. */
 export function isLoadersMark(chip: Pick<Chip, 'pageSize' | 'busWidth'>, spare: Buffer): boolean {
   const layout = namedSpareLayout('s3c', chip)!;
-  if (spare.length < PROCESSED_INFO_SIZE || spare[layout.badBlock!] !== 0) return false;
-  const { sector, oem, flags } = readSectorInfo(layout, spare, 0);
-  return (oem === 0xfc || oem === 0x03) && flags === 0xffff && (sector === NO_SECTOR || sector === 0);
+  const marker = spare[layout.badBlock!]!;
+  if (spare.length < PROCESSED_INFO_SIZE || (marker & (marker - 1)) !== 0) return false;
+  const bytes = Buffer.from(spare.subarray(0, PROCESSED_INFO_SIZE));
+  const isMark = (): boolean => readSectorInfo(layout, bytes, 0).badMark === true;
+  if (isMark()) return true;
+  for (let bit = 0; bit < 8 * bytes.length && (bytes[layout.oem]! & (OEM.reserved | OEM.readOnly)) === 0; bit++) {
+    bytes[bit >> 3]! ^= 1 << (bit & 7);
+    if (isMark()) return true;
+    bytes[bit >> 3]! ^= 1 << (bit & 7);
+  }
+  return false;
 }

@@ -7,16 +7,15 @@ import { eccAt } from '../media/device.js';
 import type { Image } from '../media/image.js';
 import { SOC_NAMES, type SocName, SOCS } from '../media/socs.js';
 import type { Ending, Handover, Machine, MachineOptions } from '../peripherals/soc/machine.js';
-import type { Soc } from '../peripherals/soc/soc.js';
 import { counted, formatSize } from '../quantities.js';
 import { consoleText, keyBytes } from './boot/console-text.js';
 import { type BootOutcome, describeEnd, explain, unsupported } from './boot/explain.js';
-import { socOfFirstLoader } from './boot/first-loader.js';
 import { judgeJump, type Verdict } from './boot/judge-jump.js';
 import { JumpWatcher } from './boot/jump-watcher.js';
 import { saveChip } from './boot/save-chip.js';
 import { ScratchFlash } from './boot/scratch-flash.js';
 import { OsFinder } from './boot/stored-os.js';
+import { socOfFirstLoader } from './check/boot-soc.js';
 import { openSnapshot } from './dump/open-snapshot.js';
 import { folderOf, type Job, required, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
@@ -78,7 +77,7 @@ async function withBusWidth(job: Job, image: Image, options: ChipOptions): Promi
   return { ...image, device: { ...device, chip: { ...device.chip, busWidth } } };
 }
 
-function chooseSoc(image: Image, asked: SocName | undefined, { EMULATED }: Emulator): Soc | Run {
+function chooseSoc(image: Image, asked: SocName | undefined, { EMULATED }: Emulator): SocName | Run {
   const { chip, soc: boards } = image.device;
   const cannotTell = (cause: string, advice?: string): Run => ({
     outcome: 'unsupported',
@@ -95,18 +94,19 @@ function chooseSoc(image: Image, asked: SocName | undefined, { EMULATED }: Emula
     return cannotTell('its first blocks do not show which SoC they are for.', 'Give --board or --soc.');
   const known = Object.keys(EMULATED).map((key) => SOCS[key as SocName].summary);
   // With no loader at all, any boot ROM comes to the same end.
-  if (name === 'blank') return EMULATED['omap3']!;
-  return (
-    EMULATED[name] ??
-    cannotTell(`it is for the ${SOCS[name].summary}, which is not modelled. Modelled: ${known.join(', ')}.`)
-  );
+  if (name === 'blank') return 'omap3';
+  if (name in EMULATED) return name;
+  return cannotTell(`it is for the ${SOCS[name].summary}, which is not modelled. Modelled: ${known.join(', ')}.`);
 }
 
 const hasRefusedId = ({ nand }: Machine): boolean => nand.hasGivenId && nand.operations === 0;
 
 /** An image seldom says who made its chip. So it gets the first ID, of those that it may have, that its loader takes. */
-async function chooseId(job: Job, image: Image, soc: Soc, emulator: Emulator): Promise<ChipId> {
-  const ids = possibleIds(image.device.chip, image.device.part);
+async function chooseId(job: Job, image: Image, name: SocName, emulator: Emulator): Promise<ChipId> {
+  const soc = emulator.EMULATED[name]!;
+  const { usualParts } = SOCS[name];
+  const ids = possibleIds(image.device.chip, image.device.part ?? usualParts);
+  if (usualParts !== undefined) return ids[0]!;
   for (const id of ids) {
     const flash = new ScratchFlash(job, image, () => {});
     const machine = new emulator.Machine({ soc, flash, chipId: id.bytes, keys: new Uint8Array(), isOs: () => false });
@@ -133,23 +133,32 @@ async function runToEnd(
 
 function judge(
   image: Image,
+  name: SocName,
   machine: Machine,
   ending: Ending,
   watcher: JumpWatcher,
   { soc, chipId }: MachineOptions,
 ): Run {
   const { outcome, jump } = ending;
-  if (jump === undefined) return { outcome, ...explain(image, ending, hasRefusedId(machine) ? chipId : undefined) };
+  if (jump === undefined)
+    return { outcome, ...explain(image, name, ending, hasRefusedId(machine) ? chipId : undefined) };
   const { ram, handovers } = machine;
   const loaded = { jump, ramStart: soc.dram[0]!.start, view: ram.view.bind(ram), writtenPages: handovers.writtenPages };
   return { outcome, jump, ...judgeJump(watcher.finder, watcher.os!, loaded) };
 }
 
-async function runLoaders(job: Job, image: Image, soc: Soc, emulator: Emulator, options: BootOptions): Promise<Run> {
+async function runLoaders(
+  job: Job,
+  image: Image,
+  name: SocName,
+  emulator: Emulator,
+  options: BootOptions,
+): Promise<Run> {
+  const soc = emulator.EMULATED[name]!;
   const { save } = options;
   const keys = keyBytes(options.keys ?? '');
   const file = save === undefined ? undefined : job.output(save);
-  const id = await chooseId(job, image, soc, emulator);
+  const id = await chooseId(job, image, name, emulator);
   const flash = new ScratchFlash(job, image, (block) => {
     if (!file) throw new emulator.Stop('erases', `erases block ${block}`);
   });
@@ -169,7 +178,7 @@ async function runLoaders(job: Job, image: Image, soc: Soc, emulator: Emulator, 
     job.warn(
       `the loaders program ${counted(programmedPages, 'page')}, so a board would not stay as it was written. --save keeps that.`,
     );
-  let run = judge(image, machine, ending, watcher, parts);
+  let run = judge(image, name, machine, ending, watcher, parts);
   if (file) {
     const isCutShort = ending.outcome === 'unsupported' || ending.outcome === 'limit';
     if (isCutShort) job.warn(`${save}: the run was cut short, so the loaders may not have finished with the chip.`);
@@ -200,9 +209,9 @@ export function boot(options: BootOptions): Promise<BootResult> {
     );
     const emulator = await import('../peripherals/soc/index.js');
     const soc = chooseSoc(image, asked, emulator);
-    if ('outcome' in soc && options.save !== undefined)
+    if (typeof soc !== 'string' && options.save !== undefined)
       job.warn(`${options.save} is not written, as no loader has run.`);
-    const run = 'outcome' in soc ? soc : await runLoaders(job, image, soc, emulator, options);
+    const run = typeof soc === 'string' ? await runLoaders(job, image, soc, emulator, options) : soc;
     const { ok, outcome, cause, advice = null, jump = null, osSha256 = null } = run;
     const { programmedPages = 0, erasedBlocks = 0, console = '', saved = null } = run;
     return { ok, outcome, cause, advice, jump, osSha256, programmedPages, erasedBlocks, console, saved };

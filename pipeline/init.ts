@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { at, inputError } from '../errors.js';
 import { BOARDS, derived } from '../media/boards.js';
@@ -14,7 +14,7 @@ import { type Job, runJob } from './job/job.js';
 import type { ChipOptions, JobOptions, Warned } from './job/options.js';
 import { folderWarning } from './job/output-names.js';
 import { findBoard, flagSettings, type Hardware, mergeSettings, resolveHardware } from './plan/settings.js';
-import { filler, sampleLoaders, sampleNkBin } from './samples/sample-files.js';
+import { filler, sampleEbootBin, sampleLoaders, sampleNkBin, sampleStepldrBin } from './samples/sample-files.js';
 import { boardScript, osPartitionSize } from './starter/board-script.js';
 
 const SMALLEST_CHIP = 16 * MiB;
@@ -35,19 +35,29 @@ export interface InitResult extends Warned {
   readonly files: readonly string[];
 }
 
-function standIns(hardware: Hardware): Record<string, () => Buffer | string> {
+type StandIns = Record<string, () => Buffer | string>;
+
+function loaderStandIns(hardware: Hardware): StandIns {
   const { chip, policy, ecc, soc = ecc.includes('bch') ? 'am335x' : 'omap3' } = hardware;
+  if (loadersOf(hardware).samsung)
+    return { 'stepldr.bin': () => sampleStepldrBin(chip), 'eboot.bin': () => sampleEbootBin(chip) };
   const { sram } = SOCS[soc];
   return {
     'loaders.raw': () =>
       policy === 'relocate' || !sram ? filler(chip.blockSize / 2, 1) : sampleLoaders(chip, sram.start),
+  };
+}
+
+function standIns(hardware: Hardware): StandIns {
+  return {
+    ...loaderStandIns(hardware),
     'nk.bin': () => sampleNkBin(MiB, loadersOf(hardware).eboot?.osAddress),
     'files/readme.txt': () => 'Everything in this folder goes into the storage partition.\r\n',
   };
 }
 
 function hardwareWarnings(hardware: Hardware): string[] {
-  const { eboot, summary } = loadersOf(hardware);
+  const { eboot, samsung, summary } = loadersOf(hardware);
   const size = eboot && osPartitionSize(hardware.chip, eboot);
   const shrunk =
     eboot && size !== eboot.osPartitionSize
@@ -57,7 +67,17 @@ function hardwareWarnings(hardware: Hardware): string[] {
     hardware.soc === 'omap3' && hardware.ecc.includes('bch')
       ? `the stand-in loader has no BCH, so boot needs your own loaders to run this image.`
       : [];
-  return [shrunk, unread, ...demandWarnings(hardware), ...weakEccWarnings({ ...hardware, eccRanges: [] })].flat();
+  const unfit =
+    hardware.soc === 's3c6410' && !samsung
+      ? "Samsung's loaders need a TOC, which differs by vendor, and this script has none. Use init --from with a dump of a working board."
+      : [];
+  return [
+    shrunk,
+    unread,
+    unfit,
+    ...demandWarnings(hardware),
+    ...weakEccWarnings({ ...hardware, eccRanges: [] }),
+  ].flat();
 }
 
 async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
@@ -78,7 +98,13 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
   for (const warning of hardwareWarnings(hardware)) job.warn(warning);
   job.outputs.write(script, boardScript(hardware, boardName));
   const sources = standIns(hardware);
-  const missing = Object.keys(sources).filter((name) => !existsSync(join(folder, name.split('/')[0]!)));
+  // Platform Builder writes EBOOT.bin, and a script's names ignore case.
+  const there = new Set(
+    statSync(folder, { throwIfNoEntry: false })?.isDirectory()
+      ? readdirSync(folder).map((name) => name.toLowerCase())
+      : [],
+  );
+  const missing = Object.keys(sources).filter((name) => !there.has(name.split('/')[0]!));
   for (const name of missing) job.outputs.write(join(folder, name), sources[name]!());
   return missing.map((name) => join(folder, name));
 }

@@ -1,10 +1,17 @@
 /** Checks stored blocks, and compares them with what a script or another image says that they hold. */
 import { pagesPerBlock, rawBlockSize } from '../media/chip.js';
-import { blockRange, type PageRules, type Range } from '../media/device.js';
+import { blockRange, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../media/device.js';
 import { clipEdits, type Edit } from '../media/edits.js';
 import type { StoredBlock } from '../media/image.js';
 import { isErased } from '../media/ecc/memory.js';
-import { BLANK_INFO, isBlankInfo, isReserved, sameInfo, type SectorInfo } from '../media/spare-layouts.js';
+import {
+  BLANK_INFO,
+  isBlankInfo,
+  isReserved,
+  sameInfo,
+  type SectorInfo,
+  takesBadMarks,
+} from '../media/spare-layouts.js';
 import { buffer } from './buffers.js';
 import { Draft } from './draft.js';
 import { readAhead } from './read-ahead.js';
@@ -84,6 +91,8 @@ function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft)
   const { chip, spareLayout } = task.rules;
   const sameData = actual.data.equals(wanted.data);
   const compareInfo = spareLayout && (task.otherRules ?? task.rules).spareLayout;
+  const isMarkedAlike =
+    actual.info(0).badMark === wanted.info(0).badMark || !takesBadMarks(spareLayout) || !takesBadMarks(compareInfo);
   // A board reads a reserved block's status from its first page, and nothing else of its SectorInfo.
   const isOutOfReach = isReserved(actual.info(0)) && actual.info(0).oem === wanted.info(0).oem;
   for (let page = 0; page < pagesPerBlock(chip); page++) {
@@ -98,6 +107,7 @@ function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft)
       const what = infoDifference(actual.info(page), wanted.info(page), page, actual.data.subarray(from, to));
       found = what && { what, start, end: start + chip.pageSize };
     }
+    if (page === 0 && !isMarkedAlike) found ??= { what: 'status', start, end: start + chip.pageSize };
     if (found) addDifference(differences, found, chip.pageSize);
   }
   return differences;
@@ -120,8 +130,9 @@ function findDifferences(
   const recipe = { rules: wantedRules, baseRules: wantedRules, edits };
   const draft = (): Draft => new Draft(wantedRules, logical, buffer('otherData', chip.blockSize), wantedRaw);
   // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
-  if (!otherRules) draft().compose(recipe, undefined, sources).encode();
-  if (!otherRules && wantedRaw.equals(raw)) return [];
+  const canEncode = !otherRules && !eccRuns(rules, logical).some(({ layout }) => layout.name === UNKNOWN_ECC);
+  if (canEncode) draft().compose(recipe, undefined, sources).encode();
+  if (canEncode && wantedRaw.equals(raw)) return [];
   toPlainBlock(rules, logical, raw);
   const actual = new Draft(rules, logical, buffer('data', chip.blockSize), raw).take(raw, rules, found.uncorrectable);
   const wanted = withSourceReader(false, (again) =>

@@ -126,7 +126,7 @@ export class Draft {
       const [firstPage, endPage] = [Math.floor(start / pageSize), Math.ceil(end / pageSize)];
       if (edit.kind === 'status') {
         const info = this.info(0);
-        this.setInfo(0, { ...info, oem: info.oem & edit.oem });
+        this.setInfo(0, { ...info, oem: info.oem & edit.oem, badMark: edit.badMark });
         continue;
       }
       this.changed.fill(1, firstPage, endPage);
@@ -138,10 +138,10 @@ export class Draft {
           this.raw.set(edit.bytes, spareOffset(this.rules.chip, page) + edit.offset);
         this.programmed.fill(1, firstPage, endPage);
       } else {
-        const { origin, oem, flags } = edit;
+        const { origin, oem, flags, badMark } = edit;
         for (let page = firstPage; page < endPage; page++) {
           const sector = origin === undefined ? NO_SECTOR : (this.range.start - origin) / pageSize + page;
-          this.setSector(page, { sector, oem, flags });
+          this.setSector(page, { sector, oem, flags, badMark });
         }
       }
     }
@@ -173,14 +173,14 @@ export class Draft {
     const bytes = Buffer.allocUnsafe((endPage - firstPage) * stride);
     sources.read({ path: edit.path, position: edit.position + firstInFile * stride }, bytes);
     for (let page = firstPage, at = 0; page < endPage; page++, at += stride) {
-      if (bytes[at + pageSize + PROCESSED.badBlock] !== 0xff) {
+      const info = readSectorInfo(PROCESSED, bytes, at + pageSize);
+      if (bytes[at + pageSize + PROCESSED.badBlock] !== 0xff && !info.badMark) {
         throw inputError(
           `${edit.path}: the SectorInfo of sector ${firstInFile + page - firstPage} marks a bad block. ` +
             `This is not a processed file of ${pageSize}-byte sectors.`,
         );
       }
       bytes.copy(this.data, page * pageSize, at, at + pageSize);
-      const info = readSectorInfo(PROCESSED, bytes, at + pageSize);
       if (!isBlankInfo(info)) this.setSector(page, info);
     }
     const isMark = this.info(0).sector === NO_SECTOR && !this.isReservedRun(this.raw, this.rules, 0);

@@ -1,6 +1,6 @@
 /** Sees a loader hand over to what it has loaded: execution enters code in DRAM that the running stage put there. */
 import type { Watcher } from './arm/mmu.js';
-import { type Bank, PAGE_SIZE, type Ram } from './memory.js';
+import { type Bank, offsetIn, PAGE_SIZE, type Ram } from './memory.js';
 import type { Soc } from './soc.js';
 import { notModelled, word } from './stop.js';
 
@@ -8,8 +8,7 @@ import { notModelled, word } from './stop.js';
 const SAMPLE = 16;
 const ZEROS = Buffer.alloc(PAGE_SIZE);
 
-const isIn = (banks: readonly Bank[], address: number): boolean =>
-  banks.some(({ start, size }) => address >= start && address < start + size);
+const isIn = (banks: readonly Bank[], address: number): boolean => banks.some((bank) => offsetIn(bank, address) >= 0);
 
 export class Handovers implements Watcher {
   /** How often a page has been written for the first time since the MMU's last flush. */

@@ -118,7 +118,8 @@ export class Machine {
     for (let count = 0; count < LONGEST_IDLE_LOOP; count++) {
       this.step(1);
       if (state() !== first) continue;
-      if (!(core.status & STATUS.irqMasked)) throw notModelled('waits for an interrupt');
+      const mayInterrupt = this.options.soc.mayInterrupt?.(this.registers) ?? true;
+      if (mayInterrupt && !(core.status & STATUS.irqMasked)) throw notModelled('waits for an interrupt');
       throw new Stop('halt', 'stops in an endless loop');
     }
   }

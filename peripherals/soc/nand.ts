@@ -77,6 +77,8 @@ export class Nand {
   }
 
   command(code: number): void {
+    // A chip with small pages has no second read command, and takes no notice of one.
+    if (code === COMMAND.readGo && this.isSmall) return;
     const before = this.last;
     this.last = code;
     this.cycles = [];
@@ -92,7 +94,7 @@ export class Nand {
         this.area = code === COMMAND.readSpare ? SMALL_PAGE : SMALL_PAGE / 2;
         return;
       case COMMAND.readGo:
-        if (before === COMMAND.read && !this.isSmall) this.load();
+        if (before === COMMAND.read) this.load();
         return;
       case COMMAND.program:
         this.register.fill(0xff);

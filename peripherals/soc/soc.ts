@@ -21,6 +21,8 @@ export interface Soc {
   readonly dram: readonly Bank[];
   /** The boot ROM's code, which we do not have. */
   readonly rom: readonly Bank[];
+  /** Whether any source is enabled. Without this, one is taken to be whenever the core would accept it. */
+  readonly mayInterrupt?: (registers: PlainRegisters) => boolean;
   devices(surroundings: Surroundings): Devices;
   /** Does what the boot ROM does: puts the first loader into RAM, and gives its entry. Throws a `Stop` if it finds none. */
   start(flash: Flash, ram: Ram): number;

@@ -7,8 +7,10 @@ import { reserve } from './reserve.js';
 import { storeFilesystem } from './store-filesystem.js';
 import { storeProcessed } from './store-processed.js';
 import { storeRaw } from './store-raw.js';
+import { storeVerbatim } from './store-verbatim.js';
 import { updateKeyvalue } from './update-keyvalue.js';
 import { updateOffset } from './update-offset.js';
+import { updateToc } from './update-toc.js';
 import { upload } from './upload.js';
 
 /** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
@@ -17,6 +19,7 @@ export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> 
   erase,
   'store raw': storeRaw,
   'store processed': storeProcessed,
+  'store verbatim': storeVerbatim,
   'store filesystem': storeFilesystem,
   'upload raw': upload('raw'),
   'upload processed': upload('processed'),
@@ -25,4 +28,5 @@ export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> 
   format_partition: formatPartition,
   'update_parameter offset': updateOffset,
   'update_parameter keyvalue': updateKeyvalue,
+  'update_parameter toc': updateToc,
 };

@@ -1,7 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { VolumeFormat } from '../../codecs/fat/volume.js';
 import { type Device, overlap, type Range } from '../../media/device.js';
 import { type Edit, supersedes } from '../../media/edits.js';
 import type { Image } from '../../media/image.js';
+import type { BlockStatus } from '../../media/spare-layouts.js';
 import { alignDown } from '../../quantities.js';
 import type { Contents } from '../contents/contents.js';
 import { ContentsReader } from '../contents/reader.js';
@@ -19,7 +21,7 @@ export interface OpenVolume extends Range {
 export class DeviceState {
   readonly edits: Edit[] = [];
   /** Blocks taken out of the block driver's reach by `reserve`. */
-  reserved: (Range & { readonly oem: number })[] = [];
+  reserved: (Range & BlockStatus)[] = [];
   volumes: OpenVolume[] = [];
   /** By address, the size that an environment last had there. It is tried before the search, and shared with copies. */
   environmentSizes = new Map<number, number>();
@@ -73,10 +75,14 @@ export class DeviceState {
   keepReserved(range: Range): void {
     const done: DeviceState['reserved'] = [];
     for (const mark of this.reserved.filter((reserved) => overlap(reserved, range))) {
-      const { start, end, oem } = mark;
-      if (done.some((other) => other.start === start && other.end === end && other.oem === oem)) continue;
+      if (done.some((other) => isDeepStrictEqual(other, mark))) continue;
       done.push(mark);
-      this.add({ kind: 'status', start: Math.max(start, range.start), end: Math.min(end, range.end), oem });
+      this.add({
+        kind: 'status',
+        ...mark,
+        start: Math.max(mark.start, range.start),
+        end: Math.min(mark.end, range.end),
+      });
     }
   }
 }

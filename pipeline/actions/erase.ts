@@ -1,11 +1,10 @@
 import { contains } from '../../media/device.js';
-import { oemByte } from '../script/params.js';
 import { type ActionContext } from './context.js';
-import { clearTarget } from './writing.js';
+import { askedStatus, clearTarget } from './writing.js';
 
 /** Erasing a whole device spares its unique regions and what was reserved. Naming those erases them too. */
 export async function erase(context: ActionContext): Promise<string> {
-  const { state, target, action } = context;
+  const { state, target } = context;
   if (target.type === 'device') {
     const spared = [...state.reserved, ...state.device.areas.filter(({ type }) => type === 'unique')];
     let start = 0;
@@ -19,7 +18,7 @@ export async function erase(context: ActionContext): Promise<string> {
     state.reserved = state.reserved.filter((range) => !(contains(range, target) && contains(target, range)));
     state.keepReserved(target);
   }
-  const oem = oemByte(action.params);
-  if (oem !== 0xff) state.add({ kind: 'status', start: target.start, end: target.end, oem });
+  const status = askedStatus(context);
+  if (status.oem !== 0xff) state.add({ kind: 'status', start: target.start, end: target.end, ...status });
   return 'erased';
 }

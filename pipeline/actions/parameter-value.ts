@@ -1,13 +1,13 @@
 /** The value of an update_parameter, as bytes for a structure or as text for an environment. */
-import { choose, unknownWord } from '../../choices.js';
-import { findKernelRegion, hasRomSignature, readRomHeader, romLength } from '../../codecs/rom-header.js';
+import { choose } from '../../choices.js';
+import { findKernelRegion, romLength } from '../../codecs/rom-header.js';
 import { inputError } from '../../errors.js';
 import { counted, hex, NUMBER, unitOf } from '../../quantities.js';
 import type { ParamType } from '../script/params.js';
-import { sameId, sectionsOf } from '../script/script.js';
 import { substitute } from '../script/variables.js';
 import { withFlatSource } from '../sources/payload.js';
-import { type ActionContext, onlySource, requiredParam, unpackLimit } from './context.js';
+import { type ActionContext, requiredParam } from './context.js';
+import { imageOf, imageStart } from './image-entity.js';
 
 const IMAGE_WORDS = ['image_start', 'image_length', 'kernel_start', 'kernel_length'] as const;
 
@@ -17,35 +17,13 @@ export interface ParameterValue {
 }
 
 async function imageValue(context: ActionContext, word: (typeof IMAGE_WORDS)[number]): Promise<number> {
-  const { script, sources, values, state, effects, place } = context;
-  const id = requiredParam(context, 'image_entity');
-  const sections = script.devices.flatMap(sectionsOf);
-  const entity = sections.find((section) => sameId(section.id, id));
-  if (!entity)
-    throw inputError(
-      unknownWord(
-        'image_entity',
-        id,
-        sections.map((section) => section.id),
-      ),
-    );
-  const store = script.actions.findLast(({ name, target }) => name === 'store raw' && target!.part === entity);
-  const ref = onlySource({ name: `image_entity ${entity.id}`, sources: store?.sources ?? entity.sources });
-  // The image may be meant for another, larger device.
-  const payload = await sources.payload(ref, values, Math.max(unpackLimit(state.device.chip), 2 ** 32));
-  if (!store) effects.bins.push({ place, payload });
+  const { payload } = await imageOf(context);
   if (word === 'image_length') return payload.length;
-  const stated = payload.bin ?? payload.addressed;
-  if (word === 'image_start' && stated) return stated.start;
-  return sources.cached(`${word} ${payload.file.path}`, () =>
-    withFlatSource(payload, (flat) => {
-      if (word !== 'image_start')
-        return word === 'kernel_start' ? findKernelRegion(flat).physFirst : romLength(findKernelRegion(flat));
-      if (!hasRomSignature(flat))
-        throw inputError('it is not a .bin image and has no ROM header, so its start address is unknown.');
-      return readRomHeader(flat).physFirst;
-    }),
-  );
+  return context.sources.cached(`${word} ${payload.file.path} ${payload.length}`, () => {
+    if (word === 'image_start') return imageStart(payload);
+    const kernel = withFlatSource(payload, findKernelRegion);
+    return word === 'kernel_start' ? kernel.physFirst : romLength(kernel);
+  });
 }
 
 export async function parameterValue(context: ActionContext, defaultType?: ParamType): Promise<ParameterValue> {

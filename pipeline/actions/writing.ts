@@ -4,14 +4,14 @@ import { chunksOf } from '../../codecs/bytes.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { blockRange, overlap, type Range } from '../../media/device.js';
 import { bytesEdit } from '../../media/edits.js';
-import { READ_ONLY_SECTOR, WRITTEN_SECTOR } from '../../media/spare-layouts.js';
+import { type BlockStatus, READ_ONLY_SECTOR, takesBadMarks, WRITTEN_SECTOR } from '../../media/spare-layouts.js';
 import { alignDown, formatBytes, hex } from '../../quantities.js';
 import { markBlocks, markedBlocks } from '../contents/contents.js';
 import { partitionsAt, type PlacedPartition } from '../contents/partitions.js';
 import type { ContentsReader } from '../contents/reader.js';
 import { SectorView } from '../contents/sector-view.js';
 import type { Job } from '../job/job.js';
-import { oemByte } from '../script/params.js';
+import { asksBadMark, oemByte } from '../script/params.js';
 import { isCreated } from '../script/script.js';
 import { type ActionContext, FIXED_BY_BASE } from './context.js';
 import type { DeviceState } from './device-state.js';
@@ -137,28 +137,40 @@ export async function clearTarget(context: ActionContext): Promise<void> {
   state.erase(target);
 }
 
-/** The bOEMReserved byte that an action asks for. In an OS region, the partition table decides that instead. */
-function oemFor({ job, place, action, target }: ActionContext): number {
+export function askedStatus({ action, state }: ActionContext): BlockStatus {
   const oem = oemByte(action.params);
-  if (!['os', 'partition', 'partition_table'].includes(target.type) || oem === 0xff) return oem;
+  if (!asksBadMark(action.params)) return { oem };
+  const { spareLayout, chip } = state.device;
+  if (takesBadMarks(spareLayout) || chip.spareSize === 0) return { oem, badMark: true };
+  throw inputError(
+    `reserved_bad is the mark of Samsung's loaders, and needs the spare layout s3c. Under ${spareLayout?.name ?? 'none'}, it would pass for a defect. Use reserved_readonly.`,
+  );
+}
+
+/** The status that an action asks for. In an OS region, the partition table decides that instead. */
+function statusFor(context: ActionContext): BlockStatus {
+  const { job, place, target } = context;
+  const status = askedStatus(context);
+  const { oem } = status;
+  if (!['os', 'partition', 'partition_table'].includes(target.type) || oem === 0xff) return status;
   if (oem !== READ_ONLY_SECTOR.oem || !(target.readOnly || target.type === 'partition_table')) {
     job.warn(
       `${place}: the OEM attribute is left out, as a partition's pages take theirs from part_type and part_readonly.`,
     );
   }
-  return 0xff;
+  return { oem: 0xff };
 }
 
 /** Gives the pages in `written` their SectorInfo, and the target's blocks their status. */
 export function markTarget(context: ActionContext, written: Range): void {
   const { state, target } = context;
-  const oem = oemFor(context);
+  const status = statusFor(context);
   if (target.type === 'partition')
     tagSectors(state, target.readOnly ? target : written, target.origin!, target.readOnly === true);
   else if (target.type === 'partition_table') tagSectors(state, written, target.origin!, true);
-  else if (oem !== 0xff) {
-    state.add({ kind: 'sectors', start: written.start, end: written.end, oem, flags: 0xffff });
-    state.add({ kind: 'status', start: target.start, end: target.end, oem });
+  else if (status.oem !== 0xff) {
+    state.add({ kind: 'sectors', start: written.start, end: written.end, ...status, flags: 0xffff });
+    state.add({ kind: 'status', start: target.start, end: target.end, ...status });
   }
   state.keepReserved(target);
 }

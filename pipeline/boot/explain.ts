@@ -1,5 +1,6 @@
 /** Says why a boot did not reach the OS, and what to change. The loader's run decides; the tables only explain it. */
 import type { Image } from '../../media/image.js';
+import type { SocName } from '../../media/socs.js';
 import { hex } from '../../quantities.js';
 import { followBootChain } from '../check/boot-chain.js';
 import type { Verdict } from './judge-jump.js';
@@ -35,19 +36,24 @@ export function describeEnd({ outcome, reason, stage, address }: End): string {
   return `${['the first', 'the second', 'the third'][stage - 1] ?? 'a later'} loader, at ${hex(address, 8)}, ${reason}.`;
 }
 
-function fromTables(image: Image): string | undefined {
-  const { stages, warnings, likelyStop } = followBootChain(image);
+function fromTables(image: Image, soc: SocName): string | undefined {
+  const { stages, warnings, likelyStop } = followBootChain(image, soc);
   const last = stages.at(-1)!;
   const found = last.ok ? (likelyStop ?? warnings[0]) : `${last.stage}: ${last.message}`;
   return found && `From the image's tables: ${found}.`;
 }
 
 /** `refusedId` is the chip's ID, if the loader went no further than reading that. */
-export function explain(image: Image, end: End, refusedId: readonly number[] | undefined): Verdict {
+export function explain(image: Image, soc: SocName, end: End, refusedId: readonly number[] | undefined): Verdict {
   const { outcome } = end;
   const cause = describeEnd(end);
   if (outcome === 'os') throw new RangeError('A jump to the OS is for judgeJump.');
   if (outcome === 'limit' && !end.reason.includes('instructions')) return unsupported(cause);
+  if (outcome === 'no-loader' && soc === 's3c6410')
+    return { ok: false, cause, advice: 'Store STEPLDR.bin in block 0 of a x8 chip.' };
+  // An EBOOT that gives up on the chip turns to USB for a download, and that is where the model ends.
+  const stop = outcome === 'unsupported' && soc === 's3c6410' ? fromTables(image, soc) : undefined;
+  if (stop) return unsupported(cause, stop);
   if (outcome === 'unsupported' || outcome === 'limit' || outcome === 'no-loader')
     return { ok: false, cause, advice: USUAL_ADVICE[outcome] };
   if (refusedId) {
@@ -60,7 +66,7 @@ export function explain(image: Image, end: End, refusedId: readonly number[] | u
       advice: `It reads the chip's ID, and then no page. So it likely does not know ${id}, the ID of a x${busWidth} chip of this size${others}. Build for the chip that these loaders were made for, with --board or --chip.`,
     };
   }
-  const tables = fromTables(image);
+  const tables = fromTables(image, soc);
   return {
     ok: false,
     cause,

@@ -1,7 +1,7 @@
 /** The OS that an image holds, and whether a loader's jump is to it. */
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
 import { isAlwaysReadOnly } from '../../codecs/mbr.js';
-import { findRomHeader, kernelEntry, type RomHeader, romLength } from '../../codecs/rom-header.js';
+import { entryOffsets, findRomHeader, type RomHeader, romLength } from '../../codecs/rom-header.js';
 import { type BlockMap, blockMap } from '../../media/block-map.js';
 import { chipSize, pagesPerBlock } from '../../media/chip.js';
 import type { Range } from '../../media/device.js';
@@ -9,9 +9,7 @@ import type { Image } from '../../media/image.js';
 import { contentsOf } from '../contents/contents.js';
 import { findTables } from '../contents/partitions.js';
 import { ContentsReader } from '../contents/reader.js';
-
-/** An unconditional ARM branch, as the first word of an image is. */
-const BRANCH = 0xea;
+import { findSamsungLayout } from '../contents/samsung-layout.js';
 
 export interface StoredOs extends Range {
   /** Where its partition table is, if it has one. */
@@ -19,14 +17,11 @@ export interface StoredOs extends Range {
   readonly source: ByteSource;
   /** Undefined if it has none that can be read. */
   readonly rom: RomHeader | undefined;
+  /** The address at which a TOC has it entered. */
+  readonly listedEntry?: number;
 }
 
-/** The offsets at which an OS may be entered. */
-export function entriesOf({ source, rom }: StoredOs): number[] {
-  const first = source.read(0, 4).readInt32LE();
-  const branched = first >>> 24 === BRANCH ? ((first << 8) >> 6) + 8 : undefined;
-  return [0, branched, rom && kernelEntry(source, rom)].filter((offset) => offset !== undefined);
-}
+export const entriesOf = ({ source, rom, listedEntry }: StoredOs): number[] => entryOffsets(source, rom, listedEntry);
 
 /** The first offset at which RAM is not the OS. */
 export function firstDifference({ source }: StoredOs, loaded: Buffer, length: number): number | undefined {
@@ -49,11 +44,12 @@ export class OsFinder {
     this.reader = new ContentsReader(contentsOf(image));
     this.map = blockMap(image.device);
     const size = chipSize(image.device.chip);
+    const listedEntry = findSamsungLayout(this.reader)?.toc.os.entry;
     this.listed = findTables(this.reader).flatMap(({ start: origin, partitions }) =>
       partitions
         .filter(({ start }) => start < size)
         .flatMap(({ start, end, type }) => {
-          const os = { ...this.at({ start, end: Math.min(end, size) }), origin };
+          const os = { ...this.at({ start, end: Math.min(end, size) }), origin, listedEntry };
           return os.rom || isAlwaysReadOnly(type) ? os : [];
         }),
     );

@@ -1,7 +1,7 @@
 /** Whether an image holds what a script would put there. What the script does not touch may hold anything. */
 import { blockMap, rejection } from '../../media/block-map.js';
 import type { Settings } from '../../media/boards.js';
-import { blockRange, type Device, eccAt, hasScheme, layoutOf, overlap } from '../../media/device.js';
+import { blockRange, type Device, eccAt, hasScheme, layoutOf, overlap, UNKNOWN_ECC } from '../../media/device.js';
 import { sameFormat } from '../../media/ecc/layout.js';
 import { schemeLabel } from '../../media/ecc/schemes.js';
 import { clipEdits, startsErased } from '../../media/edits.js';
@@ -31,7 +31,9 @@ function eccFindings(image: Image, planned: Device): Finding[] {
     for (const block of written.filter((logical) => overlap(blockRange(planned.chip, logical), range))) {
       const address = Math.max(range.start, block * planned.chip.blockSize);
       const [found, wanted] = [image.device, planned].map((device) => layoutOf(eccAt(device, address), device.chip));
-      if (!sameFormat(found!, wanted!))
+      // Pages that are stored verbatim have a code that the script cannot name.
+      const isVerbatim = found!.name === UNKNOWN_ECC && wanted!.steps === 0;
+      if (!isVerbatim && !sameFormat(found!, wanted!))
         return [error(`the ECC at ${hex(address)} is ${found!.label}, but the script asks for ${wanted!.label}.`)];
     }
     return [];

@@ -2,14 +2,12 @@
 import { savedPartitionSize } from '../../codecs/boot-config.js';
 import { type ByteSource, sliceSource } from '../../codecs/bytes.js';
 import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/mbr.js';
-import { hasRomSignature, readRomHeader, romLength, SIGNATURE } from '../../codecs/rom-header.js';
+import { readRomHeader, romLength, SIGNATURE } from '../../codecs/rom-header.js';
 import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { pagesPerBlock } from '../../media/chip.js';
 import { type EbootDemands, unknownChip } from '../../media/loaders.js';
-import { NO_SECTOR } from '../../media/spare-layouts.js';
 import { alignUp, counted, formatBytes, formatSize, hex, listNumbers } from '../../quantities.js';
+import { checkSequence, requireImage } from './boot-os.js';
 import { load, Stop, type Walk } from './boot-walk.js';
-import { lostBlock } from './lost-block.js';
 
 const FORMATS = 'EBOOT then erases the OS and all files';
 
@@ -98,26 +96,6 @@ function checkPartitionSize(walk: Walk, { sectors }: Partition, demands: EbootDe
   );
 }
 
-function checkSequence(walk: Walk, blockAt: (index: number) => number, first: number, length: number): void {
-  const { chip } = walk.image.device;
-  const pages = pagesPerBlock(chip);
-  const numberAt = (block: number): number => walk.reader.page(walk.address(block)).infos[0]!.sector;
-  if (numberAt(blockAt(0)) === NO_SECTOR) return;
-  const end = first + Math.ceil(length / chip.pageSize);
-  for (let index = Math.ceil(first / pages); index * pages < end; index++) {
-    const block = blockAt(index);
-    const lost = lostBlock(walk.reader, walk.address(block), index * pages, end - index * pages);
-    const passed = lost && index > 0 ? walk.goodAfter(blockAt(index - 1)) : block;
-    if (passed !== block && numberAt(passed) === index * pages)
-      throw new Stop(`block ${passed} holds a part of the image, but is marked reserved, so it is passed over`);
-    if (lost) throw new Stop(`block ${block} ${lost}`);
-    if (numberAt(block) !== index * pages)
-      walk.warn(
-        `block ${block} should start with sector ${index * pages}, but says ${numberAt(block)}. EBOOT does not look at that, but Windows CE may`,
-      );
-  }
-}
-
 function checkAddress(os: ByteSource, physFirst: number, { osAddress }: EbootDemands): void {
   if (os.read(SIGNATURE.offset, 4).readUInt32LE() === 0)
     throw new Stop('the OS gives no offset of its ROM header at 0x48, as in Windows CE 2.x, and EBOOT crashes on that');
@@ -146,11 +124,7 @@ export function* ebootStages(walk: Walk, demands: EbootDemands | undefined): Gen
   yield `lists an inactive bootsection partition of ${formatSize(room)} at sector ${partition.firstSector}`;
 
   const os = sliceSource(sectors, partition.firstSector * pageSize, room);
-  if (!hasRomSignature(os))
-    throw new Stop(
-      'it has no ECEC signature at offset 0x40, so it holds no flat Windows CE image. An NK.bin needs format="bin"',
-    );
-  yield 'starts with a Windows CE image';
+  yield requireImage(os);
 
   const header = readRomHeader(os);
   const length = romLength(header);

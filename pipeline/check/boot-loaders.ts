@@ -31,13 +31,9 @@ function tryCopy(walk: Walk, block: number): string {
 }
 
 export function romStage(walk: Walk): string {
-  const { chip, soc } = walk.image.device;
-  if (chip.spareSize === 0)
-    throw new Stop(
-      `this is ${chip.type === 'nor' ? 'NOR flash' : 'an image without spare bytes'}, and the chain is that of NAND with its ECC`,
-    );
+  const { soc } = walk.image.device;
   if (soc && !SOCS[soc].sram)
-    throw new Stop(`the board has a ${SOCS[soc].summary}, whose boot chain is not TI's, and cannot be checked`);
+    throw new Stop(`the board has a ${SOCS[soc].summary}, whose boot chain is not known, and cannot be checked`);
   const reasons = new Map<string, number[]>();
   for (let block = 0; block < ROM_BLOCKS; block++) {
     try {

@@ -1,9 +1,12 @@
 /** What following the boot chain gives. */
 
-export const STAGES = ['ROM', 'XLDR', 'EBOOT', 'MBR', 'OS partition', 'ROM header'] as const;
+export const STAGES = {
+  ti: ['ROM', 'XLDR', 'EBOOT', 'MBR', 'OS partition', 'ROM header'],
+  samsung: ['ROM', 'STEPLDR', 'TOC', 'MBR', 'OS partition', 'ROM header'],
+} as const;
 
 export interface BootStage {
-  readonly stage: (typeof STAGES)[number];
+  readonly stage: (typeof STAGES)[keyof typeof STAGES][number];
   /** The list ends with the first stage that is not. */
   readonly ok: boolean;
   readonly message: string;

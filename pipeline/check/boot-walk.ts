@@ -2,12 +2,13 @@
 import type { ByteSource } from '../../codecs/bytes.js';
 import { type BlockMap, blockMap } from '../../media/block-map.js';
 import { isBad } from '../../media/block-table.js';
-import { chipSize, markerOffsets, pagesPerBlock, rawPageSize, spareOffset } from '../../media/chip.js';
+import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize, spareOffset } from '../../media/chip.js';
 import { eccAt } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { driverMarkers, isReserved, readSectorInfo, type SpareLayout } from '../../media/spare-layouts.js';
 import { MiB } from '../../quantities.js';
-import { readRaw } from '../../workers/stored-block.js';
+import { buffer } from '../../workers/buffers.js';
+import { correctBlock, readRaw } from '../../workers/stored-block.js';
 import { contentsOf } from '../contents/contents.js';
 import { ContentsReader } from '../contents/reader.js';
 
@@ -55,10 +56,34 @@ export class Walk {
     return raw;
   }
 
+  /** As the image has it, whatever its marker says. */
+  isListedBad(block: number): boolean {
+    return block >= this.image.device.chip.blocks || isBad(this.image.table.states[block]!);
+  }
+
+  hasLoadersMark(block: number): boolean {
+    return !this.isListedBad(block) && this.reader.page(this.address(block)).infos[0]!.badMark === true;
+  }
+
+  /** The bytes of a block that its ECC corrects, by their offset in the raw page. */
+  flippedBytes(block: number): { page: number; offset: number }[] {
+    const { device } = this.image;
+    const [stored, stride] = [this.image.locate(block), rawPageSize(device.chip)];
+    if (!stored) return [];
+    const raw = buffer('input', rawBlockSize(device.chip));
+    readRaw(stored, raw);
+    const read = Buffer.from(raw);
+    if (correctBlock(device, this.map.logical(block)!, raw, stored).flips === 0) return [];
+    const flipped = [];
+    for (let at = 0; at < raw.length; at++)
+      if (raw[at] !== read[at]) flipped.push({ page: Math.floor(at / stride), offset: at % stride });
+    return flipped;
+  }
+
   /** As boot code judges it, which forgives no flip in a marker. A driver looks at more bytes than the ROM does. */
   isMarkedBad(block: number, more: readonly number[] = []): boolean {
     const { chip } = this.image.device;
-    if (block >= chip.blocks || isBad(this.image.table.states[block]!)) return true;
+    if (this.isListedBad(block)) return true;
     const raw = this.head(block);
     return [0, 1].some((page) =>
       [...markerOffsets(chip), ...more].some((offset) => raw[spareOffset(chip, page) + offset] !== 0xff),

@@ -43,18 +43,21 @@ function tableEdits(contents: Contents, device: Device): Edit[] {
   return old ? [{ kind: 'erase', start: old.firstPage * pageSize, end: blockSize }, table] : [table];
 }
 
-/** The reserved blocks that the base's bad blocks took away come back with the mark that its last block has. */
+/** The reserved blocks that the base's bad blocks took from a span's end come back with the mark that its last block has. */
 function restoredMarks({ base, device }: Contents): Edit[] {
   if (!base || base.device.badBlocks.length === 0) return [];
-  const map = blockMap(base.device);
-  let end = Math.min(base.device.chip.blocks, device.chip.blocks);
-  while (end > 0 && map.physical(end - 1) === undefined) end--;
-  if (end === 0) return [];
+  const [map, reader] = [blockMap(base.device), new ContentsReader({ device, base, edits: [] })];
   const { blockSize, blocks } = device.chip;
-  const { sector, oem } = new ContentsReader({ device, base, edits: [] }).page((end - 1) * blockSize).infos[0]!;
-  return sector === NO_SECTOR && oem !== 0xff
-    ? [{ kind: 'status', start: end * blockSize, end: blocks * blockSize, oem }]
-    : [];
+  return base.device.spans.flatMap(({ firstBlock }, index, spans): Edit[] => {
+    const limit = Math.min(spans[index + 1]?.firstBlock ?? blocks, blocks);
+    let end = Math.min(base.device.chip.blocks, limit);
+    while (end > firstBlock && map.physical(end - 1) === undefined) end--;
+    if (end <= firstBlock || end === limit) return [];
+    const { sector, oem, badMark } = reader.page((end - 1) * blockSize).infos[0]!;
+    return sector === NO_SECTOR && oem !== 0xff
+      ? [{ kind: 'status', start: end * blockSize, end: limit * blockSize, oem, badMark }]
+      : [];
+  });
 }
 
 /** The contents on a chip with these bad blocks. Throws if the layout cannot absorb them. */

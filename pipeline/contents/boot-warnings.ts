@@ -1,12 +1,27 @@
 /** What would keep a board from booting, as far as that shows without following the boot chain. */
+import { findRomHeader } from '../../codecs/rom-header.js';
+import { BLOCKS, TOC_ADVICE, tocFault } from '../../codecs/samsung-boot.js';
 import { ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { blockRange, type Device, eccAt, layoutOf, overlap, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
-import { loadersOf, unknownChip } from '../../media/loaders.js';
+import { blockMap } from '../../media/block-map.js';
+import { chipSize } from '../../media/chip.js';
+import {
+  blockRange,
+  type Device,
+  eccAt,
+  hasScheme,
+  layoutOf,
+  overlap,
+  schemesOf,
+  UNKNOWN_ECC,
+} from '../../media/device.js';
+import { loadersOf, SAMSUNG_ECC, unknownChip } from '../../media/loaders.js';
 import { PARTS } from '../../media/parts.js';
-import { isReserved } from '../../media/spare-layouts.js';
+import { SOCS } from '../../media/socs.js';
+import { isReserved, takesBadMarks } from '../../media/spare-layouts.js';
 import { counted } from '../../quantities.js';
 import { type Contents, MARK, markBlocks } from './contents.js';
 import { ContentsReader } from './reader.js';
+import { findSamsungLayout } from './samsung-layout.js';
 
 export function romWarnings(contents: Contents): string[] {
   const { romEcc, badBlocks, chip } = contents.device;
@@ -29,9 +44,13 @@ function reservedBlockWarnings(contents: Contents): string[] {
   // Only SectorInfo matters here, and data may not be unpacked yet.
   const reader = new ContentsReader({ ...contents, edits: contents.edits.filter(({ kind }) => kind !== 'data') });
   const isMarked = (block: number): boolean => isReserved(reader.page(block * blockSize).infos[0]!);
+  const inBase = contents.base && blockMap(contents.base.device);
   const warnings = [];
-  for (let block = 0; block * blockSize < partitions[0]!.origin! && warnings.length === 0; block++) {
-    if (isMarked(block)) continue;
+  // Under the code of Samsung's ROM, STEPLDR's block has no SectorInfo, and needs none.
+  const first = findSamsungLayout(reader) ? BLOCKS.toc : 0;
+  for (let block = first; block * blockSize < partitions[0]!.origin! && warnings.length === 0; block++) {
+    // The base's bad blocks have pushed a block without a place off the end of its span.
+    if (isMarked(block) || (inBase && inBase.physical(block) === undefined)) continue;
     const isCovered = areas.some((area) => overlap(area, blockRange(chip, block)));
     warnings.push(
       `block ${block} lies before the partition table but is not marked reserved, so Windows CE will look for the table there. ` +
@@ -67,9 +86,35 @@ export function weakEccWarnings(device: Pick<Device, 'chip' | 'ecc' | 'eccRanges
   });
 }
 
+type Demanded = Pick<Device, 'chip' | 'ecc' | 'loaders' | 'part' | 'spareLayout'>;
+
+function samsungWarnings({ chip, ecc, part }: Demanded, summary: string): string[] {
+  const warnings = [
+    !hasScheme({ chip, ecc, eccRanges: [] }, SAMSUNG_ECC) && `${summary} read ${SAMSUNG_ECC}, and stop at another ECC`,
+    chip.busWidth !== 8 && 'the chip is x16, and the S3C6410 has a bus of 8 bits for it',
+    chip.pageSize > 512 &&
+      part?.startsWith(SOCS.s3c6410.usualParts!) === false &&
+      `${summary} take large pages only from a chip of Samsung's, and misread the ${part}`,
+  ];
+  return warnings.flatMap((warning) => (warning ? `${warning}.` : []));
+}
+
+/** A script that stores another OS, on a base or not, may leave the TOC as it was. */
+function tocWarnings(contents: Contents): string[] {
+  if (!takesBadMarks(contents.device.spareLayout)) return [];
+  const reader = new ContentsReader(contents);
+  const { toc, os } = findSamsungLayout(reader) ?? {};
+  if (!toc || !os || os.end > chipSize(contents.device.chip)) return [];
+  const source = { size: os.end - os.start, read: (at: number, length: number) => reader.read(os.start + at, length) };
+  const rom = findRomHeader(source);
+  const fault = rom && tocFault(toc.os, source, rom, contents.device.chip.pageSize);
+  return fault ? [`${fault}. ${TOC_ADVICE}.`] : [];
+}
+
 /** What the board's loaders cannot work with, whatever the layout. */
-export function demandWarnings(device: Pick<Device, 'chip' | 'ecc' | 'loaders' | 'spareLayout'>): string[] {
-  const { eboot, summary } = loadersOf(device);
+export function demandWarnings(device: Demanded): string[] {
+  const { eboot, samsung, summary } = loadersOf(device);
+  if (samsung) return samsungWarnings(device, summary);
   if (!eboot) return [];
   const { ecc, spareLayout } = device;
   const warnings = [
@@ -100,6 +145,7 @@ export function bootWarnings(contents: Contents): string[] {
   return [
     ...romWarnings(contents),
     ...reservedBlockWarnings(contents),
+    ...tocWarnings(contents),
     ...weakEccWarnings(device),
     ...poolWarnings(device),
   ];

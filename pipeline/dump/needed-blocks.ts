@@ -7,12 +7,18 @@ import { compactionBlocks } from '../plan/layout.js';
 export function neededSpans(view: SectorView): Span[] {
   const { contents } = view.reader;
   const { chip, badBlocks, spans, areas } = contents.device;
-  if (areas.length > 0 || spans.length > 1) return spansWithContents(contents);
+  if (areas.length > 0) return spansWithContents(contents);
   const ends = view.tables.flatMap(({ partitions }) =>
     partitions.map(
       ({ end, readOnly }) => Math.ceil(end / chip.blockSize) + (readOnly ? 0 : compactionBlocks(chip.blocks)),
     ),
   );
-  const neededBlocks = Math.min(Math.max(0, ...ends), chip.blocks - badBlocks.length);
-  return spansWithContents({ ...contents, device: { ...contents.device, spans: [{ firstBlock: 0, neededBlocks }] } });
+  const needed = spans.map(({ firstBlock }, index) => {
+    const limit = spans[index + 1]?.firstBlock;
+    const own = ends.filter((end) => end > firstBlock && end <= (limit ?? Infinity));
+    const good =
+      (limit ?? chip.blocks) - badBlocks.filter((bad) => bad >= firstBlock && bad < (limit ?? Infinity)).length;
+    return { firstBlock, neededBlocks: Math.min(Math.max(firstBlock, ...own), good) - firstBlock };
+  });
+  return spansWithContents({ ...contents, device: { ...contents.device, spans: needed } });
 }

@@ -3,7 +3,7 @@ import { inputError, placed } from '../../errors.js';
 import { BlockTable, isStored, STATE } from '../../media/block-table.js';
 import { boardFacts, type Settings } from '../../media/boards.js';
 import { type Chip, chipSize, rawBlockSize } from '../../media/chip.js';
-import { checkSpare, type Device } from '../../media/device.js';
+import { checkSpare, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize, listNumbers } from '../../quantities.js';
 import { disturbsMarker, markerPlaces } from '../../workers/marker.js';
@@ -22,6 +22,7 @@ import type { DumpFile } from './dump-file.js';
 import { detectShape, truncationAdvice } from './dump-shape.js';
 import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
 import { usualSchemes } from './match-schemes.js';
+import { withRomPages, withSamsungAnchors } from './samsung-dump.js';
 import { type Searched, searchFormat } from './search-format.js';
 import { surveyReads, unexplainedRanges } from './survey.js';
 
@@ -131,7 +132,7 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
   const ranges = knownEcc === undefined && !searched ? unexplainedRanges(chip, surveys) : [];
   const late = ranges.length > 0 ? await searchFormat(job, file, { ...chip, ranges }) : undefined;
   if (late?.format) return readDump(job, reads, facts, late);
-  for (const unknown of searched?.unknowns ?? []) warn(unknown);
+  for (const doubt of searched?.unknowns ?? []) warn(doubt);
   const id = type;
   const marked = listed ? undefined : markedBlocks(chip, surveys, knownEcc === 'none');
   marked?.warnings.forEach(warn);
@@ -163,14 +164,16 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
 
   // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
   const unmapped = withEcc(bare);
-  const images = reads.map((read) => imageOf(read, unmapped, surveys));
+  const images = reads.map((read) => withRomPages(imageOf(read, unmapped, surveys), () => {}));
   const policy = withPolicy(job, images, type === 'nor' ? 'skip' : stated.badBlockPolicy);
   const linux = listed ? { device: policy.device } : withLinuxTable(job, images[0]!, policy.device);
   const found = eccOf(linux.device);
-  const image = imageOf(file, withEcc(linux.device, found), surveys);
-  if (found.unknown.length > 0)
+  const image = withSamsungAnchors(withRomPages(imageOf(file, withEcc(linux.device, found), surveys), warn));
+  // Block 0 is accounted for if only a part of it is left unknown.
+  const unknown = found.unknown.filter((block) => block > 0 || eccAt(image.device, chip.blockSize - 1) === UNKNOWN_ECC);
+  if (unknown.length > 0)
     warn(
-      `no scheme explains block ${listNumbers(found.unknown)}: it has another code or none, or is too damaged. ` +
+      `no scheme explains block ${listNumbers(unknown)}: it has another code or none, or is too damaged. ` +
         'Its pages are kept as read, and count as uncorrectable. Give --ecc, or a script, if you know its code.',
     );
   if (stated.size === undefined) checkWhole(image);

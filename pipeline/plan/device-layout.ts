@@ -14,7 +14,7 @@ import type { Values } from '../script/variables.js';
 import { type Layout, layOut } from './layout.js';
 import { type DeviceSetup, type Setup, withAnchors } from './setup.js';
 
-const REWRITES = /^(erase|store raw|store processed|format_partition)$/;
+const REWRITES = /^(erase|store raw|store processed|store verbatim|format_partition)$/;
 
 const actionsOn = (setup: Setup, section: Section): Action[] =>
   setup.script.actions.filter(({ target }) => target?.part === section);
@@ -31,6 +31,8 @@ async function autoLength(
 ): Promise<number | undefined> {
   const actions = actionsOn(setup, section);
   const store = actions.findLast(({ name }) => name === 'store raw' || name === 'store processed');
+  if (actions.some(({ name }) => name === 'store verbatim'))
+    throw inputError('length="auto" cannot size pages that are stored verbatim. Give a length.');
   if (!store && (isKnown || section.entities.length > 0)) return undefined;
   if (!store && actions.some(({ name }) => name === 'store filesystem')) {
     throw inputError('length="auto" cannot size a file system. Give a length, or none to take the rest of the region.');

@@ -1,11 +1,13 @@
 /** Stand-ins for a board's files. They have the right headers, so that every check can run. Only the loaders hold code. */
 import { bufferSource } from '../../codecs/bytes.js';
 import { MODULE, ROMHDR, SIGNATURE } from '../../codecs/rom-header.js';
+import { EBOOT_ADDRESS } from '../../codecs/samsung-boot.js';
 import { withLoaderHeader } from '../../codecs/ti-loader.js';
 import type { Chip } from '../../media/chip.js';
 import { KiB } from '../../quantities.js';
 import { binChunks } from '../sources/payload.js';
 import { assemble } from './assembler.js';
+import { ebootCode, stepldrCode } from './samsung-stand-in.js';
 import { firstStage, SECOND_STAGE_ADDRESS, secondStage } from './stand-in-loader.js';
 
 const ROM_HEADER_OFFSET = 4 * KiB;
@@ -43,11 +45,22 @@ function romImage(address: number, length: number): Buffer {
   return image;
 }
 
-export function sampleNkBin(length: number, address = 0x80100000): Buffer {
-  return Buffer.concat([
-    ...binChunks(bufferSource(romImage(address, length)), { start: address, length, entry: address }),
-  ]);
+/** One whose first word branches over its ROM header, to this code. */
+function loaderImage(address: number, length: number, source: string): Buffer {
+  const image = romImage(address, length);
+  assemble(`add pc, pc, #${2 * ROM_HEADER_OFFSET}`).copy(image);
+  assemble(source).copy(image, 2 * ROM_HEADER_OFFSET + 8);
+  return image;
 }
+
+const binFile = (flat: Buffer, start: number): Buffer =>
+  Buffer.concat([...binChunks(bufferSource(flat), { start, length: flat.length, entry: start })]);
+
+export const sampleNkBin = (length: number, address = 0x80100000): Buffer =>
+  binFile(romImage(address, length), address);
+export const sampleStepldrBin = (chip: Chip): Buffer => binFile(assemble(`b reset\nreset: ${stepldrCode(chip)}`), 0);
+export const sampleEbootBin = (chip: Chip): Buffer =>
+  binFile(loaderImage(EBOOT_ADDRESS, 192 * KiB, ebootCode(chip)), EBOOT_ADDRESS);
 
 /** As TI's loaders come in one file: the first, with its size and load address, in each of four blocks, and then the second. */
 export function sampleLoaders(chip: Chip, loadAddress: number): Buffer {
@@ -55,9 +68,6 @@ export function sampleLoaders(chip: Chip, loadAddress: number): Buffer {
   assemble(firstStage(chip)).copy(code);
   const block = Buffer.alloc(chip.blockSize, 0xff);
   withLoaderHeader(code, loadAddress).copy(block);
-  const second = romImage(SECOND_STAGE_ADDRESS, 192 * KiB);
-  // An image starts with a branch over its ROM header.
-  assemble(`add pc, pc, #${2 * ROM_HEADER_OFFSET}`).copy(second);
-  assemble(secondStage(chip)).copy(second, 2 * ROM_HEADER_OFFSET + 8);
+  const second = loaderImage(SECOND_STAGE_ADDRESS, 192 * KiB, secondStage(chip));
   return Buffer.concat([block, block, block, block, second]);
 }

@@ -7,7 +7,40 @@ import { type Chip, pagesPerBlock } from '../../media/chip.js';
 
 export const SECOND_STAGE_ADDRESS = 0x87e00000;
 
-const text = (label: string, words: string): string => `${label}: .asciz "${words}\\r\\n"\n.balign 4, 0`;
+export const BANNER =
+  "flashkiln's stand-in loader. It runs only in the emulator: replace it with your board's loaders.";
+
+export const text = (label: string, words: string): string => `${label}: .asciz "${words}\\r\\n"\n.balign 4, 0`;
+
+/** `print` sends the text at r0 to `port`, which counts from the word at `uart`. `fail` then stops. */
+export const printing = (port: string): string => `
+print:  ldr r1, uart
+put:    ldrb r2, [r0], #1
+        cmp r2, #0
+        bxeq lr
+        strb r2, ${port}
+        b put
+
+fail:   bl print
+halt:   b halt
+`;
+
+/** Has the chip read page r9 of block r10. */
+export const readCommand = (chip: Chip, { command, address }: Record<'command' | 'address', string>): string => `
+        ldr r1, pages
+        mul r2, r10, r1
+        add r2, r2, r9
+        mov r0, #0
+        strb r0, ${command}
+        strb r0, ${address}
+        ${chip.pageSize > 512 ? `strb r0, ${address}` : ''}
+        strb r2, ${address}
+        mov r2, r2, lsr #8
+        strb r2, ${address}
+        mov r2, r2, lsr #8
+        strb r2, ${address}
+        mov r0, #0x30
+        ${chip.pageSize > 512 ? `strb r0, ${command}` : ''}`;
 
 /** r6 is 1 on a x16 chip. r7 is where the next page goes, r8 is 1 while Hamming codes are used, r9 the page, r10 the block. */
 const routines = (chip: Chip): string => `
@@ -19,32 +52,10 @@ setup:  ldr sp, stack
         mvn r10, #0
         bx lr
 
-print:  ldr r1, uart
-put:    ldrb r2, [r0], #1
-        cmp r2, #0
-        bxeq lr
-        strb r2, [r1]
-        b put
-
-fail:   bl print
-halt:   b halt
-
+${printing('[r1]')}
 @ Reads a page to r7, and its spare to the buffer. Gives r0 = 0, unless a code is used and does not match.
 read:   push {r4, r5, lr}
-        ldr r1, pages
-        mul r2, r10, r1
-        add r2, r2, r9
-        mov r0, #0
-        strb r0, [r11, #0x7c]
-        strb r0, [r11, #0x80]
-        ${chip.pageSize > 512 ? 'strb r0, [r11, #0x80]' : ''}
-        strb r2, [r11, #0x80]
-        mov r2, r2, lsr #8
-        strb r2, [r11, #0x80]
-        mov r2, r2, lsr #8
-        strb r2, [r11, #0x80]
-        mov r0, #0x30
-        ${chip.pageSize > 512 ? 'strb r0, [r11, #0x7c]' : ''}
+${readCommand(chip, { command: '[r11, #0x7c]', address: '[r11, #0x80]' })}
         mov r0, #1
         str r0, [r11, #0x1f4]
         mov r4, r7
@@ -178,7 +189,7 @@ pass:   bl next
         bl load
         bx r4
 second: .word ${SECOND_STAGE_ADDRESS}
-${text('banner', "flashkiln's stand-in loader. It runs only in the emulator: replace it with your board's loaders.")}
+${text('banner', BANNER)}
 ${routines(chip)}`;
 
 export const secondStage = (chip: Chip): string => `

@@ -7,6 +7,7 @@ const ROWS = {
   erase: OEM_PARAMS,
   'store raw': OEM_PARAMS,
   'store processed': [],
+  'store verbatim': [],
   'store filesystem': ['folder', 'installed', 'encoding'],
   'upload raw': [],
   'upload processed': [],
@@ -34,6 +35,7 @@ const ROWS = {
     'env_second_offset',
     ...OEM_PARAMS,
   ],
+  'update_parameter toc': ['image_entity'],
   reset: [],
 } as const;
 

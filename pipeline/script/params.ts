@@ -4,7 +4,14 @@ import { inputError } from '../../errors.js';
 import { OEM } from '../../media/spare-layouts.js';
 import { boolean, type Element, expect, keyword, number, type Value } from './xml.js';
 
-const OEM_WORDS = { readonly: OEM.readOnly, reserved: OEM.reserved, reserved_readonly: OEM.reserved | OEM.readOnly };
+/** Beside the bits of bOEMReserved. */
+const BAD_MARK = 0x100;
+const OEM_WORDS = {
+  readonly: OEM.readOnly,
+  reserved: OEM.reserved,
+  reserved_readonly: OEM.reserved | OEM.readOnly,
+  reserved_bad: OEM.reserved | OEM.readOnly | BAD_MARK,
+};
 const PARAM_TYPES = ['string', 'number', 'reserved', 'mac', 'hex', 'utf16'] as const;
 
 export type ParamType = (typeof PARAM_TYPES)[number];
@@ -64,5 +71,8 @@ export function readParams(element: Element): Params {
   return params;
 }
 
+const statusBits = (params: Params): number => (params.oem_attribute ?? 0) | (params.block_status ?? 0);
+
 /** The bOEMReserved byte that an action asks for: 0xFF for no attribute. */
-export const oemByte = (params: Params): number => 0xff & ~((params.oem_attribute ?? 0) | (params.block_status ?? 0));
+export const oemByte = (params: Params): number => 0xff & ~statusBits(params);
+export const asksBadMark = (params: Params): boolean => (statusBits(params) & BAD_MARK) !== 0;

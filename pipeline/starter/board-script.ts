@@ -6,7 +6,8 @@ import { type EbootDemands, loadersOf } from '../../media/loaders.js';
 import { MAX_RELOCATIONS } from '../../media/marvell-table.js';
 import { alignDown, formatSize, hex } from '../../quantities.js';
 import type { Hardware } from '../plan/settings.js';
-import { action, comment, part, scriptText, tag } from './xml-text.js';
+import { samsungBody } from './samsung-script.js';
+import { action, comment, part, type ScriptBody, scriptText, tag } from './xml-text.js';
 
 const RESERVED = { oem_attribute: 'reserved_readonly' };
 
@@ -91,10 +92,27 @@ function savedSettings(chip: Chip, demands: EbootDemands | undefined): string[] 
   ];
 }
 
+function usualBody(hardware: Hardware): ScriptBody {
+  const { chip } = hardware;
+  const demands = loadersOf(hardware).eboot;
+  const actions = [
+    action('store raw', 'loaders', RESERVED),
+    ...savedSettings(chip, demands),
+    action('erase', 'os'),
+    action('create_partition', 'nk', { part_type: 'bootsection', part_active: false }),
+    action('create_partition', 'storage', { part_type: 'dos32_fat' }),
+    action('store raw', 'nk'),
+    action('format_partition', 'storage'),
+    action('store filesystem', 'storage'),
+  ];
+  return { regions: [...bootRegion(hardware), ...osRegion(chip, demands)], actions };
+}
+
 /** `board` is as the script names it. */
 export function boardScript(hardware: Hardware, board: string | undefined): string {
   const { chip, ecc, spareLayout, policy } = hardware;
-  const demands = loadersOf(hardware).eboot;
+  const { samsung } = loadersOf(hardware);
+  const { regions, actions } = samsung ? samsungBody(chip, samsung) : usualBody(hardware);
   // Data sheets allow about 2% of blocks to be bad.
   const reserve =
     policy === 'relocate'
@@ -117,20 +135,9 @@ export function boardScript(hardware: Hardware, board: string | undefined): stri
     'device',
     'nand1',
     config,
-    bootRegion(hardware),
-    osRegion(chip, demands),
+    [...regions],
     comment('Each bad block takes one of these.'),
     part('region', 'spare_blocks', { type: 'reserved', ...blocks(reserve) }),
   );
-  return scriptText(device, [
-    action('reserve', 'spare_blocks', RESERVED),
-    action('store raw', 'loaders', RESERVED),
-    ...savedSettings(chip, demands),
-    action('erase', 'os'),
-    action('create_partition', 'nk', { part_type: 'bootsection', part_active: false }),
-    action('create_partition', 'storage', { part_type: 'dos32_fat' }),
-    action('store raw', 'nk'),
-    action('format_partition', 'storage'),
-    action('store filesystem', 'storage'),
-  ]);
+  return scriptText(device, [action('reserve', 'spare_blocks', RESERVED), ...actions]);
 }

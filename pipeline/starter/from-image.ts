@@ -5,15 +5,16 @@ import { bufferSource } from '../../codecs/bytes.js';
 import { kernelEntry, readRomHeader } from '../../codecs/rom-header.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { blockMap, tolerances } from '../../media/block-map.js';
-import { chipSize } from '../../media/chip.js';
-import type { Device } from '../../media/device.js';
+import { chipSize, rawBlockSize, rawPageSize } from '../../media/chip.js';
+import type { Device, Range } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { LOADERS, loadersOf } from '../../media/loaders.js';
 import { SOCS } from '../../media/socs.js';
 import { counted, MiB } from '../../quantities.js';
-import { socOfFirstLoader } from '../boot/first-loader.js';
+import { readIntact } from '../../workers/stored-block.js';
 import { checkAgainstScript } from '../check/against-script.js';
-import { contentsOf } from '../contents/contents.js';
+import { socOfFirstLoader } from '../check/boot-soc.js';
+import { contentsOf, logicalLocator } from '../contents/contents.js';
 import { SectorView } from '../contents/sector-view.js';
 import { uploadBytes } from '../contents/write-upload.js';
 import { blocksAfterGaps } from '../dump/gaps.js';
@@ -55,9 +56,21 @@ function standInOs(device: Device, room: number): Buffer {
   return sampleNkBin(Math.min(MiB, room), eboot?.osAddress);
 }
 
-function chunksFor(view: SectorView, { range, as }: Source): Iterable<Buffer> {
+/** The range lies within a block. */
+function pagesAsRead({ reader }: SectorView, { start, end }: Range): Buffer {
+  const { device, base } = reader.contents;
+  const { blockSize, pageSize } = device.chip;
+  const raw = Buffer.alloc(rawBlockSize(device.chip));
+  readIntact(logicalLocator(base)(Math.floor(start / blockSize))!, raw);
+  const stride = rawPageSize(device.chip);
+  return raw.subarray(((start % blockSize) / pageSize) * stride).subarray(0, ((end - start) / pageSize) * stride);
+}
+
+function chunksFor(view: SectorView, { range, as, listed }: Source): Iterable<Buffer> {
+  if (as === 'verbatim') return [pagesAsRead(view, range)];
   const flat = view.source(range);
   if (as === 'raw' || as === 'processed') return uploadBytes(view, range, as).chunks;
+  if (listed) return binChunks(flat, { start: listed.address, length: flat.size, entry: listed.entry });
   const rom = readRomHeader(flat);
   return binChunks(flat, {
     start: rom.physFirst,
@@ -90,8 +103,9 @@ async function writeFiles(job: Job, view: SectorView, script: RebuildingScript, 
   }
 }
 
-function requireWhole({ reader }: SectorView, { device, path }: Image): void {
-  const [address] = reader.unreadable;
+function requireWhole({ reader }: SectorView, { device, path }: Image, sources: readonly Source[]): void {
+  const verbatim = sources.filter(({ as }) => as === 'verbatim').map(({ range }) => range);
+  const address = [...reader.unreadable].find((at) => !verbatim.some(({ start, end }) => start <= at && at < end));
   if (address === undefined) return;
   const { blockSize, pageSize } = device.chip;
   throw new FlashkilnError(
@@ -124,7 +138,7 @@ async function attempt(
   const script = new RebuildingScript(view, await piecesOf(view, () => job.pool.pause()), asPages);
   const folder = job.scratchPath();
   await writeFiles(job, view, script, folder);
-  requireWhole(view, image);
+  requireWhole(view, image, script.sources);
   const tried = await tryOut(job, image, folder);
   for (const warning of view.warnings) job.warn(`${image.path}: ${warning}`);
   return { script, folder, ...tried };
@@ -157,6 +171,10 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
   }
   const { script, folder, faults, device } = made;
   for (const fault of faults) job.warn(`the script does not quite rebuild ${image.path}: ${fault}`);
+  for (const { file } of script.sources.filter(({ as }) => as === 'verbatim'))
+    job.warn(
+      `${join(output, file)}: its pages are stored with the code that was read, so every board gets any flip that they have. Compare two reads of the chip.`,
+    );
   warnOfTolerance(job, join(output, SCRIPT), device);
 
   const standIns = script.sources.filter(({ as, file }) => as === 'stand-in' && !existsSync(join(output, file)));

@@ -4,11 +4,12 @@ import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../cod
 import { blockMap } from '../../media/block-map.js';
 import { type Area, areaAt, blockRange, contains, eccRuns, overlap, type Range } from '../../media/device.js';
 import { socAt } from '../../media/socs.js';
-import { isBlankInfo, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
+import { BLANK_INFO, isBlankInfo, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
 import { alignUp } from '../../quantities.js';
 import { chipTableRanges } from '../contents/chip-tables.js';
 import { MARK, markBlocks } from '../contents/contents.js';
 import type { Table } from '../contents/partitions.js';
+import { findSamsungLayout } from '../contents/samsung-layout.js';
 import type { SectorView } from '../contents/sector-view.js';
 
 /** Blocks outside any partition table's reach that one action can write: they have one ECC and one status. */
@@ -16,6 +17,9 @@ export interface Stretch extends Range {
   readonly ecc: string;
   /** The blocks' bOEMReserved. */
   readonly oem: number;
+  readonly badMark: boolean;
+  /** Its pages have the code of Samsung's ROM, which cannot be made anew, so it must be stored with its spare. */
+  readonly isVerbatim: boolean;
   /** The end of what is written. The same as `start` where nothing is. */
   readonly dataEnd: number;
   /** Its pages have SectorInfo that no attribute gives, so it must be stored with them. */
@@ -47,13 +51,17 @@ function stretchesOf(
   const lastPage =
     (Math.min(range.end, ...chipTables.filter((table) => overlap(table, range)).map((table) => table.start)) - start) /
     pageSize;
-  const oem = pages?.infos[0]!.oem ?? 0xff;
-  return eccRuns(device, block).map(({ firstPage, endPage, layout }) => {
+  const runs = eccRuns(device, block);
+  const isForRom =
+    block === 0 && runs[0]!.layout.steps === 0 && device.ecc !== 'none' && findSamsungLayout(reader) !== undefined;
+  const status = pages && !isForRom ? pages.infos[0]! : BLANK_INFO;
+  const { oem, badMark = false } = status;
+  return runs.map(({ firstPage, endPage, layout }) => {
+    const isVerbatim = isForRom && firstPage === 0;
     const infos = pages?.infos.slice(firstPage, endPage) ?? [];
     const hasOwnInfo =
       pages !== undefined &&
-      (oem < 0xfc ||
-        (!isReserved(pages.infos[0]!) && infos.some((info) => info.sector !== NO_SECTOR || info.flags !== 0xffff)));
+      (oem < 0xfc || (!isReserved(status) && infos.some((info) => info.sector !== NO_SECTOR || info.flags !== 0xffff)));
     const isEmpty = (page: number): boolean =>
       isBlank(pages!.data.subarray(page * pageSize, (page + 1) * pageSize)) &&
       (!hasOwnInfo || isBlankInfo(pages!.infos[page]!));
@@ -64,13 +72,17 @@ function stretchesOf(
       number,
       number,
     ];
-    return { start: from, end: to, dataEnd, ecc: layout.name, oem, hasOwnInfo };
+    return { start: from, end: to, dataEnd, ecc: layout.name, oem, badMark, isVerbatim, hasOwnInfo };
   });
 }
 
 function joined(last: Stretch, next: Stretch, blockSize: number): Stretch | undefined {
   const isEmpty = next.dataEnd === next.start;
-  const isAlike = last.ecc === next.ecc && last.oem === next.oem && (isEmpty || last.hasOwnInfo === next.hasOwnInfo);
+  const isAlike =
+    last.ecc === next.ecc &&
+    last.oem === next.oem &&
+    last.badMark === next.badMark &&
+    (isEmpty || last.hasOwnInfo === next.hasOwnInfo);
   // Data after a whole erased block is another file.
   if (!isAlike || (!isEmpty && (last.dataEnd === last.start || next.start - last.dataEnd >= blockSize)))
     return undefined;

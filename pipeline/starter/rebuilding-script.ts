@@ -2,24 +2,33 @@
 import { isBlank } from '../../codecs/bytes.js';
 import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/mbr.js';
 import { findRomHeader } from '../../codecs/rom-header.js';
+import { BLOCKS, type TocImage } from '../../codecs/samsung-boot.js';
 import { chipSize, pagesPerBlock } from '../../media/chip.js';
 import { type Device, eccAt, type Range } from '../../media/device.js';
-import { alignDown, hex } from '../../quantities.js';
+import { alignDown, alignUp, hex } from '../../quantities.js';
 import type { PlacedPartition, Table } from '../contents/partitions.js';
+import { findSamsungLayout, type SamsungLayout } from '../contents/samsung-layout.js';
 import type { SectorView } from '../contents/sector-view.js';
 import { windowsObjection } from '../job/host-names.js';
+import { type ListedOs, listedOs } from './listed-os.js';
 import { idAt, type Piece, type Stretch } from './pieces.js';
-import { action, comment, part, scriptText, tag } from './xml-text.js';
+import { action, type Attributes, comment, part, scriptText, tag } from './xml-text.js';
 
 /** The least that the boot library leaves for the flash layer to compact into. */
 const LEAST_COMPACTION_BLOCKS = 2;
 const OEM_WORDS: Readonly<Record<number, string>> = { 0xfc: 'reserved_readonly', 0xfd: 'readonly', 0xfe: 'reserved' };
 
+const SAMSUNG_IDS = Object.fromEntries(Object.entries(BLOCKS).map(([id, block]) => [block, id]));
+
+const oemWord = ({ oem, badMark }: Stretch): string | undefined => (badMark ? 'reserved_bad' : OEM_WORDS[oem]);
+
 export interface Source {
   readonly file: string;
   readonly range: Range;
   /** `stand-in` is for an OS partition that is empty. */
-  readonly as: 'raw' | 'processed' | 'bin' | 'stand-in';
+  readonly as: 'raw' | 'processed' | 'verbatim' | 'bin' | 'stand-in';
+  /** For a `bin` whose address and entry a TOC gives. */
+  readonly listed?: TocImage;
 }
 
 export class RebuildingScript {
@@ -28,6 +37,8 @@ export class RebuildingScript {
   private readonly actions: string[] = [];
   private readonly ids = new Set<string>();
   private readonly device: Device;
+  private readonly samsung: SamsungLayout | undefined;
+  private tocId?: string;
 
   /** With `asPages`, each table's region is one file of pages with their SectorInfo, which can express anything. */
   constructor(
@@ -36,6 +47,7 @@ export class RebuildingScript {
     private readonly asPages: boolean,
   ) {
     this.device = view.reader.contents.device;
+    this.samsung = findSamsungLayout(view.reader);
     this.ids.add(this.device.id.toLowerCase());
     const isBare = (piece: Piece): boolean => 'oem' in piece && piece.dataEnd === piece.start;
     const last = pieces.at(-1);
@@ -48,13 +60,15 @@ export class RebuildingScript {
     for (const [index, piece] of used.entries()) {
       // An erased gap before an anchor is what absorbs bad blocks.
       if (isBare(piece) && (piece as Stretch).oem === 0xff && isAnchor(used[index + 1]?.start)) continue;
-      if (!('table' in piece)) this.addStretch(piece, index === 0 ? 'loaders' : this.usualId(piece));
+      if (!('table' in piece)) this.addStretch(piece, this.usualId(piece), isAnchor(used[index + 1]?.start));
       else this.addTable(piece, piece.table, index === used.length - 1 ? (rest.at(-1)?.end ?? piece.end) : piece.end);
     }
     if (reserve) this.addReserve(reserve);
   }
 
   private usualId({ start }: Range): string {
+    const fixed = this.samsung && SAMSUNG_IDS[start / this.device.chip.blockSize];
+    if (fixed || start === 0) return fixed ?? 'loaders';
     return this.view.reader.read(start, 2).toString('latin1') === 'BM' ? 'splash' : `data_${hex(start)}`;
   }
 
@@ -79,30 +93,42 @@ export class RebuildingScript {
     };
   }
 
-  private store(id: string, range: Range, as: Source['as'], params?: Record<string, string | undefined>): string {
+  private store(
+    id: string,
+    range: Range & Partial<ListedOs>,
+    as: Source['as'],
+    params?: Record<string, string | undefined>,
+  ): string {
     const isBin = as === 'bin' || as === 'stand-in';
     const file = `${id}.${isBin ? 'bin' : as}`;
-    this.sources.push({ file, range, as });
-    this.actions.push(action(`store ${as === 'processed' ? as : 'raw'}`, id, params));
+    this.sources.push({ file, range, as, listed: range.listed });
+    this.actions.push(action(`store ${as === 'processed' || as === 'verbatim' ? as : 'raw'}`, id, params));
     return tag('source', { file, format: isBin ? 'bin' : 'raw' });
   }
 
-  private addStretch(stretch: Stretch, usualId: string): void {
-    const { start, dataEnd, oem, hasOwnInfo } = stretch;
+  private addStretch(stretch: Stretch, usualId: string, isBeforeAnchor: boolean): void {
+    const { start, dataEnd, hasOwnInfo, isVerbatim } = stretch;
     const isEmpty = dataEnd === start;
     const id = this.newId(start, isEmpty ? `empty_${hex(start)}` : usualId);
-    const params = OEM_WORDS[oem] === undefined || hasOwnInfo ? undefined : { oem_attribute: OEM_WORDS[oem] };
-    const source = isEmpty ? [] : this.store(id, { start, end: dataEnd }, hasOwnInfo ? 'processed' : 'raw', params);
+    const params = oemWord(stretch) === undefined || hasOwnInfo ? undefined : { oem_attribute: oemWord(stretch) };
+    const as = isVerbatim ? 'verbatim' : hasOwnInfo ? 'processed' : 'raw';
+    const source = isEmpty ? [] : this.store(id, { start, end: dataEnd }, as, params);
     if (isEmpty && params) this.actions.push(action('erase', id, params));
-    this.regions.push(...part('region', id, { type: 'boot', ...this.placed(stretch) }, source));
+    const config = this.placed(stretch);
+    if (isVerbatim) config['ecc'] = 'none';
+    // With no length, it gives up its empty blocks for bad ones.
+    if (this.samsung && isBeforeAnchor) config['length'] = undefined;
+    if (this.samsung && start === BLOCKS.toc * this.device.chip.blockSize) this.tocId = id;
+    this.regions.push(...part('region', id, { type: 'boot', ...config }, source));
   }
 
-  private addReserve({ start, oem }: Stretch): void {
+  private addReserve(stretch: Stretch): void {
+    const { start } = stretch;
     const { chip } = this.device;
     const id = this.newId(start, 'spare_blocks');
     const config = { type: 'reserved', length: 'blocksize', replication: (chipSize(chip) - start) / chip.blockSize };
     this.regions.push(comment('Each bad block takes one of these.'), ...part('region', id, config));
-    this.actions.unshift(action('reserve', id, { oem_attribute: OEM_WORDS[oem] }));
+    this.actions.unshift(action('reserve', id, { oem_attribute: oemWord(stretch) }));
   }
 
   /** The end of the last sector that holds anything. */
@@ -120,20 +146,47 @@ export class RebuildingScript {
     return start;
   }
 
-  private addPartition(partition: PlacedPartition, origin: number): { lines: string[]; create: string } {
+  private listedOs(partition: PlacedPartition): ListedOs | undefined {
+    return this.samsung && listedOs(this.samsung, partition, this.writtenEnd(partition), this.device.chip.pageSize);
+  }
+
+  /**
+   * Samsung's EBOOT sizes the OS's partition by the OS, and gives the rest to one other. While that is empty, the
+   * script can do the same, so that a longer OS fits. Gives how each of the two is then placed.
+   */
+  private placesByOs({ partitions }: Table): Attributes[] {
+    const [first, second, third] = partitions;
+    const os = first && this.listedOs(first);
+    const { blockSize } = this.device.chip;
+    if (!os || !second || third || second.readOnly || this.writtenEnd(second) > second.start) return [];
+    if (first.start % blockSize !== 0 || alignUp(os.end, blockSize) !== first.end || second.start !== first.end)
+      return [];
+    return [
+      { length: 'auto', alignment: 'blocksize' },
+      { offset: undefined, length: undefined },
+    ];
+  }
+
+  private addPartition(
+    partition: PlacedPartition,
+    origin: number,
+    place?: Attributes,
+  ): { lines: string[]; create: string } {
     const { start, slot, type, active, readOnly } = partition;
-    const range = { start, end: this.writtenEnd(partition) };
+    const listed = this.listedOs(partition);
+    const range = listed ?? { start, end: this.writtenEnd(partition) };
     const isOs =
       range.end > start
-        ? findRomHeader(this.view.source(range)) !== undefined
+        ? listed !== undefined || findRomHeader(this.view.source(range)) !== undefined
         : type === PARTITION_TYPES.bootsection || type === PARTITION_TYPES.binfs;
     const id = this.newId(start, isOs ? 'nk' : readOnly ? `p${slot + 1}` : 'storage');
     const as = range.end === start ? 'stand-in' : isOs ? 'bin' : 'raw';
     const source = range.end > start || isOs ? this.store(id, range, as) : [];
+    if (listed) this.actions.push(action('update_parameter toc', this.tocId!, { image_entity: id }));
     const { length, ecc } = this.placed(partition, eccAt(this.device, origin));
     const name = Object.entries(PARTITION_TYPES).find(([, number]) => number === type)?.[0] ?? hex(type, 2);
     return {
-      lines: part('entity', id, { type: 'partition', offset: hex(start - origin), length, ecc }, source),
+      lines: part('entity', id, { type: 'partition', offset: hex(start - origin), length, ecc, ...place }, source),
       create: action('create_partition', id, { part_type: name, part_active: active, part_readonly: readOnly }),
     };
   }
@@ -165,8 +218,11 @@ export class RebuildingScript {
     }
     const tableId = this.newId(start, 'table');
     const firstAction = this.actions.length;
-    const entities = table.partitions.map((partition) => ({
-      ...this.addPartition(partition, start),
+    const lastEnd = table.partitions.at(-1)?.end ?? end;
+    const places = end > lastEnd ? this.placesByOs(table) : [];
+    const compaction = { type: 'raw', offset: hex(lastEnd - start), length: hex(end - lastEnd) };
+    const entities = table.partitions.map((partition, index) => ({
+      ...this.addPartition(partition, start, places[index]),
       start: partition.start,
     }));
     this.actions.splice(firstAction, 0, action('erase', id), ...entities.map(({ create }) => create));
@@ -178,6 +234,7 @@ export class RebuildingScript {
         { type: 'os', ...this.placed({ start, end }) },
         part('entity', tableId, { type: 'partition_table' }, own),
         entities.toSorted((a, b) => a.start - b.start).flatMap(({ lines }) => lines),
+        places.length > 0 ? part('entity', this.newId(undefined, 'compaction'), compaction) : [],
       ),
     );
   }

@@ -1,6 +1,12 @@
 /** Writes the parts of a script. */
 
-type Attributes = Readonly<Record<string, string | number | boolean | undefined>>;
+export type Attributes = Readonly<Record<string, string | number | boolean | undefined>>;
+
+/** As lines. */
+export interface ScriptBody {
+  readonly regions: readonly string[];
+  readonly actions: readonly string[];
+}
 
 const escapeXml = (text: string): string => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 const indented = (lines: readonly string[]): string[] => lines.map((line) => `  ${line}`);
@@ -22,6 +28,12 @@ export function part(name: string, id: string, config: Attributes, ...inside: (s
 export function action(name: string, id: string, params?: Attributes): string {
   const [type, subtype] = name.split(' ');
   return `${opening('action', { type, subtype })}>${tag('target', { id })}${params ? tag('params', params) : ''}</action>`;
+}
+
+/** One action with several `<params>`, as lines. */
+export function actionWithEach(name: string, id: string, each: readonly Attributes[]): string[] {
+  const closing = '</action>';
+  return [action(name, id).replace(closing, ''), ...indented(each.map((params) => tag('params', params))), closing];
 }
 
 export function scriptText(device: readonly string[], actions: readonly string[]): string {

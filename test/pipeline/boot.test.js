@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import { boot, build, diff, init, verify } from '../../dist/index.js';
 import { assemble } from '../../dist/pipeline/samples/assembler.js';
+import { ebootCode, stepldrCode } from '../../dist/pipeline/samples/samsung-stand-in.js';
 import { firstStage, secondStage } from '../../dist/pipeline/samples/stand-in-loader.js';
 import { board, MiB, OS } from '../support/boards.js';
 import { binOf, words } from '../support/ce-files.js';
@@ -26,7 +27,7 @@ test("our assembler gives GNU's bytes", needs('arm-none-eabi-as', 'arm-none-eabi
   const shop = workshop(t);
   const chips = [512, 2048].map((pageSize) => ({ pageSize, blockSize: 64 * pageSize, busWidth: 8 }));
   for (const source of [
-    ...chips.flatMap((chip) => [firstStage(chip), secondStage(chip)]),
+    ...chips.flatMap((chip) => [firstStage(chip), secondStage(chip), stepldrCode(chip), ebootCode(chip)]),
     [...BOOTS, asm.program(70_000, 5)].join('\n'),
   ]) {
     tool('arm-none-eabi-as', [

@@ -1,5 +1,6 @@
 /** Which SoC an image is for, where no board says so. */
 import { isBlank } from '../../codecs/bytes.js';
+import { isS3c6410Loader, LOADED } from '../../codecs/samsung-boot.js';
 import { LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
 import { blockMap } from '../../media/block-map.js';
 import { eccAt } from '../../media/device.js';
@@ -19,6 +20,7 @@ export function socOfFirstLoader(image: Image): SocName | 'blank' | undefined {
   if (heads.every(isBlank)) return 'blank';
   const addressed = heads.map((head) => socAt(readLoaderHeader(head).address)).find(Boolean);
   if (addressed) return addressed;
-  if (device.spareLayout?.name === 's3c') return 's3c6410';
+  const first = reader.read(0, Math.min(LOADED.stepldr, blockSize));
+  if (isS3c6410Loader(first) || device.spareLayout?.name === 's3c') return 's3c6410';
   return eccAt(device, 0).startsWith('omap-ham1') ? 'omap3' : undefined;
 }
