@@ -2,13 +2,13 @@
 import { unknownWord } from '../../choices.js';
 import { hasRomSignature, readRomHeader } from '../../codecs/rom-header.js';
 import { inputError } from '../../errors.js';
-import { sameId, type Section, sectionsOf } from '../script/script.js';
+import { sameId, type Section, sectionsOf, type SourceRef } from '../script/script.js';
 import { type Payload, withFlatSource } from '../sources/payload.js';
 import { type ActionContext, onlySource, requiredParam, unpackLimit } from './context.js';
 
 export async function imageOf(
   context: ActionContext,
-): Promise<{ entity: Section; payload: Payload; isStored: boolean }> {
+): Promise<{ entity: Section; payload: Payload; stored: SourceRef | undefined }> {
   const { script, sources, values, state, effects, place } = context;
   const id = requiredParam(context, 'image_entity');
   const sections = script.devices.flatMap(sectionsOf);
@@ -26,7 +26,7 @@ export async function imageOf(
   // The image may be meant for another, larger device.
   const payload = await sources.payload(ref, values, Math.max(unpackLimit(state.device.chip), 2 ** 32));
   if (!store) effects.bins.push({ place, payload });
-  return { entity, payload, isStored: store !== undefined };
+  return { entity, payload, stored: store && ref };
 }
 
 export function imageStart(payload: Payload): number {

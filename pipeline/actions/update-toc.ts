@@ -4,6 +4,7 @@ import { bytesEdit } from '../../media/edits.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { ActionContext } from './context.js';
 import { imageEntry, imageOf, imageStart } from './image-entity.js';
+import { rawSource } from './store-raw.js';
 
 /** Makes the TOC of Samsung's EBOOT describe a stored image: the OS if that is in a partition, and else EBOOT. */
 export async function updateToc(context: ActionContext): Promise<string> {
@@ -18,10 +19,14 @@ export async function updateToc(context: ActionContext): Promise<string> {
     throw inputError(
       'its target holds no TOC: that starts with NTOC, and has a descriptor of EBOOT. Store or write one before this action.',
     );
-  const { entity, payload, isStored } = await imageOf(context);
+  const { entity, payload, stored } = await imageOf(context);
   const area = areas.find(({ id }) => id === entity.id);
-  if (!area || !isStored)
+  if (!area || !stored)
     throw inputError(`no action stores ${entity.id} on this device, so the TOC would describe what is not there.`);
+  if ((await rawSource(context, entity.id, stored, context.values, chip)).parts)
+    throw inputError(
+      `${entity.id} holds several regions, and what EBOOT wants in its TOC for those is not known. Write it with subtype="offset" instead.`,
+    );
   const isOs = area.type === 'partition';
   if (!isOs && payload.length > LOADED.eboot)
     throw inputError(

@@ -47,7 +47,7 @@ function reservedBlockWarnings(contents: Contents): string[] {
   const inBase = contents.base && blockMap(contents.base.device);
   const warnings = [];
   // Under the code of Samsung's ROM, STEPLDR's block has no SectorInfo, and needs none.
-  const first = findSamsungLayout(reader) ? BLOCKS.toc : 0;
+  const first = chip.blocks > BLOCKS.toc && reader.page(BLOCKS.toc * blockSize).infos[0]!.badMark ? BLOCKS.toc : 0;
   for (let block = first; block * blockSize < partitions[0]!.origin! && warnings.length === 0; block++) {
     // The base's bad blocks have pushed a block without a place off the end of its span.
     if (isMarked(block) || (inBase && inBase.physical(block) === undefined)) continue;

@@ -1,7 +1,9 @@
 // Samsung boards, with the stand-in loaders.
 import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
 import { test } from 'node:test';
-import { batch, boot, build, exportImage, init, upload, verify } from '../../dist/index.js';
+import { gzipSync } from 'node:zlib';
+import { batch, boot, build, convert, exportImage, init, upload, verify } from '../../dist/index.js';
 import { RawChip } from '../support/raw-chip.js';
 import { assertBoots, LARGE, OS, osOf, SMALL, stopOf, tenbyten } from '../support/samsung.js';
 import { assertSameBytes, refuses, workshop } from '../support/workshop.js';
@@ -170,4 +172,22 @@ test('pages are stored verbatim only whole, and where no ECC would overwrite the
   await refuses(shop.make(), /not a whole number of 2048\+64 pages/);
   shop.write('stepldr.bin', Buffer.alloc(2112));
   await refuses(shop.make(), /ecc="none"/);
+});
+
+test('packed sources, and a flat OS, give a TOC that boots', async (t) => {
+  const shop = await tenbyten(t, { size });
+  const from = await shop.make('a.raw');
+  const { script } = await init({ from, output: shop.path('mine') });
+  const os = osOf(200_000);
+  await convert({ input: shop.write('os.bin', os.bin), output: shop.path('os.nb0') });
+  for (const [name, bytes] of [
+    ['mine/nk.bin', shop.read('os.nb0')],
+    ['mine/toc.raw', shop.read('mine/toc.raw')],
+  ]) {
+    shop.write(`${name}.gz`, gzipSync(bytes));
+    rmSync(shop.path(name));
+  }
+  shop.write('mine/script.xml', shop.read('mine/script.xml', 'utf8').replace('format="bin"', 'format="raw"'));
+  assert.deepEqual((await build({ script, output: shop.path('b.flash') })).warnings, []);
+  await assertBoots(shop.path('b.flash'), { ...os, jump: 0x50100000 });
 });
