@@ -29,9 +29,11 @@ export function badBlockLines({ type, tolerance, badBlocks, badBlockPolicy }: De
     ({ firstBlock, lastBlock, tolerated }) =>
       counted(tolerated, 'bad block') + (tolerance.length > 1 ? ` in blocks ${firstBlock}-${lastBlock}` : ''),
   );
-  return [
-    `The layout tolerates ${limits.join(', and ')} (policy ${badBlockPolicy}).${badBlocks.length > 0 ? ` This chip has ${badBlocks.length}: ${listNumbers(badBlocks)}.` : ''}`,
-  ];
+  const own = badBlocks.length > 0 ? `${badBlocks.length}: ${listNumbers(badBlocks)}.` : '';
+  // A dump does not say how many blocks its layout needs.
+  if (tolerance.every(({ firstBlock, lastBlock, tolerated }) => tolerated > lastBlock - firstBlock))
+    return [`Bad blocks: ${listNumbers(badBlocks) || 'none'} (policy ${badBlockPolicy}).`];
+  return [`The layout tolerates ${limits.join(', and ')} (policy ${badBlockPolicy}).${own && ` This chip has ${own}`}`];
 }
 
 /** In proportion, except that everything gets at least one character. */

@@ -7,7 +7,7 @@ import { bytesAt, offsetOf, type Region, type RomModule } from './region.js';
 /** The most that a PE file may have. */
 const MAX_SECTIONS = 96;
 const DIRECTORIES = 9;
-const CE_SUBSYSTEM = 9;
+export const CE_SUBSYSTEM = 9;
 const LAST_SUBSYSTEM = 16;
 export const DIRECTORY = {
   imports: 1,
@@ -29,8 +29,9 @@ interface E32Layout {
   readonly timeStamp?: number;
 }
 
+export const NEWEST_E32: E32Layout = { size: 112, since: 5, clr: 24, timeStamp: 32, directories: 36, subsystem: 108 };
 const LAYOUTS: readonly E32Layout[] = [
-  { size: 112, since: 5, clr: 24, timeStamp: 32, directories: 36, subsystem: 108 },
+  NEWEST_E32,
   { size: 108, since: 3, clr: 24, directories: 32, subsystem: 104 },
   { size: 100, since: 0, subsystem: 24, directories: 28 },
 ];
@@ -94,7 +95,7 @@ export function readModule(region: Region, { headerAddress, sectionsAddress }: R
   const e32 = bytesAt(
     region,
     headerAddress,
-    Math.max(LAYOUTS.at(-1)!.size, Math.min(LAYOUTS[0]!.size, left)),
+    Math.max(LAYOUTS.at(-1)!.size, Math.min(NEWEST_E32.size, left)),
     'its header',
   );
   const layout = chooseLayout(e32);

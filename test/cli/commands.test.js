@@ -143,14 +143,17 @@ test('--json is versioned, for results and errors, and --quiet prints only what 
   assert.deepEqual([built.version, built.images[0].path, built.warnings], [1, 'é dir/a b.flash', []]);
   assert.equal(shop.ok(['verify', 'é dir/a b.flash', '--quiet']), '');
   const image = shop.read('é dir/a b.flash');
-  image[image.length - 1] ^= 1;
+  image[4096 + 100] ^= 1;
   shop.write('a.flash', image);
   const failed = shop.run('--quiet verify a.flash');
   assert.deepEqual(
     [failed.status, failed.stdout],
     [
       1,
-      'error: block 63 (reserve) fails its CRC: the file is damaged, or was changed after it was written.\na.flash: FAILED\n',
+      'a.flash: FAILED\n' +
+        "  Checked:  the file's CRCs, ECC\n" +
+        '  Next:     The file is damaged. Copy it again, or build it again.\n' +
+        'error: block 0 (loaders) fails its CRC: the file is damaged, or was changed after it was written.\n',
     ],
   );
   assert.deepEqual(JSON.parse(shop.run('verify b.flash --json').stdout), {

@@ -1,30 +1,29 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import * as library from '../../dist/index.js';
 import * as streams from '../../dist/streams.js';
 import { needs, tool } from '../support/environment.js';
+import { fenced, readPage as read, replay, transcript, wordsOf } from '../support/transcripts.js';
 import { ROOT, workshop } from '../support/workshop.js';
-
-const read = (...parts) => readFileSync(join(ROOT, ...parts), 'utf8');
-const fenced = (text, language) => text.split(`\`\`\`${language}\n`)[1].split('```')[0];
 
 /** Runs every command that a page shows, in a folder with the examples. */
 function runPage(t, page) {
   const shop = workshop(t);
   cpSync(join(ROOT, 'examples'), shop.path('examples'), { recursive: true });
   const commands = [...read(page).matchAll(/^npx flashkiln (.*)$/gm)].map((match) => match[1]);
-  return { shop, printed: commands.map((command) => shop.ok(command)).join('') };
+  return { shop, printed: commands.map((command) => shop.ok(wordsOf(command))).join('') };
 }
 
 test("the README's commands run", (t) => {
-  const { shop, printed } = runPage(t, 'README.md');
-  assert.match(
-    printed,
-    /board\.flash: ok, and it matches[^]*board\.flash: boots[^]*board\.raw: ok[^]*1 file[^]*hold the same contents/,
-  );
+  const page = read('README.md');
+  const shop = workshop(t);
+  for (const step of transcript(page)) assert.equal(replay(shop, step), 0, step.command);
+  const compact = (xml) => xml.replaceAll(/>\s+</g, '><').trim();
+  for (const part of fenced(page, 'xml')[0].split('...'))
+    assert.ok(compact(shop.read('board/script.xml', 'utf8')).includes(compact(part)), part);
   const [, script] = JSON.parse(read('package.json')).scripts.start.split(' ');
   // A second run finds its folder as the first left it.
   for (const run of [1, 2])
@@ -57,9 +56,9 @@ test('the examples build, and other tools read what they hold', needs('fw_printe
 
 test("the manual's script and board file are valid", (t) => {
   const shop = workshop(t, {
-    'script.xml': fenced(read('docs', 'script.md'), 'xml'),
+    'script.xml': fenced(read('docs', 'script.md'), 'xml')[0],
     'loaders.raw': 'x',
-    'board.json': fenced(read('docs', 'boards.md'), 'jsonc'),
+    'board.json': fenced(read('docs', 'boards.md'), 'jsonc')[0],
   });
   assert.match(
     shop.ok('plan script.xml --board board.json'),
