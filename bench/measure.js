@@ -29,14 +29,16 @@ export function execute(cwd, program, args, env = {}) {
 
 export const flashkiln = (cwd, args) => execute(cwd, 'node', [CLI, ...args.split(' ')]);
 
-/** Runs a command, and gives its peak resident memory, all threads included. */
-export function peakOf(cwd, args) {
-  const report = join(cwd, 'peak');
-  execute(cwd, 'node', ['--require', join(ROOT, 'bench', 'peak-memory.cjs'), CLI, ...args.split(' ')], {
-    PEAK_FILE: report,
-  });
-  return Number(readFileSync(report, 'utf8'));
+export const USAGE_PROBE = join(ROOT, 'bench', 'usage.cjs');
+export const lastUsage = (cwd) => JSON.parse(readFileSync(join(cwd, 'usage'), 'utf8'));
+
+/** Runs a command, and gives its `peakBytes` of resident memory and its processor `seconds`, all threads included. */
+export function usageOf(cwd, args) {
+  execute(cwd, 'node', ['--require', USAGE_PROBE, CLI, ...args.split(' ')], { USAGE_FILE: 'usage' });
+  return lastUsage(cwd);
 }
+
+export const peakOf = (cwd, args) => usageOf(cwd, args).peakBytes;
 
 export function seconds(work) {
   const started = performance.now();

@@ -1,5 +1,5 @@
 // Packed sources beside their decoding alone, and pipes beside files.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { action, nand, partition, region, wholeDevice } from '../test/support/scripts.js';
 import { CLI, ROOT } from '../test/support/workshop.js';
@@ -11,7 +11,9 @@ import {
   FLOW_MEMORY_LIMIT,
   GiB,
   inTurns,
+  lastUsage,
   peakOf,
+  USAGE_PROBE,
   withPeers,
   writePayload,
 } from './measure.js';
@@ -19,7 +21,7 @@ import {
 const COPIES = 8;
 const BUILD = `build script.xml --size 1536M ${BCH8} -o out`;
 const shell = (folder, line) =>
-  execute(folder, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, PEAK_FILE: 'peak' });
+  execute(folder, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, USAGE_FILE: 'usage' });
 const decoding = (code) => ['--input-type=module', '-e', `const root = ${JSON.stringify(join(ROOT, 'dist'))}; ${code}`];
 
 function packed(folder, work, script, alone, args = BUILD) {
@@ -80,10 +82,10 @@ function throughPipes(folder) {
     clear(folder, 'out'),
   );
   const work = 'Import 8 GiB from a pipe to a pipe';
-  piped(`--require ${JSON.stringify(join(ROOT, 'bench', 'peak-memory.cjs'))}`);
+  piped(`--require ${JSON.stringify(USAGE_PROBE)}`);
   return [
     { work, peer: 'the same between files', target: 1 / 1.5, ...times },
-    { work, peakBytes: Number(readFileSync(join(folder, 'peak'), 'utf8')), limitBytes: FLOW_MEMORY_LIMIT },
+    { work, peakBytes: lastUsage(folder).peakBytes, limitBytes: FLOW_MEMORY_LIMIT },
   ];
 }
 

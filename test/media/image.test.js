@@ -13,25 +13,28 @@ import { isBlank } from '../support/raw-chip.js';
 import { action, nand, region, RESERVED, setField, wholeDevice } from '../support/scripts.js';
 import { assertSameBytes, refuses, ROOT, workshop } from '../support/workshop.js';
 
-const fixture = (name) => join(ROOT, 'test', 'fixtures', 'version-1', name);
+const fixture = (name, version = 1) => join(ROOT, 'test', 'fixtures', `version-${version}`, name);
 
-// These files were written by the first release. They are never made again: every later one must open them.
-for (const [name, serial, badBlocks, sha256] of [
-  ['plain.flash', 'SN-0000', [0], 'b1bcadd46a0744c641fad819c2567d8ecf170275a3269c82b551fe117ac9ab8b'],
-  ['unit.flash', 'SN-0001', [3], '62d1700b361a5c4f91203fc128be595a4702d47f2393272120adb0549bae28bd'],
+// These files are never made again: every later release must open them. The digests are of 1.0.0's raw builds.
+for (const [version, name, serial, badBlocks, sha256] of [
+  [1, 'plain.flash', 'SN-0000', [0], 'b1bcadd46a0744c641fad819c2567d8ecf170275a3269c82b551fe117ac9ab8b'],
+  [1, 'unit.flash', 'SN-0001', [3], '62d1700b361a5c4f91203fc128be595a4702d47f2393272120adb0549bae28bd'],
+  [2, 'plain.flash', 'SN-0000', [0], '18264517740ddefb502d8edfba87741a6a385126dd9191a81e1d700e24a4f361'],
+  [2, 'unit.flash', 'SN-0001', [3], '9e7d117993653dd4db8dda7b14cda92711dec01baa24e63a42d8feedaeb648ba'],
 ]) {
-  test(`opens ${name} of format version 1, whole`, async (t) => {
+  test(`opens ${name} of format version ${version}, whole`, async (t) => {
     const shop = workshop(t);
-    const image = fixture(name);
+    const image = fixture(name, version);
+    const regions = version === 1 ? ['os', 'nk'] : ['os', 'table', 'nk', 'rest'];
     const { ok, device } = await verify({ image });
     assert.deepEqual(
       [ok, device.badBlocks, device.layout.map(({ id, ecc }) => `${id} ${ecc}`)],
-      [true, badBlocks, ['boot none', 'os linux-hamming-512-smc@8', 'nk linux-hamming-512-smc@8']],
+      [true, badBlocks, ['boot none', ...regions.map((id) => `${id} linux-hamming-512-smc@8`)]],
     );
     for (const target of ['boot', 'p1']) await upload({ image, target, output: shop.path(target) });
     assert.deepEqual(
       [shop.read('boot').toString('latin1', 0, 7), shop.read('p1').toString('latin1', 2000, 2016)],
-      [serial, 'format version 1'],
+      [serial, `format version ${version}`],
     );
     await exportImage({ image, format: 'raw', output: shop.path('raw') });
     assert.equal(createHash('sha256').update(shop.read('raw')).digest('hex'), sha256);
