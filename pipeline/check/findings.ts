@@ -1,6 +1,6 @@
 import { blockMap } from '../../media/block-map.js';
 import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
-import { counted, listNumbers, listWords } from '../../quantities.js';
+import { listNumbers, listWords } from '../../quantities.js';
 import type { BootChain } from './boot-stages.js';
 
 export interface Finding {
@@ -76,8 +76,9 @@ export function blockFindings(device: Device, all: readonly BlockReport[]): Find
     what: string,
   ): Finding[] => {
     const entities = listWords([...new Set(reports.flatMap(({ entity }) => entity ?? []))], 6);
-    const count = reports.length > 3 ? `, ${counted(reports.length, 'block')} in all,` : '';
-    const message = `block ${listNumbers(reports.map(({ block }) => block))}${entities && ` (${entities})`}${count} ${what}`;
+    const blocks = listNumbers(reports.map(({ block }) => block));
+    const subject = reports.length > 1 ? `each of the ${reports.length} blocks ${blocks}` : `block ${blocks}`;
+    const message = `${subject}${entities && ` (${entities})`} ${what}`;
     return reports.length > 0 ? [{ severity, check, message }] : [];
   };
   const failing = all.filter((report) => report.uncorrectablePages.length > 0 && !isUnknown(report));

@@ -173,7 +173,7 @@ test('a worn chip gets its verdict, the files that are hit and the next step fir
     /^dump: FAILED\n +Checked: +ECC, the boot chain\n +Hit: +the file "Meter\/meter.exe"\n +Next: +Read the chip twice more/,
   );
   assert.deepEqual(stdout.match(/^.*at its limit/gm), [
-    'warning: block 0-5, 8 (boot, p1), 7 blocks in all, is at its limit',
+    'warning: each of the 7 blocks 0-5, 8 (boot, p1) is at its limit',
   ]);
   const html = shop.read('r.html', 'utf8');
   assert.match(
