@@ -45,7 +45,7 @@ function bar(stretches: readonly { key: string; length: number }[], size: number
 }
 
 export function layoutLines(device: DeviceSummary): string[] {
-  const { layout, size, blockSize } = device;
+  const { layout, size, blockSize, badBlocks } = device;
   if (layout.length === 0) return [];
   const leaves = leavesOf(layout);
   const keyOf = (entry: (typeof layout)[number]): string =>
@@ -78,6 +78,7 @@ export function layoutLines(device: DeviceSummary): string[] {
     '',
     `  ${bar(stretches, size)}`,
     '',
+    ...(badBlocks.length > 0 ? ['These addresses and blocks are logical: they count only good blocks.'] : []),
   ];
 }
 

@@ -80,7 +80,7 @@ function fault(
   }
   if (address !== linkedAddress(physFirst, loaded.ramStart)) {
     return [
-      `the OS lies at ${hex(address, 8)}, and is linked for ${hex(physFirst, 8)}`,
+      `the OS is linked for ${hex(physFirst, 8)}, and cannot run at ${hex(address, 8)}`,
       'Use an OS that was built for this board: its address is in config.bib.',
     ];
   }

@@ -1,6 +1,6 @@
 import { blockMap } from '../../media/block-map.js';
 import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
-import { listNumbers, listWords } from '../../quantities.js';
+import { counted, listNumbers, listWords } from '../../quantities.js';
 import type { BootChain } from './boot-stages.js';
 
 export interface Finding {
@@ -105,7 +105,7 @@ export function blockFindings(device: Device, all: readonly BlockReport[]): Find
         'warning',
         'ecc',
         worn.filter((report) => report.limit === limit),
-        `is at its limit of ${limit} in one step: one more flip there loses data.`,
+        `is at its limit of ${counted(limit, 'flip')} in an ECC step: one more there loses data.`,
       ),
     ),
   ];

@@ -89,7 +89,10 @@ async function writeFiles(
 ): Promise<{ bytes: number; files: number }> {
   const source = rom?.source ?? view.source(range);
   const volume = rom ?? (await findVolume(source, job.options.encoding));
-  if (!volume) throw inputError('it holds no FAT or exFAT file system, and no ROM. Its bytes can be had as raw.');
+  if (!volume)
+    throw inputError(
+      'it holds no FAT or exFAT file system, and no ROM. It may never have been formatted. To get its bytes, upload it as raw (--as raw).',
+    );
   for (const warning of volume.warnings) job.warn(warning);
   const files = volume.entries.filter(({ isFolder }) => !isFolder);
   const bytes = files.reduce((total, { size }) => total + size, 0);

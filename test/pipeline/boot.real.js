@@ -145,7 +145,7 @@ test('the other ends of a boot', async (t) => {
     [
       { files: { 'nk.bin': binOf(0x80100000, romImage(0x80100000, 99_999)) } },
       'os',
-      /lies at 0x80002000, and is linked for 0x80100000/,
+      /linked for 0x80100000, and cannot run at 0x80002000/,
     ],
     [{ badBlocks: '0-3' }, 'no-loader', /marked bad/],
   ]) {

@@ -73,7 +73,7 @@ test('a jump is not ok unless the OS would run', async (t) => {
     [withLoader(t, [LOAD_OS, jump(0x80102000)]).build(), /neither the start nor the entry of the OS at 0x80100000/],
     [
       withLoader(t, [asm.copy(449, 147, 0x80002000), jump(0x80002000)]).build(),
-      /lies at 0x80002000, and is linked for 0x80100000/,
+      /linked for 0x80100000, and cannot run at 0x80002000/,
     ],
     [
       withLoader(t, [asm.copy(449, 100, 0x80100000), jump(0x80100000)]).build(),
