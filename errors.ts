@@ -38,6 +38,7 @@ const SYSTEM_CAUSES: Readonly<Record<string, readonly [ErrorKind, string]>> = {
   ELOOP: ['input', 'its symbolic links form a loop'],
   EACCES: ['io', 'permission denied'],
   EPERM: ['io', 'permission denied'],
+  EBUSY: ['io', 'another program has it open'],
   EROFS: ['io', 'the disk is read-only'],
   ENOSPC: ['io', 'the disk is full'],
   EDQUOT: ['io', 'the disk quota is used up'],

@@ -40,11 +40,12 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
     job.atEnd(() => connection?.redis.disconnect());
     for (const name of MANIFESTS) job.outputs.check(join(folder, name));
     const lock = lockFolder(job, folder);
-    const registry = await writeRegistry(job, await lot.check(), join(folder, 'lot.reg'));
+    const registryValues = await lot.check();
     const digests = await digestInputs(job, options);
     await lot.share();
     // From here on, an earlier manifest no longer tells the truth.
     await writeManifest(lot, folder, digests, []);
+    const registry = await writeRegistry(job, registryValues, join(folder, 'lot.reg'));
     await job.commit();
 
     const { units } = lot.list;

@@ -1,4 +1,5 @@
 /** Names that are about to become files on this machine. */
+import { win32 } from 'node:path';
 import type { FileEntry } from '../../codecs/file-entry.js';
 import type { NameRules, PathLimits } from '../../codecs/fitting-names.js';
 import { inputError } from '../../errors.js';
@@ -14,6 +15,16 @@ export function windowsObjection(name: string): string | undefined {
   if (WINDOWS_FORBIDDEN.test(name)) return 'it has one of \\ / : * ? " < > | or a control character';
   if (WINDOWS_DEVICE.test(name)) return 'Windows keeps that name for a device';
   return /[. ]$/.test(name) ? 'it ends in a dot or a space' : undefined;
+}
+
+/** Node gets past Windows's own checks, and would make a file that Explorer can neither open nor delete. */
+export function checkOutputPath(path: string, platform = process.platform): void {
+  if (platform !== 'win32') return;
+  const plain = win32.normalize(path);
+  for (const name of plain.slice(win32.parse(plain).root.length).split('\\')) {
+    const objection = name === '.' || name === '..' ? undefined : windowsObjection(name);
+    if (objection) throw inputError(`${path}: "${name}" cannot be the name of a file or folder here: ${objection}.`);
+  }
 }
 
 /** For names that are stored as UTF-8, and may be unpacked on a system that ignores case. */

@@ -7,7 +7,6 @@ import {
   openSync,
   readdirSync,
   realpathSync,
-  renameSync,
   rmdirSync,
   statSync,
 } from 'node:fs';
@@ -16,8 +15,11 @@ import { promisify } from 'node:util';
 import { writeExactly } from '../../codecs/bytes.js';
 import { explained, inputError, systemCode } from '../../errors.js';
 import type { OpenFile } from '../../media/image.js';
+import { renameWhenFree } from './held-files.js';
+import { checkOutputPath } from './host-names.js';
 import type { Inputs } from './inputs.js';
 import { OutputStream } from './output-stream.js';
+import { type Move, replaceFiles } from './replace-files.js';
 import { remove, sweep, temporaryPath } from './temporary.js';
 
 export interface OutputFile extends OpenFile {
@@ -32,6 +34,7 @@ interface Staged {
   readonly target: string;
   readonly temporary: string;
   readonly isFolder: boolean;
+  isEcho?: boolean;
   fd?: number;
 }
 
@@ -57,14 +60,6 @@ function drop(staged: Staged): void {
   remove(staged.temporary);
 }
 
-function rename(from: string, to: string): void {
-  try {
-    renameSync(from, to);
-  } catch (error) {
-    throw explained(error, to);
-  }
-}
-
 /** Outputs are written beside their targets, and take their names only when all of them are complete and synced. */
 export class Outputs {
   /** The outputs that are not files, by the names that the options have for them. */
@@ -78,6 +73,7 @@ export class Outputs {
   /** Makes a folder if need be, and clears it of what killed runs left. */
   prepare(folder: string): void {
     if (this.folders.has(folder)) return;
+    checkOutputPath(folder);
     let first;
     try {
       first = mkdirSync(folder, { recursive: true });
@@ -98,6 +94,7 @@ export class Outputs {
     const stream = this.streams.get(path);
     if (stream && isFolder) throw inputError(`${stream.path}: it takes one file, but the output is a folder.`);
     if (stream) return path;
+    checkOutputPath(path);
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) return resolve(path);
     if (isFolder ? !stats.isDirectory() : !stats.isFile()) {
@@ -127,12 +124,17 @@ export class Outputs {
   file(path: string, from?: string): OutputFile {
     try {
       const staged = this.stage(path, false);
-      if (from !== undefined) renameSync(from, staged.temporary);
+      if (from !== undefined) renameWhenFree(from, staged.temporary, path);
       staged.fd = openSync(staged.temporary, from === undefined ? 'wx+' : 'r+');
       return { path, fd: staged.fd, temporary: staged.temporary };
     } catch (error) {
       throw explained(error, path);
     }
+  }
+
+  /** Says that a file repeats one that was staged before it. The two are then never found to disagree. */
+  markAsEcho(file: OutputFile): void {
+    this.staged.find(({ temporary }) => temporary === file.temporary)!.isEcho = true;
   }
 
   write(path: string, bytes: Uint8Array | string): void {
@@ -151,12 +153,12 @@ export class Outputs {
   }
 
   /** The renames that merge a folder into another. Links are not followed, so nothing lands outside it. */
-  private moves(from: string, to: string, isFolder: boolean): [string, string][] {
+  private moves(from: string, to: string, isFolder: boolean): Move[] {
     const existing = lstatSync(to, { throwIfNoEntry: false });
     if (existing?.isSymbolicLink() && isFolder)
       throw inputError(`${to}: it is a link, but the output has a folder of this name.`);
     if (existing && !existing.isSymbolicLink()) this.check(to, isFolder);
-    if (!existing || !isFolder) return [[from, to]];
+    if (!existing || !isFolder) return [{ from, to }];
     return readdirSync(from, { withFileTypes: true }).flatMap((entry) =>
       this.moves(join(from, entry.name), join(to, entry.name), entry.isDirectory()),
     );
@@ -170,8 +172,8 @@ export class Outputs {
     const group = this.staged.splice(0);
     const files = group.filter(({ fd }) => fd !== undefined);
     try {
-      const moves = group.flatMap(({ temporary, target, isFolder }) =>
-        isFolder ? this.moves(temporary, target, true) : [[temporary, this.check(target)] as const],
+      const moves = group.flatMap(({ temporary, target, isFolder, isEcho }) =>
+        isFolder ? this.moves(temporary, target, true) : [{ from: temporary, to: this.check(target), isEcho }],
       );
       // Synced side by side, many files share the file system's journal commits.
       const syncs = await Promise.allSettled(files.map(({ fd }) => promisify(fsync)(fd!)));
@@ -181,7 +183,7 @@ export class Outputs {
       // A signal that came during the sync is seen on this turn of the event loop.
       await new Promise((next) => setImmediate(next));
       lastCheck?.();
-      for (const [from, to] of moves) rename(from, to);
+      replaceFiles(moves);
     } catch (error) {
       group.forEach(drop);
       throw error;

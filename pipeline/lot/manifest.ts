@@ -162,6 +162,7 @@ export async function writeManifest(
   const paths: string[] = [];
   for (const [index, text] of [jsonText, csvText].entries()) {
     const file = job.outputs.file(join(folder, MANIFESTS[index]!));
+    if (index > 0) job.outputs.markAsEcho(file);
     await job.pour(file, inChunks(text(lot, digests, entriesOf(lot, outcomes))));
     paths.push(file.path);
   }

@@ -1,10 +1,10 @@
 /** What earlier runs have left in a lot's folder. */
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { openImage } from '../../media/image.js';
 import { counted } from '../../quantities.js';
 import { IMAGE_FORMATS } from '../contents/write-image.js';
-import { sweep } from '../job/temporary.js';
+import { remove, sweep } from '../job/temporary.js';
 import type { Lot } from './lot.js';
 
 const MAX_NAMED = 5;
@@ -52,7 +52,7 @@ function removeUnusedBases(folder: string, others: readonly string[]): void {
       return;
     }
   }
-  for (const name of unused) rmSync(join(folder, name));
+  for (const name of unused) remove(join(folder, name));
 }
 
 /** `made` are the files that this run has written or checked. */
