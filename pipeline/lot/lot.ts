@@ -1,5 +1,5 @@
 /** A lot: what its units share is encoded once, and each unit adds only its own blocks. */
-import { constants, existsSync, rmSync } from 'node:fs';
+import { constants, existsSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { choose } from '../../choices.js';
@@ -16,6 +16,7 @@ import { bootWarnings, romWarnings } from '../contents/boot-warnings.js';
 import { type Contents, contentsOf } from '../contents/contents.js';
 import { writeScratch } from '../contents/scratch-image.js';
 import { formatChecksums, IMAGE_FORMATS, writeImage } from '../contents/write-image.js';
+import { removeWhenFree } from '../job/held-files.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, ScriptOptions } from '../job/options.js';
 import { readBadBlocks } from '../plan/bad-block-list.js';
@@ -33,7 +34,7 @@ import { alreadyWritten } from './up-to-date.js';
 /** All that decides a lot's files. It is plain data, so that it can travel through a queue. */
 export interface LotRequest extends ChipOptions, ScriptOptions {
   readonly script: string;
-  /** A CSV file with a row for each unit. */
+  /** A CSV or .xlsx file with a row for each unit. */
   readonly units: string;
   /** A folder. */
   readonly output: string;
@@ -82,7 +83,7 @@ export class Lot {
   static async open(job: Job, request: LotRequest): Promise<Lot> {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
     const setup = await setUp(job, readScript(job, required('the script', request.script)), request);
-    const list = readUnits(setup, required('the list of units', request.units), request.unique ?? []);
+    const list = await readUnits(setup, required('the list of units', request.units), request.unique ?? []);
     warnOfUnusedOptions(setup, list, request.badBlocks !== undefined);
     job.outputs.check(request.output, true);
     const planner = new UnitPlanner(setup, list, readBadBlocks(job, request.badBlocks));
@@ -204,7 +205,7 @@ export class Lot {
     if (reason) {
       // An image from before the chip's bad blocks were known must not be flashed by mistake.
       for (const path of IMAGE_FORMATS.flatMap((format) => this.paths(unit, format)))
-        if (existsSync(path)) rmSync(job.outputs.check(path));
+        if (existsSync(path)) removeWhenFree(job.outputs.check(path));
       return { status: 'rejected', files: [], reason };
     }
     const files: UnitFile[] = [];

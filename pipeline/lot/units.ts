@@ -7,9 +7,9 @@ import { type BadBlockList, parseBadBlocks } from '../plan/bad-block-list.js';
 import type { Setup } from '../plan/setup.js';
 import { scriptVariables, substitute, type Values, variableKey, variablesIn } from '../script/variables.js';
 import { foldCase } from '../sources/source-root.js';
-import { readTable, type Row } from './csv.js';
+import { readTable } from './list-file.js';
+import { type Row, UNCALCULATED } from './table.js';
 
-const MAX_UNITS = 200_000;
 /** In all rows together. A few characters can name a range of a million. */
 const MAX_BAD_BLOCKS = 8_000_000;
 const MAX_NAME_BYTES = 200;
@@ -72,13 +72,20 @@ function nameObjection(name: string): string | undefined {
 }
 
 /** What a spreadsheet or a slip has made of a cell. A column that nothing uses may hold anything but other rows. */
-function cellObjection(cell: string, isUsed: boolean, delimiter: string, columns: number): string | undefined {
+function cellObjection(
+  cell: string,
+  isUsed: boolean,
+  delimiter: string | undefined,
+  columns: number,
+): string | undefined {
   const [, ...moreLines] = cell.split('\n');
-  if (columns > 1 && moreLines.some((line) => line.split(delimiter).length >= columns))
+  if (delimiter && columns > 1 && moreLines.some((line) => line.split(delimiter).length >= columns))
     return 'has swallowed the rows after it, as its quotation mark is closed only there.';
   if (!isUsed) return undefined;
   if (SCIENTIFIC.test(cell))
     return `is ${cell}: a spreadsheet has turned it into a number, and lost digits. Format the column as text, and enter it again.`;
+  if (cell === UNCALCULATED)
+    return 'is a formula whose result was not saved. Open the workbook in a spreadsheet, and save it.';
   if (FORMULA_ERROR.test(cell)) return `is ${cell}, which is a spreadsheet's error and not a value.`;
   if (/^'\d/.test(cell)) return `is ${cell}. Remove the apostrophe, which only tells a spreadsheet that text follows.`;
   return /\p{Cc}/u.test(cell) ? 'has a line break or another control character in it.' : undefined;
@@ -130,18 +137,11 @@ function readHeader(setup: Setup, header: Row, path: string, unique: readonly st
   return keys;
 }
 
-export function readUnits(setup: Setup, path: string, uniqueColumns: readonly string[]): UnitList {
+export async function readUnits(setup: Setup, path: string, uniqueColumns: readonly string[]): Promise<UnitList> {
   const used = scriptVariables(setup.script);
   const unique = [...new Set(uniqueColumns.flatMap((names) => names.split(',')).map(columnKey))];
   const known = new Set([...used, ...unique, 'unit', 'bad_blocks']);
-  const text = setup.job.readText(path);
-  let table;
-  try {
-    table = readTable(text, (name) => known.has(columnKey(name)), MAX_UNITS);
-  } catch (error) {
-    throw error instanceof FlashkilnError ? inputError(`${path}:${error.message}`) : error;
-  }
-  const { header, rows, delimiter } = table;
+  const { header, rows, delimiter } = await readTable(setup.job, path, (name) => known.has(columnKey(name)));
   const keys = readHeader(setup, header, path, unique);
   if (rows.length === 0) throw inputError(`${path}:${header.line}: no unit follows the header.`);
   const nameColumn = keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex((key) => key !== '');
@@ -177,7 +177,7 @@ export function readUnits(setup: Setup, path: string, uniqueColumns: readonly st
         /^\d+$/.test(cells[keys.indexOf('bad_blocks') + 1] ?? ''))
     ) {
       problems.add(
-        `${place}: the row has more cells than the header. A cell that holds the separator, as a list of bad blocks may, needs quotation marks.`,
+        `${place}: the row has more cells than the header.${delimiter ? ' A cell that holds the separator, as a list of bad blocks may, needs quotation marks.' : ''}`,
       );
     }
     for (const [index, key] of keys.entries()) {

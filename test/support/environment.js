@@ -5,6 +5,11 @@ import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 
 const PATH = [process.env.PATH, '/usr/sbin', '/sbin'].join(delimiter);
+/** The tools are Linux's. Wine shows their files to Windows programs, which cannot use them. */
+const IS_WINDOWS = process.platform === 'win32';
+
+/** Test options that skip on Windows, and say what it lacks. */
+export const posix = (what) => (IS_WINDOWS ? { skip: `needs ${what}, which Windows lacks` } : {});
 
 /** A new folder that is removed when the test ends. */
 export function scratch(t) {
@@ -14,6 +19,7 @@ export function scratch(t) {
 }
 
 export function findTool(name) {
+  if (IS_WINDOWS) return undefined;
   return PATH.split(delimiter)
     .map((folder) => join(folder, name))
     .find((path) => existsSync(path));
@@ -28,15 +34,15 @@ export const python = (args, options) =>
 function isThere(name) {
   if (name === 'corpus') return existsSync(corpus());
   if (!name.startsWith('python3-')) return findTool(name) !== undefined;
-  return spawnSync(PYTHON, ['-c', `import ${name.slice('python3-'.length)}`]).status === 0;
+  return !IS_WINDOWS && spawnSync(PYTHON, ['-c', `import ${name.slice('python3-'.length)}`]).status === 0;
 }
 
-/** Test options that skip, by name, when a tool or "corpus" is missing. In CI a missing one fails instead. */
+/** Test options that skip, by name, when a tool or "corpus" is missing. In CI on Linux, a missing one fails instead. */
 export function needs(...names) {
   const missing = names.filter((name) => !isThere(name));
   if (missing.length === 0) return {};
   const reason = `needs ${missing.map((name) => (name === 'corpus' ? 'FLASHKILN_CORPUS' : name)).join(', ')}`;
-  if (process.env.CI) throw new Error(`A check would be skipped in CI: it ${reason}`);
+  if (process.env.CI && !IS_WINDOWS) throw new Error(`A check would be skipped in CI: it ${reason}`);
   return { skip: reason };
 }
 
