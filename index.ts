@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The library. Each function does what the command of the same name does. See docs/library.md. */
 import { batch as batchFiles, type BatchOptions, type BatchResult } from './pipeline/batch.js';
 import { boot as bootFile, type BootOptions, type BootResult } from './pipeline/boot.js';

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // flashkiln/peripherals: three boards' driver APIs on emulated hardware. See docs/peripherals.md.
 
 export { type ApexZf, createApexZf } from './apex-zf/board.js';

@@ -5,6 +5,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
+import { posix } from './support/environment.js';
 import { ROOT, workshop } from './support/workshop.js';
 
 const libraryExample = readFileSync(join(ROOT, 'docs', 'library.md'), 'utf8')
@@ -40,7 +41,7 @@ function use(t, specifier) {
 
   const compiler = join(ROOT, 'node_modules', 'typescript', 'bin', 'tsc');
   const node = (...args) => execFileSync(process.execPath, args, { cwd: shop.folder, encoding: 'utf8' });
-  node(compiler, '--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node', 'program.ts');
+  node(compiler, '--strict', '--module', 'nodenext', '--target', 'es2022', 'program.ts');
   assert.match(node('program.js'), /verified\none error class: true/);
 }
 
@@ -51,4 +52,17 @@ test('from a tarball', (t) => {
   });
 });
 
-test('from git, at the last commit', (t) => use(t, () => `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`));
+const GIT_URL = `git+${pathToFileURL(ROOT).href.replace(/\/$/, '')}`;
+
+test('from git, at the last commit', (t) => use(t, () => GIT_URL));
+
+test('from git, for the whole machine', posix('a command without a shell'), (t) => {
+  const shop = workshop(t);
+  npm(shop.folder, 'install', '--global', '--prefix', shop.path('global'), GIT_URL);
+  const flashkiln = (line) =>
+    execFileSync(shop.path('global/bin/flashkiln'), line.split(' '), { cwd: shop.folder, encoding: 'utf8' });
+  flashkiln('init own --board am335x-evm');
+  flashkiln('build own/script.xml -o a.flash --workers 2');
+  assert.match(flashkiln('verify a.flash'), /a\.flash: ok/);
+  assert.deepEqual(shop.list('global/lib/node_modules'), ['flashkiln']);
+});
