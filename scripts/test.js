@@ -1,4 +1,4 @@
-// Runs the files named *.test.js, or those of another kind: real or package.
+// Runs the files named *.test.js, or those of another kind: real, package, linux or wine.
 // It lists them itself, because Node 20 takes no glob and Windows shells expand none.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
