@@ -10,7 +10,7 @@ import {
   rmdirSync,
   statSync,
 } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve, toNamespacedPath } from 'node:path';
 import { promisify } from 'node:util';
 import { writeExactly } from '../../codecs/bytes.js';
 import { explained, inputError, systemCode } from '../../errors.js';
@@ -74,15 +74,17 @@ export class Outputs {
   prepare(folder: string): void {
     if (this.folders.has(folder)) return;
     checkOutputPath(folder);
-    let first;
+    let first: string | undefined;
     try {
       first = mkdirSync(folder, { recursive: true });
     } catch (error) {
       throw systemCode(error) === 'EEXIST' ? inputError(`${folder}: it is a file, but a folder is needed.`) : error;
     }
     const made = [];
-    for (let next = resolve(folder); first !== undefined && next.length >= resolve(first).length; next = dirname(next))
-      made.push(next);
+    // On Windows, Node gives the first folder that it made with \\?\ in front.
+    const isNew = (path: string): boolean =>
+      first !== undefined && toNamespacedPath(path).length >= toNamespacedPath(resolve(first)).length;
+    for (let next = resolve(folder); isNew(next); next = dirname(next)) made.push(next);
     this.made.unshift(...made);
     sweep(folder);
     this.folders.add(folder);

@@ -7,13 +7,13 @@ import { gzipSync } from 'node:zlib';
 import { verify } from '../../dist/index.js';
 import { board, MiB, project, SMALL_FLAGS } from '../support/boards.js';
 import { cabinetOf } from '../support/cabinet.js';
-import { needs } from '../support/environment.js';
+import { needs, posix, SYMLINKS } from '../support/environment.js';
 import { lot, unitList } from '../support/lots.js';
 import { noise } from '../support/random.js';
 import { wholeDevice } from '../support/scripts.js';
 import { assertSameBytes, CLI, refuses, ROOT } from '../support/workshop.js';
 
-const POSIX = { skip: process.platform === 'win32' && 'needs POSIX signals' };
+const POSIX = posix('POSIX signals');
 const HOOK = `--require ${JSON.stringify(join(ROOT, 'test', 'support', 'inject-fault.cjs'))}`;
 const faulty = (shop, command, fault) =>
   shop.run(command, { env: { FAULT: fault, NODE_OPTIONS: HOOK }, timeout: 60_000 });
@@ -159,7 +159,7 @@ test('two builds onto one output leave one of the two images', async (t) => {
 test('an input named as the output is refused, under any of its names', async (t) => {
   const shop = board(t);
   await shop.build('in.flash');
-  symlinkSync(shop.path('nk.bin'), shop.path('soft'));
+  (SYMLINKS.skip ? linkSync : symlinkSync)(shop.path('nk.bin'), shop.path('soft'));
   linkSync(shop.path('nk.bin'), shop.path('hard'));
   const before = shop.tree('.');
   for (const command of [

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { runScenario } from '../../dist/peripherals/index.js';
-import { scratch } from '../support/environment.js';
+import { scratch, SYMLINKS } from '../support/environment.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const read = (...parts) => readFileSync(join(ROOT, ...parts), 'utf8');
@@ -34,7 +34,7 @@ test('the scenarios in the manual pass', () => {
   for (const text of codeBlocks('scenarios.md', 'scenario')) assert.deepEqual(runScenario(text).failures, []);
 });
 
-test('the programs in the manual compile as strict TypeScript, and run', (t) => {
+test('the programs in the manual compile as strict TypeScript, and run', SYMLINKS, (t) => {
   const folder = scratch(t);
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules', 'flashkiln'), 'junction');

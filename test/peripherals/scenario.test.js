@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { runScenario } from '../../dist/peripherals/index.js';
-import { scratch } from '../support/environment.js';
+import { scratch, SYMLINKS } from '../support/environment.js';
 import { fuzz, FUZZ_CAP } from '../support/fuzz.js';
 import { randomIntegers } from '../support/random.js';
 
@@ -182,7 +182,7 @@ test('EEPROM images are saved and loaded within the folder, with Windows names',
   assert.deepEqual(readdirSync(folder), ['Über units']);
 });
 
-test('a scenario cannot leave its folder, or replace itself or any other file that is no image', (t) => {
+test('a scenario cannot leave its folder, or replace itself or any other file that is no image', SYMLINKS, (t) => {
   const [folder, outside] = [scratch(t), scratch(t)];
   symlinkSync(outside, join(folder, 'link'), 'junction');
   for (const file of ['../a.bin', 'x\\..\\..\\a.bin', join(outside, 'a.bin'), 'C:a.bin', 'link/a.bin']) {

@@ -6,7 +6,7 @@ import { assemble } from '../../dist/pipeline/samples/assembler.js';
 import { firstStage, secondStage } from '../../dist/pipeline/samples/stand-in-loader.js';
 import { board, MiB, OS } from '../support/boards.js';
 import { binOf, words } from '../support/ce-files.js';
-import { needs, tool } from '../support/environment.js';
+import { needs, posix, tool } from '../support/environment.js';
 import { noise } from '../support/random.js';
 import { isBlank, RawChip } from '../support/raw-chip.js';
 import * as asm from '../support/tiny-loaders.js';
@@ -246,19 +246,15 @@ test('keys are typed as the loader asks for them, and control characters never r
   await refuses(boot({ image: shop.path('out.flash'), keys: 'é' }), /"é" is no key/);
 });
 
-test(
-  'the console comes while the loader runs, and Ctrl-C stops it',
-  { skip: process.platform === 'win32' },
-  async (t) => {
-    const shop = withLoader(t, [say('up'), 'again: add r0, r0, #1', 'b again']);
-    await shop.build();
-    const { child, output, ended } = shop.start('boot out.flash --save saved.flash');
-    await until(() => output.stdout === 'up');
-    child.kill('SIGINT');
-    assert.equal((await ended).status, 130);
-    assert.ok(!shop.list().some((name) => /saved|tmp/.test(name)));
-  },
-);
+test('the console comes while the loader runs, and Ctrl-C stops it', posix('POSIX signals'), async (t) => {
+  const shop = withLoader(t, [say('up'), 'again: add r0, r0, #1', 'b again']);
+  await shop.build();
+  const { child, output, ended } = shop.start('boot out.flash --save saved.flash');
+  await until(() => output.stdout === 'up');
+  child.kill('SIGINT');
+  assert.equal((await ended).status, 130);
+  assert.ok(!shop.list().some((name) => /saved|tmp/.test(name)));
+});
 
 test('noise for a loader ends in an outcome, never a pass', async (t) => {
   for (let seed = 0; seed < 40; seed++) {

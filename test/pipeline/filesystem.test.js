@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { build, extract, inspect, upload } from '../../dist/index.js';
 import { APPS, BLOCK, board, MiB, project } from '../support/boards.js';
 import { cabinetOf, mszipFolder } from '../support/cabinet.js';
-import { needs, tool } from '../support/environment.js';
+import { needs, SYMLINKS, tool } from '../support/environment.js';
 import { installerCab } from '../support/installer-cab.js';
 import { noise } from '../support/random.js';
 import { isBlank, writtenInfo } from '../support/raw-chip.js';
@@ -157,7 +157,7 @@ test('extract gives the plain members or the installed tree, and inspect the man
   await refuses(extract({ archive: shop.path('clash.cab'), output: shop.path('x') }), /"a" and "A" clash/);
 });
 
-test('extract follows no link out of its folder', async (t) => {
+test('extract follows no link out of its folder', SYMLINKS, async (t) => {
   const shop = workshop(t, { 'a.cab': cabinet({ first: '1', 'sub\\x': '2' }), 'outside/keep': '', 'out/keep': '' });
   symlinkSync(shop.path('outside'), shop.path('out/sub'));
   await refuses(extract({ archive: shop.path('a.cab'), output: shop.path('out') }), /it is a link/);

@@ -16,6 +16,7 @@ import {
   script,
   wholeDevice,
 } from '../support/scripts.js';
+import { SYMLINKS } from '../support/environment.js';
 import { assertSameBytes, refuses, workshop } from '../support/workshop.js';
 
 const planned = (t, text, options, files) =>
@@ -246,12 +247,12 @@ test('lists of bad blocks are read as people write them', async (t) => {
 
 test('nothing outside the source is read', async (t) => {
   const shop = project(t, { secret: 'x', 'in/a': 'x' });
-  symlinkSync(shop.path('secret'), shop.path('in/link'));
+  if (!SYMLINKS.skip) symlinkSync(shop.path('secret'), shop.path('in/link'));
   for (const [file, pattern] of [
     ['..\\secret', /not a path inside/],
     ['C:\\secret', /not a path inside/],
-    [shop.path('secret'), /is missing/],
-    ['link', /link to a place outside/],
+    [shop.path('secret'), process.platform === 'win32' ? /not a path inside/ : /is missing/],
+    ...(SYMLINKS.skip ? [] : [['link', /link to a place outside/]]),
   ]) {
     shop.write('script.xml', wholeDevice(file));
     await refuses(plan(shop.options({ source: shop.path('in') })), pattern);

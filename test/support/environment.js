@@ -9,7 +9,10 @@ const PATH = [process.env.PATH, '/usr/sbin', '/sbin'].join(delimiter);
 const IS_WINDOWS = process.platform === 'win32';
 
 /** Test options that skip on Windows, and say what it lacks. */
-export const posix = (what) => (IS_WINDOWS ? { skip: `needs ${what}, which Windows lacks` } : {});
+export const posix = (what) => (IS_WINDOWS ? { skip: `needs ${what}` } : {});
+
+/** On Windows they take a privilege, and Wine only pretends to make them. */
+export const SYMLINKS = posix('symbolic links');
 
 /** A new folder that is removed when the test ends. */
 export function scratch(t) {

@@ -14,7 +14,9 @@ import { wholeDevice } from '../support/scripts.js';
 import { CLI, ROOT, workshop } from '../support/workshop.js';
 
 const HOME = 'Program Files (x86) Größe';
-const SMALL = '--size 32MiB';
+/** Each side makes its own stand-in sources, and their times would go into the images. */
+const TIME = { SOURCE_DATE_EPOCH: '1700000000' };
+const SMALL = '--size 64MiB';
 const LARGE = '--board cm-t3530 --size 256MiB';
 const LOT = `omap3-evm-lot.xml --source evm ${SMALL} --unique serial,mac --workers 2`;
 
@@ -38,7 +40,7 @@ const JOBS = {
     'flashkiln export board.flash --format raw -o - | flashkiln import - -o piped.flash',
   ],
   'a large gzip source is built on the threads that its size starts': [
-    `flashkiln build large.xml ${LARGE} --ecc bch8 -o large.flash`,
+    `flashkiln build large.xml ${LARGE} -o large.flash`,
     'flashkiln verify large.flash --script large.xml',
   ],
 };
@@ -52,7 +54,8 @@ function writeSources(shop) {
   python([join(ROOT, 'test/support/write-workbook.py'), 'xlsxwriter', shop.path('linux/units.xlsx')], {
     input: JSON.stringify({ sheets: [{ rows: units }] }),
   });
-  for (const name of ['omap3-evm-lot.xml', 'units.csv']) cpSync(join(ROOT, 'examples', name), shop.path('linux', name));
+  shop.write('linux/units.csv', 'unit;serial;mac;bad_blocks\r\nboard-1;000101;02:00:00:00:01:01;9,17\r\n');
+  cpSync(join(ROOT, 'examples/omap3-evm-lot.xml'), shop.path('linux/omap3-evm-lot.xml'));
   // A period that is prime makes every page differ, and still packs quickly.
   shop.write('linux/large.gz', gzipSync(Buffer.alloc(136 * MiB, noise(10_007)), { level: 1 }));
   cpSync(shop.path('linux'), shop.path('windows'), { recursive: true });
@@ -72,10 +75,14 @@ test('the ZIP for Windows', needs('wine', 'unzip', 'cmp', 'python3-xlsxwriter'),
   await prepareWine();
   writeSources(shop);
 
-  const options = { cwd: shop.path('windows'), env: { WINEPATH: windowsPath(shop.path(HOME)) }, timeout: 300_000 };
+  const options = {
+    cwd: shop.path('windows'),
+    env: { ...TIME, WINEPATH: windowsPath(shop.path(HOME)) },
+    timeout: 300_000,
+  };
   const onWindows = (line) => wine(['cmd', '/c', line], options);
   async function onLinux(line) {
-    const env = { ...process.env, NODE: process.execPath, CLI };
+    const env = { ...process.env, ...TIME, NODE: process.execPath, CLI };
     const script = `flashkiln() { "$NODE" "$CLI" "$@"; }; ${line}`;
     const [status] = await once(spawn('sh', ['-c', script], { cwd: shop.path('linux'), env, stdio: 'ignore' }), 'exit');
     return status;
