@@ -1,4 +1,5 @@
 /** Every flag: its value, its help, and how it becomes an option of the library. */
+import type { MACHINES } from '../codecs/rom/layout.js';
 import { inputError } from '../errors.js';
 import { parseNumber } from '../quantities.js';
 
@@ -99,7 +100,12 @@ export const FLAGS = {
   ),
   start: number('ADDRESS', "the address of the flat image's first byte"),
   length: number('N', "the flat image's length"),
-  entry: number('ADDRESS', 'the entry point of a new .bin'),
+  entry: number('ADDRESS', "the entry point of a new .bin (default: its kernel's)"),
+  replace: pairs('NAME=FILE', 'new contents for a file of the ROM; may be repeated'),
+  cpu: word<keyof typeof MACHINES>(
+    'NAME',
+    'for a ROM that does not name its processor: arm, thumb, mips, sh3, sh4 or x86',
+  ),
   installed: toggle('lay the files out as a Windows CE installer would'),
   ceFolder: pairs('N=PATH', 'another place for %CEn%; may be repeated', /^\d+=/),
   units: text('UNITS.csv', 'the list of units'),
@@ -123,7 +129,7 @@ export const FLAGS = {
   workers: number('N', 'threads to use'),
   json: toggle('print the result as JSON'),
   quiet: toggle('print no results, progress or warnings'),
-  help: toggle('show this help (or -h)'),
+  help: toggle('show this help (or -h, or /?)'),
 } satisfies Record<string, Flag<unknown>>;
 
 export type FlagName = keyof typeof FLAGS;
@@ -141,7 +147,8 @@ export const CHIP_FLAGS: readonly FlagName[] = [
   'badBlocks',
   'badBlockPolicy',
 ];
-export const COMMON_FLAGS: readonly FlagName[] = ['encoding', 'workers', 'json', 'quiet', 'help'];
+export const JOB_FLAGS: readonly FlagName[] = ['encoding', 'workers'];
+export const COMMON_FLAGS: readonly FlagName[] = ['json', 'quiet', 'help'];
 
 export const flagOf = (name: FlagName): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const valueOf = (name: FlagName): string | undefined => (FLAGS[name] as Flag<unknown>).value;
