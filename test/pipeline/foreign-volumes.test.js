@@ -5,7 +5,7 @@ import { build, diff, extract, upload } from '../../dist/index.js';
 import { hostNames } from '../../dist/pipeline/job/host-names.js';
 import { contentOf, file, formatOf, prefixOf, slotOf } from '../codecs/fat/volumes.js';
 import { BLOCK, MiB, project } from '../support/boards.js';
-import { needs, tool } from '../support/environment.js';
+import { needs, posix, tool } from '../support/environment.js';
 import { action, nand, partition, region } from '../support/scripts.js';
 
 const REGIONS = [region('os', { type: 'os' }, [partition('p')])];
@@ -64,7 +64,10 @@ test('awkward names lose no file, in a folder or an archive', needs('unzip', 'ca
   );
 });
 
-test("nor do they stop diff or a script's upload", async (t) => {
+// Windows takes 255 characters, but Wine keeps its files on a disk that takes 255 bytes.
+const LONG_NAMES = posix('a system that measures names as its disk does');
+
+test("nor do they stop diff or a script's upload", LONG_NAMES, async (t) => {
   const volume = awkwardVolume();
   const shop = withVolume(t, volume, [action('upload filesystem', 'p', undefined, 'files')]);
   const a = await shop.build('a.flash');
