@@ -1,6 +1,6 @@
 // The same jobs through the library's streams, and packed sources that are unpacked on the way.
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { Readable, Writable } from 'node:stream';
 import { test } from 'node:test';
@@ -77,7 +77,7 @@ function abortedAfter(milliseconds) {
 }
 
 const leftovers = () => ({
-  descriptors: existsSync('/proc/self/fd') && readdirSync('/proc/self/fd').length,
+  descriptors: process.platform === 'linux' && readdirSync('/proc/self/fd').length,
   threads: process.report.getReport().workers.length,
   files: readdirSync(tmpdir()).filter((name) => name.startsWith('.flashkiln') && name.includes(`-${process.pid}-`)),
 });

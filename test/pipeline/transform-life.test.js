@@ -1,6 +1,6 @@
 // What all transforms promise: back-pressure, checked options, and nothing left behind.
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -24,7 +24,8 @@ const KINDS = [
 ];
 
 const event = (stream, name) => new Promise((resolve) => stream.once(name, resolve));
-const held = () => ['fd', 'task'].map((what) => existsSync('/proc/self') && readdirSync(`/proc/self/${what}`).length);
+const held = () =>
+  ['fd', 'task'].map((what) => process.platform === 'linux' && readdirSync(`/proc/self/${what}`).length);
 
 async function settled(count) {
   for (let before; before !== count(); await sleep(150)) before = count();
