@@ -87,8 +87,8 @@ for (const [kind, { peer, peerArguments }] of Object.entries(PEERS)) {
 
   test(`${kind}: a failed write is an I/O error`, async (t) => {
     const fd = openSync(saved(t, ''), 'r');
-    t.after(() => closeSync(fd));
-    await assert.rejects(writeArchive(kind, fd, MEMBERS), { name: 'FlashkilnError', kind: 'io' });
+    const writing = writeArchive(kind, fd, MEMBERS).finally(() => closeSync(fd));
+    await assert.rejects(writing, { name: 'FlashkilnError', kind: 'io' });
   });
 
   test(`${kind}: a sink's error passes unchanged, and the archive stays usable`, async (t) => {
