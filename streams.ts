@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** Transforms for `stream.pipeline` and `stream-chain`. See docs/library.md. */
 export { type DecodeOptions, decodePages, type DecodeResult, type PagePlace } from './pipeline/streams/decode-pages.js';
 export { encodePages } from './pipeline/streams/encode-pages.js';
