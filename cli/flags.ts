@@ -108,7 +108,7 @@ export const FLAGS = {
   ),
   installed: toggle('lay the files out as a Windows CE installer would'),
   ceFolder: pairs('N=PATH', 'another place for %CEn%; may be repeated', /^\d+=/),
-  units: text('UNITS.csv', 'the list of units'),
+  units: text('UNITS.csv', 'the list of units, as CSV or .xlsx'),
   unique: list('COLUMNS', 'columns in which no value may repeat'),
   queue: text('redis://HOST', 'the queue through which workers share a lot'),
   payload: number('N', 'the size of the generated layout (default: 2GiB)'),
