@@ -59,6 +59,21 @@ function checkSignature(source: ByteSource, from: number): void {
   throw inputError(`this is not a .bin image: it does not start with B000FF. ${cause}`);
 }
 
+interface RecordHeader {
+  readonly address: number;
+  /** In the end record, the entry point. */
+  readonly length: number;
+  readonly checksum: number;
+  readonly isEnd: boolean;
+}
+
+export function readRecordHeader(bytes: Buffer, at = 0): RecordHeader {
+  const address = bytes.readUInt32LE(at + RECORD.address);
+  const checksum = bytes.readUInt32LE(at + RECORD.checksum);
+  // First-stage loaders have data at address 0, so the address alone does not mark the end.
+  return { address, length: bytes.readUInt32LE(at + RECORD.length), checksum, isEnd: address === 0 && checksum === 0 };
+}
+
 /** Reads the headers alone. The checksums are left to whoever reads the data: see `checkRecord`. */
 export function readNkBin(source: ByteSource, from = 0): NkBin {
   checkSignature(source, from);
@@ -74,11 +89,8 @@ export function readNkBin(source: ByteSource, from = 0): NkBin {
     if (at + RECORD.size > windowStart + window.length) {
       [window, windowStart] = [source.read(at, Math.min(WINDOW, source.size - at)), at];
     }
-    const address = window.readUInt32LE(at - windowStart + RECORD.address);
-    const length = window.readUInt32LE(at - windowStart + RECORD.length);
-    const checksum = window.readUInt32LE(at - windowStart + RECORD.checksum);
-    // First-stage loaders have data at address 0, so the address alone does not mark the end.
-    if (address === 0 && checksum === 0) return { start, length: span, entry: length, end: at + RECORD.size, records };
+    const { address, length, checksum, isEnd } = readRecordHeader(window, at - windowStart);
+    if (isEnd) return { start, length: span, entry: length, end: at + RECORD.size, records };
     const name = (): string => `record ${records.length + 1} (at ${hex(at)}, for address ${hex(address, 8)})`;
     const offset = (address - start) >>> 0;
     const position = at + RECORD.size;

@@ -1,5 +1,13 @@
 import { bufferSource } from '../../codecs/bytes.js';
-import { binHeader, type BinRecord, checkRecord, type NkBin, readNkBin, recordHeader } from '../../codecs/nk-bin.js';
+import {
+  binHeader,
+  type BinRecord,
+  checkRecord,
+  type NkBin,
+  readNkBin,
+  readRecordHeader,
+  recordHeader,
+} from '../../codecs/nk-bin.js';
 import { inputError } from '../../errors.js';
 import { formatBytes, hex } from '../../quantities.js';
 import type { Job } from '../job/job.js';
@@ -68,8 +76,8 @@ class Flattener {
     const { header, reader, bin } = this;
     if ((await reader.fill(header)) < header.length)
       throw this.truncated(`after record ${this.count}, with no end record`);
-    const [address, length, checksum] = [header.readUInt32LE(0), header.readUInt32LE(4), header.readUInt32LE(8)];
-    if (address === 0 && checksum === 0) return void (this.entry = length);
+    const { address, length, checksum, isEnd } = readRecordHeader(header);
+    if (isEnd) return void (this.entry = length);
     const offset = (address - bin.start) >>> 0;
     const record = { index: this.count++, offset, length, checksum, position: reader.position };
     if (offset + length > bin.length) {
