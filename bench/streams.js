@@ -1,7 +1,7 @@
 // Packed sources beside their decoding alone, and pipes beside files.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { action, nand, partition, region, wholeDevice } from '../test/support/scripts.js';
+import { wholeDevice, wholeVolume } from '../test/support/scripts.js';
 import { CLI, ROOT } from '../test/support/workshop.js';
 import {
   BCH8,
@@ -42,14 +42,6 @@ function fromPacked(folder) {
     `for n in $(seq ${COPIES}); do cp "$NODE" files/$n; done; cat files/* | gzip -1 > a.gz; cd files; gcab -cz ../a.cab *`,
   );
   clear(folder, 'files');
-  const volume = nand(
-    [region('os', { type: 'os' }, [partition('p', {}, 'a.cab')])],
-    [
-      action('create_partition', 'p', { part_type: 'dos32_fat' }),
-      action('format_partition', 'p'),
-      action('store filesystem', 'p'),
-    ],
-  );
   return [
     ...packed(
       folder,
@@ -60,7 +52,7 @@ function fromPacked(folder) {
     ...packed(
       folder,
       'Build from a one-folder cabinet',
-      volume,
+      wholeVolume('a.cab'),
       `const archive = await (await import(root + '/codecs/archive.js')).openArchive('a.cab', {});
        await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));`,
       `${BUILD} --spare-layout s3c`,

@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { noise, randomIntegers } from '../test/support/random.js';
-import { action, nand, partition, region, wholeDevice } from '../test/support/scripts.js';
+import { wholeDevice, wholeVolume } from '../test/support/scripts.js';
 import { clear, execute, flashkiln, inTurns, MiB, withPeers, writeNkBin, writePayload } from './measure.js';
 
 const ROUNDS = 5;
@@ -52,15 +52,7 @@ function manyFiles(folder, work) {
     mkdirSync(path, { recursive: true });
     writeFileSync(join(path, `Application file ${index}.dat`), content.subarray(0, random(content.length)));
   }
-  const actions = [
-    action('create_partition', 'p', { part_type: 'dos32_fat' }),
-    action('format_partition', 'p', { fat_bits: 32 }),
-    action('store filesystem', 'p'),
-  ];
-  writeFileSync(
-    join(folder, 'script.xml'),
-    nand([region('os', { type: 'os' }, [partition('p', {}, 'files')])], actions),
-  );
+  writeFileSync(join(folder, 'script.xml'), wholeVolume('files', { fat_bits: 32 }));
   const contenders = {
     ours: () => flashkiln(folder, 'build script.xml --board am335x-evm -o ours'),
     theirs() {

@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatSize } from '../dist/quantities.js';
-import { action, nand, partition, region } from '../test/support/scripts.js';
+import { wholeVolume } from '../test/support/scripts.js';
 import { clear, execute, flashkiln, FLOW_MEMORY_LIMIT, inTurns, MiB, peakOf, withPeers } from './measure.js';
 
 const ROUNDS = 5;
@@ -22,15 +22,7 @@ function makeImage(folder) {
        fs.writeFileSync('files/file' + index + '.bin', program.subarray(at, (at += size)));
      }`,
   ]);
-  const actions = [
-    action('create_partition', 'p', { part_type: 'dos32_fat' }),
-    action('format_partition', 'p', { fat_bits: 32 }),
-    action('store filesystem', 'p'),
-  ];
-  writeFileSync(
-    join(folder, 'script.xml'),
-    nand([region('os', { type: 'os' }, [partition('p', {}, 'files')])], actions),
-  );
+  writeFileSync(join(folder, 'script.xml'), wholeVolume('files', { fat_bits: 32 }));
   flashkiln(folder, `build script.xml --board am335x-evm -o image.flash`);
   return FILE_SIZES.reduce((sum, size) => sum + size);
 }

@@ -65,3 +65,14 @@ export const setVariable = (target, name, value, more) =>
 
 /** A script that stores `file` on the whole device. */
 export const wholeDevice = (file) => script(device('nand1', {}, [], file), [action('store raw', 'nand1')]);
+
+/** One partition `p` that fills the chip, formatted with these params, and holding the source's files. */
+export const wholeVolume = (source, format) =>
+  nand(
+    [region('os', { type: 'os' }, [partition('p', {}, source)])],
+    [
+      action('create_partition', 'p', { part_type: 'dos32_fat' }),
+      action('format_partition', 'p', format),
+      action('store filesystem', 'p'),
+    ],
+  );
