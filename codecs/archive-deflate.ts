@@ -59,7 +59,8 @@ export function* evenPieces(chunks: Iterable<Buffer>, size: number): Generator<B
 }
 
 /**
- * At most `threads` pieces are in the background at once, and 1 means that all is done on this thread.
+ * Two pieces for each of `threads` are in the background at once, so that no core waits for this thread to hand it the
+ * next. With 1, all is done on this thread.
  * `take` gets each result in the order of the pieces. When this throws, no piece is still being deflated.
  */
 export async function deflateInOrder<P extends Piece>(
@@ -105,7 +106,7 @@ export async function deflateInOrder<P extends Piece>(
       bytesAhead += length;
       if (threads > 1 && length >= WORTH_A_THREAD) {
         // A free thread gets its next piece before any result is written.
-        if (running === threads) await oneFinishes();
+        if (running === 2 * threads) await oneFinishes();
         waiting.push({ piece });
         void start(waiting.at(-1)!);
       } else {

@@ -37,6 +37,12 @@ export function writeExactly(fd: number, bytes: Uint8Array, position?: number): 
   }
 }
 
+/** For shared memory, where `set` moves a word or even a byte at a time. Filling with a pattern that long is a plain copy. */
+export function copyShared(source: Uint8Array, target: Uint8Array, at = 0): void {
+  if (source.length > 0)
+    Buffer.from(target.buffer, target.byteOffset, target.length).fill(source, at, at + source.length);
+}
+
 export function bufferSource(bytes: Buffer): ByteSource {
   return { size: bytes.length, read: (position, length) => bytes.subarray(position, position + length) };
 }

@@ -2,10 +2,11 @@ import { createReadStream } from 'node:fs';
 import { inputError, systemCode } from '../errors.js';
 import { MiB } from '../quantities.js';
 import type { ByteSource } from './bytes.js';
+import { releasing } from './release.js';
 
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
 
-/** zlib decodes on a thread of its own. */
+/** zlib decodes on a thread of its own. Each chunk is valid until the next is taken. */
 export async function* gunzipChunks({
   path,
   name,
@@ -16,7 +17,7 @@ export async function* gunzipChunks({
   const [{ default: chain }, { createGunzip }] = await Promise.all([import('stream-chain'), import('node:zlib')]);
   const file = createReadStream(path, { highWaterMark: MiB });
   try {
-    yield* chain([file, createGunzip({ chunkSize: MiB })]) as AsyncIterable<Buffer>;
+    yield* releasing(chain([file, createGunzip({ chunkSize: MiB })]) as AsyncIterable<Buffer>);
   } catch (error) {
     if (systemCode(error)) throw error;
     throw inputError(`${name}: the gzip data is damaged or truncated (${(error as Error).message}). Copy it again.`);

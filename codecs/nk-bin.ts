@@ -67,6 +67,40 @@ interface RecordHeader {
   readonly isEnd: boolean;
 }
 
+export type BinSpan = Pick<BinHeader, 'start' | 'length'>;
+
+const truncated = ({ size }: ByteSource, what: string): Error =>
+  inputError(`the file is truncated: it has ${formatBytes(size)} and ends ${what}. Copy it again.`);
+
+export function readBinHeader(source: ByteSource, from = 0): BinSpan {
+  checkSignature(source, from);
+  if (source.size < from + HEADER.size) throw truncated(source, 'inside its header');
+  const header = source.read(from, HEADER.size);
+  return { start: header.readUInt32LE(HEADER.start), length: header.readUInt32LE(HEADER.length) };
+}
+
+export const recordName = ({ start }: BinSpan, { offset, position }: BinRecord, index: number): string =>
+  `record ${index + 1} (at ${hex(position - RECORD.size)}, for address ${hex((start + offset) >>> 0, 8)})`;
+
+/** `position` is that of its data. */
+export const recordOf = (
+  { start }: BinSpan,
+  { address, length, checksum }: RecordHeader,
+  position: number,
+): BinRecord => ({
+  offset: (address - start) >>> 0,
+  length,
+  position,
+  checksum,
+});
+
+export function requireInside(bin: BinSpan, record: BinRecord, index: number): void {
+  if (record.offset + record.length <= bin.length) return;
+  throw inputError(
+    `${recordName(bin, record, index)} lies outside the image, which starts at ${hex(bin.start, 8)} and spans ${formatBytes(bin.length)}.`,
+  );
+}
+
 export function readRecordHeader(bytes: Buffer, at = 0): RecordHeader {
   const address = bytes.readUInt32LE(at + RECORD.address);
   const checksum = bytes.readUInt32LE(at + RECORD.checksum);
@@ -76,43 +110,34 @@ export function readRecordHeader(bytes: Buffer, at = 0): RecordHeader {
 
 /** Reads the headers alone. The checksums are left to whoever reads the data: see `checkRecord`. */
 export function readNkBin(source: ByteSource, from = 0): NkBin {
-  checkSignature(source, from);
-  const truncated = (what: string): Error =>
-    inputError(`the file is truncated: it has ${formatBytes(source.size)} and ends ${what}. Copy it again.`);
-  if (source.size < from + HEADER.size) throw truncated('inside its header');
-  let [window, windowStart] = [source.read(from, HEADER.size), from];
-  const start = window.readUInt32LE(HEADER.start);
-  const span = window.readUInt32LE(HEADER.length);
+  const bin = readBinHeader(source, from);
+  let [window, windowStart]: [Buffer, number] = [Buffer.alloc(0), 0];
   const records: BinRecord[] = [];
   for (let at = from + HEADER.size; ;) {
-    if (at + RECORD.size > source.size) throw truncated(`after record ${records.length}, with no end record`);
+    const index = records.length;
+    if (at + RECORD.size > source.size) throw truncated(source, `after record ${index}, with no end record`);
     if (at + RECORD.size > windowStart + window.length) {
-      [window, windowStart] = [source.read(at, Math.min(WINDOW, source.size - at)), at];
+      // After a long record, the next is likely long too, and nothing but its header is of use.
+      const wanted = (records.at(-1)?.length ?? 0) < WINDOW ? WINDOW : RECORD.size;
+      window = source.read(at, Math.min(wanted, source.size - at));
+      windowStart = at;
     }
-    const { address, length, checksum, isEnd } = readRecordHeader(window, at - windowStart);
-    if (isEnd) return { start, length: span, entry: length, end: at + RECORD.size, records };
-    const name = (): string => `record ${records.length + 1} (at ${hex(at)}, for address ${hex(address, 8)})`;
-    const offset = (address - start) >>> 0;
-    const position = at + RECORD.size;
-    if (position + length > source.size) throw truncated(`inside ${name()}, which claims ${formatBytes(length)}`);
-    if (offset + length > span) {
-      throw inputError(
-        `${name()} lies outside the image, which starts at ${hex(start, 8)} and spans ${formatBytes(span)}.`,
-      );
-    }
-    if (records.push({ offset, length, position, checksum }) > MAX_RECORDS) {
-      throw inputError(`the file has more than ${MAX_RECORDS} records.`);
-    }
-    at = position + length;
+    const header = readRecordHeader(window, at - windowStart);
+    if (header.isEnd) return { ...bin, entry: header.length, end: at + RECORD.size, records };
+    const record = recordOf(bin, header, at + RECORD.size);
+    at = record.position + record.length;
+    if (at > source.size)
+      throw truncated(source, `inside ${recordName(bin, record, index)}, which claims ${formatBytes(record.length)}`);
+    requireInside(bin, record, index);
+    if (records.push(record) > MAX_RECORDS) throw inputError(`the file has more than ${MAX_RECORDS} records.`);
   }
 }
 
-export function checkRecord(bin: NkBin, index: number, byteSum: number): void {
-  const { offset, position, checksum } = bin.records[index]!;
-  if (byteSum % 2 ** 32 === checksum) return;
+export function checkRecord(bin: BinSpan, record: BinRecord, index: number, byteSum: number): void {
+  if (byteSum % 2 ** 32 === record.checksum) return;
   throw inputError(
-    `record ${index + 1} (at ${hex(position - RECORD.size)}, for address ${hex((bin.start + offset) >>> 0, 8)}) has ` +
-      `checksum ${hex(checksum, 8)}, but its bytes sum to ${hex(byteSum % 2 ** 32, 8)}. The file is damaged.`,
+    `${recordName(bin, record, index)} has checksum ${hex(record.checksum, 8)}, ` +
+      `but its bytes sum to ${hex(byteSum % 2 ** 32, 8)}. The file is damaged.`,
   );
 }
 

@@ -72,7 +72,7 @@ async function openReads(job: Job, options: ImportOptions, script: Script | unde
     files.push(await openPlain(job, required('the dump', path), options.size));
   job.outputs.check(options.output);
   const image = files.find(hasImageMagic);
-  if (!image) return openDumps(job, files, { ...(await dumpFacts(job, options, script)), isForCheck: options.repair });
+  if (!image) return openDumps(job, files, await dumpFacts(job, options, script));
   if (files.length > 1)
     throw inputError(`${image.name}: this is a .flash image. To join it with other reads, export it as raw first.`);
   if (!options.repair && !script)

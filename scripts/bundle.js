@@ -4,10 +4,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { build } from 'esbuild';
 
-/** Each bundle gives its modules by their path. All state lives in `core`, and the one error class in `errors`. */
+/** Each bundle gives its modules by their path. A thread's state lives in `core` or `tasks`, and the one error class in `errors`. */
 const BUNDLES = {
   errors: ['errors.js'],
-  core: ['index.js', 'cli/run-command.js', 'workers/thread.js', 'streams.js'],
+  core: ['index.js', 'cli/run-command.js', 'streams.js'],
+  tasks: ['workers/thread.js'],
   peripherals: ['peripherals/index.js'],
   soc: ['peripherals/soc/index.js'],
   cab: ['codecs/cab/reader.js', 'codecs/cab/writer.js', 'codecs/cab/lzx.js'],
@@ -76,7 +77,7 @@ if (${IS_TOO_OLD}) {
 } else ${load('help', 'cli/main.js')};`,
   0o755,
 );
-entry('thread.js', `${REQUIRE}export default ${load('core', 'workers/thread.js')}.default;`);
+entry('thread.js', `${REQUIRE}export default ${load('tasks', 'workers/thread.js')}.default;`);
 for (const [name, bundle, path] of [
   ['library', 'core', 'index.js'],
   ['streams', 'core', 'streams.js'],

@@ -1,4 +1,5 @@
 /** Puts a task's finished blocks one after another into the memory that it was given. */
+import { copyShared } from '../codecs/bytes.js';
 import type { Checksums } from '../media/block-table.js';
 import { type Chip, pagesPerBlock, rawPageSize } from '../media/chip.js';
 import { checksumsOf, isErased } from '../media/ecc/memory.js';
@@ -29,7 +30,7 @@ export class BlockPacker {
   ) {}
 
   private append(bytes: Uint8Array): number {
-    this.into.set(bytes, this.length);
+    copyShared(bytes, this.into, this.length);
     this.length += bytes.length;
     return bytes.length;
   }

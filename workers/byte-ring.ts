@@ -1,9 +1,13 @@
 /** A bounded queue of bytes from one thread to another. */
+import { copyShared } from '../codecs/bytes.js';
 import { FlashkilnError } from '../errors.js';
+import { MiB } from '../quantities.js';
 
 const STATE = { filled: 0, stopped: 1, length: 2 };
 /** A wait is woken when there is news, and this only bounds the harm of a missed one. */
 const WAIT_MILLISECONDS = 50;
+/** The reader sleeps until there is this much. */
+const WORTH_WAKING = MiB;
 
 /** Plain data, so that it can travel with a task. */
 export interface ByteRing {
@@ -32,9 +36,10 @@ export function ringWriter({ state, bytes }: ByteRing): (chunk: Uint8Array) => v
       const filled = Atomics.load(state, STATE.filled);
       const count = Math.min(chunk.length - done, bytes.length - filled, bytes.length - at);
       if (count === 0) Atomics.wait(state, STATE.filled, filled, WAIT_MILLISECONDS);
-      bytes.set(chunk.subarray(done, (done += count)), at);
+      copyShared(chunk.subarray(done, (done += count)), bytes, at);
       at = (at + count) % bytes.length;
-      Atomics.add(state, STATE.filled, count);
+      const before = Atomics.add(state, STATE.filled, count);
+      if (before < WORTH_WAKING && before + count >= WORTH_WAKING) Atomics.notify(state, STATE.filled);
     }
   };
 }
@@ -43,17 +48,21 @@ export function ringWriter({ state, bytes }: ByteRing): (chunk: Uint8Array) => v
 export async function* ringChunks(
   { state, bytes }: ByteRing,
   writing: Promise<unknown>,
-  pause: () => Promise<unknown>,
+  signal: AbortSignal | undefined,
 ): AsyncGenerator<Uint8Array> {
   let hasEnded = false;
-  const end = (): void => void (hasEnded = true);
+  function end(): void {
+    hasEnded = true;
+    Atomics.notify(state, STATE.filled);
+  }
   writing.then(end, end);
   for (let at = 0; ;) {
     const wasOver: boolean = hasEnded;
     const count = Math.min(Atomics.load(state, STATE.filled), bytes.length - at, bytes.length / 4);
     if (count === 0 && wasOver) return;
     if (count === 0) {
-      await pause();
+      await Atomics.waitAsync(state, STATE.filled, 0, WAIT_MILLISECONDS).value;
+      signal?.throwIfAborted();
       continue;
     }
     yield bytes.subarray(at, at + count);

@@ -1,5 +1,6 @@
 /** Corrects raw blocks that lie in memory, and leaves each one's data at its start. */
 import { isUniform } from '../codecs/bytes.js';
+import { copyShared } from '../codecs/bytes.js';
 import { type Chip, gatherData, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { layoutOf, type PageRules } from '../media/device.js';
 import { isErased } from '../media/ecc/memory.js';
@@ -39,14 +40,14 @@ function writtenPages(chip: Chip, raw: Buffer): Buffer[] {
 function markOf({ chip, ecc, spareLayout }: PageRules, raw: Buffer, decodes: boolean): DecodedBlock['mark'] {
   const format = layoutOf(ecc, chip);
   const isDisturbed = disturbsMarker(chip, format);
-  if (!isDisturbed && readMarker(chip, spareLayout, raw, [], false) === 'blank') return 'none';
+  if (!isDisturbed && readMarker(chip, spareLayout, raw, () => [], false) === 'blank') return 'none';
   const written = writtenPages(chip, raw);
   const hasData = written.some((page) => findWritten(page.subarray(0, chip.pageSize)) !== undefined);
   const isPlainForm = isDisturbed && decodes && written.length > 0;
   const isZerosOrBlank = written.every((page) => page[0] === 0 && isUniform(page));
   const marker = isPlainForm
     ? readPlainMarker(chip, spareLayout, format, raw, written)
-    : readMarker(chip, spareLayout, raw, written, hasData);
+    : readMarker(chip, spareLayout, raw, () => written, hasData);
   if (marker === 'blank' || marker === 'own') return 'none';
   if (marker === 'flipped') return marker;
   if (isZerosOrBlank || (decodes && format.steps > 0)) return 'bad';
@@ -59,14 +60,14 @@ function decodeBlock(rules: PageRules, block: Uint8Array): DecodedBlock {
   const { chip } = rules;
   const stride = rawPageSize(chip);
   const [raw, asRead] = [buffer('input', rawBlockSize(chip)), buffer('otherRaw', rawBlockSize(chip))];
-  for (const copy of [raw, asRead]) copy.fill(0xff, block.length).set(block);
+  for (const copy of [raw, asRead]) copyShared(block, copy.fill(0xff, block.length));
   const { flips, uncorrectable } = correctBlock(rules, 0, raw, undefined);
   const decodes = programmedPages(chip) > 2 * uncorrectable.length;
   for (const page of uncorrectable) asRead.copy(raw, page * stride, page * stride, (page + 1) * stride);
   toPlainBlock(rules, 0, raw);
   gatherData(chip, raw, raw);
   const length = (block.length / stride) * chip.pageSize;
-  block.set(raw.subarray(0, length));
+  copyShared(raw.subarray(0, length), block);
   return { length, flips, uncorrectable, decodes, mark: markOf(rules, asRead, decodes) };
 }
 

@@ -10,7 +10,7 @@ import { driverMarkers, infoOffsets, isLoadersMark, type SpareLayout } from '../
  */
 export type Marker = 'blank' | 'flipped' | 'bad' | 'own' | 'data';
 
-const zeroBits = (byte: number): number => (byte ^ 0xff).toString(2).replaceAll('0', '').length;
+const zeroBits = (byte: number): number => (byte === 0xff ? 0 : 1 + zeroBits(byte | (byte + 1)));
 
 export const markerPlaces = (chip: Chip, layout: SpareLayout | null): number[] => [
   ...new Set([...markerOffsets(chip), ...driverMarkers(layout)]),
@@ -22,27 +22,27 @@ export function freeOffsets(chip: Chip, layout: SpareLayout | null): number[] {
   return Array.from({ length: chip.spareSize }, (_, offset) => offset).filter((offset) => !taken.includes(offset));
 }
 
-/** `written` are some of the block's written pages, and `hasData` says whether they hold more than a spare. */
+/** `sample` gives some of the block's written pages, and `hasData` says whether they hold more than a spare. */
 export function readMarker(
   chip: Chip,
   layout: SpareLayout | null,
   raw: Buffer,
-  written: readonly Buffer[],
+  sample: () => readonly Buffer[],
   hasData: boolean,
 ): Marker {
   const last = pagesPerBlock(chip) - 1;
   const places = markerPlaces(chip, layout);
   // Vendors mark the first, the second or the last page.
-  const spares = [0, Math.min(1, last), last].map((page) =>
-    raw.subarray(spareOffset(chip, page)).subarray(0, chip.spareSize),
-  );
-  const [first, second, final] = spares.map((spare) =>
-    places.reduce((total, offset) => total + zeroBits(spare[offset]!), 0),
+  const starts = [0, Math.min(1, last), last].map((page) => spareOffset(chip, page));
+  const [first, second, final] = starts.map((start) =>
+    places.reduce((total, offset) => total + zeroBits(raw[start + offset]!), 0),
   );
   // No board's driver looks at the last page, and one that has written the block has found it good.
   const cleared = Math.max(first!, second!, final! >= 4 && !hasData ? final! : 0);
   if (cleared === 0) return 'blank';
+  const spares = starts.map((start) => raw.subarray(start, start + chip.spareSize));
   if ((!layout || layout.name === 's3c') && spares.some((spare) => isLoadersMark(chip, spare))) return 'own';
+  const written = sample();
   const values = written.map((page) => page[chip.pageSize + places[0]!]!).filter((value) => value !== 0xff);
   if (hasData && 2 * values.length > written.length && values.some((value) => value !== 0 && zeroBits(value) > 1))
     return 'data';
@@ -64,5 +64,5 @@ export function readPlainMarker(
   toPlain(format, raw);
   for (let page = 0; page < pagesPerBlock(chip); page++)
     for (const offset of format.spareOffsets) raw[spareOffset(chip, page) + offset] = 0xff;
-  return readMarker(chip, layout, raw, written, true);
+  return readMarker(chip, layout, raw, () => written, true);
 }

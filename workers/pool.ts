@@ -1,14 +1,10 @@
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
 import { FlashkilnError, inputError } from '../errors.js';
-import { alignUp, KiB, MiB } from '../quantities.js';
+import { alignedMemory, DIRECT_ALIGNMENT } from '../media/direct-io.js';
+import { alignUp, MiB } from '../quantities.js';
 import { runTask, type TaskInput, type TaskName, type TaskOutput } from './tasks.js';
 import type { Reply } from './thread.js';
-
-// Node's types leave WebAssembly to the DOM library, which has no other use here.
-declare const WebAssembly: {
-  Memory: new (pages: { initial: number; maximum: number; shared: true }) => { buffer: SharedArrayBuffer };
-};
 
 /** Below this, starting threads takes longer than they save. */
 const SMALL_JOB = 128 * MiB;
@@ -16,8 +12,7 @@ const SMALL_JOB = 128 * MiB;
 const MOST_BY_DEFAULT = 4;
 const MAX_WORKERS = 64;
 /** Beside two slots for each thread, so that the disk has work while the threads have. */
-const SLOTS_AT_DISK = 4;
-const WASM_PAGE = 64 * KiB;
+const SLOTS_AT_DISK = 2;
 
 export const defaultWorkers = (): number => Math.min(availableParallelism(), MOST_BY_DEFAULT);
 
@@ -83,6 +78,12 @@ export class Pool {
     return bytes >= (this.asked === undefined ? SMALL_JOB : MiB) ? this.size : 1;
   }
 
+  /** Starts the threads that work of this size will get, so that they load while this one prepares it. */
+  async expect(bytes: number): Promise<void> {
+    // A failure to start is reported by the first task.
+    if (this.threadsFor(bytes) > 1) await (this.threads ??= this.start()).catch(() => {});
+  }
+
   /** Lets the event loop turn, so that a signal is seen, and throws if the job was aborted. */
   async pause(): Promise<void> {
     await new Promise((resolve) => setImmediate(resolve));
@@ -97,14 +98,14 @@ export class Pool {
   private async inLanes<Item>(
     lanes: number,
     items: Iterable<Item>,
-    work: (item: Item, lane: number) => Promise<void>,
+    work: (item: Item) => Promise<void>,
   ): Promise<void> {
     const queue = items[Symbol.iterator]();
     const failures: unknown[] = [];
-    const lane = async (_: unknown, number: number): Promise<void> => {
+    const lane = async (): Promise<void> => {
       try {
         for (let next; failures.length === 0 && !(next = queue.next()).done;) {
-          await work(next.value, number);
+          await work(next.value);
           await this.pause();
         }
       } catch (error) {
@@ -128,14 +129,10 @@ export class Pool {
     return this.inLanes(lanes, inputs, async (input) => onResult(await this.run(name, input, bytes), input));
   }
 
-  /** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. */
   private windowOf(size: number, isShared: boolean): Buffer {
     if (this.window && this.window.length >= size && (this.window.buffer instanceof SharedArrayBuffer || !isShared))
       return this.window;
-    const pages = Math.ceil(size / WASM_PAGE);
-    return (this.window = isShared
-      ? Buffer.from(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer)
-      : Buffer.allocUnsafeSlow(size));
+    return (this.window = isShared ? alignedMemory(size) : Buffer.allocUnsafeSlow(size));
   }
 
   /**
@@ -151,12 +148,14 @@ export class Pool {
     const threads = this.threadsFor(bytes);
     const isLarge = threads > 1 || bytes >= SMALL_JOB;
     const lanes = isLarge ? 2 * threads + SLOTS_AT_DISK : 1;
-    const size = alignUp(flow.slotSize, WASM_PAGE);
+    const size = alignUp(flow.slotSize, DIRECT_ALIGNMENT);
     const window = this.windowOf(lanes * size, isLarge);
+    // The slot that came free last is used first, so that those which a slow source never needs take no memory.
+    const free = Array.from({ length: lanes }, (_, lane) => window.subarray(lane * size, (lane + 1) * size));
     let [prepared, taken]: Promise<unknown>[] = [Promise.resolve(), Promise.resolve()];
-    return this.inLanes(lanes, items, async (item, lane) => {
-      const slot = window.subarray(lane * size, (lane + 1) * size);
-      const input = prepared!.then(() => flow.prepare(item, slot));
+    return this.inLanes(lanes, items, async (item) => {
+      let slot!: Buffer;
+      const input = prepared!.then(() => flow.prepare(item, (slot = free.pop()!)));
       const output = (prepared = input).then((ready) => this.run(name, ready, bytes));
       // A failure reaches every later item through these two chains. Each still waits for its own task.
       const turn = Promise.allSettled([taken, output]).then(async ([before]) => {
@@ -166,6 +165,7 @@ export class Pool {
       await (
         await (taken = turn)
       ).done;
+      free.push(slot);
     });
   }
 

@@ -18,8 +18,6 @@ export interface RepairOrder {
   /** Undefined for a bad block, which is kept as the first read has it. */
   readonly logical?: number;
   readonly reads: readonly StoredBlock[];
-  /** All its pages are known to be programmed, and to have no flip. */
-  readonly isFlawless?: boolean;
 }
 
 export interface RepairTask {
@@ -113,14 +111,14 @@ function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[]
 }
 
 /** Most blocks of a single read decode, and have nothing erased or marked. Gives their flips, and else undefined. */
-function repairQuickly(rules: PageRules, logical: number, raw: Buffer, isFlawless?: boolean): number | undefined {
+function repairQuickly(rules: PageRules, logical: number, raw: Buffer): number | undefined {
   const [{ layout, endPage }, other] = eccRuns(rules, logical) as [EccRun, EccRun?];
   const markers = [...markerOffsets(rules.chip), ...driverMarkers(rules.spareLayout)];
   const isMarked = (page: number): boolean =>
     markers.some((offset) => raw[spareOffset(rules.chip, page) + offset] !== 0xff);
   if (other || !layout.isPlain || layout.steps === 0 || isMarked(0) || isMarked(1)) return undefined;
   const [flips, erased] = [new Int8Array(endPage * layout.steps), new Uint8Array(endPage)];
-  if (!isFlawless) correctPages(layout, raw, flips, erased);
+  correctPages(layout, raw, flips, erased);
   if (flips.includes(-1) || erased.includes(1)) return undefined;
   if (hasUncheckedBits(layout)) encodePages(layout, raw, erased.fill(1));
   return flips.reduce((total, count) => total + count, 0);
@@ -129,21 +127,21 @@ function repairQuickly(rules: PageRules, logical: number, raw: Buffer, isFlawles
 export async function run({ rules, orders, into }: RepairTask): Promise<RepairResult> {
   const size = rawBlockSize(rules.chip);
   const packer = new BlockPacker(rules.chip, 'flash', into);
-  const reads = orders[0]!.reads.map(() => Buffer.allocUnsafe(size));
   const merges: Merge[] = [];
+  let reads: Buffer[] | undefined;
   for await (const first of readAhead(
     orders.map((order) => order.reads[0]),
     size,
   )) {
-    const { logical, reads: stored, isFlawless } = orders[merges.length]!;
+    const { logical, reads: stored } = orders[merges.length]!;
     requireIntact(stored[0]!, first);
-    const flips =
-      logical === undefined ? 0 : reads.length === 1 ? repairQuickly(rules, logical, first, isFlawless) : undefined;
+    const flips = logical === undefined ? 0 : stored.length === 1 ? repairQuickly(rules, logical, first) : undefined;
     if (flips !== undefined) {
       merges.push({ ...UNTOUCHED, flips });
       packer.add(first);
       continue;
     }
+    reads ??= stored.map(() => Buffer.allocUnsafe(size));
     for (const [index, read] of stored.entries()) readRaw(read, reads[index]!);
     const raw = buffer('otherRaw', size);
     raw.set(reads[0]!);

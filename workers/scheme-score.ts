@@ -41,19 +41,23 @@ function scoreStep(layout: EccLayout, page: Buffer, step: number, count: number)
   if (count < 0) return undefined;
   const { strength, isPlain, pageSize, stepOffsets } = layout;
   const { cover, parity } = stepSpans(layout)[step]!;
-  const code = bytesIn(
-    parity.filter(({ mask }) => mask === 0xff),
-    page,
-  );
+  let [length, firstByte, isUnwritten, isZero] = [0, 0xff, true, true];
+  for (const span of parity) {
+    for (let { at } = span; at < span.at + span.length && span.mask === 0xff; at++) {
+      if (length++ === 0) firstByte = page[at]!;
+      isUnwritten &&= !isWritten(page[at]!);
+      isZero &&= page[at] === 0;
+    }
+  }
   const written = isPlain
-    ? stepOffsets[step]!.filter((offset) => page[pageSize + offset] !== 0xff).length
-    : code.length;
-  const isBlankCode = code.length > 0 && (!code.some(isWritten) || code.every((byte) => byte === 0));
+    ? stepOffsets[step]!.reduce((total, offset) => total + Number(page[pageSize + offset] !== 0xff), 0)
+    : length;
+  const isBlankCode = length > 0 && (isUnwritten || isZero);
   const isOneValue = strength === 1 && isUniform(bytesIn(cover, page));
   // Half of all data is one bit away from a Hamming code that was never written.
   if (strength === 1 && count === 1 && isBlankCode && !isOneValue) return undefined;
   // Any linear code takes zeros with zeros, and any strong one corrects a blank step to erased.
-  if (isBlankCode || isOneValue) return code[0] === 0 ? written * PLAIN_CODE_BYTE : 0;
+  if (isBlankCode || isOneValue) return firstByte === 0 ? written * PLAIN_CODE_BYTE : 0;
   if (strength === 1) return (count === 0 ? CLEAN_HAMMING_STEP : CORRECTED_HAMMING_STEP) + written * EXPLAINED_BYTE;
   // A weak code finds its full number of flips in one of eight steps of noise.
   if (strength < 4 && count >= strength) return 0;

@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { readExactly } from '../codecs/bytes.js';
+import { copyShared, readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
 import { byteSum } from '../media/ecc/memory.js';
 import type { DataEdit, FileRange } from '../media/edits.js';
@@ -37,7 +37,8 @@ export class SourceReader {
         part.position <= position &&
         position + target.length <= part.position + part.bytes.length,
     );
-    if (fed) return target.set(fed.bytes.subarray(position - fed.position, position - fed.position + target.length));
+    if (fed)
+      return copyShared(fed.bytes.subarray(position - fed.position, position - fed.position + target.length), target);
     requireOnDisk(path, position + target.length);
     const started = performance.now();
     try {

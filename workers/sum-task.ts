@@ -1,4 +1,5 @@
 /** Adds up stretches of bytes, as the checksums of NK.bin records do. */
+import { copyShared } from '../codecs/bytes.js';
 import type { Range } from '../media/device.js';
 import { byteSum } from '../media/ecc/memory.js';
 import { buffer } from './buffers.js';
@@ -10,6 +11,6 @@ export interface SumTask {
 
 export function run({ bytes, ranges }: SumTask): number[] {
   const copy = buffer('data', bytes.length);
-  copy.set(bytes);
+  copyShared(bytes, copy);
   return ranges.map(({ start, end }) => byteSum(copy.subarray(start, end)));
 }

@@ -1,14 +1,16 @@
 /** A first look at a dump's blocks: which are erased, which are marked bad, and which ECC the others use. */
 import { crc32 } from 'node:zlib';
 import { isUniform } from '../codecs/bytes.js';
-import { type Chip, rawBlockSize, rawPageSize } from '../media/chip.js';
+import { type Chip, pagesPerBlock, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { isErased } from '../media/ecc/memory.js';
 import { type EccLayout, resolveEcc } from '../media/ecc/schemes.js';
 import type { Health, OpenFile } from '../media/image.js';
 import { readTableHead } from '../media/linux-table.js';
 import type { SpareLayout } from '../media/spare-layouts.js';
+import { alignUp } from '../quantities.js';
 import { buffer } from './buffers.js';
 import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from './marker.js';
+import { PROBE_STRIDE, Prober, type Probes, type Probing } from './probes.js';
 import { readAhead } from './read-ahead.js';
 import { CONVINCING, findWritten, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
 import { correctBlock, programmedPages } from './stored-block.js';
@@ -23,6 +25,13 @@ export interface SurveyTask {
   readonly schemes: readonly string[];
   /** Also check every page, so that the dump need not be read again for that: under this scheme, or with `true` the likeliest. */
   readonly checking?: string | true;
+  readonly probing?: Probing;
+}
+
+export interface SurveyResult {
+  /** Neighbours that are alike are one object, which is sent and kept once. */
+  readonly surveys: readonly BlockSurvey[];
+  readonly probes?: Probes;
 }
 
 interface Explanation {
@@ -80,11 +89,17 @@ function hideTableSignature(chip: Chip, block: number, raw: Buffer): void {
     spare.fill(0xff, form.spareOffset, form.spareOffset + form.signatures[0].length);
 }
 
-export async function run(task: SurveyTask): Promise<BlockSurvey[]> {
+const hasSameFields = (a: object, b: object): boolean =>
+  Object.keys(a).every((key) => key === 'health' || a[key as keyof object] === b[key as keyof object]);
+
+const areAlike = (a: BlockSurvey, b: BlockSurvey): boolean =>
+  hasSameFields(a, b) && (a.health && b.health ? hasSameFields(a.health, b.health) : a.health === b.health);
+
+export async function run(task: SurveyTask): Promise<SurveyResult> {
   const { chip, spareLayout } = task;
   const free = freeOffsets(chip, spareLayout);
   const layouts = task.schemes.map((name) => resolveEcc(name, chip.pageSize, chip.spareSize));
-  const size = rawBlockSize(chip);
+  const [size, stride] = [rawBlockSize(chip), rawPageSize(chip)];
   // Zero-filled pages are common, alike, and slow to score.
   const seen = new Map<number, number[]>();
   let likely = 0;
@@ -101,30 +116,41 @@ export async function run(task: SurveyTask): Promise<BlockSurvey[]> {
     return seen.get(key)!;
   }
 
+  /** `raw` is a block, or its first pages. */
   function check(ecc: string, raw: Buffer): Health | undefined {
-    const copy = buffer('input', size);
+    const part = raw.length === size ? chip : { ...chip, blockSize: (raw.length / stride) * chip.pageSize };
+    const copy = buffer('input', raw.length);
     copy.set(raw);
-    const { uncorrectable, ...found } = correctBlock({ chip, ecc, eccRanges: [], spareLayout }, 0, copy, undefined);
-    return uncorrectable.length > 0 ? undefined : { ...found, ecc, programmedPages: programmedPages(chip) };
+    const { uncorrectable, flips, worst, limit } = correctBlock(
+      { chip: part, ecc, eccRanges: [], spareLayout },
+      0,
+      copy,
+      undefined,
+    );
+    return uncorrectable.length > 0 ? undefined : { flips, worst, limit, ecc, programmedPages: programmedPages(part) };
   }
 
-  /** Most blocks have the scheme of the one before, and show that at once. */
-  function asBefore(raw: Buffer, sample: readonly Buffer[]): Explanation | undefined {
+  /** Most blocks have the scheme of the one before. A few written pages prove it, if the others decode as well. */
+  function asBefore(raw: Buffer): { found: Explanation; sample: Buffer[] } | undefined {
     const layout = layouts[likely]!;
-    const pages = sample.slice(0, task.checking ? Math.ceil(CONVINCING / layout.steps) : undefined);
-    if (isUniform(pages[0]!.subarray(0, chip.pageSize))) return undefined;
-    const { score, failed } = scorePages(layout, pages);
+    const sample = writtenPages(chip, raw, Math.ceil(CONVINCING / layout.steps));
+    if (sample.length === 0 || isUniform(sample[0]!.subarray(0, chip.pageSize))) return undefined;
+    const { score, failed } = scorePages(layout, sample);
     // Two a step is more than corrected Hamming steps can give: they suit both byte orders alike.
-    if (failed || score < Math.max(3 * CONVINCING, 2 * pages.length * layout.steps)) return undefined;
-    const health = task.checking === undefined ? undefined : check(layout.name, raw);
-    return task.checking && !health ? undefined : { mask: 1 << likely, fits: 1 << likely, score, health };
+    if (failed || score < Math.max(3 * CONVINCING, 2 * sample.length * layout.steps)) return undefined;
+    const health = check(layout.name, task.checking ? raw : raw.subarray(0, MAX_SCORED_PAGES * stride));
+    const mask = 1 << likely;
+    return (
+      health && {
+        found: { mask, fits: mask, score: Math.floor(score), health: task.checking ? health : undefined },
+        sample,
+      }
+    );
   }
 
   function identify(raw: Buffer, sample: readonly Buffer[]): Explanation {
     if (layouts.length === 0 || sample.length === 0)
       return typeof task.checking === 'string' ? { ...UNEXPLAINED, health: check(task.checking, raw) } : UNEXPLAINED;
-    const quick = asBefore(raw, sample);
-    if (quick) return quick;
     const leaders = (of: readonly number[]): number =>
       of.reduce((mask, own, index) => (own > Math.max(...of) - 1e-6 ? mask | (1 << index) : mask), 0);
     let scores = scoresOf(sample);
@@ -140,35 +166,55 @@ export async function run(task: SurveyTask): Promise<BlockSurvey[]> {
     return { mask: leaders(scores) & fits, fits, score };
   }
 
+  const isBlank = (page: Buffer): boolean => (findWritten(page) ?? stride) >= chip.pageSize;
+  const isZeroed = (page: Buffer): boolean => page[0] === 0 && isUniform(page.subarray(0, chip.pageSize));
+  const showsCode = (page: Buffer): boolean => free.some((offset) => isWritten(page[chip.pageSize + offset]!));
+
   function surveyOf(block: number, raw: Buffer): BlockSurvey {
     if (isErased(raw)) return ERASED;
     hideTableSignature(chip, block, raw);
-    const sample = writtenPages(chip, raw, MAX_SCORED_PAGES);
-    const dataOf = (page: Buffer): Buffer => page.subarray(0, chip.pageSize);
-    const isBlank = (page: Buffer): boolean => findWritten(dataOf(page)) === undefined;
+    const quick = layouts.length > 0 ? asBefore(raw) : undefined;
+    const wideSample = (): Buffer[] => writtenPages(chip, raw, MAX_SCORED_PAGES);
+    // More pages would say the same of a block whose first ones have data and a code.
+    const isPlainToSee = quick?.sample.some((page) => !isBlank(page) && !isZeroed(page) && showsCode(page));
+    const sample = isPlainToSee ? quick!.sample : wideSample();
     const hasData = !sample.every(isBlank);
-    const found = identify(raw, sample);
-    const best = layouts[31 - Math.clz32(found.mask & -found.mask)];
+    const { mask, fits, score, health } = quick?.found ?? identify(raw, sample);
+    const best = layouts[31 - Math.clz32(mask & -mask)];
     const layout = best && disturbsMarker(chip, best) ? best : undefined;
+    const isZeros = hasData && sample.every((page) => isBlank(page) || isZeroed(page));
+    const hasCode = sample.some(showsCode);
+    const marker = layout
+      ? readPlainMarker(chip, spareLayout, layout, raw, wideSample())
+      : readMarker(chip, spareLayout, raw, wideSample, hasData);
     return {
-      ...found,
+      mask,
+      fits,
+      score,
+      health,
       isErased: false,
       isRearranged: layout !== undefined,
       hasData,
-      isZeros: hasData && sample.every((page) => isBlank(page) || (page[0] === 0 && isUniform(dataOf(page)))),
-      hasCode: sample.some((page) => free.some((offset) => isWritten(page[chip.pageSize + offset]!))),
-      marker: layout
-        ? readPlainMarker(chip, spareLayout, layout, raw, sample)
-        : readMarker(chip, spareLayout, raw, sample, hasData),
+      isZeros,
+      hasCode,
+      marker,
     };
   }
 
   const blocks = Array.from({ length: task.endBlock - task.firstBlock }, (_, index) => task.firstBlock + index);
+  const prober = task.probing && new Prober(chip, task.probing);
+  const { fd, directFd, path } = task.file;
   const surveys: BlockSurvey[] = [];
   for await (const raw of readAhead(
-    blocks.map((block) => ({ ...task.file, block, position: block * size })),
+    blocks.map((block) => ({ fd, directFd, path, block, position: block * size })),
     size,
-  ))
-    surveys.push(surveyOf(blocks[surveys.length]!, raw));
-  return surveys;
+  )) {
+    const block = blocks[surveys.length]!;
+    const first = block * pagesPerBlock(chip);
+    for (let page = alignUp(first, PROBE_STRIDE); prober && page < first + pagesPerBlock(chip); page += PROBE_STRIDE)
+      prober.add(page, raw.subarray((page - first) * stride, (page - first + 1) * stride));
+    const [survey, last] = [surveyOf(block, raw), surveys.at(-1)];
+    surveys.push(last && areAlike(last, survey) ? last : survey);
+  }
+  return { surveys, probes: prober?.probes };
 }

@@ -1,6 +1,7 @@
 /** MSZIP: each block is `CK` and a whole deflate stream, whose dictionary is the folder's previous 32 KiB. */
 import { inflateRawSync } from 'node:zlib';
 import { inputError } from '../../errors.js';
+import { release } from '../release.js';
 import { BLOCK_SIZE, type BlockDecoder } from './layout.js';
 
 const MARK = Buffer.from('CK');
@@ -25,6 +26,7 @@ export class MszipDecoder implements BlockDecoder {
     if (bytes.length < size) throw inputError(`the MSZIP data gives ${bytes.length} bytes instead of ${size}.`);
     this.#dictionary =
       dictionary && size < BLOCK_SIZE ? Buffer.concat([dictionary, bytes]).subarray(-BLOCK_SIZE) : bytes;
+    if (dictionary) release(dictionary);
     return bytes;
   }
 }

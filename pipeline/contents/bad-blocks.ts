@@ -6,12 +6,13 @@ import { blockRange, type Device, overlap, type Span } from '../../media/device.
 import { bytesEdit, type Edit } from '../../media/edits.js';
 import { findMarvellTable, writeMarvellTable } from '../../media/marvell-table.js';
 import { NO_SECTOR } from '../../media/spare-layouts.js';
+import type { Feeds } from '../sources/feeds.js';
 import { type Contents, markBlocks, markedBlocks } from './contents.js';
 import { ContentsReader } from './reader.js';
 
 /** The spans, each needing also the blocks up to the last that holds data or a sector. A status mark may be lost. */
-export function spansWithContents(contents: Contents): Span[] {
-  const { spans } = contents.device;
+export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
+  const { spans, chip } = contents.device;
   // Marks apart, contents seldom reach past what the layout needs, and then there is nothing to read.
   const edits = contents.edits.filter(({ kind }) => kind !== 'status');
   const marks = markBlocks({ ...contents, edits });
@@ -19,6 +20,7 @@ export function spansWithContents(contents: Contents): Span[] {
   return spans.map(({ firstBlock, neededBlocks }, index) => {
     const from = firstBlock + neededBlocks;
     const last = markedBlocks(marks.subarray(from, spans[index + 1]?.firstBlock)).findLast((offset) => {
+      if (feeds?.trustsForData(edits, blockRange(chip, from + offset))) return true;
       const { data, infos } = reader.block(from + offset);
       return !isBlank(data) || infos.some(({ sector }) => sector !== NO_SECTOR);
     });

@@ -1,8 +1,8 @@
 /** Where an image's bytes go: a file, a stream, or a comparison with a file that is there. */
 import { closeSync, fdatasync, fstatSync, ftruncateSync, readSync, write } from 'node:fs';
 import { promisify } from 'node:util';
-import { explained, systemCode } from '../../errors.js';
-import { DIRECT_ALIGNMENT, LARGE_FILE, openDirect } from '../../media/direct-io.js';
+import { explained } from '../../errors.js';
+import { LARGE_FILE, openDirect, writeDirect } from '../../media/direct-io.js';
 import type { OpenFile } from '../../media/image.js';
 import { MiB } from '../../quantities.js';
 import { buffer } from '../../workers/buffers.js';
@@ -29,17 +29,7 @@ function largeFileSink(file: OutputFile, most: number): Sink {
   let flushing: Promise<void> | undefined;
   let flushError: unknown;
   async function write(bytes: Uint8Array, position: number): Promise<void> {
-    const isAligned =
-      bytes.buffer instanceof SharedArrayBuffer &&
-      [bytes.byteOffset, bytes.length, position].every((number) => number % DIRECT_ALIGNMENT === 0);
-    // A file system may accept a direct descriptor, and then refuse to use it.
-    const direct =
-      isAligned &&
-      directFd !== undefined &&
-      (await put(directFd, bytes, 0, bytes.length, position).catch((error: unknown) =>
-        systemCode(error) === 'EINVAL' ? undefined : Promise.reject(error),
-      ));
-    if (direct && direct.bytesWritten === bytes.length) return;
+    if (await writeDirect(directFd, bytes, position)) return;
     for (let done = 0; done < bytes.length;)
       done += (await put(file.fd, bytes, done, bytes.length - done, position + done)).bytesWritten;
     if (bytes.length < LEAST_FLUSH) return;

@@ -78,7 +78,7 @@ export async function writeImage(job: Job, contents: Contents, options: WriteOpt
       for (const sum of result.recordSums) recordSums.push(sum);
       for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += result.times[stage];
     },
-    beforeEnd: async () => feeds?.finish(),
+    beforeEnd: async () => feeds?.end(),
   });
   if (unreadable.length > 0)
     job.warn(

@@ -12,7 +12,8 @@ export interface Marked {
 }
 
 /** A mark is for good and a flip is not, so a block is bad only if most reads say so. It is erased only if all do. */
-export function voted(reads: readonly (readonly BlockSurvey[])[]): BlockSurvey[] {
+export function voted(reads: readonly (readonly BlockSurvey[])[]): readonly BlockSurvey[] {
+  if (reads.length === 1) return reads[0]!;
   return reads[0]!.map((first, block) => {
     const all = reads.map((surveys) => surveys[block]!);
     const marked = all.filter(({ marker }) => marker === 'bad' || marker === 'data');

@@ -1,10 +1,7 @@
 /** Finds a dump's block size and spare layout, from the pages that could start a block. */
-import type { ByteSource } from '../../codecs/bytes.js';
-import { isFlashMbr, readPartitions, suitsBlockSize } from '../../codecs/mbr.js';
+import { readPartitions, suitsBlockSize } from '../../codecs/mbr.js';
 import { inputError } from '../../errors.js';
 import { type Chip, MAX_BLOCK_SIZE } from '../../media/chip.js';
-import { toPlain } from '../../media/ecc/engine.js';
-import type { EccLayout } from '../../media/ecc/layout.js';
 import {
   driverMarkers,
   infoOffsets,
@@ -17,69 +14,17 @@ import {
   type SpareLayout,
 } from '../../media/spare-layouts.js';
 import { counted, formatSize } from '../../quantities.js';
-import { findWritten, isWritten } from '../../workers/scheme-score.js';
-import type { Job } from '../job/job.js';
+import { MOST_SPARES, type Probe, PROBE_STRIDE, type Probes } from '../../workers/probes.js';
+import { isWritten } from '../../workers/scheme-score.js';
 import type { PageShape } from './match-schemes.js';
 import type { Detection } from './detection.js';
 
-const PAGES_PER_BLOCK = [16, 32, 64, 128, 256, 512];
-const STRIDE = PAGES_PER_BLOCK[0]!;
+const PAGES_PER_BLOCK = [1, 2, 4, 8, 16, 32].map((strides) => strides * PROBE_STRIDE);
 const USUAL: Readonly<Record<number, number>> = { 512: 32, 2048: 64, 4096: 64, 8192: 128 };
-const MAX_SPARES = 4096;
-
-/** A probed page that is not erased. */
-interface Probe {
-  readonly page: number;
-  readonly hasData: boolean;
-  readonly spare: Buffer;
-}
-
-export interface Probes {
-  /** All that have a spare but no data, and the first and last of each run of the others. */
-  readonly landmarks: readonly Probe[];
-  readonly spares: readonly Buffer[];
-  readonly table?: { readonly page: number; readonly sector: Buffer };
-}
-
-/** `format` is the one that most pages have, if that is known. */
-export async function probePages(
-  job: Job,
-  dump: ByteSource,
-  { pageSize, spareSize }: PageShape,
-  format: EccLayout | undefined,
-): Promise<Probes> {
-  const stride = pageSize + spareSize;
-  const erased = Buffer.alloc(stride, 0xff);
-  const landmarks: Probe[] = [];
-  const spares: Buffer[] = [];
-  let table;
-  for (let page = 0; (page + 1) * stride <= dump.size; page += STRIDE) {
-    if (page % 65536 === 0) await job.pool.pause();
-    const bytes = Buffer.from(dump.read(page * stride, stride));
-    if (bytes.equals(erased)) continue;
-    // A bad block's mark is in the raw page, and is all that it holds.
-    if (format && findWritten(bytes) !== undefined) toPlain(format, bytes);
-    const probe = {
-      page,
-      hasData: findWritten(bytes.subarray(0, pageSize)) !== undefined,
-      spare: Buffer.from(bytes.subarray(pageSize)),
-    };
-    if (!probe.hasData && !probe.spare.some(isWritten)) continue;
-    if (spares.length < MAX_SPARES) spares.push(probe.spare);
-    if (!table && isFlashMbr(bytes)) table = { page, sector: bytes };
-    const continuesRun =
-      probe.hasData &&
-      landmarks.at(-1)?.hasData &&
-      landmarks.at(-2)?.hasData &&
-      landmarks.at(-1)!.page === page - STRIDE;
-    landmarks[landmarks.length - (continuesRun ? 1 : 0)] = probe;
-  }
-  return { landmarks, spares, table };
-}
 
 export function detectBlockSize(
   { landmarks, table }: Probes,
-  { pageSize, spareSize }: PageShape,
+  { pageSize }: PageShape,
   pages: number,
 ): { blockSize: number; detection: Detection } {
   const result = (
@@ -90,33 +35,32 @@ export function detectBlockSize(
     blockSize: count * pageSize,
     detection: { setting: 'block size', value: formatSize(count * pageSize), how, evidence },
   });
-  if (pages < STRIDE) return result(pages, 'assumed', 'it has only a few pages, which are taken for one block');
-  const isBadMark = ({ hasData, spare }: Probe): boolean =>
-    !hasData && spareSize > 0 && spare.filter(isWritten).length <= 2 && spare.subarray(0, 6).includes(0);
+  if (pages < PROBE_STRIDE) return result(pages, 'assumed', 'it has only a few pages, which are taken for one block');
+  const isLoneMark = ({ mark }: Probe): boolean => mark !== undefined && mark.filter(isWritten).length <= 2;
+  const isBadMark = (probe: Probe): boolean => isLoneMark(probe) && probe.mark!.subarray(0, 6).includes(0);
   const possible = PAGES_PER_BLOCK.filter(
     (count) => count * pageSize <= MAX_BLOCK_SIZE && (table?.page ?? 0) % count === 0,
   );
+  const sector = table && Buffer.from(table.sector);
   const byTable =
-    table && readPartitions(table.sector).length > 0
-      ? possible.filter((count) => suitsBlockSize(table.sector, count))
-      : [];
+    sector && readPartitions(sector).length > 0 ? possible.filter((count) => suitsBlockSize(sector, count)) : [];
   if (byTable.length === 1)
     return result(byTable[0]!, 'detected', "the partition table's CHS addresses count in blocks of this size");
 
   // A status mark is a lone byte in the spare of a block's first page.
-  const marks = landmarks.filter(({ hasData, spare }) => !hasData && spare.filter(isWritten).length <= 2);
+  const marks = landmarks.filter(isLoneMark);
   const fitting = (byTable.length > 0 ? byTable : possible).filter((count) =>
     marks.every(({ page }) => page % count === 0),
   );
   const spacings = marks.slice(1).map(({ page }, index) => page - marks[index]!.page);
   const period = fitting.find((count) => spacings.filter((spacing) => spacing === count).length >= 2);
-  if (period !== undefined && (period > STRIDE || pageSize === 512))
+  if (period !== undefined && (period > PROBE_STRIDE || pageSize === 512))
     return result(period, 'detected', 'marks on erased blocks repeat at this distance');
   const gap = fitting.find((count) =>
     landmarks.some(
       (probe, index) =>
         isBadMark(probe) &&
-        landmarks[index - 1]?.page === probe.page - STRIDE &&
+        landmarks[index - 1]?.page === probe.page - PROBE_STRIDE &&
         landmarks[index + 1]?.page === probe.page + count,
     ),
   );
@@ -142,6 +86,7 @@ function judge(
   pages: number,
 ): { sensible: number; senseless: number } {
   let [sensible, senseless] = [0, 0];
+  const [[marker], offsets] = [driverMarkers(layout), infoOffsets(layout)];
   for (const spare of spares) {
     if (isLoadersMark(chip, spare)) {
       if (layout.name === 's3c') sensible++;
@@ -149,25 +94,24 @@ function judge(
     }
     const info = readSectorInfo(layout, spare, 0);
     const { sector, oem, flags } = info;
-    if (
-      isBlankInfo(info) ||
-      driverMarkers(layout)
-        .slice(0, 1)
-        .some((offset) => isWritten(spare[offset]!))
-    )
-      continue;
+    if (isBlankInfo(info) || (marker !== undefined && isWritten(spare[marker]!))) continue;
     const isSector = sector < pages && (flags | 7) === 0xffff && flags !== 0xffff;
     if (oem >= 0xfc && (isSector || (sector === NO_SECTOR && flags === 0xffff))) sensible++;
-    else if (infoOffsets(layout).some((offset) => isWritten(spare[offset]!))) senseless++;
+    else if (offsets.some((offset) => isWritten(spare[offset]!))) senseless++;
   }
   return { sensible, senseless };
 }
 
 export function detectSpareLayout(
-  { spares }: Probes,
+  probes: Probes,
   chip: Chip,
   pages: number,
 ): { spareLayout: SpareLayout | null; detection: Detection } {
+  const { spareSize } = chip;
+  const all = Buffer.from(probes.spares.subarray(0, MOST_SPARES * spareSize));
+  const spares = Array.from({ length: all.length / spareSize }, (_, index) =>
+    all.subarray(index * spareSize, (index + 1) * spareSize),
+  );
   const found = SPARE_LAYOUT_NAMES.flatMap((name) => namedSpareLayout(name, chip) ?? [])
     .filter((layout) => infoOffsets(layout).every((offset) => offset < chip.spareSize))
     .map((layout) => ({ layout, ...judge(layout, chip, spares, pages) }))

@@ -9,7 +9,7 @@ import { packedFormat } from '../../codecs/packed.js';
 import { at, inputError } from '../../errors.js';
 import type { Settings } from '../../media/boards.js';
 import { MAX_CHIP_SIZE } from '../../media/chip.js';
-import { LARGE_FILE, openDirect } from '../../media/direct-io.js';
+import { LARGE_FILE, LARGE_SPOOL, openDirect } from '../../media/direct-io.js';
 import type { OpenFile } from '../../media/image.js';
 import { hex } from '../../quantities.js';
 import { spool } from '../actions/writing.js';
@@ -89,8 +89,9 @@ export function openPlainDump(job: Job, path: string, name: string): DumpFile {
   const fd = openSync(path, 'r');
   job.atEnd(() => closeSync(fd));
   const { size } = fstatSync(fd);
-  // A scratch file has just been written, and is in the cache.
-  const directFd = size >= LARGE_FILE && path === name ? openDirect(path, fd, 'read') : undefined;
+  // A scratch file has just been written, and is in the cache, unless it is the copy of a long pipe.
+  const isCached = path === name ? size < LARGE_FILE : size < 2 * LARGE_SPOOL || !job.inputs.isPipedCopy(path);
+  const directFd = isCached ? undefined : openDirect(path, fd, 'read');
   if (directFd !== undefined) job.atEnd(() => closeSync(directFd));
   return { fd, directFd, path: name, size };
 }
@@ -118,6 +119,7 @@ export async function openDumpFile(job: Job, given: PlainFile, stated: Settings)
     throw inputError(
       `${name}: it is a .bin image of an OS or a loader, and not a chip's contents. inspect describes it.`,
     );
+  await job.pool.expect(file.size);
   const source = fileSource(file.fd, file.size);
   const match = at(name, () => matchSchemes(source, stated));
   const wiring = at(name, () => detectWiring(source, stated, match.share));

@@ -1,13 +1,12 @@
 /** The chip that a dump came from. */
-import { fileSource } from '../../codecs/bytes.js';
 import { inputError } from '../../errors.js';
 import { impliedBusWidth, type Settings } from '../../media/boards.js';
 import { type Chip, checkChip, rawBlockSize } from '../../media/chip.js';
-import { type Device, layoutOf } from '../../media/device.js';
+import type { Device } from '../../media/device.js';
 import { counted, formatBytes, formatSize, hex } from '../../quantities.js';
-import type { Job } from '../job/job.js';
+import type { Probes } from '../../workers/probes.js';
 import { resolveSpareLayout } from '../plan/settings.js';
-import { detectBlockSize, detectSpareLayout, probePages } from './detect-blocks.js';
+import { detectBlockSize, detectSpareLayout } from './detect-blocks.js';
 import type { FoundPages } from './detect-pages.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
@@ -15,7 +14,17 @@ import type { DumpFile } from './dump-file.js';
 export const truncationAdvice = (size: number): string =>
   `It is likely truncated: read the chip again${size > 0 ? `, or take what is there with --size ${hex(size)}` : ''}.`;
 
-function wholeChip(job: Job, file: DumpFile, shape: Omit<Chip, 'blocks'>, statedSize: number | undefined): Chip {
+export interface DumpShape extends Pick<Device, 'chip' | 'spareLayout'> {
+  readonly detections: readonly Detection[];
+  readonly warnings: readonly string[];
+}
+
+function wholeChip(
+  file: DumpFile,
+  shape: Omit<Chip, 'blocks'>,
+  statedSize: number | undefined,
+): Pick<DumpShape, 'chip' | 'warnings'> {
+  const warnings: string[] = [];
   const block = rawBlockSize(checkChip({ ...shape, blocks: 1 }));
   const blocks = Math.floor(file.size / block);
   const has = `it has ${formatBytes(file.size)}`;
@@ -30,47 +39,45 @@ function wholeChip(job: Job, file: DumpFile, shape: Omit<Chip, 'blocks'>, stated
   if (file.size % block !== 0) {
     const excess = `${has}, which is ${counted(blocks, 'block')} of ${pages} and ${file.size % block} bytes more.`;
     if (statedSize === undefined) throw inputError(`${excess} ${advice}`);
-    job.warn(`${file.path}: ${excess} Those are left out.`);
+    warnings.push(`${excess} Those are left out.`);
   }
   if (statedSize === undefined && !Number.isInteger(Math.log2(blocks))) {
-    job.warn(
-      `${file.path}: it has ${blocks} blocks, and most chips have a power of two. It may be truncated, or a part of a chip.`,
+    warnings.push(
+      `it has ${blocks} blocks, and most chips have a power of two. It may be truncated, or a part of a chip.`,
     );
   }
-  return checkChip({ ...shape, blocks });
+  return { chip: checkChip({ ...shape, blocks }), warnings };
 }
 
-export async function detectShape(
-  job: Job,
+export const needsProbes = (stated: Settings, { spareSize }: FoundPages): boolean =>
+  stated.blockSize === undefined || (spareSize > 0 && stated.spareLayout === undefined);
+
+export function detectShape(
   file: DumpFile,
   stated: Settings,
   type: Chip['type'],
   pages: FoundPages,
-): Promise<Pick<Device, 'chip' | 'spareLayout'> & { detections: Detection[] }> {
-  const dump = fileSource(file.fd, file.size);
+  probes: Probes,
+): DumpShape {
   const { pageSize, spareSize } = pages;
-  const main = spareSize === 0 ? undefined : (stated.ecc ?? pages.schemes[0]);
   const count = Math.floor(file.size / (pageSize + spareSize));
   const knownLayout = spareSize === 0 ? 'none' : stated.spareLayout;
-  const probes =
-    stated.blockSize !== undefined && knownLayout !== undefined
-      ? undefined
-      : await probePages(job, dump, pages, main === undefined ? undefined : layoutOf(main, pages));
   const { blockSize, detection: blocksFound } =
     stated.blockSize === undefined
-      ? detectBlockSize(probes!, pages, count)
+      ? detectBlockSize(probes, pages, count)
       : { blockSize: stated.blockSize, detection: given('block size', formatSize(stated.blockSize)) };
   const busWidth = stated.busWidth ?? impliedBusWidth(stated.ecc === undefined ? pages.schemes : [stated.ecc]);
-  const chip = wholeChip(job, file, { type, pageSize, spareSize, blockSize, busWidth }, stated.size);
+  const { chip, warnings } = wholeChip(file, { type, pageSize, spareSize, blockSize, busWidth }, stated.size);
   const detections = [pages.detection, blocksFound];
   if (knownLayout === undefined) {
-    const { spareLayout, detection } = detectSpareLayout(probes!, chip, count);
-    return { chip, spareLayout, detections: [...detections, detection] };
+    const { spareLayout, detection } = detectSpareLayout(probes, chip, count);
+    return { chip, spareLayout, warnings, detections: [...detections, detection] };
   }
   const spareLayout = resolveSpareLayout(knownLayout, chip);
   return {
     chip,
     spareLayout,
+    warnings,
     detections: spareSize === 0 ? detections : [...detections, given('spare layout', spareLayout?.name ?? 'none')],
   };
 }

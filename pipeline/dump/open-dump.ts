@@ -6,7 +6,7 @@ import { type Chip, chipSize, rawBlockSize } from '../../media/chip.js';
 import { checkSpare, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
 import type { Image } from '../../media/image.js';
 import { formatSize, listNumbers } from '../../quantities.js';
-import { disturbsMarker, markerPlaces } from '../../workers/marker.js';
+import { markerPlaces } from '../../workers/marker.js';
 import type { BlockSurvey } from '../../workers/survey-task.js';
 import { writtenBadBlocks } from '../contents/chip-tables.js';
 import { contentsOf } from '../contents/contents.js';
@@ -19,12 +19,11 @@ import { detectEcc, type FoundEcc } from './detect-ecc.js';
 import { withLinuxTable, withPolicy } from './detect-tables.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
-import { detectShape, truncationAdvice } from './dump-shape.js';
+import { truncationAdvice } from './dump-shape.js';
 import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
-import { usualSchemes } from './match-schemes.js';
 import { withRomPages, withSamsungAnchors } from './samsung-dump.js';
 import { type Searched, searchFormat } from './search-format.js';
-import { surveyReads, unexplainedRanges } from './survey.js';
+import { surveyDump, unexplainedRanges } from './survey.js';
 
 export interface DumpFacts {
   readonly settings: Settings;
@@ -109,7 +108,9 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
   const { pages, searched } = earlier?.format
     ? { pages: pagesOfFormat(file, stated, earlier.format), searched: earlier }
     : await findPages(job, file, stated, type);
-  const { chip, spareLayout, detections } = await detectShape(job, file, stated, type, pages);
+  const surveyed = await surveyDump(job, { reads, stated, type, pages, isForCheck: facts.isForCheck });
+  const { chip, spareLayout, detections, surveys, schemes } = surveyed;
+  surveyed.warnings.forEach(warn);
   const knownEcc = chip.spareSize === 0 ? 'none' : stated.ecc;
   const known = checkSpare(chip, knownEcc ?? 'none', spareLayout);
   const ecc = known.name;
@@ -117,18 +118,6 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
     warn(
       `the ECC is given as ${known.label}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
     );
-  const candidates =
-    knownEcc === undefined
-      ? [...new Set([...pages.schemes, ...usualSchemes(chip).map(({ name }) => name)])]
-      : disturbsMarker(chip, known)
-        ? [ecc]
-        : [];
-  const { surveys, schemes } = await surveyReads(job, reads, {
-    chip,
-    spareLayout,
-    schemes: candidates,
-    checking: facts.isForCheck && reads.length === 1 ? knownEcc === undefined || ecc : undefined,
-  });
   const ranges = knownEcc === undefined && !searched ? unexplainedRanges(chip, surveys) : [];
   const late = ranges.length > 0 ? await searchFormat(job, file, { ...chip, ranges }) : undefined;
   if (late?.format) return readDump(job, reads, facts, late);

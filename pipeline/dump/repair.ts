@@ -2,9 +2,8 @@
 import { inputError } from '../../errors.js';
 import { blockMap } from '../../media/block-map.js';
 import { BlockTable, STATE } from '../../media/block-table.js';
-import { pagesPerBlock } from '../../media/chip.js';
 import { pageRules } from '../../media/device.js';
-import { type Image, knownHealth } from '../../media/image.js';
+import type { Image } from '../../media/image.js';
 import { listNumbers } from '../../quantities.js';
 import type { RepairOrder } from '../../workers/repair-task.js';
 import { flashArrangement } from '../contents/arrange.js';
@@ -36,9 +35,7 @@ export async function writeRepaired(
     for (const physical of stored) {
       const [first, logical] = [image.locate(physical)!, map.logical(physical)];
       const others = reads.slice(1).map(({ fd, path }) => ({ ...first, fd, path, directFd: undefined }));
-      const health = logical === undefined ? undefined : knownHealth(image, physical, logical);
-      const isFlawless = health?.flips === 0 && health.programmedPages === pagesPerBlock(device.chip);
-      yield { physical, logical, isFlawless, bad: logical === undefined, reads: [first, ...others] };
+      yield { physical, logical, bad: logical === undefined, reads: [first, ...others] };
     }
   }
   const table = new BlockTable(device.chip.blocks);

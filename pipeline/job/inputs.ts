@@ -28,6 +28,10 @@ export class Inputs {
     return this.piped.has(name);
   }
 
+  isPipedCopy(path: string): boolean {
+    return [...this.piped.values()].includes(path);
+  }
+
   get hasPiped(): boolean {
     return this.piped.size > 0;
   }

@@ -3,6 +3,7 @@ import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { explained, FlashkilnError, inputError } from '../../errors.js';
 import { MAX_CHIP_SIZE } from '../../media/chip.js';
+import { LARGE_SPOOL, openDirect, writeDirect } from '../../media/direct-io.js';
 import { formatSize } from '../../quantities.js';
 import type { Job } from './job.js';
 import { OutputStream } from './output-stream.js';
@@ -39,26 +40,28 @@ export const isPipedOutput = (options: object, name: string): boolean =>
 export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP_SIZE, given?: Input): Promise<void> {
   const shown = name === STANDARD ? 'standard input' : name;
   if (job.inputs.isPiped(name)) throw inputError(`${shown} is named twice, but can be read only once.`);
-  const input = given ?? (await import('./pipes.js')).openPipeToRead(name);
+  const { receivePipe, receiveStream } = await import('./pipes.js');
   const folder = job.scratchPath();
   mkdirSync(folder);
   // A FIFO's name may say what it holds.
   const path = join(folder, given || name === STANDARD ? 'input' : basename(name));
   const file = { fd: openSync(path, 'wx'), path: shown };
+  const directFd = openDirect(path, file.fd, 'write');
   const { signal } = job.options;
-  const stop = (): unknown => input instanceof Uint8Array || input.destroy();
-  signal?.addEventListener('abort', stop);
   const advance = job.phase('receive', undefined);
   let size = 0;
+  async function take(chunk: unknown): Promise<void> {
+    const bytes = typeof chunk === 'string' && limit === MOST_TEXT ? Buffer.from(chunk) : chunk;
+    if (!(bytes instanceof Uint8Array)) throw inputError(`${shown}: it must give bytes, and not text or objects.`);
+    if ((size += bytes.length) > limit)
+      throw inputError(`${shown}: it goes on past ${formatSize(limit)}, which is more than can be meant here.`);
+    const position = size - bytes.length;
+    if (position < LARGE_SPOOL || !(await writeDirect(directFd, bytes, position))) writeTo(file, bytes, position);
+    advance(bytes.length);
+  }
   try {
-    for await (const chunk of input instanceof Uint8Array ? [input] : (input as AsyncIterable<unknown>)) {
-      const bytes = typeof chunk === 'string' && limit === MOST_TEXT ? Buffer.from(chunk) : chunk;
-      if (!(bytes instanceof Uint8Array)) throw inputError(`${shown}: it must give bytes, and not text or objects.`);
-      if ((size += bytes.length) > limit)
-        throw inputError(`${shown}: it goes on past ${formatSize(limit)}, which is more than can be meant here.`);
-      writeTo(file, bytes);
-      advance(bytes.length);
-    }
+    if (given instanceof Uint8Array) await take(given);
+    else await (given ? receiveStream(given, take, signal) : receivePipe(name, take, signal));
   } catch (thrown) {
     signal?.throwIfAborted();
     const error = explained(thrown, shown);
@@ -66,8 +69,8 @@ export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP
       ? error
       : new FlashkilnError('io', `${shown}: ${(thrown as Error).message}`, { cause: thrown });
   } finally {
-    signal?.removeEventListener('abort', stop);
     closeSync(file.fd);
+    if (directFd !== undefined) closeSync(directFd);
   }
   job.inputs.addPiped(name, path);
 }

@@ -110,7 +110,7 @@ export async function runActions(setup: Setup, options: FlowOptions = {}): Promi
   const contents = [...states.values()].map((state) => {
     for (const { id, region } of state.device.areas) if (region === undefined) followTable(setup.script, state, id);
     const planned = state.contents();
-    return { ...planned, device: { ...planned.device, spans: spansWithContents(planned) } };
+    return { ...planned, device: { ...planned.device, spans: spansWithContents(planned, setup.sources.feeds) } };
   });
   return { ...effects, contents };
 }

@@ -1,6 +1,8 @@
 /** Sources that are unpacked while their blocks are made, and so never lie whole on disk. */
-import { contains } from '../../media/device.js';
-import { clipPieces, type Edit, type FileRange } from '../../media/edits.js';
+import { copyShared } from '../../codecs/bytes.js';
+import { isBlank } from '../../codecs/bytes.js';
+import { contains, overlap, type Range } from '../../media/device.js';
+import { clipEdits, clipPieces, type Edit, type FileRange } from '../../media/edits.js';
 import { NeedsWholeFiles } from '../../workers/head-file.js';
 import type { FedBytes } from '../../workers/source-reader.js';
 
@@ -39,7 +41,7 @@ class Reading {
         this.rest = next.value;
       }
       const count = Math.min(this.rest.length, (this.offset < offset ? offset : end) - this.offset);
-      if (this.offset >= offset) into.set(this.rest.subarray(0, count), this.offset - offset);
+      if (this.offset >= offset) copyShared(this.rest.subarray(0, count), into, this.offset - offset);
       this.rest = this.rest.subarray(count);
       this.offset += count;
     }
@@ -82,6 +84,8 @@ export class Feeds {
   private readonly feeds = new Map<string, Feed>();
   private readonly readings = new Map<string, Reading>();
   private current?: Reading;
+  /** Where fed bytes were taken for data, and have been all 0xFF so far. */
+  private trusted: Range[] = [];
 
   get isEmpty(): boolean {
     return this.feeds.size === 0;
@@ -103,6 +107,16 @@ export class Feeds {
       );
     });
     return needs.sort((a, b) => a.address - b.address);
+  }
+
+  /** Whether a feed has the last word on this range. Its bytes there are then taken for data, which `end` confirms. */
+  trustsForData(edits: readonly Edit[], range: Range): boolean {
+    const own = clipEdits(edits, range).filter(
+      ({ kind }) => kind === 'data' || kind === 'erase' || kind === 'processed',
+    );
+    const [last] = this.needsOf(own.slice(-1)).slice(-1);
+    if (last) this.trusted.push({ start: Math.max(range.start, own.at(-1)!.start), end: last.address + last.length });
+    return last !== undefined;
   }
 
   /** Gives the edits to write. Throws unless the chip has the feeds' bytes once, one feed after another, and in an order that each can give. */
@@ -128,19 +142,25 @@ export class Feeds {
   async take(edits: readonly Edit[], memory: Buffer): Promise<FedBytes[]> {
     const fed: FedBytes[] = [];
     let used = 0;
-    for (const { path, position, length } of this.needsOf(edits)) {
+    for (const { path, position, length, address } of this.needsOf(edits)) {
       const reading = this.readings.get(path)!;
-      if (reading !== this.current) await this.finish();
+      if (reading !== this.current) await this.current?.finish();
       const bytes = memory.subarray(used, (used += length));
       await (this.current = reading).read(reading.offsetOf(position), bytes);
       fed.push({ path, position, bytes });
+      this.trusted = this.trusted.filter(
+        (range) =>
+          !overlap(range, { start: address, end: address + length }) ||
+          isBlank(bytes.subarray(Math.max(range.start - address, 0), range.end - address)),
+      );
     }
     return fed;
   }
 
-  async finish(): Promise<void> {
+  async end(): Promise<void> {
     await this.current?.finish();
     this.current = undefined;
+    if (this.trusted.length > 0) throw new NeedsWholeFiles();
   }
 
   async close(): Promise<void> {

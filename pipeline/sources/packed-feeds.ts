@@ -1,6 +1,5 @@
 /** Makes feeds of gzip files and of archives' members. Each function gives undefined where the source is better unpacked first. */
 import { writeFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Archive } from '../../codecs/archive.js';
 import { gunzipChunks, likelySize } from '../../codecs/gzip.js';
 import { MiB } from '../../quantities.js';
@@ -56,7 +55,7 @@ async function* memberChunks(
   const ring = newRing(RING_SIZE);
   const writing = job.pool.remote('feed', { path: archive.files[0]!, encoding, runs, ring });
   try {
-    yield* ringChunks(ring, writing, async () => (await sleep(1), job.options.signal?.throwIfAborted()));
+    yield* ringChunks(ring, writing, job.options.signal);
     if (!(await writing)) throw new NeedsWholeFiles();
   } finally {
     stopRing(ring);

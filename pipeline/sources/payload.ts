@@ -128,7 +128,7 @@ export async function checkRecords(job: Job, { bin, file }: Payload, seen: reado
           sums[next] = 0;
           for (const chunk of chunksOf(sliceSource(source, position, length))) sums[next]! += sumBytes(chunk);
         }
-        checkRecord(bin, next, sums[next]!);
+        checkRecord(bin, bin.records[next]!, next, sums[next]!);
       }
     });
   }

@@ -48,7 +48,7 @@ export class Sources {
     private readonly job: Job,
     private readonly root: SourceRoot,
     private readonly mountPath: string | undefined,
-    private readonly feeds: Feeds | undefined,
+    readonly feeds: Feeds | undefined,
   ) {}
 
   /** With `feeds`, large packed sources are left to be unpacked as they are written. */
@@ -161,6 +161,8 @@ export class Sources {
       const isText = isRecords(ref.format ?? recordFormatOfName(path));
       const file = await this.file(path, ref, isText ? TEXT_GROWTH * limit : limit);
       if (file.size === 0) throw inputError(`${path} is empty.`);
+      // Only a build has feeds. Its threads can start while an NK.bin's records are listed.
+      if (this.feeds) await this.job.pool.expect(file.size);
       return this.decode(ref, path, file, limit);
     });
   }

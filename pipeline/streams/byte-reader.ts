@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { copyShared } from '../../codecs/bytes.js';
 
 /** Takes bytes from a stream in the lengths that its reader needs, whatever the chunks are. */
 export class ByteReader {
@@ -25,7 +26,7 @@ export class ByteReader {
     let done = 0;
     while (done < target.length && (this.rest.length > 0 || (await this.hasMore()))) {
       const part = this.rest.subarray(0, target.length - done);
-      target.set(part, done);
+      copyShared(part, target, done);
       this.rest = this.rest.subarray(part.length);
       done += part.length;
     }

@@ -2,14 +2,17 @@ import { bufferSource } from '../../codecs/bytes.js';
 import {
   binHeader,
   type BinRecord,
+  type BinSpan,
   checkRecord,
-  type NkBin,
-  readNkBin,
+  readBinHeader,
   readRecordHeader,
   recordHeader,
+  recordName,
+  recordOf,
+  requireInside,
 } from '../../codecs/nk-bin.js';
 import { inputError } from '../../errors.js';
-import { formatBytes, hex } from '../../quantities.js';
+import { formatBytes } from '../../quantities.js';
 import type { Job } from '../job/job.js';
 import type { JobOptions, Warned } from '../job/options.js';
 import { ByteReader } from './byte-reader.js';
@@ -36,12 +39,9 @@ interface Part {
   readonly completes?: NumberedRecord;
 }
 
-/** The header's fields, as those of an image without records. */
-async function readHeader(reader: ByteReader): Promise<NkBin> {
+async function readHeader(reader: ByteReader): Promise<BinSpan> {
   const header = binHeader(0, 0);
-  const length = await reader.fill(header);
-  const rest = length === header.length ? [recordHeader(0, 0, 0)] : [];
-  return readNkBin(bufferSource(Buffer.concat([header.subarray(0, length), ...rest])));
+  return readBinHeader(bufferSource(header.subarray(0, await reader.fill(header))));
 }
 
 /** Lays records into the flat image as they come. */
@@ -56,7 +56,7 @@ class Flattener {
 
   constructor(
     private readonly reader: ByteReader,
-    private readonly bin: NkBin,
+    private readonly bin: BinSpan,
   ) {}
 
   get hasMore(): boolean {
@@ -67,27 +67,17 @@ class Flattener {
     return inputError(`the .bin image is truncated: it has ${formatBytes(this.reader.position)} and ends ${where}.`);
   }
 
-  private nameOf({ index, position, offset }: NumberedRecord): string {
-    const address = (this.bin.start + offset) >>> 0;
-    return `record ${index + 1} (at ${hex(position - this.header.length)}, for address ${hex(address, 8)})`;
-  }
-
   private async nextRecord(): Promise<NumberedRecord | undefined> {
     const { header, reader, bin } = this;
     if ((await reader.fill(header)) < header.length)
       throw this.truncated(`after record ${this.count}, with no end record`);
-    const { address, length, checksum, isEnd } = readRecordHeader(header);
-    if (isEnd) return void (this.entry = length);
-    const offset = (address - bin.start) >>> 0;
-    const record = { index: this.count++, offset, length, checksum, position: reader.position };
-    if (offset + length > bin.length) {
+    const fields = readRecordHeader(header);
+    if (fields.isEnd) return void (this.entry = fields.length);
+    const record = { ...recordOf(bin, fields, reader.position), index: this.count++ };
+    requireInside(bin, record, record.index);
+    if (record.length > 0 && record.offset < this.offset) {
       throw inputError(
-        `${this.nameOf(record)} lies outside the image, which starts at ${hex(bin.start, 8)} and spans ${formatBytes(bin.length)}.`,
-      );
-    }
-    if (length > 0 && offset < this.offset) {
-      throw inputError(
-        `${this.nameOf(record)} starts before the end of an earlier one, and a stream cannot go back. ` +
+        `${recordName(bin, record, record.index)} starts before the end of an earlier one, and a stream cannot go back. ` +
           'Use convert, which takes records in any order.',
       );
     }
@@ -107,7 +97,9 @@ class Flattener {
       const [start, end] = [inFlat(offset), inFlat(offset + length)];
       flat.fill(0, this.offset - first, start);
       if ((await this.reader.fill(flat.subarray(start, end))) < end - start)
-        throw this.truncated(`inside ${this.nameOf(record!)}, which claims ${formatBytes(length)}`);
+        throw this.truncated(
+          `inside ${recordName(this.bin, record!, record!.index)}, which claims ${formatBytes(length)}`,
+        );
       this.offset = first + end;
       if (this.offset >= offset + length) this.record = undefined;
       parts.push({ start, end, completes: this.record ? undefined : record });
@@ -139,9 +131,7 @@ async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, 'warni
       for (const [index, { completes }] of parts.entries()) {
         sum += sums[index]!;
         if (!completes) continue;
-        // Only this record is kept, under its own number.
-        const records = Object.assign([], { [completes.index]: completes });
-        checkRecord({ ...bin, records }, completes.index, sum);
+        checkRecord(bin, completes, completes.index, sum);
         sum = 0;
       }
       advance(length);

@@ -61,7 +61,7 @@ async function* memberChunks(
         yield { path, size, modified, offset, bytes };
       }
     }
-    await feeds?.finish();
+    await feeds?.end();
   } finally {
     await feeds?.close();
   }

@@ -175,6 +175,24 @@ test('a gzip source is unpacked on the way, unless its size or its use rule that
   assert.deepEqual(shop.list(), ['a.gz', 'script.xml']);
 });
 
+test('a gzip source that ends the layout is unpacked on the way too, and needs the same blocks', async (t) => {
+  const padded = Buffer.concat([LARGE, Buffer.alloc(3 * BLOCK, 0xff)]);
+  for (const script of [wholeDevice('a'), nand([region('r', {}, [], 'a')], [action('store raw', 'r')])]) {
+    for (const [bytes, isSpooled] of [
+      [LARGE, false],
+      [padded, true],
+    ]) {
+      const plain = project(t, { 'script.xml': script, a: bytes }, CHIP);
+      const shop = project(t, { 'script.xml': script, 'a.gz': gzipSync(bytes, { level: 1 }) }, CHIP);
+      const phases = new Set();
+      await plain.build('a.flash');
+      await shop.build('a.flash', { onProgress: ({ phase }) => phases.add(phase) });
+      assertSameBytes(shop.read('a.flash'), plain.read('a.flash'));
+      assert.equal(phases.has('unpack'), isSpooled);
+    }
+  }
+});
+
 test('so are the members of a ZIP package and of a cabinet', needs('zip', 'gcab'), async (t) => {
   const script = (files) =>
     nand(
