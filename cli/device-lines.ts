@@ -23,6 +23,11 @@ export function deviceLine({
   return `${id}: ${formatSize(size)} ${type === 'nor' ? `NOR, ${blocks}` : `NAND, ${pageSize}+${spareSize} pages, ${blocks}, ECC ${ecc}, spare layout ${spareLayout}`}`;
 }
 
+/** For a dump, which does not say how many blocks its layout needs. */
+export function foundBadBlockLines({ type, badBlocks, badBlockPolicy }: DeviceSummary): string[] {
+  return type === 'nor' ? [] : [`Bad blocks: ${listNumbers(badBlocks) || 'none'} (policy ${badBlockPolicy}).`];
+}
+
 export function badBlockLines({ type, tolerance, badBlocks, badBlockPolicy }: DeviceSummary): string[] {
   if (type === 'nor') return [];
   const limits = tolerance.map(
@@ -30,9 +35,6 @@ export function badBlockLines({ type, tolerance, badBlocks, badBlockPolicy }: De
       counted(tolerated, 'bad block') + (tolerance.length > 1 ? ` in blocks ${firstBlock}-${lastBlock}` : ''),
   );
   const own = badBlocks.length > 0 ? `${badBlocks.length}: ${listNumbers(badBlocks)}.` : '';
-  // A dump does not say how many blocks its layout needs.
-  if (tolerance.every(({ firstBlock, lastBlock, tolerated }) => tolerated > lastBlock - firstBlock))
-    return [`Bad blocks: ${listNumbers(badBlocks) || 'none'} (policy ${badBlockPolicy}).`];
   return [`The layout tolerates ${limits.join(', and ')} (policy ${badBlockPolicy}).${own && ` This chip has ${own}`}`];
 }
 

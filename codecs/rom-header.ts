@@ -1,9 +1,9 @@
 /** A summary of the ROM region at a known place in a flat Windows CE image. */
 import { inputError } from '../errors.js';
 import { hex } from '../quantities.js';
-import type { ByteSource } from './bytes.js';
+import { bufferSource, type ByteSource } from './bytes.js';
 import { attempt } from './rom/attempt.js';
-import { PAGE, ROMHDR } from './rom/layout.js';
+import { PAGE, ROMHDR, SIGNATURE } from './rom/layout.js';
 import { entryOffset, findHeader, hasRomSignature, isKernel, readRegion, type Region } from './rom/region.js';
 
 export { MODULE, ROMHDR, SIGNATURE } from './rom/layout.js';
@@ -51,6 +51,12 @@ export function summariseRegion({ header, physFirst, physLast, modules, files }:
 }
 
 const regionAt = (image: ByteSource, offset: number): Region => readRegion(image, offset, findHeader(image, offset));
+
+/** The address that an image is linked for, as far as its first bytes tell. Those of Windows CE 2.x do not. */
+export function linkedAddress(head: Buffer): number | undefined {
+  if (!hasRomSignature(bufferSource(head)) || head.readUInt32LE(SIGNATURE.offset) === 0) return undefined;
+  return (head.readUInt32LE(SIGNATURE.address) - head.readUInt32LE(SIGNATURE.offset)) >>> 0;
+}
 
 /** Reads the ROM region that starts at `region`, which must have the signature. */
 export const readRomHeader = (image: ByteSource, region = 0): RomHeader => summariseRegion(regionAt(image, region));

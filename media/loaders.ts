@@ -1,5 +1,5 @@
 /** What a board's boot loaders demand of an image, beyond what its tables say. Evidence: docs/boards.md. */
-import { formatSize, MiB } from '../quantities.js';
+import { formatSize, hex, MiB } from '../quantities.js';
 import { type Chip, chipSize, describeChip } from './chip.js';
 
 /** An EBOOT of TI's kind, which formats the chip when it does not find what it expects. */
@@ -77,4 +77,10 @@ export function unknownChip(chip: Chip, { chipSizes }: EbootDemands): string | u
     `the chip is x${chip.busWidth}, ${describeChip(chip)}. The board's published loaders know only x16 chips of ` +
     `${chipSizes.map(formatSize).join(' or ')} with 2048+64 pages, and halt on any other`
   );
+}
+
+/** Why an OS that is linked for this address would not run after these loaders, if it would not. */
+export function wrongAddress(linked: number, { osAddress }: EbootDemands): string | undefined {
+  if (linked === osAddress) return undefined;
+  return `the OS is linked for ${hex(linked, 8)}, but EBOOT loads it to ${hex(osAddress, 8)} and jumps there. Use an OS that was built for this board`;
 }

@@ -8,11 +8,14 @@ import { wrapperOf } from '../codecs/rom/wrappers.js';
 import { MAX_ENVIRONMENT_SIZE, readEnvironment } from '../codecs/uboot-env.js';
 import { FlashkilnError, inputError } from '../errors.js';
 import { isStored, STATE } from '../media/block-table.js';
+import { chipSize } from '../media/chip.js';
+import type { Range } from '../media/device.js';
 import type { Image } from '../media/image.js';
 import { GiB } from '../quantities.js';
 import { type PageView, viewPage } from './check/page-view.js';
 import { contentsOf } from './contents/contents.js';
 import { SectorView } from './contents/sector-view.js';
+import { findVolume } from './contents/volume-files.js';
 import type { Detection } from './dump/detection.js';
 import type { PlainFile } from './dump/dump-file.js';
 import { evidentRomFile, romFileInstead, saysDump } from './dump/open-roms.js';
@@ -46,6 +49,8 @@ interface ChipInspection extends RomInspection {
     readonly readOnly: boolean;
     readonly firstSector: number;
     readonly sectors: number;
+    /** Such as `FAT16`, `TFAT32`, `exFAT` or `TexFAT`, and `damaged` for a volume that cannot be listed. */
+    readonly fileSystem: string | undefined;
   }[];
 }
 
@@ -85,24 +90,38 @@ type Inspection =
 
 export type InspectResult = Inspection & Warned;
 
+async function fileSystemOf(job: Job, view: SectorView, { start, end }: Range): Promise<string | undefined> {
+  const size = chipSize(view.reader.contents.device.chip);
+  try {
+    return (await findVolume(view.source({ start, end: Math.min(end, size) }), job.options.encoding))?.name;
+  } catch (error) {
+    if (error instanceof FlashkilnError && error.kind !== 'io') return 'damaged';
+    throw error;
+  }
+}
+
 async function describeChip(job: Job, image: Image, options: InspectOptions): Promise<ChipInspection> {
   saveFormat(job, image, options);
   const view = new SectorView(contentsOf(image));
   const own = view.tables.flatMap(({ partitions }, index) =>
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
   );
-  return {
-    page: options.page === undefined ? undefined : viewPage(image, options.page),
-    device: summarise(image.device, view.areas),
-    programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
-    partitions: [...own, ...view.logicalPartitions].map(({ id, type, active, readOnly, firstSector, sectors }) => ({
+  const partitions = [];
+  for (const { id, type, active, readOnly, firstSector, sectors, ...range } of [...own, ...view.logicalPartitions])
+    partitions.push({
       id,
       type,
       active,
       readOnly,
       firstSector,
       sectors,
-    })),
+      fileSystem: await fileSystemOf(job, view, range),
+    });
+  return {
+    page: options.page === undefined ? undefined : viewPage(image, options.page),
+    device: summarise(image.device, view.areas),
+    programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
+    partitions,
     ...(await describeChipRoms(job, contentsOf(image))),
   };
 }

@@ -3,7 +3,7 @@ import { RECORD_FORMAT_NAMES } from '../../codecs/records/format.js';
 import { inspect, type InspectResult } from '../../pipeline/inspect.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
-import { badBlockLines, detectionLines, deviceLine, layoutLines } from '../device-lines.js';
+import { badBlockLines, detectionLines, deviceLine, foundBadBlockLines, layoutLines } from '../device-lines.js';
 import { pageLines } from '../page-lines.js';
 import { romFileLines, romLines } from '../rom-lines.js';
 import { tableLines, titled } from '../table.js';
@@ -38,12 +38,13 @@ function describe(result: InspectResult): string[] {
   switch (result.kind) {
     case 'flash':
     case 'dump': {
-      const partitions = result.partitions.map(({ id, type, firstSector, sectors, active, readOnly }) => [
+      const partitions = result.partitions.map(({ id, type, firstSector, sectors, active, readOnly, fileSystem }) => [
         id,
         `type ${hex(type, 2)}`,
         `sectors ${firstSector}-${firstSector + sectors - 1}`,
         readOnly ? 'read-only' : 'writable',
         active ? 'active' : '',
+        fileSystem ?? '',
       ]);
       const programmed = counted(result.programmedBlocks, 'programmed block');
       const inherited =
@@ -58,7 +59,7 @@ function describe(result: InspectResult): string[] {
           ? pageLines(result.page)
           : [
               ...layoutLines(result.device),
-              ...badBlockLines(result.device),
+              ...(result.kind === 'dump' ? foundBadBlockLines : badBlockLines)(result.device),
               ...titled('Partitions', partitions),
               ...romLines(result),
             ]),

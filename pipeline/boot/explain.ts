@@ -39,8 +39,10 @@ export function describeEnd({ outcome, reason, stage, address }: End): string {
 function fromTables(image: Image, soc: SocName): string | undefined {
   const { stages, warnings, likelyStop } = followBootChain(image, soc);
   const last = stages.at(-1)!;
-  const found = last.ok ? (likelyStop ?? warnings[0]) : `${last.stage}: ${last.message}`;
-  return found && `From the image's tables: ${found}.`;
+  // The last stage reads the whole OS, and not its header alone.
+  const where = last.stage === 'ROM header' ? 'OS' : last.stage;
+  const found = last.ok ? (likelyStop ?? warnings[0]) : `${where}: ${last.message}`;
+  return found && `The likely cause, from the image's tables: ${found}.`;
 }
 
 /** `refusedId` is the chip's ID, if the loader went no further than reading that. */

@@ -4,7 +4,7 @@ import { type ByteSource, sliceSource } from '../../codecs/bytes.js';
 import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/mbr.js';
 import { readRomHeader, romLength, SIGNATURE } from '../../codecs/rom-header.js';
 import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { type EbootDemands, unknownChip } from '../../media/loaders.js';
+import { type EbootDemands, unknownChip, wrongAddress } from '../../media/loaders.js';
 import { alignUp, counted, formatBytes, formatSize, hex, listNumbers } from '../../quantities.js';
 import { checkSequence, requireImage } from './boot-os.js';
 import { load, Stop, type Walk } from './boot-walk.js';
@@ -96,14 +96,11 @@ function checkPartitionSize(walk: Walk, { sectors }: Partition, demands: EbootDe
   );
 }
 
-function checkAddress(os: ByteSource, physFirst: number, { osAddress }: EbootDemands): void {
+function checkAddress(os: ByteSource, physFirst: number, demands: EbootDemands): void {
   if (os.read(SIGNATURE.offset, 4).readUInt32LE() === 0)
     throw new Stop('the OS gives no offset of its ROM header at 0x48, as in Windows CE 2.x, and EBOOT crashes on that');
-  if (physFirst !== osAddress) {
-    throw new Stop(
-      `the OS is linked for ${hex(physFirst, 8)}, but EBOOT loads it to ${hex(osAddress, 8)} and jumps there. Use an OS that was built for this board`,
-    );
-  }
+  const fault = wrongAddress(physFirst, demands);
+  if (fault) throw new Stop(fault);
 }
 
 /** Each step gives its stage's message: EBOOT, MBR, OS partition and ROM header. */

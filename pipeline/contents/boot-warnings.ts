@@ -1,5 +1,6 @@
 /** What would keep a board from booting, as far as that shows without following the boot chain. */
-import { findRomHeader } from '../../codecs/rom-header.js';
+import { PARTITION_TYPES } from '../../codecs/mbr.js';
+import { findRomHeader, linkedAddress } from '../../codecs/rom-header.js';
 import { BLOCKS, TOC_ADVICE, tocFault } from '../../codecs/samsung-boot.js';
 import { ROM_BLOCKS } from '../../codecs/ti-loader.js';
 import { blockMap } from '../../media/block-map.js';
@@ -14,12 +15,13 @@ import {
   schemesOf,
   UNKNOWN_ECC,
 } from '../../media/device.js';
-import { loadersOf, SAMSUNG_ECC, unknownChip } from '../../media/loaders.js';
+import { loadersOf, SAMSUNG_ECC, unknownChip, wrongAddress } from '../../media/loaders.js';
 import { PARTS } from '../../media/parts.js';
 import { SOCS } from '../../media/socs.js';
 import { isReserved, takesBadMarks } from '../../media/spare-layouts.js';
 import { counted } from '../../quantities.js';
 import { type Contents, MARK, markBlocks } from './contents.js';
+import { findTables } from './partitions.js';
 import { ContentsReader } from './reader.js';
 import { findSamsungLayout } from './samsung-layout.js';
 
@@ -111,6 +113,17 @@ function tocWarnings(contents: Contents): string[] {
   return fault ? [`${fault}. ${TOC_ADVICE}.`] : [];
 }
 
+function addressWarnings(contents: Contents): string[] {
+  const { eboot } = loadersOf(contents.device);
+  if (!eboot || !contents.device.areas.some(({ type }) => type === 'partition')) return [];
+  const reader = new ContentsReader(contents);
+  const os = findTables(reader)[0]?.partitions.find(({ type }) => type === PARTITION_TYPES.bootsection);
+  const linked =
+    os && os.start < chipSize(contents.device.chip) ? linkedAddress(reader.page(os.start).data) : undefined;
+  const fault = linked !== undefined && wrongAddress(linked, eboot);
+  return fault ? [`${fault}.`] : [];
+}
+
 /** What the board's loaders cannot work with, whatever the layout. */
 export function demandWarnings(device: Demanded): string[] {
   const { eboot, samsung, summary } = loadersOf(device);
@@ -146,6 +159,7 @@ export function bootWarnings(contents: Contents): string[] {
     ...romWarnings(contents),
     ...reservedBlockWarnings(contents),
     ...tocWarnings(contents),
+    ...addressWarnings(contents),
     ...weakEccWarnings(device),
     ...poolWarnings(device),
   ];

@@ -1,11 +1,14 @@
 // Standard input and output, FIFOs and devices, as a shell gives them.
 import assert from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { receivePipe } from '../../dist/pipeline/job/pipes.js';
 import { board, boardScript, MiB, SMALL_FLAGS } from '../support/boards.js';
 import { needs } from '../support/environment.js';
 import { noise } from '../support/random.js';
-import { assertSameBytes, CLI } from '../support/workshop.js';
+import { assertSameBytes, CLI, workshop } from '../support/workshop.js';
 
 async function shell(t) {
   const shop = board(t);
@@ -85,4 +88,18 @@ test('binary data never goes to a terminal', needs('bash', 'script'), async (t) 
   );
   assert.match(onTerminal('export a.flash --format bmap -o -').stdout, /<bmap/);
   assert.match(onTerminal('verify -').stdout, /standard input: it is a terminal/);
+});
+
+test('a pipe is not read faster than its bytes are taken, and none is lost', needs('bash', 'mkfifo'), async (t) => {
+  const shop = workshop(t, { sent: noise(21 * MiB + 5) });
+  spawnSync('mkfifo', [shop.path('fifo')]);
+  const writer = spawn('bash', ['-c', 'cat sent > fifo'], { cwd: shop.folder });
+  const parts = [];
+  const slowly = async (chunk) => {
+    const index = parts.push(undefined) - 1;
+    await sleep(index % 3 === 0 ? 60 : 20);
+    parts[index] = Buffer.from(chunk);
+  };
+  await Promise.all([receivePipe(shop.path('fifo'), slowly, undefined), once(writer, 'exit')]);
+  assertSameBytes(Buffer.concat(parts), shop.read('sent'));
 });

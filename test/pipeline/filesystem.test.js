@@ -56,6 +56,7 @@ test(
       const bytes = shop.read('chip.data').subarray(BLOCK, -4 * BLOCK);
       assert.ok(bytes.subarray(0, 512).includes(`${type} `));
       tool('fsck.fat', ['-n', shop.write('volume', bytes)]);
+      assert.equal((await inspect({ file: await shop.build('chip.flash', { size }) })).partitions[0].fileSystem, type);
       mkdirSync(shop.path(type));
       tool('mcopy', ['-smn', '-i', `${data}@@${BLOCK}`, '::*', shop.path(type)]);
       assert.deepEqual(shop.tree(type), TREE);
@@ -69,6 +70,8 @@ test('exFAT passes fsck.exfat, and every variant reads back', needs('fsck.exfat'
     const shop = volume(t, [store('in')], { 'in/d/a.txt': 'text' }, format);
     assert.deepEqual(await filesOf(shop), { 'd/a.txt': 'text' });
     await upload({ image: shop.path('out.flash'), target: 'p1', output: shop.path('volume') });
+    const [{ fileSystem }] = (await inspect({ file: shop.path('out.flash') })).partitions;
+    assert.equal(fileSystem, (format.format_tfat ? 'T' : '') + (format.format_exfat ? 'exFAT' : 'FAT12'));
     if (!format.format_tfat) tool('fsck.exfat', ['-n', shop.path('volume')]);
   }
 });

@@ -7,7 +7,17 @@ import { APPS, BLOCK, board, MiB, project } from '../support/boards.js';
 import { corpus, needs, tool } from '../support/environment.js';
 import { noise } from '../support/random.js';
 import { isBlank, RawChip } from '../support/raw-chip.js';
-import { action, device, nand, region, reservedRegion, script, wholeDevice } from '../support/scripts.js';
+import {
+  action,
+  device,
+  entity,
+  nand,
+  partition,
+  region,
+  reservedRegion,
+  script,
+  wholeDevice,
+} from '../support/scripts.js';
 import { assertSameBytes, refuses } from '../support/workshop.js';
 
 const PLAIN = { pageSize: 2048, spareSize: 64, blockSize: BLOCK, size: 16 * BLOCK, ecc: 'omap-ham1-x8' };
@@ -231,4 +241,28 @@ test('the files in an extended partition are uploaded', needs('sfdisk', 'mkfs.fa
   );
   await upload({ image, target: 'p6', as: 'filesystem', output: shop.path('out') });
   assert.deepEqual(shop.tree('out'), { 'b.txt': APPS['readme.txt'] });
+});
+
+test('a block size or a spare layout that shows only far into a dump is found, whatever its head suggests', async (t) => {
+  const large = { blockSize: 2 * BLOCK, size: 64 * MiB, badBlocks: [150] };
+  const { bytes } = await plain(t, Buffer.alloc(40 * MiB, noise(MiB + 1)), large).raw();
+  const late = nand(
+    [
+      region('gap', { length: 40 * MiB }),
+      region('os', { type: 'os' }, [entity('t', { type: 'partition_table' }), partition('p', { length: MiB }, 'a')]),
+    ],
+    [action('create_partition', 'p', { part_type: 'dos4_fat' }), action('store raw', 'p')],
+  );
+  const shop = project(
+    t,
+    { 'script.xml': late, a: noise(MiB), 'large.raw': bytes },
+    { board: 'omap3-evm', size: 64 * MiB },
+  );
+  await shop.build('late.raw');
+  for (const workers of [1, 2]) {
+    const first = await verify({ image: shop.path('large.raw'), workers });
+    assert.deepEqual([first.ok, first.device.blockSize, first.device.badBlocks], [true, 2 * BLOCK, [150]]);
+    const second = await verify({ image: shop.path('late.raw'), workers });
+    assert.deepEqual([second.ok, second.device.spareLayout], [true, 'ti']);
+  }
 });

@@ -151,7 +151,9 @@ test("verify --boot fails on a board's known demands, and only warns where its l
   }
   const other = await started(t, { board: 'omap3-evm' });
   other.write('nk.bin', (await started(t, { board: 'cm-t3530' })).read('nk.bin'));
-  assert.match(messages(await other.check(), 'error'), /linked for 0x80100000, but EBOOT loads it to 0x80002000/);
+  const misplaced = /linked for 0x80100000, but EBOOT loads it to 0x80002000/;
+  assert.match(messages(await other.check(), 'error'), misplaced);
+  assert.match((await plan({ script: other.path('script.xml') })).warnings.join(), misplaced);
 });
 
 test('a wrong sector number and a damaged EBOOT do not end the chain, but a first block that went bad does', async (t) => {

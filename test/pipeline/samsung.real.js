@@ -38,7 +38,7 @@ test("without the spare's codes, the loaders do not reach the OS", async (t) => 
     const { jump, console, advice } = await boot({ image });
     assert.equal(jump, null);
     assert.match(console, /Starting auto-download|^$/);
-    assert.match(advice, /From the image's tables: (STEPLDR|TOC)/);
+    assert.match(advice, /from the image's tables: (STEPLDR|TOC)/);
   }
 });
 

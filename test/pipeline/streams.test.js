@@ -5,12 +5,12 @@ import { tmpdir } from 'node:os';
 import { Readable, Writable } from 'node:stream';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { build, convert, diff, exportImage, importDump, inspect, upload, verify } from '../../dist/index.js';
+import { build, convert, diff, exportImage, importDump, init, inspect, upload, verify } from '../../dist/index.js';
 import { BLOCK, board, MiB, project } from '../support/boards.js';
 import { needs, tool } from '../support/environment.js';
 import { noise, randomIntegers } from '../support/random.js';
 import { action, entity, nand, partition, region, wholeDevice } from '../support/scripts.js';
-import { assertSameBytes, refuses } from '../support/workshop.js';
+import { assertSameBytes, refuses, workshop } from '../support/workshop.js';
 
 function inChunks(bytes, seed) {
   const random = randomIntegers(seed);
@@ -193,7 +193,23 @@ test('a gzip source that ends the layout is unpacked on the way too, and needs t
   }
 });
 
-test('so are the members of a ZIP package and of a cabinet', needs('zip', 'gcab'), async (t) => {
+test("no preset's checks make a gzipped OS go to a scratch file", async (t) => {
+  for (const name of ['cm-t3530', 'omap3-evm', 'am335x-evm', 'tenbyten6410']) {
+    const shop = workshop(t);
+    const { script } = await init({ output: shop.folder, board: name });
+    await convert({ input: shop.path('nk.bin'), output: shop.path('small.nb0') });
+    shop.write('nk.nb0.gz', gzipSync(Buffer.concat([shop.read('small.nb0'), LARGE]), { level: 1 }));
+    shop.write(
+      'script.xml',
+      String(shop.read('script.xml')).replace(/file="nk.bin"( format="bin")?/, 'file="nk.nb0.gz"'),
+    );
+    const phases = new Set();
+    await build({ script, output: shop.path('a.flash'), onProgress: ({ phase }) => phases.add(phase) });
+    assert.deepEqual([...phases], ['write'], name);
+  }
+});
+
+test('the members of a ZIP package and of a cabinet are unpacked on the way', needs('zip', 'gcab'), async (t) => {
   const script = (files) =>
     nand(
       [
