@@ -5,7 +5,7 @@
 import { BLOCKS, DESCRIPTOR, EBOOT_ADDRESS, LOADED, SIGNATURES } from '../../codecs/samsung-boot.js';
 import { type Chip, pagesPerBlock } from '../../media/chip.js';
 import { namedSpareLayout } from '../../media/spare-layouts.js';
-import { BANNER, printing, readCommand, text } from './stand-in-loader.js';
+import { BANNER, printing, readCommand, seekingPartition, text } from './stand-in-loader.js';
 
 /** From an address of the kernel's to that of the RAM behind it. */
 const TO_PHYSICAL = 0x30000000;
@@ -161,28 +161,10 @@ search: bl next
         cmp r0, #0xe9
         adrne r0, notable
         bne fail
-        add r4, r7, #0x1c0          @ two bytes into the first entry
-        add r5, r4, #64
-entry:  cmp r4, r5
-        adreq r0, noos
-        beq fail
-        ldrb r0, [r4, #2]
-        ldrb r1, [r4, #-2]
-        add r4, r4, #16
+${seekingPartition(`
         and r1, r1, #1
         cmp r0, #0x21
-        cmpeq r1, #1
-        bne entry
-        ldrh r0, [r4, #-8]
-        ldrh r9, [r4, #-10]
-        orr r4, r9, r0, lsl #16
-seek:   ldr r0, pages
-        cmp r4, r0
-        blo found
-        sub r4, r4, r0
-        bl next
-        b seek
-found:  mov r9, r4
+        cmpeq r1, #1`)}
         ldr r5, [r8, #${DESCRIPTOR.pages}]
         ldr r7, [r8, #${DESCRIPTOR.address}]
         sub r7, r7, #${TO_PHYSICAL}

@@ -42,6 +42,32 @@ export const readCommand = (chip: Chip, { command, address }: Record<'command' |
         mov r0, #0x30
         ${chip.pageSize > 512 ? `strb r0, ${command}` : ''}`;
 
+/**
+ * Goes to the first page of the first partition that `test` finds equal, in the table at r7, or else to `noos`. The test
+ * has the entry's type in r0, and its flags in r1.
+ */
+export const seekingPartition = (test: string): string => `
+        add r4, r7, #0x1c0          @ two bytes into the first entry
+        add r5, r4, #64
+entry:  cmp r4, r5
+        adreq r0, noos
+        beq fail
+        ldrb r0, [r4, #2]
+        ldrb r1, [r4, #-2]
+        add r4, r4, #16
+${test}
+        bne entry
+        ldrh r0, [r4, #-8]
+        ldrh r4, [r4, #-10]
+        orr r4, r4, r0, lsl #16
+seek:   ldr r0, pages
+        cmp r4, r0
+        blo found
+        sub r4, r4, r0
+        bl next
+        b seek
+found:  mov r9, r4`;
+
 /** r6 is 1 on a x16 chip. r7 is where the next page goes, r8 is 1 while Hamming codes are used, r9 the page, r10 the block. */
 const routines = (chip: Chip): string => `
 setup:  ldr sp, stack
@@ -203,26 +229,9 @@ search: bl next
         ldr r1, jump
         cmp r1, r0, lsl #8
         bne search
-        add r4, r7, #0x1c0          @ two bytes into the first entry
-        add r5, r4, #64
-entry:  cmp r4, r5
-        adreq r0, noos
-        beq fail
-        ldrb r0, [r4, #2]
-        add r4, r4, #16
+${seekingPartition(`
         bic r0, r0, #1
-        cmp r0, #0x20               @ bootsection or binfs
-        bne entry
-        ldrh r0, [r4, #-8]
-        ldrh r4, [r4, #-10]
-        orr r4, r4, r0, lsl #16
-seek:   ldr r0, pages
-        cmp r4, r0
-        blo found
-        sub r4, r4, r0
-        bl next
-        b seek
-found:  mov r9, r4
+        cmp r0, #0x20               @ bootsection or binfs`)}
         bl read
         ldr r0, [r7, #0x40]
         ldr r1, ecec
