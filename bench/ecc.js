@@ -158,7 +158,7 @@ function measureChecksums(mebibytes) {
 }
 
 /** The whole process, with the system's time for its reads and writes, beside the encoding alone. */
-function measureBuild(folder, mebibytes) {
+function measureBuild(folder, mebibytes, flags) {
   const layout = resolveEcc(PLAIN.scheme, PAGE_SIZE, PLAIN.spareSize);
   const program = compilePeer(layout, folder);
   const files = ['in', 'out', 'flips'].map((name) => join(folder, name));
@@ -169,7 +169,7 @@ function measureBuild(folder, mebibytes) {
   const [ours, theirs] = [[], []];
   for (let turn = 0; turn < 5; turn++) {
     clear(folder, 'a.flash');
-    ours.push(usageOf(folder, `build script.xml --size ${mebibytes}M ${BCH8} -o a.flash`).seconds);
+    ours.push(usageOf(folder, `build script.xml --size ${mebibytes}M ${BCH8} -o a.flash${flags}`).seconds);
     const report = execFileSync(program, ['encode', String(roundsFor(mebibytes)), ...files], { encoding: 'utf8' });
     theirs.push(Number.parseFloat(report));
   }
@@ -190,7 +190,10 @@ export function run(folder) {
     ...measureBesidePlain(scheme),
   }));
   const checksums = { work: 'CRC-32 and byte sum, 256 MiB', peer: 'zlib.crc32', target: 2, ...measureChecksums(256) };
-  const build = { work: 'All processor time of a build, 2 GiB', peer: `${BCH} encoding` };
-  const whole = skipped ? { skipped } : { target: 1, ...measureBuild(join(folder, 'build'), 2048) };
-  return [...besideLinux, ...besidePlain, checksums, { ...build, ...whole }];
+  const builds = Object.entries({ '': '', ', one worker': ' --workers 1' }).map(([how, flags], index) => ({
+    work: `All processor time of a build, 2 GiB${how}`,
+    peer: `${BCH} encoding`,
+    ...(skipped ? { skipped } : { target: 1, ...measureBuild(join(folder, `build${index}`), 2048, flags) }),
+  }));
+  return [...besideLinux, ...besidePlain, checksums, ...builds];
 }

@@ -1,6 +1,7 @@
 // Packed sources beside their decoding alone, and pipes beside files.
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { formatSize } from '../dist/quantities.js';
 import { wholeDevice, wholeVolume } from '../test/support/scripts.js';
 import { CLI, ROOT } from '../test/support/workshop.js';
 import {
@@ -18,8 +19,9 @@ import {
   writePayload,
 } from './measure.js';
 
-const COPIES = 8;
-const BUILD = `build script.xml --size 1536M ${BCH8} -o out`;
+/** Of the Node.js program. The smaller source shows what starting costs, and the larger nearly fills a cabinet's folder. */
+const COPIES = [8, 20];
+const BUILD = `build script.xml --size 3G ${BCH8} -o out`;
 const shell = (folder, line) =>
   execute(folder, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, USAGE_FILE: 'usage' });
 const decoding = (code) => ['--input-type=module', '-e', `const root = ${JSON.stringify(join(ROOT, 'dist'))}; ${code}`];
@@ -35,23 +37,24 @@ function packed(folder, work, script, alone, args = BUILD) {
 }
 
 /** The sources are copies of the Node.js program, which packs as an OS image does. */
-function fromPacked(folder) {
+function fromPacked(folder, copies) {
+  const size = formatSize(copies * statSync(process.execPath).size);
   mkdirSync(join(folder, 'files'));
   shell(
     folder,
-    `for n in $(seq ${COPIES}); do cp "$NODE" files/$n; done; cat files/* | gzip -1 > a.gz; cd files; gcab -cz ../a.cab *`,
+    `for n in $(seq ${copies}); do cp "$NODE" files/$n; done; cat files/* | gzip -1 > a.gz; cd files; rm -f ../a.cab; gcab -cz ../a.cab *`,
   );
   clear(folder, 'files');
   return [
     ...packed(
       folder,
-      'Build from gzip',
+      `Build ${size} from gzip`,
       wholeDevice('a.gz'),
       `for await (const _ of (await import(root + '/codecs/gzip.js')).gunzipChunks({ path: 'a.gz' }));`,
     ),
     ...packed(
       folder,
-      'Build from a one-folder cabinet',
+      `Build ${size} from a one-folder cabinet`,
       wholeVolume('a.cab'),
       `const archive = await (await import(root + '/codecs/archive.js')).openArchive('a.cab', {});
        await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));`,
@@ -83,7 +86,9 @@ function throughPipes(folder) {
 
 export function run(folder) {
   return [
-    ...withPeers(['gzip', 'gcab', 'bash'], 'Build from packed sources', () => fromPacked(folder)),
+    ...withPeers(['gzip', 'gcab', 'bash'], 'Build from packed sources', () =>
+      COPIES.flatMap((copies) => fromPacked(folder, copies)),
+    ),
     ...withPeers(['dd', 'bash'], 'From a pipe to a pipe', () => throughPipes(folder)),
   ];
 }

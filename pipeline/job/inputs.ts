@@ -12,6 +12,15 @@ function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
   return `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
 }
 
+/** On Windows, Node's own error has the absolute path, and not the one that the user gave. */
+function statOf(path: string): Stats {
+  try {
+    return statSync(path);
+  } catch (error) {
+    throw explained(error, path);
+  }
+}
+
 /** The files that a job reads: none may be overwritten by it, and none may change under it. */
 export class Inputs {
   private readonly stamps = new Map<string, string>();
@@ -42,7 +51,7 @@ export class Inputs {
     return { name: name === STANDARD ? 'standard input' : name, path, size: this.add(path).size };
   }
 
-  add(path: string, stats = statSync(path)): Stats {
+  add(path: string, stats = statOf(path)): Stats {
     if (!stats.isFile())
       throw inputError(`${path}: it is ${stats.isDirectory() ? 'a folder' : 'a device or a pipe'}, not a file.`);
     if (!this.stamps.has(path)) {
