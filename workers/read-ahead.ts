@@ -7,7 +7,7 @@ import { readRaw } from './stored-block.js';
 
 /** Neighbouring blocks are read together, up to about this much. */
 const TRANSFER_SIZE = 2 * MiB;
-const MOST_SEGMENTS = 4;
+const MOST_SEGMENTS = 3;
 
 type Run = (StoredBlock | undefined)[];
 

@@ -7,6 +7,7 @@ import { formatBytes, hex, KiB, MiB } from '../../quantities.js';
 import { type Archive, Pacer } from '../archive-contract.js';
 import type { ArchiveFile } from '../archive-file.js';
 import { sliceSource } from '../bytes.js';
+import { releasing } from '../release.js';
 import { inflate64 } from './deflate64.js';
 import { inFileOrder, readDirectory, zipError, type ZipMember } from './directory.js';
 import { METHODS } from './records.js';
@@ -39,7 +40,9 @@ function unpack(file: ArchiveFile, start: number, member: ZipMember): Iterable<B
     return [inflateSmall(file.read(start, compressedSize), entry.size)];
   }
   // A failure at either end reaches whoever iterates over the inflater.
-  return pipeline(packedChunks(file, start, compressedSize), createInflateRaw({ chunkSize: CHUNK_SIZE }), () => {});
+  return releasing(
+    pipeline(packedChunks(file, start, compressedSize), createInflateRaw({ chunkSize: CHUNK_SIZE }), () => {}),
+  );
 }
 
 async function* checkedChunks(file: ArchiveFile, zip: ZipFile, member: ZipMember): AsyncGenerator<Buffer, void> {

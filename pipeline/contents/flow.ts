@@ -26,12 +26,8 @@ export interface Flow<Name extends 'write' | 'repair', Order> {
   readonly comparing?: boolean;
   /** The name to report progress under. */
   readonly phase?: string;
-  /** `into` is for the task's blocks, and `spare` for as much data as those have. */
-  prepare(
-    group: { orders: Order[]; range: Range },
-    into: Buffer,
-    spare: Buffer,
-  ): TaskInput<Name> | Promise<TaskInput<Name>>;
+  /** `into` is for the task's blocks. */
+  prepare(group: { orders: Order[]; range: Range }, into: Buffer): TaskInput<Name> | Promise<TaskInput<Name>>;
   onResult(result: TaskOutput<Name>, orders: readonly Order[]): void;
   /** Runs after the last block, and before what ends the file. */
   beforeEnd?(): Promise<void>;
@@ -62,8 +58,8 @@ export async function runFlow<Name extends 'write' | 'repair', Order extends Mad
     }
     await put(arrangement.start());
     await job.pool.inOrder(flow.task, inTasks(flow.orders, chip.blockSize, GROUP_BYTES), bytes, {
-      slotSize: room + perTask * chip.blockSize,
-      prepare: (group, slot) => flow.prepare(group, slot.subarray(0, room), slot.subarray(room)),
+      slotSize: room,
+      prepare: (group, slot) => flow.prepare(group, slot),
       take(result, { orders }, slot) {
         flow.onResult(result, orders);
         advance?.(orders.length * chip.blockSize);

@@ -69,9 +69,9 @@ export async function writeImage(job: Job, contents: Contents, options: WriteOpt
       format === 'flash'
         ? flashArrangement(device, table, shared?.link)
         : fixedArrangement(device, table, format === 'raw'),
-    async prepare(group, into, spare) {
+    async prepare(group, into) {
       const recipe = recipeFor(contents, group.range);
-      return { ...recipe, orders: group.orders, format, into, fed: await feeds?.take(recipe.edits, spare) };
+      return { ...recipe, orders: group.orders, format, into, fed: await feeds?.take(recipe.edits, into) };
     },
     onResult(result) {
       for (const { block } of result.unreadable) unreadable.push(block);

@@ -28,7 +28,7 @@ const isPollable = (stats: Stats): boolean => process.platform !== 'win32' && (s
 /** It has the chunk until its promise settles, and may be given the next ones meanwhile. */
 export type Take = (chunk: unknown) => Promise<void>;
 
-const PART = { size: 2 * MiB, count: 4 };
+const PART = { size: MiB, count: 4 };
 
 /** Node's streams make new memory for each read, which would be most of the time that a large input takes. */
 async function receiveInPlace(fd: number, take: Take, signal: AbortSignal | undefined): Promise<void> {

@@ -138,11 +138,15 @@ export class Feeds {
     return live;
   }
 
-  /** Reads what one task's edits need into `memory`. Tasks must come in the order of their addresses. */
+  /**
+   * Reads what one task's edits need into the end of `memory`. The task may fill the same memory with its blocks from the
+   * start, as those never reach the bytes of a later block. Tasks must come in the order of their addresses.
+   */
   async take(edits: readonly Edit[], memory: Buffer): Promise<FedBytes[]> {
     const fed: FedBytes[] = [];
-    let used = 0;
-    for (const { path, position, length, address } of this.needsOf(edits)) {
+    const needs = this.needsOf(edits);
+    let used = needs.reduce((left, { length }) => left - length, memory.length);
+    for (const { path, position, length, address } of needs) {
       const reading = this.readings.get(path)!;
       if (reading !== this.current) await this.current?.finish();
       const bytes = memory.subarray(used, (used += length));
