@@ -1,7 +1,7 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { KiB } from '../quantities.js';
 
-/** Smaller ones may be a part of Node's shared pool, and are not worth the call. */
+/** Less is not worth the call. */
 const LEAST = 32 * KiB;
 
 let nowhere: MessagePort | undefined;
@@ -11,9 +11,13 @@ let nowhere: MessagePort | undefined;
  * garbage collector would let some 64 MiB gather. Node 20 has no call for this, but a closed port drops what it is given.
  */
 export function release(bytes: Uint8Array): void {
-  if (bytes.buffer.byteLength < Math.max(LEAST, Buffer.poolSize + 1)) return;
+  if (bytes.buffer.byteLength < LEAST) return;
   if (!nowhere) (nowhere = new MessageChannel().port1).close();
-  nowhere.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
+  try {
+    nowhere.postMessage(undefined, [bytes.buffer as ArrayBuffer]);
+  } catch {
+    // Node refuses to give away the pool that its small buffers share.
+  }
 }
 
 /** The chunks of a zlib stream, each valid until the next is taken. zlib fills one piece of memory after another. */

@@ -9,7 +9,7 @@ import { GiB, KiB, MiB } from '../quantities.js';
 
 // Node's types leave WebAssembly to the DOM library, which has no other use here.
 declare const WebAssembly: {
-  Memory: new (pages: { initial: number; maximum: number; shared: true }) => { buffer: SharedArrayBuffer };
+  Memory: new (pages: { initial: number; maximum: number; shared: boolean }) => { buffer: ArrayBufferLike };
 };
 
 const WASM_PAGE = 64 * KiB;
@@ -35,16 +35,20 @@ export function openDirect(path: string, fd: number, access: 'read' | 'write'): 
   return undefined;
 }
 
-/** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. All threads see it. */
-export function alignedMemory(size: number): Buffer {
+const aligned = new WeakSet<ArrayBufferLike>();
+
+/** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. */
+export function alignedMemory(size: number, { shared }: { readonly shared: boolean }): Buffer {
   const pages = Math.ceil(size / WASM_PAGE);
-  return Buffer.from(new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true }).buffer);
+  const { buffer } = new WebAssembly.Memory({ initial: pages, maximum: pages, shared });
+  aligned.add(buffer);
+  return Buffer.from(buffer);
 }
 
 /** Gives false if the bytes must be written the plain way. Only parts of `alignedMemory` can do without. */
 export async function writeDirect(directFd: number | undefined, bytes: Uint8Array, position: number): Promise<boolean> {
   const isAligned =
-    bytes.buffer instanceof SharedArrayBuffer &&
+    aligned.has(bytes.buffer) &&
     [bytes.byteOffset, bytes.length, position].every((number) => number % DIRECT_ALIGNMENT === 0);
   if (directFd === undefined || !isAligned) return false;
   try {

@@ -1,6 +1,5 @@
 /** Corrects raw blocks that lie in memory, and leaves each one's data at its start. */
-import { isUniform } from '../codecs/bytes.js';
-import { copyShared } from '../codecs/bytes.js';
+import { copyShared, isUniform } from '../codecs/bytes.js';
 import { type Chip, gatherData, rawBlockSize, rawPageSize } from '../media/chip.js';
 import { layoutOf, type PageRules } from '../media/device.js';
 import { isErased } from '../media/ecc/memory.js';

@@ -132,7 +132,7 @@ export class Pool {
   private windowOf(size: number, isShared: boolean): Buffer {
     if (this.window && this.window.length >= size && (this.window.buffer instanceof SharedArrayBuffer || !isShared))
       return this.window;
-    return (this.window = isShared ? alignedMemory(size) : Buffer.allocUnsafeSlow(size));
+    return (this.window = isShared ? alignedMemory(size, { shared: true }) : Buffer.allocUnsafeSlow(size));
   }
 
   /**

@@ -32,7 +32,7 @@ const PART = { size: MiB, count: 4 };
 
 /** Node's streams make new memory for each read, which would be most of the time that a large input takes. */
 async function receiveInPlace(fd: number, take: Take, signal: AbortSignal | undefined): Promise<void> {
-  const memory = alignedMemory(PART.count * PART.size);
+  const memory = alignedMemory(PART.count * PART.size, { shared: false });
   const free = Array.from({ length: PART.count }, (_, index) =>
     memory.subarray(index * PART.size, (index + 1) * PART.size),
   );

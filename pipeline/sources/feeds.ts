@@ -1,6 +1,5 @@
 /** Sources that are unpacked while their blocks are made, and so never lie whole on disk. */
-import { copyShared } from '../../codecs/bytes.js';
-import { isBlank } from '../../codecs/bytes.js';
+import { copyShared, isBlank } from '../../codecs/bytes.js';
 import { contains, overlap, type Range } from '../../media/device.js';
 import { clipEdits, clipPieces, type Edit, type FileRange } from '../../media/edits.js';
 import { NeedsWholeFiles } from '../../workers/head-file.js';
