@@ -53,7 +53,7 @@ export function summariseRegion({ header, physFirst, physLast, modules, files }:
 const regionAt = (image: ByteSource, offset: number): Region => readRegion(image, offset, findHeader(image, offset));
 
 /** The address that an image is linked for, as far as its first bytes tell. Those of Windows CE 2.x do not. */
-export function linkedAddress(head: Buffer): number | undefined {
+export function startFromHead(head: Buffer): number | undefined {
   if (!hasRomSignature(bufferSource(head)) || head.readUInt32LE(SIGNATURE.offset) === 0) return undefined;
   return (head.readUInt32LE(SIGNATURE.address) - head.readUInt32LE(SIGNATURE.offset)) >>> 0;
 }

@@ -5,7 +5,7 @@ import { layoutOf, type PageRules } from '../media/device.js';
 import { isErased } from '../media/ecc/memory.js';
 import { buffer } from './buffers.js';
 import { disturbsMarker, readMarker, readPlainMarker } from './marker.js';
-import { findWritten } from './scheme-score.js';
+import { findWritten, holdsData } from './scheme-score.js';
 import { correctBlock, programmedPages, toPlainBlock } from './stored-block.js';
 
 export interface DecodeTask {
@@ -41,7 +41,7 @@ function markOf({ chip, ecc, spareLayout }: PageRules, raw: Buffer, decodes: boo
   const isDisturbed = disturbsMarker(chip, format);
   if (!isDisturbed && readMarker(chip, spareLayout, raw, () => [], false) === 'blank') return 'none';
   const written = writtenPages(chip, raw);
-  const hasData = written.some((page) => findWritten(page.subarray(0, chip.pageSize)) !== undefined);
+  const hasData = written.some((page) => holdsData(page, chip.pageSize));
   const isPlainForm = isDisturbed && decodes && written.length > 0;
   const isZerosOrBlank = written.every((page) => page[0] === 0 && isUniform(page));
   const marker = isPlainForm

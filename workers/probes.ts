@@ -4,7 +4,7 @@ import { isFlashMbr } from '../codecs/mbr.js';
 import type { Chip } from '../media/chip.js';
 import { toPlain } from '../media/ecc/engine.js';
 import { type EccLayout, resolveEcc } from '../media/ecc/schemes.js';
-import { findWritten, isWritten } from './scheme-score.js';
+import { findWritten, holdsData, isWritten } from './scheme-score.js';
 
 /** In pages. No block is smaller. */
 export const PROBE_STRIDE = 16;
@@ -55,7 +55,7 @@ export class Prober {
     let bytes = raw;
     // A bad block's mark is in the raw page, and is all that it holds.
     if (format && !format.isPlain && findWritten(raw) !== undefined) toPlain(format, (bytes = Buffer.from(raw)));
-    const hasData = (findWritten(bytes) ?? pageSize) < pageSize;
+    const hasData = holdsData(bytes, pageSize);
     const mark = hasData ? undefined : new Uint8Array(bytes.subarray(pageSize));
     if (mark && !mark.some(isWritten)) return;
     if (this.sparesEnd < this.spares.length) this.sparesEnd += bytes.copy(this.spares, this.sparesEnd, pageSize);

@@ -36,6 +36,9 @@ export function findWritten(bytes: Uint8Array): number | undefined {
   return undefined;
 }
 
+/** Whether a page has more written than its spare. */
+export const holdsData = (page: Uint8Array, pageSize: number): boolean => (findWritten(page) ?? pageSize) < pageSize;
+
 /** `page` has been corrected, and `count` flips found in this step. Undefined if the step fails. */
 function scoreStep(layout: EccLayout, page: Buffer, step: number, count: number): number | undefined {
   if (count < 0) return undefined;

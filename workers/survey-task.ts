@@ -12,7 +12,7 @@ import { buffer } from './buffers.js';
 import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from './marker.js';
 import { PROBE_STRIDE, Prober, type Probes, type Probing } from './probes.js';
 import { readAhead } from './read-ahead.js';
-import { CONVINCING, findWritten, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
+import { CONVINCING, findWritten, holdsData, isWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
 import { correctBlock, programmedPages } from './stored-block.js';
 
 export interface SurveyTask {
@@ -85,7 +85,7 @@ function writtenPages(chip: Chip, raw: Buffer, most = Infinity): Buffer[] {
 function hideTableSignature(chip: Chip, block: number, raw: Buffer): void {
   const spare = raw.subarray(chip.pageSize, rawPageSize(chip));
   const form = readTableHead(chip, block, raw.subarray(0, chip.pageSize), spare)?.form;
-  if (form?.spareOffset !== undefined && findWritten(raw.subarray(0, chip.pageSize)) === undefined)
+  if (form?.spareOffset !== undefined && !holdsData(raw, chip.pageSize))
     spare.fill(0xff, form.spareOffset, form.spareOffset + form.signatures[0].length);
 }
 
@@ -166,7 +166,7 @@ export async function run(task: SurveyTask): Promise<SurveyResult> {
     return { mask: leaders(scores) & fits, fits, score };
   }
 
-  const isBlank = (page: Buffer): boolean => (findWritten(page) ?? stride) >= chip.pageSize;
+  const isBlank = (page: Buffer): boolean => !holdsData(page, chip.pageSize);
   const isZeroed = (page: Buffer): boolean => page[0] === 0 && isUniform(page.subarray(0, chip.pageSize));
   const showsCode = (page: Buffer): boolean => free.some((offset) => isWritten(page[chip.pageSize + offset]!));
 

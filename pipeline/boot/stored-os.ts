@@ -56,10 +56,7 @@ export class OsFinder {
   }
 
   private at({ start, end }: Range): StoredOs {
-    const source = {
-      size: end - start,
-      read: (position: number, length: number) => this.reader.read(start + position, length),
-    };
+    const source = this.reader.source({ start, end });
     return { start, end, source, rom: findRomHeader(source) };
   }
 

@@ -1,6 +1,6 @@
 /** What would keep a board from booting, as far as that shows without following the boot chain. */
 import { PARTITION_TYPES } from '../../codecs/mbr.js';
-import { findRomHeader, linkedAddress } from '../../codecs/rom-header.js';
+import { findRomHeader, startFromHead } from '../../codecs/rom-header.js';
 import { BLOCKS, TOC_ADVICE, tocFault } from '../../codecs/samsung-boot.js';
 import { ROM_BLOCKS } from '../../codecs/ti-loader.js';
 import { blockMap } from '../../media/block-map.js';
@@ -107,7 +107,7 @@ function tocWarnings(contents: Contents): string[] {
   const reader = new ContentsReader(contents);
   const { toc, os } = findSamsungLayout(reader) ?? {};
   if (!toc || !os || os.end > chipSize(contents.device.chip)) return [];
-  const source = { size: os.end - os.start, read: (at: number, length: number) => reader.read(os.start + at, length) };
+  const source = reader.source(os);
   const rom = findRomHeader(source);
   const fault = rom && tocFault(toc.os, source, rom, contents.device.chip.pageSize);
   return fault ? [`${fault}. ${TOC_ADVICE}.`] : [];
@@ -119,7 +119,7 @@ function addressWarnings(contents: Contents): string[] {
   const reader = new ContentsReader(contents);
   const os = findTables(reader)[0]?.partitions.find(({ type }) => type === PARTITION_TYPES.bootsection);
   const linked =
-    os && os.start < chipSize(contents.device.chip) ? linkedAddress(reader.page(os.start).data) : undefined;
+    os && os.start < chipSize(contents.device.chip) ? startFromHead(reader.page(os.start).data) : undefined;
   const fault = linked !== undefined && wrongAddress(linked, eboot);
   return fault ? [`${fault}.`] : [];
 }

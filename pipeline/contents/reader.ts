@@ -1,5 +1,6 @@
+import type { ByteSource } from '../../codecs/bytes.js';
 import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
-import { blockRange, type PageRules } from '../../media/device.js';
+import { blockRange, type PageRules, type Range } from '../../media/device.js';
 import { pageOf, type StoredBlock } from '../../media/image.js';
 import type { SectorInfo } from '../../media/spare-layouts.js';
 import { buffer } from '../../workers/buffers.js';
@@ -62,6 +63,10 @@ export class ContentsReader {
     );
     if (pages.unreadable.size > 0) this.unreadable.add(address);
     return pages;
+  }
+
+  source({ start, end }: Range): ByteSource {
+    return { size: end - start, read: (position, length) => this.read(start + position, length) };
   }
 
   read(address: number, length: number): Buffer {

@@ -81,17 +81,13 @@ export function detectBlockSize(
 /** How many pages have SectorInfo that makes sense in a layout, and how many have bytes there that do not. */
 function judge(
   layout: SpareLayout,
-  chip: Chip,
   spares: readonly Buffer[],
+  loadersMarks: number,
   pages: number,
 ): { sensible: number; senseless: number } {
-  let [sensible, senseless] = [0, 0];
+  let [sensible, senseless] = [layout.name === 's3c' ? loadersMarks : 0, 0];
   const [[marker], offsets] = [driverMarkers(layout), infoOffsets(layout)];
   for (const spare of spares) {
-    if (isLoadersMark(chip, spare)) {
-      if (layout.name === 's3c') sensible++;
-      continue;
-    }
     const info = readSectorInfo(layout, spare, 0);
     const { sector, oem, flags } = info;
     if (isBlankInfo(info) || (marker !== undefined && isWritten(spare[marker]!))) continue;
@@ -112,9 +108,10 @@ export function detectSpareLayout(
   const spares = Array.from({ length: all.length / spareSize }, (_, index) =>
     all.subarray(index * spareSize, (index + 1) * spareSize),
   );
+  const unmarked = spares.filter((spare) => !isLoadersMark(chip, spare));
   const found = SPARE_LAYOUT_NAMES.flatMap((name) => namedSpareLayout(name, chip) ?? [])
     .filter((layout) => infoOffsets(layout).every((offset) => offset < chip.spareSize))
-    .map((layout) => ({ layout, ...judge(layout, chip, spares, pages) }))
+    .map((layout) => ({ layout, ...judge(layout, unmarked, spares.length - unmarked.length, pages) }))
     .filter(({ sensible, senseless }) => sensible > 4 * senseless)
     .sort((a, b) => b.sensible - a.sensible);
   const [best, second] = found;
