@@ -1,11 +1,13 @@
 import { closeSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
+import { basename } from 'node:path';
 import { type ByteSource, fileSource } from '../../codecs/bytes.js';
+import { isMadeText, MADE_TEXT } from '../../codecs/made-text.js';
 import { PACKED_HEAD } from '../../codecs/packed.js';
-import { explained, inputError, placed } from '../../errors.js';
+import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
 import { isInside } from '../../host.js';
 import { formatSize } from '../../quantities.js';
 import { requireOnDisk } from '../../workers/head-file.js';
-import { STANDARD } from './pipe-names.js';
+import { inputName } from './pipe-names.js';
 
 /** The same for every name of one file, and different once the file has changed. */
 function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
@@ -48,7 +50,7 @@ export class Inputs {
   /** Where the bytes lie of what the user has named. */
   open(name: string): { name: string; path: string; size: number } {
     const path = this.piped.get(name) ?? name;
-    return { name: name === STANDARD ? 'standard input' : name, path, size: this.add(path).size };
+    return { name: inputName(name), path, size: this.add(path).size };
   }
 
   add(path: string, stats = statOf(path)): Stats {
@@ -81,6 +83,19 @@ export class Inputs {
     if (size > limit)
       throw inputError(`${name}: it has ${formatSize(size)}, but the limit for such a file is ${formatSize(limit)}.`);
     return readFileSync(path);
+  }
+
+  /** A file that has been through a text conversion fails in any of many ways, and none of their remedies helps. */
+  causeOf(error: unknown): unknown {
+    if (!(error instanceof FlashkilnError) || error.kind === 'io') return error;
+    const names = new Map([...this.piped].map(([name, path]) => [path, inputName(name)]));
+    for (const [path, before] of this.stamps) {
+      const name = names.get(path) ?? path;
+      const stats = error.message.includes(basename(name)) && statSync(path, { throwIfNoEntry: false });
+      if (stats && stamp(stats) === before && withFile({ path, size: stats.size }, isMadeText))
+        return new FlashkilnError(error.kind, `${name}: it is ${MADE_TEXT}`, { cause: error });
+    }
+    return error;
   }
 
   checkUnchanged(): void {

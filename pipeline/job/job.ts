@@ -199,7 +199,7 @@ export async function runJob<T>(
     for (const stream of streams.values()) await stream.end();
     return { ...result, warnings: [...job.warnings] };
   } catch (thrown) {
-    let error = explained(thrown);
+    let error = job.inputs.causeOf(explained(thrown));
     const begun = [...streams.values()].find(({ hasStarted }) => hasStarted);
     if (begun && error instanceof FlashkilnError)
       error = new FlashkilnError(

@@ -25,3 +25,6 @@ export function isStandardOutput(path: string): boolean {
   const stats = statsOf(path);
   return stats?.isFIFO() === true && stats.ino === fstatSync(1).ino && stats.dev === fstatSync(1).dev;
 }
+
+/** What messages call an input. */
+export const inputName = (name: string): string => (name === STANDARD ? 'standard input' : name);

@@ -8,7 +8,7 @@ import { formatSize } from '../../quantities.js';
 import type { Job } from './job.js';
 import { OutputStream } from './output-stream.js';
 import { writeTo } from './outputs.js';
-import { isPipe, isStandardOutput, STANDARD } from './pipe-names.js';
+import { inputName, isPipe, isStandardOutput, STANDARD } from './pipe-names.js';
 import { type Input, INPUT_KEYS, OUTPUT_KEYS, STREAMS, type Streams } from './streams.js';
 
 type Options = Readonly<Record<string, unknown>> & { readonly [STREAMS]?: Streams };
@@ -38,7 +38,7 @@ export const isPipedOutput = (options: object, name: string): boolean =>
 
 /** Copies a pipe or a stream into a scratch file, under which the job then knows `name`. Plans need sizes and contents first. */
 export async function spoolInput(job: Job, name: string, limit = 1.25 * MAX_CHIP_SIZE, given?: Input): Promise<void> {
-  const shown = name === STANDARD ? 'standard input' : name;
+  const shown = inputName(name);
   if (job.inputs.isPiped(name)) throw inputError(`${shown} is named twice, but can be read only once.`);
   const { receivePipe, receiveStream } = await import('./pipes.js');
   const folder = job.scratchPath();

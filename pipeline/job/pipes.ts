@@ -17,7 +17,7 @@ import { isatty } from 'node:tty';
 import { inputError, systemCode } from '../../errors.js';
 import { alignedMemory } from '../../media/direct-io.js';
 import { MiB } from '../../quantities.js';
-import { STANDARD } from './pipe-names.js';
+import { inputName, STANDARD } from './pipe-names.js';
 import type { StreamTarget } from './output-stream.js';
 
 const POLL_MILLISECONDS = 20;
@@ -86,7 +86,7 @@ export function receivePipe(path: string, take: Take, signal: AbortSignal | unde
   const fd = path === STANDARD ? 0 : openSync(path, constants.O_RDONLY | flags);
   if (isatty(fd)) {
     if (fd !== 0) closeSync(fd);
-    throw inputError(`${path === STANDARD ? 'standard input' : path}: it is a terminal. Give a file, or a pipe.`);
+    throw inputError(`${inputName(path)}: it is a terminal. Give a file, or a pipe.`);
   }
   if (isPollable(fstatSync(fd))) return receiveInPlace(fd, take, signal);
   return receiveStream(fd === 0 ? process.stdin : createReadStream('', { fd, highWaterMark: MiB }), take, signal);

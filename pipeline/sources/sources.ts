@@ -4,11 +4,13 @@ import { archiveKind } from '../../codecs/archive.js';
 import { ATTRIBUTES } from '../../codecs/file-entry.js';
 import { isGzip } from '../../codecs/gzip.js';
 import type { Installer } from '../../codecs/installer/installer.js';
+import { isMadeText, MADE_TEXT } from '../../codecs/made-text.js';
 import { isNkBin, otherBinFormat } from '../../codecs/nk-bin.js';
 import { packedFormat } from '../../codecs/packed.js';
 import { RECORD_FORMAT_NAMES, recordFormat, recordFormatOfName } from '../../codecs/records/format.js';
 import { isChainListName } from '../../codecs/rom/manifest.js';
 import { inputError } from '../../errors.js';
+import { isOnDisk } from '../../workers/head-file.js';
 import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { STANDARD } from '../job/pipe-names.js';
@@ -100,8 +102,10 @@ export class Sources {
   }
 
   /** For a file that is about to be stored as it is. */
-  private warnIfPacked(ref: SourceRef, path: string, file: SourceFile): void {
+  private warnIfUnfit(ref: SourceRef, path: string, file: SourceFile): void {
     if (ref.format === 'raw') return;
+    if (isOnDisk(file.path, file.size) && withFile(file, isMadeText))
+      this.job.warn(`${ref.place}: ${path} seems to be ${MADE_TEXT}`);
     const head = headOf(file);
     const [packed, archive] = [packedFormat(head), archiveKind(head)];
     if (!packed && !archive) return;
@@ -144,7 +148,7 @@ export class Sources {
       );
     if (looksLikeBin)
       warn(' is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?');
-    this.warnIfPacked(ref, path, file);
+    this.warnIfUnfit(ref, path, file);
     return rawPayload(file);
   }
 
@@ -179,7 +183,7 @@ export class Sources {
       const isArchive =
         ref.format === 'cab' || ref.format === 'zip' || /\.(cab|zip)(\.gz)?$/i.test(path) || archiveKind(headOf(file));
       if (!isArchive) {
-        this.warnIfPacked(ref, path, file);
+        this.warnIfUnfit(ref, path, file);
         if (isRecords(ref.format) || ref.format === 'bin')
           this.job.warn(
             `${ref.place}: ${path} goes into the file system as it is, so format="${ref.format}" is not used.`,
