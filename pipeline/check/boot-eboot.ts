@@ -11,16 +11,6 @@ import { load, Stop, type Walk } from './boot-walk.js';
 
 const FORMATS = 'EBOOT then erases the OS and all files';
 
-/** Gives the function that finds the blocks in which sectors are counted: those that are neither bad nor reserved. */
-function sectorBlocks(walk: Walk, reservedAnyway: number): (index: number) => number {
-  const blocks: number[] = [];
-  let next = reservedAnyway;
-  return (index) => {
-    for (; blocks.length <= index; next++) if (!walk.isReserved(walk.good(next))) blocks.push(walk.good(next));
-    return blocks[index]!;
-  };
-}
-
 function checkReserved(walk: Walk, table: number, demands: EbootDemands | undefined): void {
   const count = demands?.reservedBlocks ?? 0;
   const unmarked: number[] = [];
@@ -109,7 +99,11 @@ export function* ebootStages(walk: Walk, demands: EbootDemands | undefined): Gen
   const { pageSize } = chip;
   const unknown = demands && unknownChip(chip, demands);
   if (unknown) walk.warn(unknown);
-  const blockAt = sectorBlocks(walk, demands?.reservedBlocks ?? 0);
+  // Sectors are counted in the blocks that are neither bad nor reserved.
+  const blockAt = walk.blocksFrom(
+    walk.good(demands?.reservedBlocks ?? 0),
+    (block) => walk.isBadToDriver(block) || walk.isReserved(block),
+  );
   const sectors = walk.along(blockAt);
   const table = findTable(walk, sectors, blockAt(0), demands);
   if (demands) checkScheme(walk, blockAt(0), demands);

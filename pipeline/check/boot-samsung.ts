@@ -18,19 +18,6 @@ const FATAL_FLIPS = { stepldr: { start: 8, end: 24 }, eboot: { start: 28, end: 3
 
 const versionText = (version: number): string => `${version >>> 16}.${version & 0xffff}`;
 
-/** Gives the function that counts the blocks from `first` on that are not passed over. */
-function blocksFrom(walk: Walk, first: number, isPassedOver: (block: number) => boolean): (index: number) => number {
-  const blocks: number[] = [];
-  let next = first;
-  return (index) => {
-    for (; blocks.length <= index; next++) {
-      if (next >= walk.image.device.chip.blocks) throw new Stop('the chip has no more good blocks');
-      if (!isPassedOver(next)) blocks.push(next);
-    }
-    return blocks[index]!;
-  };
-}
-
 const isDefect = (walk: Walk, block: number): boolean => walk.isMarkedBad(block) && !walk.hasLoadersMark(block);
 
 function requireScheme(walk: Walk, block: number): void {
@@ -83,7 +70,7 @@ function romStage(walk: Walk): string {
 }
 
 function stepldrStage(walk: Walk): string {
-  const blockAt = blocksFrom(walk, BLOCKS.eboot, (block) => isDefect(walk, block));
+  const blockAt = walk.blocksFrom(BLOCKS.eboot, (block) => isDefect(walk, block));
   requireScheme(walk, blockAt(0));
   const eboot = walk.along(blockAt).read(0, LOADED.eboot);
   if (isBlank(eboot.subarray(0, 4))) throw new Stop(`block ${blockAt(0)} is erased, but EBOOT should start there`);
@@ -141,7 +128,7 @@ export function* samsungStages(walk: Walk): Generator<string> {
   yield `gives ${counted(listed.pages, 'page')} of OS at ${hex(listed.address, 8)}, entered at ${hex(listed.entry, 8)}`;
 
   const first = loadersOf(device).samsung?.tableBlock[pageSize] ?? BLOCKS.eboot;
-  const blockAt = blocksFrom(walk, first, (block) => walk.isMarkedBad(block) || walk.isReserved(block));
+  const blockAt = walk.blocksFrom(first, (block) => walk.isMarkedBad(block) || walk.isReserved(block));
   const sectors = walk.along(blockAt);
   const { firstSector, sectors: count } = findOsPartition(walk, sectors, blockAt(0));
   yield `is in block ${blockAt(0)}, and lists an active binfs partition of ${formatSize(count * pageSize)} at sector ${firstSector}`;

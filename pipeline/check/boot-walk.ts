@@ -31,8 +31,8 @@ export class Walk {
   /** What is amiss, although the loaders go on. */
   readonly warnings = new Set<string>();
   private readonly map: BlockMap;
-  private readonly found: number[] = [];
-  private next = 0;
+  /** The good block that has this many before it. */
+  readonly good = this.blocksFrom(0, (block) => this.isBadToDriver(block));
 
   constructor(
     readonly image: Image,
@@ -90,6 +90,10 @@ export class Walk {
     );
   }
 
+  isBadToDriver(block: number): boolean {
+    return this.isMarkedBad(block, driverMarkers(this.spareLayout));
+  }
+
   isReserved(block: number): boolean {
     const { spareLayout } = this;
     return (
@@ -97,13 +101,17 @@ export class Walk {
     );
   }
 
-  /** The good block that has this many before it. */
-  good(index: number): number {
-    for (; this.found.length <= index; this.next++) {
-      if (this.next === this.image.device.chip.blocks) throw new Stop('the chip has no more good blocks');
-      if (!this.isMarkedBad(this.next, driverMarkers(this.spareLayout))) this.found.push(this.next);
-    }
-    return this.found[index]!;
+  /** Gives the function that counts the blocks from `first` on that are not passed over. */
+  blocksFrom(first: number, isPassedOver: (block: number) => boolean): (index: number) => number {
+    const blocks: number[] = [];
+    let next = first;
+    return (index) => {
+      for (; blocks.length <= index; next++) {
+        if (next >= this.image.device.chip.blocks) throw new Stop('the chip has no more good blocks');
+        if (!isPassedOver(next)) blocks.push(next);
+      }
+      return blocks[index]!;
+    };
   }
 
   goodAfter(block: number): number {
