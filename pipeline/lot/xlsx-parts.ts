@@ -18,10 +18,10 @@ const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>',
 
 export type Attributes = (name: string) => string | undefined;
 
-/** Names come without their namespace's prefix. `parent` is the name of the enclosing element. */
+/** Names come without their namespace's prefix. `parent` is the name of the enclosing element, and `path` has them all. */
 export interface Visitor {
   open?(name: string, attribute: Attributes, parent: string | undefined): void;
-  text?(text: string, name: string, parent: string | undefined): void;
+  text?(text: string, path: readonly string[]): void;
   close?(name: string): void;
 }
 
@@ -49,7 +49,7 @@ function parserFor(part: string, visitor: Visitor): (xml?: string) => void {
   const damaged = (cause: string): Error => inputError(`its part ${part} is damaged: ${cause}.`);
   const names: string[] = [];
   let [held, sinceTag] = ['', 0];
-  const takeText = (text: string): void => visitor.text?.(text, names.at(-1) ?? '', names.at(-2));
+  const takeText = (text: string): void => visitor.text?.(text, names);
   const parser = new Parser()
     .on('openTag', (name, attributes) => {
       sinceTag = 0;
@@ -76,7 +76,8 @@ function parserFor(part: string, visitor: Visitor): (xml?: string) => void {
     const text = held + xml;
     const end = Math.max(text.lastIndexOf('<'), 0);
     held = text.slice(end);
-    parser.write(text.slice(0, end));
+    // Excel writes a cell's line break as CR LF. XML reads that as LF, but the parser does not.
+    parser.write(text.slice(0, end).replace(/\r\n?/g, '\n'));
   };
 }
 

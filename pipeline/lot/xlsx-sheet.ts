@@ -27,7 +27,7 @@ interface Cell {
 export const isTrue = (value: string | undefined): boolean => value === '1' || value === 'true';
 
 /** Japanese text may carry its reading in `rPh`, which is no part of the value. */
-const isCellText = (name: string, parent: string | undefined): boolean => name === 't' && parent !== 'rPh';
+const isCellText = (path: readonly string[]): boolean => path.at(-1) === 't' && !path.includes('rPh');
 
 /** Workbooks write what XML cannot hold as `_x000D_`. */
 const unescaped = (text: string): string =>
@@ -53,8 +53,8 @@ export async function readStrings(parts: Parts, part: string): Promise<string[]>
   const count = tally();
   let current = '';
   await parts.visit(part, {
-    text(text, name, parent) {
-      if (isCellText(name, parent)) current = joined(current, text);
+    text(text, path) {
+      if (isCellText(path)) current = joined(current, text);
     },
     close(name) {
       if (name !== 'si') return;
@@ -123,8 +123,8 @@ export async function readSheet(
         nextColumn = column + 1;
       } else if (name === 'f' && cell) cell.hasFormula = true;
     },
-    text(text, name, parent) {
-      if (cell && (cell.type === 'inlineStr' ? isCellText(name, parent) : name === 'v'))
+    text(text, path) {
+      if (cell && (cell.type === 'inlineStr' ? isCellText(path) : path.at(-1) === 'v'))
         cell.stored = joined(cell.stored ?? '', text);
     },
     close(name) {

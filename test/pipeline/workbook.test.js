@@ -117,10 +117,22 @@ test('prefixes, rich text, readings, escapes and short dates', async (t) => {
   await shop.batch(
     await assembled(shop, {
       'xl/sheet.xml': sheetOf(textRow([...HEADER, 'day']) + unit),
-      'xl/s.xml': '<sst><si><r><t>bo</t></r> <r><t>ard</t></r><rPh><t>reading</t></rPh></si></sst>',
+      'xl/s.xml':
+        '<sst><si><r><t>bo</t></r> <r><t>ard</t></r><rPh><t>read</t></rPh><rPh><r><t>ing</t></r></rPh></si></sst>',
     }),
   );
   assert.deepEqual(valuesIn(shop), [{ unit: 'board', serial: 'A&😀', mac: macOf(1), day: '2024-02-29' }]);
+});
+
+test('a line break is one character, as Excel saves it too, and an escaped return stays', async (t) => {
+  const shop = lot(t, '');
+  const notes = ['a\r\nb', 'a\rb', '<![CDATA[a\r\nb]]>', 'a_x000D_\r\nb', 'a&#13;b'];
+  const rows = [[...HEADER, 'note'], ...notes.map((note, index) => [`u${index}`, index, macOf(index), note])];
+  await shop.batch(await assembled(shop, { 'xl/sheet.xml': sheetOf(rows.map(textRow).join('\r\n')) }));
+  assert.deepEqual(
+    valuesIn(shop).map(({ note }) => note),
+    ['a\nb', 'a\nb', 'a\nb', 'a\r\nb', 'a\rb'],
+  );
 });
 
 test('damaged and hostile workbooks are refused', async (t) => {
