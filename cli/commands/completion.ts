@@ -6,11 +6,11 @@ import { LISTS } from './list.js';
 
 const wordsOf = (list: keyof typeof LISTS): string[] => LISTS[list].rows.map(([word]) => word!);
 
-/** What may follow a word. Where there is nothing, the shell completes a file's name. */
+/** What may follow a flag, or the whole of what is typed so far. Where there is nothing, the shell completes a file's name. */
 const AFTER: Readonly<Record<string, readonly string[]>> = {
   flashkiln: [...Object.keys(COMMANDS), '--help', '--version'],
-  list: Object.keys(LISTS),
-  completion: ['bash', 'powershell'],
+  'flashkiln list': Object.keys(LISTS),
+  'flashkiln completion': ['bash', 'powershell'],
   '--board': wordsOf('boards'),
   '--chip': wordsOf('chips'),
   '--ecc': wordsOf('schemes'),
@@ -23,11 +23,14 @@ const FLAGS_OF = Object.entries(COMMANDS).map(([name, command]) => [name, flagsO
 
 function bash(): string[] {
   const cases = (rows: Iterable<readonly [string, readonly string[]]>): string[] =>
-    [...rows].map(([word, words]) => `    ${word}) words="${words.join(' ')}" ;;`);
+    [...rows].map(([word, words]) => `    '${word}') words="${words.join(' ')}" ;;`);
   return [
     '_flashkiln() {',
     '  local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words=',
-    '  [ "$COMP_CWORD" = 1 ] && before=flashkiln',
+    // bash makes three words of --flag=value.
+    '  [ "$word" = = ] && word=',
+    '  [ "$before" = = ] && before=${COMP_WORDS[COMP_CWORD-2]}',
+    '  [[ $before = -* ]] || { local typed=(flashkiln "${COMP_WORDS[@]:1:COMP_CWORD-1}"); before=${typed[*]}; }',
     '  case $before in',
     ...cases(Object.entries(AFTER)),
     '  esac',
@@ -53,8 +56,11 @@ function powershell(): string[] {
     ...table(FLAGS_OF),
     '  }',
     '  $done = @($ast.CommandElements | Where-Object { $_.Extent.EndOffset -lt $cursor } | ForEach-Object { $_.Extent.Text })',
-    "  $words = if ($done.Count -le 1) { $after['flashkiln'] } elseif ($word -like '-*') { $flags[$done[1]] } else { $after[$done[-1]] }",
-    "  \"$words\" -split ' ' | Where-Object { $_ -and $_.StartsWith($word, 'OrdinalIgnoreCase') }",
+    "  $before = if ($done[-1] -like '-*') { $done[-1] } else { @('flashkiln') + @($done | Select-Object -Skip 1) -join ' ' }",
+    "  $words, $start = $after[$before], ''",
+    "  if ($word -match '^(--[^=]+)=') { $words, $start = $after[$Matches[1]], $Matches[0] }",
+    "  elseif ($word -like '-*' -and $done.Count -gt 1) { $words = $flags[$done[1]] }",
+    `  (-split "$words") -ne '' | ForEach-Object { "$start$_" } | Where-Object { $_.StartsWith($word, 'OrdinalIgnoreCase') }`,
     '}',
   ];
 }

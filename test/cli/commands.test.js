@@ -57,8 +57,21 @@ test('bash completes commands, flags and their values', needs('bash'), (t) => {
       completed('verify', 'a', '--re'),
       completed('build', '--board', 'cm-'),
       completed('build', 'scr'),
+      completed('build', '--board', '=', 'cm-'),
+      completed('upload', '--as', '='),
+      completed('list', 'b'),
+      completed('batch', '--units', 'list', 'b'),
     ],
-    ['export extract', '--report', 'cm-t3530 cm-x300', ''],
+    [
+      'export extract',
+      '--report',
+      'cm-t3530 cm-x300',
+      '',
+      'cm-t3530 cm-x300',
+      'raw processed filesystem',
+      'boards',
+      '',
+    ],
   );
 });
 

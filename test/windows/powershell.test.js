@@ -27,6 +27,11 @@ test('PowerShell completes commands, flags, their values and files', needs('pwsh
     'flashkiln build --board cm-': 'cm-t3530 cm-x300',
     'flashkiln upload a --as ': 'raw processed filesystem',
     'flashkiln build scr': './script.xml',
+    'flashkiln build --board=cm-': '--board=cm-t3530 --board=cm-x300',
+    'flashkiln.cmd list b': 'boards',
+    'flashkiln batch --units list s': './script.xml',
+    'flashkiln verify ': './run.ps1 ./script.xml',
+    'flashkiln --v': '--version',
   };
   const printed = powershell(shop, [
     asScript('$env:CLI'),
