@@ -1,5 +1,6 @@
 /** The ROMs in a file that is not a chip's contents. */
 import type { ByteSource } from '../../codecs/bytes.js';
+import { isMadeText, MADE_TEXT } from '../../codecs/made-text.js';
 import { isNkBin } from '../../codecs/nk-bin.js';
 import { isChainListName } from '../../codecs/rom/manifest.js';
 import { PAGE } from '../../codecs/rom/layout.js';
@@ -60,6 +61,7 @@ async function behindSpare(job: Job, name: string, dump: ByteSource): Promise<Ro
 }
 
 async function inFlat(job: Job, file: NamedFile): Promise<RomFile> {
+  if (withFile(file, isMadeText)) job.warn(`${file.name} seems to be ${MADE_TEXT}`);
   const format = recordFormatOf(file, () => {});
   const source = openFlat(job, format ? { ...(await readRecords(job, file, format)), fill: 0xff } : rawPayload(file));
   const flat = await searchImage(job, file.name, source);

@@ -37,6 +37,8 @@ for (const [name, convert] of Object.entries(CONVERSIONS)) {
     const { status, stderr } = shop.run(`build whole.xml ${SMALL_FLAGS} -o out`);
     assert.equal(status, 0);
     assert.match(stderr, /loaders.raw seems to be binary data that has been turned into text/);
+    shop.write('eboot.nb0', shop.read('loaders.raw'));
+    assert.match(shop.run('inspect eboot.nb0').stderr, /^warning: eboot.nb0 seems to be binary data that has been/);
   });
 }
 
