@@ -46,11 +46,14 @@ async function openSource(job: Job, options: ExportOptions, script: Script | und
   const { pageSize, blockSize, board, chip, spareSize, ecc, spareLayout } = options;
   const open = async (hints: ChipOptions): Promise<Snapshot> =>
     openAsDump(job, file, await dumpFacts(job, hints, script));
+  const flags = { board, chip, spareSize, ecc, spareLayout };
   return open({ pageSize, blockSize }).catch((error: unknown) => {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
-    return open({ pageSize, blockSize, board, chip, spareSize, ecc, spareLayout }).catch(() => {
+    const refuse = (): never => {
       throw inputError(`${error.message} Here the chip flags describe the new chip, so give them to import first.`);
-    });
+    };
+    const hasFlags = Object.values(flags).some((value) => value !== undefined);
+    return hasFlags ? open({ pageSize, blockSize, ...flags }).catch(refuse) : refuse();
   });
 }
 

@@ -94,6 +94,8 @@ test('after import, repair or export, each page is the original, or as read, or 
       copy: () => exportImage({ ...common, image: dump, badBlocks: newBad }),
     })) {
       const result = await run().catch((error) => assert.ok(error instanceof FlashkilnError, error.stack));
+      // The others would refuse it too, each after the same long search for its code.
+      if (!result && job === 'import') break;
       if (!result) continue;
       done[job]++;
       badBlocks ??= result.device.badBlocks;

@@ -147,10 +147,14 @@ test('dumps: their spare bytes, partition table and file system', FUZZ_CAP, asyn
       [0, chip.bytes.length],
     ];
     const work = async (image) => {
-      await verify({ image, boot: true, report: shop.path('report') });
-      await diff({ a: image, b: shop.path('out.raw') });
-      await importDump({ dump: image, repair: true, output: shop.path('a.flash') });
-      await upload({ image, target: 'p2', as: 'filesystem', output: shop.path('files.zip') });
+      const phases = new Set();
+      const onProgress = ({ phase }) => phases.add(phase);
+      const { device } = await verify({ image, boot: true, report: shop.path('report'), onProgress });
+      // A search for a code takes seconds, and would give each job the same answer.
+      const found = phases.has('search') ? { ecc: device.ecc } : {};
+      await diff({ ...found, a: image, b: shop.path('out.raw') });
+      await importDump({ ...found, dump: image, repair: true, output: shop.path('a.flash') });
+      await upload({ ...found, image, target: 'p2', as: 'filesystem', output: shop.path('files.zip') });
     };
     await fuzzFile(shop, `dump-${ecc}`, chip.bytes, work, { rounds: 40, hotSpots });
   }

@@ -51,6 +51,22 @@ test('zeros alone prove no scheme for the rest of a dump', async (t) => {
   );
 });
 
+test('export searches a dump no longer than import does', async (t) => {
+  const shop = plain(t, noise(4 * BLOCK), { ecc: 'none' });
+  const chip = await shop.raw();
+  // With no spare byte that stays blank, the search gives up early.
+  for (let page = 0; page < 256; page++) noise(64, page).copy(chip.spare(0, page), page % 64 < 2 ? 2 : 0);
+  const options = { image: shop.write('dump', chip.bytes), output: shop.path('a.raw') };
+  const progressOf = async (job) => {
+    const phases = [];
+    await refuses(job({ ...options, dump: options.image, onProgress: ({ phase }) => phases.push(phase) }), /^.*dump: /);
+    return phases.filter((phase) => phase === 'search').length;
+  };
+  const once = await progressOf(importDump);
+  assert.ok(once > 0);
+  assert.equal(await progressOf(exportImage), once);
+});
+
 test('under a code that is given wrongly, one-bit corrections among failures are not made', async (t) => {
   const shop = plain(t, noise(2 * BLOCK), { ecc: 'none' });
   const { bytes } = await shop.raw();
