@@ -14,10 +14,10 @@ export const MADE_TEXT =
 /** It is flawless UTF-8 or UTF-16 and ends in a line end, but has what no text has. */
 export function isMadeText(source: ByteSource): boolean {
   if (source.size < 4) return false;
-  const head = source.read(0, Math.min(source.size, SAMPLE));
-  const encoding = head.readUInt16LE() === 0xfeff ? 'utf-16le' : 'utf-8';
+  const encoding = source.read(0, 2).readUInt16LE() === 0xfeff ? 'utf-16le' : 'utf-8';
   const end = Buffer.from('\n', encoding);
   if (!source.read(source.size - end.length, end.length).equals(end)) return false;
+  const head = source.read(0, Math.min(source.size, SAMPLE));
   try {
     // As a stream, since the sample may end inside a character.
     const text = new TextDecoder(encoding, { fatal: true }).decode(head, { stream: true });
