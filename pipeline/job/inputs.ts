@@ -14,6 +14,12 @@ function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
   return `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
 }
 
+/** Undefined if the file is gone, or no longer has that stamp. */
+function statsIfUnchanged(path: string, before: string): Stats | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return stats && stamp(stats) === before ? stats : undefined;
+}
+
 /** On Windows, Node's own error has the absolute path, and not the one that the user gave. */
 function statOf(path: string): Stats {
   try {
@@ -91,8 +97,8 @@ export class Inputs {
     const names = new Map([...this.piped].map(([name, path]) => [path, inputName(name)]));
     for (const [path, before] of this.stamps) {
       const name = names.get(path) ?? path;
-      const stats = error.message.includes(basename(name)) && statSync(path, { throwIfNoEntry: false });
-      if (stats && stamp(stats) === before && withFile({ path, size: stats.size }, isMadeText))
+      const stats = error.message.includes(basename(name)) && statsIfUnchanged(path, before);
+      if (stats && withFile({ path, size: stats.size }, isMadeText))
         return new FlashkilnError(error.kind, `${name}: it is ${MADE_TEXT}`, { cause: error });
     }
     return error;
@@ -100,8 +106,7 @@ export class Inputs {
 
   checkUnchanged(): void {
     for (const [path, before] of this.stamps) {
-      const stats = statSync(path, { throwIfNoEntry: false });
-      if (!stats || stamp(stats) !== before) {
+      if (!statsIfUnchanged(path, before)) {
         throw inputError(`${path}: it changed while it was being read. Run the command again.`);
       }
     }
