@@ -1,24 +1,24 @@
 /// <reference types="node" preserve="true" />
 /** The library. Each function does what the command of the same name does. See docs/library.md. */
-import { batch as batchFiles, type BatchOptions, type BatchResult } from './pipeline/batch.js';
-import { boot as bootFile, type BootOptions, type BootResult } from './pipeline/boot.js';
-import { build as buildFiles, type BuildOptions, type BuildResult } from './pipeline/build.js';
-import { convert as convertFile, type ConvertOptions, type ConvertResult } from './pipeline/convert.js';
-import { diff as diffFiles, type DiffOptions, type DiffResult } from './pipeline/diff.js';
-import { exportImage as exportFile, type ExportOptions, type ExportResult } from './pipeline/export-image.js';
-import { extract as extractFile, type ExtractOptions, type ExtractResult } from './pipeline/extract.js';
-import { importDump as importFile, type ImportOptions, type ImportResult } from './pipeline/import-dump.js';
-import { init as initFolder, type InitOptions, type InitResult } from './pipeline/init.js';
-import { inspect as inspectFile, type InspectOptions, type InspectResult } from './pipeline/inspect.js';
+import { batch as batchFiles, type BatchOptions, type BatchResult } from './pipeline/commands/batch.js';
+import { boot as bootFile, type BootOptions, type BootResult } from './pipeline/commands/boot.js';
+import { build as buildFiles, type BuildOptions, type BuildResult } from './pipeline/commands/build.js';
+import { convert as convertFile, type ConvertOptions, type ConvertResult } from './pipeline/commands/convert.js';
+import { diff as diffFiles, type DiffOptions, type DiffResult } from './pipeline/commands/diff.js';
+import { exportImage as exportFile, type ExportOptions, type ExportResult } from './pipeline/commands/export-image.js';
+import { extract as extractFile, type ExtractOptions, type ExtractResult } from './pipeline/commands/extract.js';
+import { importDump as importFile, type ImportOptions, type ImportResult } from './pipeline/commands/import-dump.js';
+import { init as initFolder, type InitOptions, type InitResult } from './pipeline/commands/init.js';
+import { inspect as inspectFile, type InspectOptions, type InspectResult } from './pipeline/commands/inspect.js';
 import { namingStreams, type WithStreams } from './pipeline/job/streams.js';
-import { plan as planFile, type PlanOptions, type PlanResult } from './pipeline/plan.js';
-import { upload as uploadFile, type UploadOptions, type UploadResult } from './pipeline/upload.js';
-import { verify as verifyFile, type VerifyOptions, type VerifyResult } from './pipeline/verify.js';
+import { plan as planFile, type PlanOptions, type PlanResult } from './pipeline/commands/plan.js';
+import { upload as uploadFile, type UploadOptions, type UploadResult } from './pipeline/commands/upload.js';
+import { verify as verifyFile, type VerifyOptions, type VerifyResult } from './pipeline/commands/verify.js';
 
 export { FlashkilnError } from './errors.js';
-export { bench, type BenchOptions, type BenchResult } from './pipeline/bench.js';
+export { bench, type BenchOptions, type BenchResult } from './pipeline/commands/bench.js';
 export type { ChipOptions, JobOptions, Progress } from './pipeline/job/options.js';
-export { runWorker, type WorkerOptions } from './pipeline/run-worker.js';
+export { runWorker, type WorkerOptions } from './pipeline/commands/run-worker.js';
 export type {
   BatchOptions,
   BatchResult,

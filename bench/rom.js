@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compress } from '../dist/codecs/rom/frame.js';
 import { formatSize } from '../dist/quantities.js';
-import { buildRom } from '../test/rom/rom-builder.js';
+import { buildRom } from '../test/pipeline/tree/rom/rom-builder.js';
 import { buildCabinet, cut, mszipFolder } from '../test/support/cabinet.js';
 import { binOf } from '../test/support/ce-files.js';
 import { lzxFolder } from '../test/support/lzx-encoder.js';

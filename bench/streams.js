@@ -50,13 +50,13 @@ function fromPacked(folder, copies) {
       folder,
       `Build ${size} from gzip`,
       wholeDevice('a.gz'),
-      `for await (const _ of (await import(root + '/codecs/gzip.js')).gunzipChunks({ path: 'a.gz' }));`,
+      `for await (const _ of (await import(root + '/codecs/archive/gzip.js')).gunzipChunks({ path: 'a.gz' }));`,
     ),
     ...packed(
       folder,
       `Build ${size} from a one-folder cabinet`,
       wholeVolume('a.cab'),
-      `const archive = await (await import(root + '/codecs/archive.js')).openArchive('a.cab', {});
+      `const archive = await (await import(root + '/codecs/archive/archive.js')).openArchive('a.cab', {});
        await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));`,
       `${BUILD} --spare-layout s3c`,
     ),

@@ -1,8 +1,8 @@
 /** A device, its layout and what was detected about it, as text. */
 import type { ImageChecksums } from '../pipeline/job/options.js';
-import type { DeviceSummary } from '../pipeline/plan/plan-script.js';
-import type { Detection } from '../pipeline/dump/detection.js';
-import { leavesOf } from '../pipeline/report/block-chart.js';
+import type { DeviceSummary } from '../pipeline/script/plan/plan-script.js';
+import type { Detection } from '../pipeline/detect/detection.js';
+import { leavesOf } from '../pipeline/check/report/block-chart.js';
 import { counted, formatSize, hex, listNumbers } from '../quantities.js';
 import { tableLines } from './table.js';
 

@@ -1,6 +1,6 @@
 /** ROM regions, and differences in their registries, as text. */
-import type { RegistryChange } from '../pipeline/rom/compare.js';
-import type { RegionInspection, RomFileInspection, RomInspection } from '../pipeline/rom/describe.js';
+import type { RegistryChange } from '../pipeline/tree/rom/compare.js';
+import type { RegionInspection, RomFileInspection, RomInspection } from '../pipeline/tree/rom/describe.js';
 import { counted, formatBytes, hex } from '../quantities.js';
 import { tableLines, titled } from './table.js';
 

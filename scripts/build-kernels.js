@@ -6,7 +6,7 @@ import asc from 'assemblyscript/asc';
 const FLAGS = `--runtime stub --use abort= --enable simd --optimizeLevel 3 --shrinkLevel 0 --noAssert
   --importMemory --noExportMemory --zeroFilledMemory --outFile kernels.wasm`;
 
-for (const folder of ['media/ecc', 'codecs/cab']) {
+for (const folder of ['media/ecc', 'codecs/archive/cab']) {
   let wasm;
   const { error } = await asc.main([`${folder}/kernels/index.ts`, ...FLAGS.split(/\s+/)], {
     stderr: process.stderr,

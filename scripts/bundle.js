@@ -11,10 +11,14 @@ const BUNDLES = {
   tasks: ['workers/thread.js'],
   peripherals: ['peripherals/index.js'],
   soc: ['peripherals/soc/index.js'],
-  cab: ['codecs/cab/reader.js', 'codecs/cab/writer.js', 'codecs/cab/lzx.js'],
-  rom: ['contents', 'module', 'pe', 'reg-text', 'registry', 'replace', 'usage'].map((name) => `codecs/rom/${name}.js`),
-  zip: ['codecs/zip/reader.js', 'codecs/zip/writer.js'],
-  installer: ['codecs/installer/installer.js', 'codecs/installer/reg-file.js'],
+  cab: ['codecs/archive/cab/reader.js', 'codecs/archive/cab/writer.js', 'codecs/archive/cab/lzx.js'],
+  rom: [
+    ...['contents', 'module', 'pe', 'replace', 'usage'].map((name) => `codecs/rom/${name}.js`),
+    'codecs/registry/reg-text.js',
+    'codecs/registry/registry.js',
+  ],
+  zip: ['codecs/archive/zip/reader.js', 'codecs/archive/zip/writer.js'],
+  installer: ['codecs/archive/installer/installer.js', 'codecs/registry/reg-file.js'],
   help: ['cli/main.js'],
 };
 

@@ -2,7 +2,7 @@
 import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
-import { writeArchive } from '../dist/codecs/archive.js';
+import { writeArchive } from '../dist/codecs/archive/archive.js';
 import { windowsNode } from './windows-node.js';
 
 // node.exe has a folder of its own, so that putting flashkiln on the PATH hides no other Node.

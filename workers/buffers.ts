@@ -1,5 +1,5 @@
-import { MAX_BLOCK_SIZE, MAX_RAW_BLOCK_SIZE } from '../media/chip.js';
-import { DIRECT_ALIGNMENT } from '../media/direct-io.js';
+import { MAX_BLOCK_SIZE, MAX_RAW_BLOCK_SIZE } from '../media/hardware/chip.js';
+import { DIRECT_ALIGNMENT } from '../media/image/direct-io.js';
 import { allocate } from '../media/ecc/memory.js';
 
 export const RING_SIZE = MAX_RAW_BLOCK_SIZE + 2 * DIRECT_ALIGNMENT;

@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
 import { FlashkilnError, inputError } from '../errors.js';
-import { alignedMemory, DIRECT_ALIGNMENT } from '../media/direct-io.js';
+import { alignedMemory, DIRECT_ALIGNMENT } from '../media/image/direct-io.js';
 import { alignUp, MiB } from '../quantities.js';
-import { runTask, type TaskInput, type TaskName, type TaskOutput } from './tasks.js';
+import { runTask, type TaskInput, type TaskName, type TaskOutput } from './tasks/tasks.js';
 import type { Reply } from './thread.js';
 
 /** Below this, starting threads takes longer than they save. */

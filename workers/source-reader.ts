@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { copyShared, readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
 import { byteSum } from '../media/ecc/memory.js';
-import type { DataEdit, FileRange } from '../media/edits.js';
+import type { DataEdit, FileRange } from '../media/blocks/edits.js';
 import { requireOnDisk } from './head-file.js';
 
 /** What a task saw of an NK.bin record. The parts from all tasks add up to the record's checksum. */

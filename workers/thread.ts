@@ -1,6 +1,6 @@
 /** What a worker thread runs. */
 import { type ErrorKind, explained, FlashkilnError } from '../errors.js';
-import { runTask, type TaskInput, type TaskName } from './tasks.js';
+import { runTask, type TaskInput, type TaskName } from './tasks/tasks.js';
 
 /** An error loses its class on the way between threads, so ours travel as plain data. */
 export type Reply = { readonly output: unknown } | { readonly kind: ErrorKind; readonly message: string };

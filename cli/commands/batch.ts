@@ -1,4 +1,4 @@
-import { batch } from '../../pipeline/batch.js';
+import { batch } from '../../pipeline/commands/batch.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';

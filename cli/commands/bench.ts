@@ -1,4 +1,4 @@
-import { bench } from '../../pipeline/bench.js';
+import { bench } from '../../pipeline/commands/bench.js';
 import { counted, formatSize } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { tableLines } from '../table.js';

@@ -1,4 +1,4 @@
-import { boot } from '../../pipeline/boot.js';
+import { boot } from '../../pipeline/commands/boot.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';
 import { EXIT_CODES, printText } from '../terminal.js';

@@ -1,4 +1,4 @@
-import { build } from '../../pipeline/build.js';
+import { build } from '../../pipeline/commands/build.js';
 import type { Run } from '../command.js';
 import { badBlockLines, deviceLine, wroteLine } from '../device-lines.js';
 

@@ -1,4 +1,4 @@
-import { convert } from '../../pipeline/convert.js';
+import { convert } from '../../pipeline/commands/convert.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
 

@@ -1,4 +1,4 @@
-import { diff } from '../../pipeline/diff.js';
+import { diff } from '../../pipeline/commands/diff.js';
 import { hex, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { registryLines } from '../rom-lines.js';

@@ -1,4 +1,4 @@
-import { exportImage } from '../../pipeline/export-image.js';
+import { exportImage } from '../../pipeline/commands/export-image.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';
 

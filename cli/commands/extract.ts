@@ -1,4 +1,4 @@
-import { extract } from '../../pipeline/extract.js';
+import { extract } from '../../pipeline/commands/extract.js';
 import { counted, formatSize } from '../../quantities.js';
 import type { Run } from '../command.js';
 

@@ -1,4 +1,4 @@
-import { importDump } from '../../pipeline/import-dump.js';
+import { importDump } from '../../pipeline/commands/import-dump.js';
 import { uncorrectableMessage } from '../../pipeline/check/findings.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';

@@ -1,4 +1,4 @@
-import { init } from '../../pipeline/init.js';
+import { init } from '../../pipeline/commands/init.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';
 

@@ -1,6 +1,6 @@
-import type { Manifest } from '../../codecs/installer/manifest.js';
-import { RECORD_FORMAT_NAMES } from '../../codecs/records/format.js';
-import { inspect, type InspectResult } from '../../pipeline/inspect.js';
+import type { Manifest } from '../../codecs/archive/installer/manifest.js';
+import { RECORD_FORMAT_NAMES } from '../../codecs/image/records/format.js';
+import { inspect, type InspectResult } from '../../pipeline/commands/inspect.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { badBlockLines, detectionLines, deviceLine, foundBadBlockLines, layoutLines } from '../device-lines.js';

@@ -1,9 +1,9 @@
 import { choose } from '../../choices.js';
-import { BOARDS, derived, type Settings } from '../../media/boards.js';
+import { BOARDS, derived, type Settings } from '../../media/hardware/boards.js';
 import { CONTROLLER_SCHEMES } from '../../media/ecc/controllers.js';
 import { ECC_SCHEMES } from '../../media/ecc/schemes.js';
-import { PARTS } from '../../media/parts.js';
-import { SPARE_LAYOUT_NAMES } from '../../media/spare-layouts.js';
+import { PARTS } from '../../media/hardware/parts.js';
+import { SPARE_LAYOUT_NAMES } from '../../media/hardware/spare-layouts.js';
 import { formatSize } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { CHIP_FLAGS, COMMON_FLAGS, JOB_FLAGS } from '../flags.js';

@@ -1,4 +1,4 @@
-import { plan } from '../../pipeline/plan.js';
+import { plan } from '../../pipeline/commands/plan.js';
 import type { Run } from '../command.js';
 import { badBlockLines, deviceLine, layoutLines } from '../device-lines.js';
 

@@ -1,4 +1,4 @@
-import { upload } from '../../pipeline/upload.js';
+import { upload } from '../../pipeline/commands/upload.js';
 import { counted, formatSize } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';

@@ -1,4 +1,4 @@
-import { verify, type VerifyResult } from '../../pipeline/verify.js';
+import { verify, type VerifyResult } from '../../pipeline/commands/verify.js';
 import { QUICK_READING } from '../../pipeline/check/findings.js';
 import { summaryOf } from '../../pipeline/check/verification.js';
 import { counted, listNumbers } from '../../quantities.js';

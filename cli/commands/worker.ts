@@ -1,4 +1,4 @@
-import { runWorker } from '../../pipeline/run-worker.js';
+import { runWorker } from '../../pipeline/commands/run-worker.js';
 import type { Run } from '../command.js';
 import { complain, print } from '../terminal.js';
 

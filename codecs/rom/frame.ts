@@ -4,7 +4,7 @@
  */
 import { inputError } from '../../errors.js';
 import { formatBytes } from '../../quantities.js';
-import { LzxDecoder } from '../cab/lzx.js';
+import { LzxDecoder } from '../archive/cab/lzx.js';
 import { attempt } from './attempt.js';
 import { PAGE } from './layout.js';
 import { decodeLz, encodeLz } from './lz.js';

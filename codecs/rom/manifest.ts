@@ -2,7 +2,7 @@
 import { inputError } from '../../errors.js';
 import { formatBytes, hex } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
-import { isNkBin, type NkBin, readNkBin } from '../nk-bin.js';
+import { isNkBin, type NkBin, readNkBin } from '../image/nk-bin.js';
 
 const SIGNATURE = 'N000FF\n';
 const HEADER = { checksum: 7, count: 11, size: 15 } as const;

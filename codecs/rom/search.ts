@@ -1,7 +1,7 @@
 /** Finds ROM regions, and `.bin` images, wherever they start. */
 import { hex, KiB, MiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
-import { BIN_SIGNATURE, type NkBin, readNkBin } from '../nk-bin.js';
+import { BIN_SIGNATURE, type NkBin, readNkBin } from '../image/nk-bin.js';
 import { attempt } from './attempt.js';
 import { SIGNATURE } from './layout.js';
 import { confirmsSignature, hasRomSignature, headerOffsets, offsetOf, readRegion, type Region } from './region.js';

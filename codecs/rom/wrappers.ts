@@ -1,8 +1,8 @@
 /** What can lie around a ROM and hide it from a search. */
 import { KiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
-import { otherBinFormat } from '../nk-bin.js';
-import { packedFormat } from '../packed.js';
+import { otherBinFormat } from '../image/nk-bin.js';
+import { packedFormat } from '../archive/packed.js';
 
 const HEAD = 512;
 const SIGNATURES: readonly (readonly [offset: number, hex: string, name: string])[] = [

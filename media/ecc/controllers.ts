@@ -1,7 +1,7 @@
 /** The page formats of NAND controllers, each worked out for a geometry. docs/ecc.md has their evidence. */
 import { inputError } from '../../errors.js';
 import { alignDown } from '../../quantities.js';
-import { PAGE_SIZES } from '../chip.js';
+import { PAGE_SIZES } from '../hardware/chip.js';
 import type { Code, Descriptor, Run, StepGroup } from './descriptor.js';
 import { HAMMING_BITS } from './spare-schemes.js';
 

@@ -1,7 +1,7 @@
 /** Reads a user's descriptor. This checks each value by itself, and check-steps.ts how the runs fit together. */
 import { unknownWord } from '../../choices.js';
 import { hex } from '../../quantities.js';
-import { PAGE_SIZES } from '../chip.js';
+import { PAGE_SIZES } from '../hardware/chip.js';
 import { checkSteps } from './check-steps.js';
 import { degreeOf, isPrimitive } from './codes.js';
 import { DescriptorError, type JsonPath } from './descriptor-error.js';

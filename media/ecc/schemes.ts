@@ -1,7 +1,7 @@
 /** Gives the layout for a scheme's name or a descriptor's text. A name is a row that gives a descriptor. */
 import { unknownWord } from '../../choices.js';
 import { at, FlashkilnError, inputError } from '../../errors.js';
-import { PAGE_SIZES } from '../chip.js';
+import { PAGE_SIZES } from '../hardware/chip.js';
 import { codeName } from './codes.js';
 import { CONTROLLER_ROWS, CONTROLLER_SCHEMES, type ControllerRow } from './controllers.js';
 import { describe, expand, type Format } from './descriptor.js';

@@ -1,7 +1,7 @@
 /** The schemes that leave the data in one piece, and put a code for each step in the spare. `@OFFSET` can move it. */
 import { inputError } from '../../errors.js';
 import { counted, parseNumber } from '../../quantities.js';
-import { PAGE_SIZES } from '../chip.js';
+import { PAGE_SIZES } from '../hardware/chip.js';
 import { mostParityBits } from './codes.js';
 import type { Code, Descriptor, Run, StepGroup } from './descriptor.js';
 

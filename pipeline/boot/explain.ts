@@ -1,6 +1,6 @@
 /** Says why a boot did not reach the OS, and what to change. The loader's run decides; the tables only explain it. */
-import type { Image } from '../../media/image.js';
-import type { SocName } from '../../media/socs.js';
+import type { Image } from '../../media/image/image.js';
+import type { SocName } from '../../media/hardware/socs.js';
 import { hex } from '../../quantities.js';
 import { followBootChain } from '../check/boot-chain.js';
 import type { Verdict } from './judge-jump.js';

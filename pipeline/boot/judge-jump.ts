@@ -1,8 +1,8 @@
 /** Loaders jump whatever they have loaded. This says whether the OS would then run. */
-import { romLength, SIGNATURE } from '../../codecs/rom-header.js';
-import { pagesPerBlock } from '../../media/chip.js';
-import { sha256 } from '../../media/image.js';
-import { NO_SECTOR } from '../../media/spare-layouts.js';
+import { romLength, SIGNATURE } from '../../codecs/rom/rom-header.js';
+import { pagesPerBlock } from '../../media/hardware/chip.js';
+import { sha256 } from '../../media/image/image.js';
+import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { alignUp, formatBytes, formatSize, hex } from '../../quantities.js';
 import { lostBlock } from '../check/lost-block.js';
 import { entriesOf, firstDifference, type OsFinder, type StoredOs } from './stored-os.js';

@@ -1,14 +1,14 @@
 /** Writes the chip as the loaders left it. */
 import { FlashkilnError } from '../../errors.js';
-import { boardFacts } from '../../media/boards.js';
-import { chipSize } from '../../media/chip.js';
-import type { Image } from '../../media/image.js';
-import { contentsOf } from '../contents/contents.js';
-import { writeScratch } from '../contents/scratch-image.js';
-import { SectorView } from '../contents/sector-view.js';
-import { openPlainDump } from '../dump/dump-file.js';
-import { neededSpans } from '../dump/needed-blocks.js';
-import { openDump } from '../dump/open-dump.js';
+import { boardFacts } from '../../media/hardware/boards.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import type { Image } from '../../media/image/image.js';
+import { contentsOf } from '../chip/contents.js';
+import { writeScratch } from '../chip/scratch-image.js';
+import { SectorView } from '../chip/sector-view.js';
+import { openPlainDump } from '../detect/dump-file.js';
+import { neededSpans } from '../detect/needed-blocks.js';
+import { openDump } from '../detect/open-dump.js';
 import { chooseFormat, exportAs } from '../exports/formats.js';
 import type { Job } from '../job/job.js';
 import type { Output } from '../job/outputs.js';

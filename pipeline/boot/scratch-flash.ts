@@ -1,9 +1,9 @@
 /** An image as a chip that loaders can change. What they write goes to a scratch file, and never to the image. */
 import { closeSync, openSync } from 'node:fs';
-import { BlockTable, isBad, STATE } from '../../media/block-table.js';
-import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
-import { type Image, type OpenFile, pageOf, type StoredBlock } from '../../media/image.js';
-import { readIntact, readRaw } from '../../workers/stored-block.js';
+import { BlockTable, isBad, STATE } from '../../media/image/block-table.js';
+import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { type Image, type OpenFile, pageOf, type StoredBlock } from '../../media/image/image.js';
+import { readIntact, readRaw } from '../../workers/blocks/stored-block.js';
 import type { Job } from '../job/job.js';
 import { writeTo } from '../job/outputs.js';
 

@@ -1,15 +1,15 @@
 /** The OS that an image holds, and whether a loader's jump is to it. */
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
-import { isAlwaysReadOnly } from '../../codecs/mbr.js';
-import { entryOffsets, findRomHeader, type RomHeader, romLength } from '../../codecs/rom-header.js';
-import { type BlockMap, blockMap } from '../../media/block-map.js';
-import { chipSize, pagesPerBlock } from '../../media/chip.js';
-import type { Range } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
-import { contentsOf } from '../contents/contents.js';
-import { findTables } from '../contents/partitions.js';
-import { ContentsReader } from '../contents/reader.js';
-import { findSamsungLayout } from '../contents/samsung-layout.js';
+import { isAlwaysReadOnly } from '../../codecs/image/mbr.js';
+import { entryOffsets, findRomHeader, type RomHeader, romLength } from '../../codecs/rom/rom-header.js';
+import { type BlockMap, blockMap } from '../../media/blocks/block-map.js';
+import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
+import type { Range } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
+import { contentsOf } from '../chip/contents.js';
+import { findTables } from '../chip/partitions.js';
+import { ContentsReader } from '../chip/reader.js';
+import { findSamsungLayout } from '../chip/samsung-layout.js';
 
 export interface StoredOs extends Range {
   /** Where its partition table is, if it has one. */

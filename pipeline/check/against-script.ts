@@ -1,21 +1,29 @@
 /** Whether an image holds what a script would put there. What the script does not touch may hold anything. */
-import { blockMap, rejection } from '../../media/block-map.js';
-import type { Settings } from '../../media/boards.js';
-import { blockRange, type Device, eccAt, hasScheme, layoutOf, overlap, UNKNOWN_ECC } from '../../media/device.js';
+import { blockMap, rejection } from '../../media/blocks/block-map.js';
+import type { Settings } from '../../media/hardware/boards.js';
+import {
+  blockRange,
+  type Device,
+  eccAt,
+  hasScheme,
+  layoutOf,
+  overlap,
+  UNKNOWN_ECC,
+} from '../../media/blocks/device.js';
 import { sameFormat } from '../../media/ecc/layout.js';
 import { schemeLabel } from '../../media/ecc/schemes.js';
-import { clipEdits, startsErased } from '../../media/edits.js';
-import type { Image } from '../../media/image.js';
+import { clipEdits, startsErased } from '../../media/blocks/edits.js';
+import type { Image } from '../../media/image/image.js';
 import { formatBytes, hex } from '../../quantities.js';
-import { type Contents, contentsOf, markBlocks, markedBlocks } from '../contents/contents.js';
-import { SectorView } from '../contents/sector-view.js';
-import { openBases, type Snapshot } from '../dump/open-snapshot.js';
+import { type Contents, contentsOf, markBlocks, markedBlocks } from '../chip/contents.js';
+import { SectorView } from '../chip/sector-view.js';
+import { openBases, type Snapshot } from '../detect/open-snapshot.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
-import type { BaseOption } from '../plan/plan-script.js';
-import { checkBins, runActions } from '../plan/run-actions.js';
-import { scriptSettings } from '../plan/settings.js';
-import { deviceOf, setUp, withAnchors } from '../plan/setup.js';
+import type { BaseOption } from '../script/plan/plan-script.js';
+import { checkBins, runActions } from '../script/plan/run-actions.js';
+import { scriptSettings } from '../script/plan/settings.js';
+import { deviceOf, setUp, withAnchors } from '../script/plan/setup.js';
 import type { Script } from '../script/script.js';
 import { checkBlocks, type Checked } from './check-blocks.js';
 import { type AreaDifference, byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';

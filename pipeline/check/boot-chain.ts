@@ -1,8 +1,8 @@
 /** Follows a board's boot chain through an image's tables. It runs no code: that is what `boot` is for. */
 import { FlashkilnError } from '../../errors.js';
-import type { Image } from '../../media/image.js';
-import { type EbootDemands, LOADERS, loadersOf } from '../../media/loaders.js';
-import { infoOffsets, namedSpareLayout } from '../../media/spare-layouts.js';
+import type { Image } from '../../media/image/image.js';
+import { type EbootDemands, LOADERS, loadersOf } from '../../media/hardware/loaders.js';
+import { infoOffsets, namedSpareLayout } from '../../media/hardware/spare-layouts.js';
 import { ebootStages } from './boot-eboot.js';
 import { readEboot, romStage, xldrStage } from './boot-loaders.js';
 import { samsungStages } from './boot-samsung.js';

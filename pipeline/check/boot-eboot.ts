@@ -1,10 +1,10 @@
 /** The later stages of TI's boot chain: EBOOT finds the partition table, and loads the OS. */
-import { savedPartitionSize } from '../../codecs/boot-config.js';
+import { savedPartitionSize } from '../../codecs/boot/boot-config.js';
 import { type ByteSource, sliceSource } from '../../codecs/bytes.js';
-import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/mbr.js';
-import { readRomHeader, romLength, SIGNATURE } from '../../codecs/rom-header.js';
-import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { type EbootDemands, unknownChip, wrongAddress } from '../../media/loaders.js';
+import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/image/mbr.js';
+import { readRomHeader, romLength, SIGNATURE } from '../../codecs/rom/rom-header.js';
+import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
+import { type EbootDemands, unknownChip, wrongAddress } from '../../media/hardware/loaders.js';
 import { alignUp, counted, formatBytes, formatSize, hex, listNumbers } from '../../quantities.js';
 import { checkSequence, requireImage } from './boot-os.js';
 import { load, Stop, type Walk } from './boot-walk.js';

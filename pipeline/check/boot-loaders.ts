@@ -1,8 +1,8 @@
 /** The first two stages of TI's boot chain: the ROM loads XLDR, and XLDR loads EBOOT. */
 import { bufferSource, isBlank } from '../../codecs/bytes.js';
-import { hasRomSignature, ROMHDR, SIGNATURE } from '../../codecs/rom-header.js';
-import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { socAt, SOCS } from '../../media/socs.js';
+import { hasRomSignature, ROMHDR, SIGNATURE } from '../../codecs/rom/rom-header.js';
+import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
+import { socAt, SOCS } from '../../media/hardware/socs.js';
 import { counted, formatBytes, hex } from '../../quantities.js';
 import { load, Stop, type Walk } from './boot-walk.js';
 

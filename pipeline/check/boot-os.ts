@@ -1,8 +1,8 @@
 /** What any EBOOT needs of the OS's partition. */
 import type { ByteSource } from '../../codecs/bytes.js';
-import { hasRomSignature } from '../../codecs/rom-header.js';
-import { pagesPerBlock } from '../../media/chip.js';
-import { NO_SECTOR } from '../../media/spare-layouts.js';
+import { hasRomSignature } from '../../codecs/rom/rom-header.js';
+import { pagesPerBlock } from '../../media/hardware/chip.js';
+import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { Stop, type Walk } from './boot-walk.js';
 import { lostBlock } from './lost-block.js';
 

@@ -1,12 +1,12 @@
 /** Samsung's boot chain: the SoC loads STEPLDR, that loads EBOOT, and EBOOT loads the OS as its TOC says. */
 import { bufferSource, type ByteSource, isBlank, sliceSource } from '../../codecs/bytes.js';
-import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/mbr.js';
-import { isNkBin } from '../../codecs/nk-bin.js';
-import { findRomHeader, readRomHeader, romLength } from '../../codecs/rom-header.js';
-import * as samsung from '../../codecs/samsung-boot.js';
-import { pagesPerBlock } from '../../media/chip.js';
-import { eccLabel, hasScheme } from '../../media/device.js';
-import { loadersOf, SAMSUNG_ECC } from '../../media/loaders.js';
+import { isFlashMbr, type Partition, PARTITION_TYPES, readPartitions } from '../../codecs/image/mbr.js';
+import { isNkBin } from '../../codecs/image/nk-bin.js';
+import { findRomHeader, readRomHeader, romLength } from '../../codecs/rom/rom-header.js';
+import * as samsung from '../../codecs/boot/samsung-boot.js';
+import { pagesPerBlock } from '../../media/hardware/chip.js';
+import { eccLabel, hasScheme } from '../../media/blocks/device.js';
+import { loadersOf, SAMSUNG_ECC } from '../../media/hardware/loaders.js';
 import { counted, formatBytes, formatSize, hex } from '../../quantities.js';
 import { checkSequence, requireImage } from './boot-os.js';
 import { load, Stop, type Walk } from './boot-walk.js';

@@ -1,13 +1,13 @@
 /** Which SoC an image is for, where no board says so. */
 import { isBlank } from '../../codecs/bytes.js';
-import { isS3c6410Loader, LOADED } from '../../codecs/samsung-boot.js';
-import { LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { blockMap } from '../../media/block-map.js';
-import { eccAt } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
-import { socAt, type SocName } from '../../media/socs.js';
-import { contentsOf } from '../contents/contents.js';
-import { ContentsReader } from '../contents/reader.js';
+import { isS3c6410Loader, LOADED } from '../../codecs/boot/samsung-boot.js';
+import { LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { eccAt } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
+import { socAt, type SocName } from '../../media/hardware/socs.js';
+import { contentsOf } from '../chip/contents.js';
+import { ContentsReader } from '../chip/reader.js';
 
 /** `blank` if the first blocks hold nothing, so that no SoC would find a loader. */
 export function socOfFirstLoader(image: Image): SocName | 'blank' | undefined {

@@ -1,16 +1,23 @@
 /** An image as boot code sees it: one good block after another, with no notion of anchors or relocation. */
 import type { ByteSource } from '../../codecs/bytes.js';
-import { type BlockMap, blockMap } from '../../media/block-map.js';
-import { isBad } from '../../media/block-table.js';
-import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize, spareOffset } from '../../media/chip.js';
-import { eccAt } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
-import { driverMarkers, isReserved, readSectorInfo, type SpareLayout } from '../../media/spare-layouts.js';
+import { type BlockMap, blockMap } from '../../media/blocks/block-map.js';
+import { isBad } from '../../media/image/block-table.js';
+import {
+  chipSize,
+  markerOffsets,
+  pagesPerBlock,
+  rawBlockSize,
+  rawPageSize,
+  spareOffset,
+} from '../../media/hardware/chip.js';
+import { eccAt } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
+import { driverMarkers, isReserved, readSectorInfo, type SpareLayout } from '../../media/hardware/spare-layouts.js';
 import { MiB } from '../../quantities.js';
 import { buffer } from '../../workers/buffers.js';
-import { correctBlock, readRaw } from '../../workers/stored-block.js';
-import { contentsOf } from '../contents/contents.js';
-import { ContentsReader } from '../contents/reader.js';
+import { correctBlock, readRaw } from '../../workers/blocks/stored-block.js';
+import { contentsOf } from '../chip/contents.js';
+import { ContentsReader } from '../chip/reader.js';
 
 /** The boot ends here, for this reason. */
 export class Stop extends Error {}

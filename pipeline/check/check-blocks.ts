@@ -1,18 +1,18 @@
 /** Runs the check task over an image, alone or against edits or another image. */
-import { blockMap } from '../../media/block-map.js';
-import { STATE } from '../../media/block-table.js';
-import { pageRules } from '../../media/device.js';
-import { clipEdits, type Edit } from '../../media/edits.js';
-import { type Image, knownHealth } from '../../media/image.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { STATE } from '../../media/image/block-table.js';
+import { pageRules } from '../../media/blocks/device.js';
+import { clipEdits, type Edit } from '../../media/blocks/edits.js';
+import { type Image, knownHealth } from '../../media/image/image.js';
 import {
   addDifference,
   type BlockHealth,
   type CheckOrder,
   type CheckTask,
   type Difference,
-} from '../../workers/check-task.js';
+} from '../../workers/tasks/check.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import { contentsOf, inTasks, logicalLocator, markBlocks, markedBlocks } from '../contents/contents.js';
+import { contentsOf, inTasks, logicalLocator, markBlocks, markedBlocks } from '../chip/contents.js';
 import type { Job } from '../job/job.js';
 
 export interface Checked {

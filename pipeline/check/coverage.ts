@@ -1,13 +1,13 @@
 /** An ok must mean that something was checked. */
-import { STATE } from '../../media/block-table.js';
-import { rawBlockSize, rawPageSize } from '../../media/chip.js';
-import { schemesOf } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
+import { STATE } from '../../media/image/block-table.js';
+import { rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { schemesOf } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
 import { counted, listNumbers } from '../../quantities.js';
-import { freeOffsets } from '../../workers/marker.js';
-import { isWritten } from '../../workers/scheme-score.js';
-import { readRaw } from '../../workers/stored-block.js';
-import { writtenBadBlocks } from '../contents/chip-tables.js';
+import { freeOffsets } from '../../workers/blocks/marker.js';
+import { isWritten } from '../../workers/blocks/scheme-score.js';
+import { readRaw } from '../../workers/blocks/stored-block.js';
+import { writtenBadBlocks } from '../chip/chip-tables.js';
 import type { Finding } from './findings.js';
 
 const SAMPLED_BLOCKS = 32;

@@ -1,9 +1,9 @@
 /** Turns differences between blocks into differences that matter. */
 import { chunksOf } from '../../codecs/bytes.js';
-import { type Area, areaAt, blockRange, type Range } from '../../media/device.js';
-import { addDifference, type Difference, differingBytes } from '../../workers/check-task.js';
-import { chipTableRanges } from '../contents/chip-tables.js';
-import type { SectorView } from '../contents/sector-view.js';
+import { type Area, areaAt, blockRange, type Range } from '../../media/blocks/device.js';
+import { addDifference, type Difference, differingBytes } from '../../workers/tasks/check.js';
+import { chipTableRanges } from '../chip/chip-tables.js';
+import type { SectorView } from '../chip/sector-view.js';
 import type { Job } from '../job/job.js';
 
 /** Cuts differences at the given addresses. */

@@ -4,9 +4,9 @@ import { crc32 } from 'node:zlib';
 import type { ByteSource } from '../../codecs/bytes.js';
 import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
 import { FlashkilnError } from '../../errors.js';
-import type { Area } from '../../media/device.js';
-import type { SectorView } from '../contents/sector-view.js';
-import { fileContent, findVolume } from '../contents/volume-files.js';
+import type { Area } from '../../media/blocks/device.js';
+import type { SectorView } from '../chip/sector-view.js';
+import { fileContent, findVolume } from '../tree/volume-files.js';
 import type { Job } from '../job/job.js';
 
 export interface FileChange {

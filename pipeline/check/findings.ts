@@ -1,5 +1,5 @@
-import { blockMap } from '../../media/block-map.js';
-import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/device.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { counted, listNumbers, listWords } from '../../quantities.js';
 import type { BootChain } from './boot-stages.js';
 

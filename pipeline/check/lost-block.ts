@@ -1,7 +1,7 @@
 /** Loaders count good blocks, and read on blindly. The sector numbers show whether they get the OS that was stored. */
-import { pagesPerBlock } from '../../media/chip.js';
-import { isBlankInfo, NO_SECTOR } from '../../media/spare-layouts.js';
-import type { ContentsReader } from '../contents/reader.js';
+import { pagesPerBlock } from '../../media/hardware/chip.js';
+import { isBlankInfo, NO_SECTOR } from '../../media/hardware/spare-layouts.js';
+import type { ContentsReader } from '../chip/reader.js';
 
 /** Why the block at `address` is not the one that starts with `sector`, if it is not. One wrong number is only a flip. */
 export function lostBlock(

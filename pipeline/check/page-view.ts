@@ -1,14 +1,14 @@
 /** One page as it lies on the chip, with what each of its bytes is for. */
 import { inputError } from '../../errors.js';
-import { blockMap } from '../../media/block-map.js';
-import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/chip.js';
-import { type Device, eccAt, layoutOf } from '../../media/device.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { type Device, eccAt, layoutOf } from '../../media/blocks/device.js';
 import { correctPages, toPlain, toRaw } from '../../media/ecc/engine.js';
 import { type EccLayout, type Span, stepSpans } from '../../media/ecc/layout.js';
-import type { Image } from '../../media/image.js';
-import { infoOffsets, readSectorInfo, type SectorInfo } from '../../media/spare-layouts.js';
+import type { Image } from '../../media/image/image.js';
+import { infoOffsets, readSectorInfo, type SectorInfo } from '../../media/hardware/spare-layouts.js';
 import { buffer } from '../../workers/buffers.js';
-import { readRaw } from '../../workers/stored-block.js';
+import { readRaw } from '../../workers/blocks/stored-block.js';
 
 export interface PagePart {
   readonly start: number;

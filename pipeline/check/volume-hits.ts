@@ -1,11 +1,11 @@
 /** Names the files of FAT and exFAT volumes that uncorrectable pages hit. */
-import { quotedName } from '../../codecs/member-path.js';
+import { quotedName } from '../../codecs/archive/member-path.js';
 import { FlashkilnError } from '../../errors.js';
-import { blockMap } from '../../media/block-map.js';
-import type { Area } from '../../media/device.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import type { Area } from '../../media/blocks/device.js';
 import { alignDown } from '../../quantities.js';
-import type { SectorView } from '../contents/sector-view.js';
-import { findVolume } from '../contents/volume-files.js';
+import type { SectorView } from '../chip/sector-view.js';
+import { findVolume } from '../tree/volume-files.js';
 import type { Job } from '../job/job.js';
 import type { BlockReport } from './findings.js';
 

@@ -1,4 +1,4 @@
-import type { Contents } from '../contents/contents.js';
+import type { Contents } from '../chip/contents.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
 import type { Output } from '../job/outputs.js';

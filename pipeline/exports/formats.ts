@@ -1,12 +1,12 @@
 /** The formats in which a whole chip can be written, and the choice among them. */
 import { choose } from '../../choices.js';
-import { openImage } from '../../media/image.js';
-import type { ImageFormat } from '../../workers/block-packer.js';
-import { type Contents, contentsOf } from '../contents/contents.js';
-import { wholeChecksums, writeImage } from '../contents/write-image.js';
+import { openImage } from '../../media/image/image.js';
+import type { ImageFormat } from '../../workers/blocks/block-packer.js';
+import { type Contents, contentsOf } from '../chip/contents.js';
+import { wholeChecksums, writeImage } from '../chip/write-image.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
-import { type ChipFormat, formatByName, misleadingName } from '../job/output-names.js';
+import { type ChipFormat, formatByName, misleadingName } from '../output/output-names.js';
 import type { Output } from '../job/outputs.js';
 import type { Exporter, MapOptions } from './exporter.js';
 

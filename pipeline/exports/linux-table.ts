@@ -1,14 +1,14 @@
 /** A copy must not take the old chip's bad-block table along: Linux trusts it over the markers. */
 import { isBlank } from '../../codecs/bytes.js';
-import { blockMap } from '../../media/block-map.js';
-import { type Device, eccAt, layoutOf, UNKNOWN_ECC } from '../../media/device.js';
-import { bytesEdit, type Edit } from '../../media/edits.js';
-import { markLength, tableLength, writeLinuxTable } from '../../media/linux-table.js';
-import { infoOffsets } from '../../media/spare-layouts.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { type Device, eccAt, layoutOf, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { bytesEdit, type Edit } from '../../media/blocks/edits.js';
+import { markLength, tableLength, writeLinuxTable } from '../../media/blocks/linux-table.js';
+import { infoOffsets } from '../../media/hardware/spare-layouts.js';
 import { listNumbers } from '../../quantities.js';
-import type { LinuxTable } from '../contents/chip-tables.js';
-import type { Contents } from '../contents/contents.js';
-import { ContentsReader } from '../contents/reader.js';
+import type { LinuxTable } from '../chip/chip-tables.js';
+import type { Contents } from '../chip/contents.js';
+import { ContentsReader } from '../chip/reader.js';
 
 function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): boolean {
   const { chip, spareLayout } = device;

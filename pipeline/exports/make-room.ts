@@ -1,18 +1,18 @@
 /** Fits contents whose last partition fills the chip onto one with more bad blocks. */
 import { isBlank } from '../../codecs/bytes.js';
-import { writePartition } from '../../codecs/mbr.js';
+import { writePartition } from '../../codecs/image/mbr.js';
 import { FlashkilnError, inputError } from '../../errors.js';
-import { rejection } from '../../media/block-map.js';
-import { chipSize, pagesPerBlock } from '../../media/chip.js';
-import type { Device } from '../../media/device.js';
-import { bytesEdit } from '../../media/edits.js';
+import { rejection } from '../../media/blocks/block-map.js';
+import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
+import type { Device } from '../../media/blocks/device.js';
+import { bytesEdit } from '../../media/blocks/edits.js';
 import { counted, formatSize } from '../../quantities.js';
-import { DeviceState } from '../actions/device-state.js';
-import { settleSectors } from '../actions/writing.js';
-import { spansWithContents } from '../contents/bad-blocks.js';
-import type { Contents } from '../contents/contents.js';
-import type { PlacedPartition, Table } from '../contents/partitions.js';
-import { SectorView } from '../contents/sector-view.js';
+import { DeviceState } from '../script/actions/device-state.js';
+import { settleSectors } from '../script/actions/writing.js';
+import { spansWithContents } from '../chip/bad-blocks.js';
+import type { Contents } from '../chip/contents.js';
+import type { PlacedPartition, Table } from '../chip/partitions.js';
+import { SectorView } from '../chip/sector-view.js';
 import type { Job } from '../job/job.js';
 
 /** What the boot library leaves for the flash layer to compact into. */

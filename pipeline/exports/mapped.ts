@@ -1,15 +1,15 @@
 /** Android sparse and bmap files. Both come from the block table, and so do not depend on holes in any file. */
 import { createHash } from 'node:crypto';
 import { choose } from '../../choices.js';
-import { chunkHeader, sparseHeader } from '../../codecs/android-sparse.js';
-import { type MappedRange, writeBmap } from '../../codecs/bmap.js';
-import { blockMap } from '../../media/block-map.js';
-import { STATE } from '../../media/block-table.js';
-import { fillBadBlock, gatherData, rawBlockSize } from '../../media/chip.js';
+import { chunkHeader, sparseHeader } from '../../codecs/image/android-sparse.js';
+import { type MappedRange, writeBmap } from '../../codecs/image/bmap.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { STATE } from '../../media/image/block-table.js';
+import { fillBadBlock, gatherData, rawBlockSize } from '../../media/hardware/chip.js';
 import { MiB } from '../../quantities.js';
-import { readIntact, toPlainBlock } from '../../workers/stored-block.js';
-import type { Contents } from '../contents/contents.js';
-import { scratchImage } from '../contents/scratch-image.js';
+import { readIntact, toPlainBlock } from '../../workers/blocks/stored-block.js';
+import type { Contents } from '../chip/contents.js';
+import { scratchImage } from '../chip/scratch-image.js';
 import type { Job } from '../job/job.js';
 import { writeTo } from '../job/outputs.js';
 import type { Exporter, MapOptions } from './exporter.js';

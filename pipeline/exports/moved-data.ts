@@ -1,8 +1,8 @@
-import { blockMap } from '../../media/block-map.js';
-import type { Device } from '../../media/device.js';
-import type { Contents } from '../contents/contents.js';
-import { SectorView } from '../contents/sector-view.js';
-import { blocksAfterGaps } from '../dump/gaps.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import type { Device } from '../../media/blocks/device.js';
+import type { Contents } from '../chip/contents.js';
+import { SectorView } from '../chip/sector-view.js';
+import { blocksAfterGaps } from '../detect/gaps.js';
 
 const MOST_NAMED = 6;
 

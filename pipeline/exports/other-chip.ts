@@ -1,19 +1,19 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
-import { derived } from '../../media/boards.js';
-import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/device.js';
-import type { Image } from '../../media/image.js';
+import { derived } from '../../media/hardware/boards.js';
+import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
 import { formatSize } from '../../quantities.js';
-import { onChip } from '../contents/bad-blocks.js';
-import { poolWarnings, romWarnings, weakEccWarnings } from '../contents/boot-warnings.js';
-import { findLinuxTable, type LinuxTable } from '../contents/chip-tables.js';
-import { type Contents, contentsOf } from '../contents/contents.js';
-import { SectorView } from '../contents/sector-view.js';
-import { neededSpans } from '../dump/needed-blocks.js';
-import { warnOfWrittenBadBlocks } from '../dump/open-dump.js';
+import { onChip } from '../chip/bad-blocks.js';
+import { poolWarnings, romWarnings, weakEccWarnings } from '../chip/boot-warnings.js';
+import { findLinuxTable, type LinuxTable } from '../chip/chip-tables.js';
+import { type Contents, contentsOf } from '../chip/contents.js';
+import { SectorView } from '../chip/sector-view.js';
+import { neededSpans } from '../detect/needed-blocks.js';
+import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
-import { badBlocksOf, readBadBlocks } from '../plan/bad-block-list.js';
+import { badBlocksOf, readBadBlocks } from '../script/plan/bad-block-list.js';
 import {
   checkSameHardware,
   findBoard,
@@ -21,7 +21,7 @@ import {
   mergeSettings,
   resolveHardware,
   settingsOf,
-} from '../plan/settings.js';
+} from '../script/plan/settings.js';
 import { linuxTableEdits, tableAreaWarning } from './linux-table.js';
 import { makeRoom } from './make-room.js';
 import { movedDataWarning } from './moved-data.js';

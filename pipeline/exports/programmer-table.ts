@@ -1,7 +1,7 @@
-import { type SkipPartition, writeDef, writeMbn } from '../../codecs/programmer-tables.js';
+import { type SkipPartition, writeDef, writeMbn } from '../../codecs/image/programmer-tables.js';
 import { inputError } from '../../errors.js';
-import { tolerances } from '../../media/block-map.js';
-import type { Device } from '../../media/device.js';
+import { tolerances } from '../../media/blocks/block-map.js';
+import type { Device } from '../../media/blocks/device.js';
 import { writeTo } from '../job/outputs.js';
 import type { Exporter } from './exporter.js';
 

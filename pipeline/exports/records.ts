@@ -1,9 +1,9 @@
 /** Intel HEX and S-record files. An address is an offset in the raw or the data export. */
-import { ADDRESSES, RECORD_FORMAT_NAMES, type RecordFormat } from '../../codecs/records/format.js';
-import type { AddressedBytes } from '../../codecs/records/writer.js';
+import { ADDRESSES, RECORD_FORMAT_NAMES, type RecordFormat } from '../../codecs/image/records/format.js';
+import type { AddressedBytes } from '../../codecs/image/records/writer.js';
 import { inputError } from '../../errors.js';
 import { formatBytes } from '../../quantities.js';
-import { writeRecords } from '../sources/records.js';
+import { writeRecords } from '../input/records.js';
 import type { Exporter } from './exporter.js';
 import { mapping, totalBytes } from './mapped.js';
 

@@ -2,7 +2,7 @@ import { closeSync, openSync, readFileSync, type Stats, statSync } from 'node:fs
 import { basename } from 'node:path';
 import { type ByteSource, fileSource } from '../../codecs/bytes.js';
 import { isMadeText, MADE_TEXT } from '../../codecs/made-text.js';
-import { PACKED_HEAD } from '../../codecs/packed.js';
+import { PACKED_HEAD } from '../../codecs/archive/packed.js';
 import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
 import { isInside } from '../../host.js';
 import { formatSize } from '../../quantities.js';

@@ -5,14 +5,14 @@ import { chunksOf, fileSource, sliceSource } from '../../codecs/bytes.js';
 import { checkCodePage } from '../../codecs/code-pages.js';
 import { decodeText } from '../../codecs/text.js';
 import { at, explained, FlashkilnError, inputError } from '../../errors.js';
-import type { OpenFile } from '../../media/image.js';
+import type { OpenFile } from '../../media/image/image.js';
 import { MiB } from '../../quantities.js';
 import { Pool } from '../../workers/pool.js';
 import { checkOptions } from './check-options.js';
-import { gzipped } from './gzip-output.js';
+import { gzipped } from '../output/gzip-output.js';
 import { Inputs, withFile } from './inputs.js';
 import type { JobOptions, Warned } from './options.js';
-import { folderWarning, packingOf, unpackedWarning } from './output-names.js';
+import { folderWarning, packingOf, unpackedWarning } from '../output/output-names.js';
 import { OutputStream } from './output-stream.js';
 import { type Output, type OutputFile, Outputs, writeTo } from './outputs.js';
 import { isPipedOutput, openPipedFiles } from './piped-files.js';
@@ -83,7 +83,7 @@ export class Job {
     }
     if (packing === undefined) return output;
     const [file, plain] = [this.seekable(output), this.scratchFile(path)];
-    this.lastSteps.unshift(async () => (await import('./zip-output.js')).zipOutput(this, plain, file));
+    this.lastSteps.unshift(async () => (await import('../output/zip-output.js')).zipOutput(this, plain, file));
     return plain;
   }
 

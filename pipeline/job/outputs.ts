@@ -14,7 +14,7 @@ import { dirname, join, resolve, toNamespacedPath } from 'node:path';
 import { promisify } from 'node:util';
 import { writeExactly } from '../../codecs/bytes.js';
 import { explained, inputError, systemCode } from '../../errors.js';
-import type { OpenFile } from '../../media/image.js';
+import type { OpenFile } from '../../media/image/image.js';
 import { renameWhenFree } from './held-files.js';
 import { checkOutputPath } from './host-names.js';
 import type { Inputs } from './inputs.js';

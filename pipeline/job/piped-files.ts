@@ -2,8 +2,8 @@
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { explained, FlashkilnError, inputError } from '../../errors.js';
-import { MAX_CHIP_SIZE } from '../../media/chip.js';
-import { LARGE_SPOOL, openDirect, writeDirect } from '../../media/direct-io.js';
+import { MAX_CHIP_SIZE } from '../../media/hardware/chip.js';
+import { LARGE_SPOOL, openDirect, writeDirect } from '../../media/image/direct-io.js';
 import { formatSize } from '../../quantities.js';
 import type { Job } from './job.js';
 import { OutputStream } from './output-stream.js';

@@ -15,7 +15,7 @@ import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { inputError, systemCode } from '../../errors.js';
-import { alignedMemory } from '../../media/direct-io.js';
+import { alignedMemory } from '../../media/image/direct-io.js';
 import { MiB } from '../../quantities.js';
 import { inputName, STANDARD } from './pipe-names.js';
 import type { StreamTarget } from './output-stream.js';

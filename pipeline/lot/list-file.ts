@@ -1,5 +1,5 @@
 /** The file that lists a lot's units. Its first bytes tell a workbook from text, so that either may come from a pipe. */
-import { archiveKind } from '../../codecs/archive.js';
+import { archiveKind } from '../../codecs/archive/archive.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { headOf } from '../job/inputs.js';
 import type { Job } from '../job/job.js';

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { basename, join, relative, sep } from 'node:path';
 import { inputError } from '../../errors.js';
 import { isInside } from '../../host.js';
-import { sha256 } from '../../media/image.js';
+import { sha256 } from '../../media/image/image.js';
 import type { Job } from '../job/job.js';
 import { isTemporary } from '../job/temporary.js';
 import type { Lot, LotRequest, UnitOutcome } from './lot.js';

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FlashkilnError } from '../../errors.js';
-import { BOARDS } from '../../media/boards.js';
+import { BOARDS } from '../../media/hardware/boards.js';
 import { isEccFile } from '../job/ecc-file.js';
 import type { Lot, LotRequest, UnitOutcome } from './lot.js';
 import { type Connection, QUEUE_NAME, queueError, type UnitsJob } from './redis.js';

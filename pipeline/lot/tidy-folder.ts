@@ -1,9 +1,9 @@
 /** What earlier runs have left in a lot's folder. */
 import { readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { openImage } from '../../media/image.js';
+import { openImage } from '../../media/image/image.js';
 import { counted } from '../../quantities.js';
-import { IMAGE_FORMATS } from '../contents/write-image.js';
+import { IMAGE_FORMATS } from '../chip/write-image.js';
 import { remove, sweep } from '../job/temporary.js';
 import type { Lot } from './lot.js';
 

@@ -1,7 +1,7 @@
 /** Plans a lot's units. The actions before the first that uses a column are the same for all, so they run once. */
-import { type BadBlockList, badBlocksOf } from '../plan/bad-block-list.js';
-import { type Checkpoint, type Flow, runActions, runUpTo } from '../plan/run-actions.js';
-import type { Setup } from '../plan/setup.js';
+import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
+import { type Checkpoint, type Flow, runActions, runUpTo } from '../script/plan/run-actions.js';
+import type { Setup } from '../script/plan/setup.js';
 import { type Action, sectionsOf } from '../script/script.js';
 import { variablesIn, variablesOf } from '../script/variables.js';
 import { type Unit, type UnitList, valuesOf } from './units.js';

@@ -1,12 +1,12 @@
 /** The list of a lot's units. Every row is checked, and all that is wrong is told at once. */
 import { unknownWord } from '../../choices.js';
 import { FlashkilnError, inputError } from '../../errors.js';
-import { canonicalValue } from '../actions/parameter-value.js';
+import { canonicalValue } from '../script/actions/parameter-value.js';
 import { windowsObjection } from '../job/host-names.js';
-import { type BadBlockList, parseBadBlocks } from '../plan/bad-block-list.js';
-import type { Setup } from '../plan/setup.js';
+import { type BadBlockList, parseBadBlocks } from '../script/plan/bad-block-list.js';
+import type { Setup } from '../script/plan/setup.js';
 import { scriptVariables, substitute, type Values, variableKey, variablesIn } from '../script/variables.js';
-import { foldCase } from '../sources/source-root.js';
+import { foldCase } from '../script/sources/source-root.js';
 import { readTable } from './list-file.js';
 import { type Row, UNCALCULATED } from './table.js';
 

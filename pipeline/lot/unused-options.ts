@@ -1,5 +1,5 @@
 /** Options that a single build would use, but that leave no trace in a lot. */
-import type { Setup } from '../plan/setup.js';
+import type { Setup } from '../script/plan/setup.js';
 import { scriptVariables } from '../script/variables.js';
 import type { UnitList } from './units.js';
 

@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync } from 'node:fs';
-import type { Contents } from '../contents/contents.js';
-import { writeImage, type WriteOptions, type Written } from '../contents/write-image.js';
+import type { Contents } from '../chip/contents.js';
+import { writeImage, type WriteOptions, type Written } from '../chip/write-image.js';
 import type { Job } from '../job/job.js';
 
 /**

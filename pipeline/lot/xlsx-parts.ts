@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { Parser } from 'saxen';
-import type { Archive } from '../../codecs/archive.js';
+import type { Archive } from '../../codecs/archive/archive.js';
 import { at, inputError } from '../../errors.js';
 import { formatSize, MiB } from '../../quantities.js';
 

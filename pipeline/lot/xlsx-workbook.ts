@@ -1,5 +1,5 @@
 /** A list of units in an Excel workbook: its first sheet that is not hidden. */
-import { openArchive } from '../../codecs/archive.js';
+import { openArchive } from '../../codecs/archive/archive.js';
 import { inputError } from '../../errors.js';
 import { counted } from '../../quantities.js';
 import type { Job } from '../job/job.js';

@@ -1,7 +1,7 @@
 /** The attributes of `<params>`, and how each is read. */
-import { PARTITION_TYPES } from '../../codecs/mbr.js';
+import { PARTITION_TYPES } from '../../codecs/image/mbr.js';
 import { inputError } from '../../errors.js';
-import { OEM } from '../../media/spare-layouts.js';
+import { OEM } from '../../media/hardware/spare-layouts.js';
 import { boolean, type Element, expect, keyword, number, type Value } from './xml.js';
 
 /** Beside the bits of bOEMReserved. */

@@ -1,6 +1,6 @@
 /** What a script says. Every part keeps its place, `file:line:column`, for messages. */
-import type { Settings } from '../../media/boards.js';
-import type { Area } from '../../media/device.js';
+import type { Settings } from '../../media/hardware/boards.js';
+import type { Area } from '../../media/blocks/device.js';
 import type { ActionName } from './action-names.js';
 import type { Params } from './params.js';
 

@@ -1,8 +1,8 @@
 /** The `<target_storage>` section: devices, their regions and their entities. */
 import { at, inputError } from '../../errors.js';
-import { BAD_BLOCK_POLICIES } from '../../media/device.js';
-import { partSettings } from '../../media/parts.js';
-import { SPARE_LAYOUT_NAMES } from '../../media/spare-layouts.js';
+import { BAD_BLOCK_POLICIES } from '../../media/blocks/device.js';
+import { partSettings } from '../../media/hardware/parts.js';
+import { SPARE_LAYOUT_NAMES } from '../../media/hardware/spare-layouts.js';
 import { type Part, type ScriptDevice, type Section, sectionsOf, SOURCE_FORMATS, type SourceRef } from './script.js';
 import {
   boolean,

@@ -1,11 +1,11 @@
 /** The script that a new board starts from, in the layout that its loaders take. */
-import { defaultBootConfig } from '../../codecs/boot-config.js';
-import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { type Chip, chipSize } from '../../media/chip.js';
-import { type EbootDemands, loadersOf } from '../../media/loaders.js';
-import { MAX_RELOCATIONS } from '../../media/marvell-table.js';
+import { defaultBootConfig } from '../../codecs/boot/boot-config.js';
+import { EBOOT_SIZE, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
+import { type Chip, chipSize } from '../../media/hardware/chip.js';
+import { type EbootDemands, loadersOf } from '../../media/hardware/loaders.js';
+import { MAX_RELOCATIONS } from '../../media/blocks/marvell-table.js';
 import { alignDown, formatSize, hex } from '../../quantities.js';
-import type { Hardware } from '../plan/settings.js';
+import type { Hardware } from '../script/plan/settings.js';
 import { samsungBody } from './samsung-script.js';
 import { action, comment, part, type ScriptBody, scriptText, tag } from './xml-text.js';
 

@@ -1,8 +1,8 @@
 /** The OS of a board with Samsung's loaders, where a script can tie the TOC to its file. */
-import type { TocImage } from '../../codecs/samsung-boot.js';
-import type { Range } from '../../media/device.js';
-import type { PlacedPartition } from '../contents/partitions.js';
-import type { SamsungLayout } from '../contents/samsung-layout.js';
+import type { TocImage } from '../../codecs/boot/samsung-boot.js';
+import type { Range } from '../../media/blocks/device.js';
+import type { PlacedPartition } from '../chip/partitions.js';
+import type { SamsungLayout } from '../chip/samsung-layout.js';
 
 export interface ListedOs extends Range {
   readonly listed: TocImage;

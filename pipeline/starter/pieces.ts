@@ -1,16 +1,16 @@
 /** Cuts an image into the parts of a script that rebuilds it. */
 import { isBlank } from '../../codecs/bytes.js';
-import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/ti-loader.js';
-import { blockMap } from '../../media/block-map.js';
-import { type Area, areaAt, blockRange, contains, eccRuns, overlap, type Range } from '../../media/device.js';
-import { socAt } from '../../media/socs.js';
-import { BLANK_INFO, isBlankInfo, isReserved, NO_SECTOR } from '../../media/spare-layouts.js';
+import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { type Area, areaAt, blockRange, contains, eccRuns, overlap, type Range } from '../../media/blocks/device.js';
+import { socAt } from '../../media/hardware/socs.js';
+import { BLANK_INFO, isBlankInfo, isReserved, NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { alignUp } from '../../quantities.js';
-import { chipTableRanges } from '../contents/chip-tables.js';
-import { MARK, markBlocks } from '../contents/contents.js';
-import type { Table } from '../contents/partitions.js';
-import { findSamsungLayout } from '../contents/samsung-layout.js';
-import type { SectorView } from '../contents/sector-view.js';
+import { chipTableRanges } from '../chip/chip-tables.js';
+import { MARK, markBlocks } from '../chip/contents.js';
+import type { Table } from '../chip/partitions.js';
+import { findSamsungLayout } from '../chip/samsung-layout.js';
+import type { SectorView } from '../chip/sector-view.js';
 
 /** Blocks outside any partition table's reach that one action can write: they have one ECC and one status. */
 export interface Stretch extends Range {

@@ -1,14 +1,14 @@
 /** The script that rebuilds an image, and the sources that it needs. */
 import { isBlank } from '../../codecs/bytes.js';
-import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/mbr.js';
-import { findRomHeader } from '../../codecs/rom-header.js';
-import { BLOCKS, type TocImage } from '../../codecs/samsung-boot.js';
-import { chipSize, pagesPerBlock } from '../../media/chip.js';
-import { type Device, eccAt, type Range } from '../../media/device.js';
+import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/image/mbr.js';
+import { findRomHeader } from '../../codecs/rom/rom-header.js';
+import { BLOCKS, type TocImage } from '../../codecs/boot/samsung-boot.js';
+import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
+import { type Device, eccAt, type Range } from '../../media/blocks/device.js';
 import { alignDown, alignUp, hex } from '../../quantities.js';
-import type { PlacedPartition, Table } from '../contents/partitions.js';
-import { findSamsungLayout, type SamsungLayout } from '../contents/samsung-layout.js';
-import type { SectorView } from '../contents/sector-view.js';
+import type { PlacedPartition, Table } from '../chip/partitions.js';
+import { findSamsungLayout, type SamsungLayout } from '../chip/samsung-layout.js';
+import type { SectorView } from '../chip/sector-view.js';
 import { windowsObjection } from '../job/host-names.js';
 import { type ListedOs, listedOs } from './listed-os.js';
 import { idAt, type Piece, type Stretch } from './pieces.js';

@@ -1,8 +1,8 @@
 /** The regions and actions of a board with Samsung's loaders, as its EBOOT would lay the chip out. */
-import { BLOCKS, DESCRIPTOR, descriptorHead, LOADED, TOC } from '../../codecs/samsung-boot.js';
+import { BLOCKS, DESCRIPTOR, descriptorHead, LOADED, TOC } from '../../codecs/boot/samsung-boot.js';
 import { inputError } from '../../errors.js';
-import { type Chip, describeChip } from '../../media/chip.js';
-import type { SamsungDemands } from '../../media/loaders.js';
+import { type Chip, describeChip } from '../../media/hardware/chip.js';
+import type { SamsungDemands } from '../../media/hardware/loaders.js';
 import { hex } from '../../quantities.js';
 import { action, actionWithEach, type Attributes, comment, part, type ScriptBody, tag } from './xml-text.js';
 

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { openArchive, writeArchive } from '../../dist/codecs/archive.js';
+import { openArchive, writeArchive } from '../../dist/codecs/archive/archive.js';
 import { FlashkilnError } from '../../dist/errors.js';
 import { scratch } from './environment.js';
 import { noise, randomIntegers } from './random.js';

@@ -1,6 +1,6 @@
 // Builds cabinets of any shape, including those that flashkiln reads but never writes.
 import { deflateRawSync } from 'node:zlib';
-import * as layout from '../../dist/codecs/cab/layout.js';
+import * as layout from '../../dist/codecs/archive/cab/layout.js';
 import { toDosTime } from '../../dist/codecs/dos-time.js';
 
 const { BLOCK, BLOCK_SIZE, FILE, FOLDER, HEADER, HEADER_FLAGS, METHODS, RESERVE_SIZES } = layout;

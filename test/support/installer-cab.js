@@ -1,6 +1,6 @@
 // Builds Windows CE installer cabinets.
-import { HEADER, SECTIONS, SIGNATURE, VALUE_FLAGS } from '../../dist/codecs/installer/binary-layout.js';
-import { FILE_FLAGS } from '../../dist/codecs/installer/manifest.js';
+import { HEADER, SECTIONS, SIGNATURE, VALUE_FLAGS } from '../../dist/codecs/archive/installer/binary-layout.js';
+import { FILE_FLAGS } from '../../dist/codecs/archive/installer/manifest.js';
 import { cabinetOf, mszipFolder } from './cabinet.js';
 
 const ROOTS = ['HKCR', 'HKCU', 'HKLM', 'HKU'];

@@ -1,5 +1,5 @@
 // A plain LZX compressor, because no free tool writes LZX cabinets. The tests have cabextract check its output.
-import { BLOCK_SIZE, METHODS } from '../../dist/codecs/cab/layout.js';
+import { BLOCK_SIZE, METHODS } from '../../dist/codecs/archive/cab/layout.js';
 import { matchFinder, matchLength, toSlot } from './match-finder.js';
 
 const TYPES = { verbatim: 1, aligned: 2, uncompressed: 3 };

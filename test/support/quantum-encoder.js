@@ -1,6 +1,6 @@
 // A plain Quantum compressor, because no free tool has one. The tests have cabextract check its output.
-import { BLOCK_SIZE, METHODS } from '../../dist/codecs/cab/layout.js';
-import { QuantumModel } from '../../dist/codecs/cab/quantum-model.js';
+import { BLOCK_SIZE, METHODS } from '../../dist/codecs/archive/cab/layout.js';
+import { QuantumModel } from '../../dist/codecs/archive/cab/quantum-model.js';
 import { matchFinder, toSlot } from './match-finder.js';
 
 const MAX_MATCH = 259;

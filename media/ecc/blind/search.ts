@@ -1,5 +1,5 @@
 /** Finds the page format of a dump that no named scheme explains. */
-import { PAGE_SIZES, SPARE_SIZES } from '../../chip.js';
+import { PAGE_SIZES, SPARE_SIZES } from '../../hardware/chip.js';
 import type { Descriptor } from '../descriptor.js';
 import { BchSearch } from './bch.js';
 import { evidenceOf, noteOf, unknownsOf } from './explain.js';

@@ -1,0 +1,74 @@
+import { join } from 'node:path';
+import { inputError } from '../../errors.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import { writeRegistry } from '../output/registry-file.js';
+import { required, runJob } from '../job/job.js';
+import type { JobOptions, Warned } from '../job/options.js';
+import { folderWarning } from '../output/output-names.js';
+import { lockFolder } from '../lot/folder-lock.js';
+import type { LotRequest, UnitOutcome } from '../lot/lot.js';
+import { tidyFolder } from '../lot/tidy-folder.js';
+
+export interface BatchOptions extends JobOptions, LotRequest {
+  /** A Redis address. The units are then made by `runWorker`, on machines that see the same files at the same paths. */
+  readonly queue?: string;
+}
+
+export interface BatchResult extends Warned {
+  /** Whether no chip was rejected. */
+  readonly ok: boolean;
+  readonly units: readonly ({ readonly unit: string } & UnitOutcome)[];
+  /** The manifests, the base images and the registry file. */
+  readonly otherFiles: readonly string[];
+}
+
+/** Makes an image for each unit of a list. Running it again redoes only what is missing or stale. */
+export async function batch(options: BatchOptions): Promise<BatchResult> {
+  const folder = required('the output', options.output);
+  return runJob(options, folder, async (job) => {
+    const [{ Lot }, { digestInputs, MANIFESTS, writeManifest }] = await Promise.all([
+      import('../lot/lot.js'),
+      import('../lot/manifest.js'),
+    ]);
+    if (job.inputs.hasPiped && options.queue !== undefined)
+      throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
+    const misnamed = folderWarning(folder);
+    if (misnamed) job.warn(misnamed);
+    const lot = await Lot.open(job, options);
+    const connection =
+      options.queue === undefined ? undefined : await (await import('../lot/redis.js')).connect(options.queue, false);
+    job.atEnd(() => connection?.redis.disconnect());
+    for (const name of MANIFESTS) job.outputs.check(join(folder, name));
+    const lock = lockFolder(job, folder);
+    const registryValues = await lot.check();
+    const digests = await digestInputs(job, options);
+    await lot.share();
+    // From here on, an earlier manifest no longer tells the truth.
+    await writeManifest(lot, folder, digests, []);
+    const registry = await writeRegistry(job, registryValues, join(folder, 'lot.reg'));
+    await job.commit();
+
+    const { units } = lot.list;
+    const unitBytes = lot.setup.devices.reduce((total, { hardware }) => total + chipSize(hardware.chip), 0);
+    const advance = job.phase(connection ? 'queue' : 'units', units.length * unitBytes);
+    const outcomes: UnitOutcome[] = [];
+    const onDone = (group: readonly UnitOutcome[]): void => {
+      outcomes.push(...group);
+      advance(group.length * unitBytes);
+    };
+    onDone([]);
+    if (connection) await (await import('../lot/queue.js')).spreadLot(connection, lot, options, lock, onDone);
+    else await lot.make(0, units.length, onDone);
+
+    tidyFolder(lot, folder, [...outcomes.flatMap(({ files }) => files.map(({ file }) => file)), ...registry]);
+    return {
+      ok: outcomes.every(({ status }) => status !== 'rejected'),
+      units: outcomes.map((outcome, index) => ({ unit: units[index]!.name, ...outcome })),
+      otherFiles: [
+        ...(await writeManifest(lot, folder, digests, outcomes)),
+        ...lot.bases.map((name) => join(folder, name)),
+        ...registry,
+      ],
+    };
+  });
+}

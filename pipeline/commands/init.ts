@@ -1,0 +1,138 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join, relative, sep } from 'node:path';
+import { at, inputError } from '../../errors.js';
+import { BOARDS, derived } from '../../media/hardware/boards.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import { checkSpare } from '../../media/blocks/device.js';
+import { loadersOf } from '../../media/hardware/loaders.js';
+import { SOCS } from '../../media/hardware/socs.js';
+import { formatSize, MiB } from '../../quantities.js';
+import { demandWarnings, weakEccWarnings } from '../chip/boot-warnings.js';
+import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import { openSnapshot } from '../detect/open-snapshot.js';
+import { type Job, runJob } from '../job/job.js';
+import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
+import { folderWarning } from '../output/output-names.js';
+import { findBoard, flagSettings, type Hardware, mergeSettings, resolveHardware } from '../script/plan/settings.js';
+import {
+  filler,
+  sampleEbootBin,
+  sampleLoaders,
+  sampleNkBin,
+  sampleStepldrBin,
+} from '../starter/samples/sample-files.js';
+import { boardScript, osPartitionSize } from '../starter/board-script.js';
+
+const SMALLEST_CHIP = 16 * MiB;
+
+/** `badBlocks` is only for a dump, in place of its markers. */
+export interface InitOptions extends JobOptions, ChipOptions {
+  /** A folder. By default, the current one. */
+  readonly output?: string;
+  /** A `.flash` file or a chip dump, which the script is to rebuild. */
+  readonly from?: string;
+}
+
+export interface InitResult extends Warned {
+  readonly script: string;
+  /** The stand-in sources that were written. Files that were there already are left alone. */
+  readonly samples: readonly string[];
+  /** With `from`: the board file, and the sources that were taken from the image. */
+  readonly files: readonly string[];
+}
+
+type StandIns = Record<string, () => Buffer | string>;
+
+function loaderStandIns(hardware: Hardware): StandIns {
+  const { chip, policy, ecc, soc = ecc.includes('bch') ? 'am335x' : 'omap3' } = hardware;
+  if (loadersOf(hardware).samsung)
+    return { 'stepldr.bin': () => sampleStepldrBin(chip), 'eboot.bin': () => sampleEbootBin(chip) };
+  const { sram } = SOCS[soc];
+  return {
+    'loaders.raw': () =>
+      policy === 'relocate' || !sram ? filler(chip.blockSize / 2, 1) : sampleLoaders(chip, sram.start),
+  };
+}
+
+function standIns(hardware: Hardware): StandIns {
+  return {
+    ...loaderStandIns(hardware),
+    'nk.bin': () => sampleNkBin(MiB, loadersOf(hardware).eboot?.osAddress),
+    'files/readme.txt': () => 'Everything in this folder goes into the storage partition.\r\n',
+  };
+}
+
+function hardwareWarnings(hardware: Hardware): string[] {
+  const { eboot, samsung, summary } = loadersOf(hardware);
+  const size = eboot && osPartitionSize(hardware.chip, eboot);
+  const shrunk =
+    eboot && size !== eboot.osPartitionSize
+      ? `the chip is too small for the OS partition of ${formatSize(eboot.osPartitionSize)} that ${summary} expect. The script saves settings for one of ${formatSize(size!)}.`
+      : [];
+  const unread =
+    hardware.soc === 'omap3' && hardware.ecc.includes('bch')
+      ? `the stand-in loader has no BCH, so boot needs your own loaders to run this image.`
+      : [];
+  const unfit =
+    hardware.soc === 's3c6410' && !samsung
+      ? "Samsung's loaders need a TOC, which differs by vendor, and this script has none. Use init --from with a dump of a working board."
+      : [];
+  return [
+    shrunk,
+    unread,
+    unfit,
+    ...demandWarnings(hardware),
+    ...weakEccWarnings({ ...hardware, eccRanges: [] }),
+  ].flat();
+}
+
+async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
+  if (options.badBlocks !== undefined)
+    job.warn('--bad-blocks has no effect here, as a script is for any chip. Give it to build.');
+  const board = await findBoard(job, options.board);
+  const given = mergeSettings(flagSettings(job, options), board);
+  // SectorInfo must leave room for the first loader's code too, even where the rest has a shorter one.
+  const { spareLayout } = derived({ ...given, ecc: undefined });
+  const hardware = resolveHardware('nand', mergeSettings(given, { spareLayout }), true);
+  const { chip, romEcc } = hardware;
+  if (romEcc !== undefined && chip.spareSize > 0)
+    at("the first loader's blocks", () => checkSpare(chip, romEcc, hardware.spareLayout));
+  if (chipSize(chip) < Math.max(SMALLEST_CHIP, 32 * chip.blockSize))
+    throw inputError('the chip is too small for the starting script, which needs 16 MiB and 32 blocks.');
+  const boardName =
+    board && (BOARDS.includes(board) ? board.name : `./${relative(folder, board.name).split(sep).join('/')}`);
+  for (const warning of hardwareWarnings(hardware)) job.warn(warning);
+  job.outputs.write(script, boardScript(hardware, boardName));
+  const sources = standIns(hardware);
+  // Platform Builder writes EBOOT.bin, and a script's names ignore case.
+  const there = new Set(
+    statSync(folder, { throwIfNoEntry: false })?.isDirectory()
+      ? readdirSync(folder).map((name) => name.toLowerCase())
+      : [],
+  );
+  const missing = Object.keys(sources).filter((name) => !there.has(name.split('/')[0]!));
+  for (const name of missing) job.outputs.write(join(folder, name), sources[name]!());
+  return missing.map((name) => join(folder, name));
+}
+
+/** Writes a script that builds at once: for a board, with stand-ins for its sources, or one that rebuilds an image. */
+export function init(options: InitOptions): Promise<InitResult> {
+  const folder = options.output ?? '.';
+  return runJob(options, folder, async (job) => {
+    job.outputs.check(folder, true);
+    const script = join(folder, 'script.xml');
+    const misnamed = /\.xml$/i.test(folder)
+      ? `${folder}: it is a folder, and the script is ${script}.`
+      : folderWarning(folder);
+    if (misnamed) job.warn(misnamed);
+    if (existsSync(script)) throw inputError(`${script}: it exists already. Name another folder.`);
+    if (options.from === undefined) return { script, samples: await forBoard(job, options, folder, script), files: [] };
+    const { image } = await openSnapshot(job, options.from, options);
+    warnOfWrittenBadBlocks(job, image);
+    if (image.device.chip.type === 'nand' && image.device.chip.spareSize === 0)
+      job.warn(
+        `${image.path}: it has no spare bytes, so neither has what the script builds. Give the chip's spare size, ECC and spare layout in board.json.`,
+      );
+    return { script, ...(await (await import('../starter/from-image.js')).fromImage(job, image, folder)) };
+  });
+}

@@ -1,0 +1,34 @@
+import type { Image } from '../../media/image/image.js';
+import { type Job, required, runJob } from '../job/job.js';
+import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { type BaseOption, type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
+import { readScript } from '../script/read-script.js';
+import type { Script, ScriptDevice } from '../script/script.js';
+
+export interface PlanOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
+  readonly script: string;
+}
+
+export interface PlanResult extends Warned {
+  readonly devices: readonly DeviceSummary[];
+}
+
+/** The code that opens dumps is loaded only if there is a base. */
+export async function basesOf(
+  job: Job,
+  script: Script,
+  options: PlanOptions,
+): Promise<Map<ScriptDevice, Image> | undefined> {
+  return options.base === undefined
+    ? undefined
+    : (await import('../detect/open-snapshot.js')).openBases(job, script, options);
+}
+
+/** Resolves a script's layout and checks its actions. Writes nothing, and leaves NK.bin checksums to `build`. */
+export function plan(options: PlanOptions): Promise<PlanResult> {
+  return runJob(options, undefined, async (job) => {
+    const script = readScript(job, required('the script', options.script));
+    const flow = await planScript(job, script, options, await basesOf(job, script, options));
+    return { devices: flow.contents.map(({ device }) => summarise(device)) };
+  });
+}

@@ -1,0 +1,134 @@
+import { statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { choose, unknownWord } from '../../choices.js';
+import { looksLikeVolume } from '../../codecs/fat/boot-sector.js';
+import { BOOT_SECTOR_SIZE } from '../../codecs/fat/layout.js';
+import { findRomHeader } from '../../codecs/rom/rom-header.js';
+import { inputError, placed } from '../../errors.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import type { Range } from '../../media/blocks/device.js';
+import { contentsOf } from '../chip/contents.js';
+import { SectorView } from '../chip/sector-view.js';
+import { type Upload, UPLOAD_FORMS, writeUpload } from '../tree/write-upload.js';
+import { type Job, required, runJob } from '../job/job.js';
+import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import type { Fault } from '../tree/rom/take-out.js';
+import { sameId } from '../script/script.js';
+import { placementFindings } from '../check/findings.js';
+import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import { namedByScript, openSnapshot, optionalScript } from '../detect/open-snapshot.js';
+import { typeOf } from '../output/output-names.js';
+
+export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
+  /** A `.flash` file, or a chip dump. */
+  readonly image: string;
+  /** The id of the device, a region or an entity; or `p1`, `p2` and so on, `mbr`, `os` or `boot`, as the partition table has them. */
+  readonly target: string;
+  /** By default, the output's name tells, or else it is `raw`. A `filesystem` goes into a ZIP or CAB file if the output is named so, and else into a folder. */
+  readonly as?: Upload['as'];
+  readonly output: string;
+  /** Gives the ids and the anchors, for an image that does not have them. */
+  readonly script?: string;
+}
+
+export interface UploadResult extends Warned {
+  /** False if pages were uncorrectable. They are written as read. Also false if there are `faults`. */
+  readonly ok: boolean;
+  readonly path: string;
+  readonly bytes: number;
+  /** For a file system. */
+  readonly files: number | undefined;
+  readonly uncorrectable: readonly { readonly block: number; readonly page: number }[];
+  /** The items of a ROM that cannot be decoded, and are left out. */
+  readonly faults: readonly Fault[];
+}
+
+/** A name that ends in a slash, or is a folder's, asks for files. So does an archive's, unless it is that of one packed file. */
+function chooseForm(
+  job: Job,
+  view: SectorView,
+  range: Range,
+  output: string,
+  asked: Upload['as'] | undefined,
+): Upload['as'] {
+  const type = typeOf(output);
+  const isArchive = /\.(cab|zip)$/i.test(output);
+  const isFolder = /[\\/]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
+  const isProcessed = type === 'processed' || type === 'postproc';
+  const hasVolume = (): boolean =>
+    looksLikeVolume(view.source(range).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)));
+  const wantsFiles =
+    isFolder || type === 'cab' || (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume());
+  const as = asked ?? (wantsFiles ? 'filesystem' : isProcessed ? 'processed' : 'raw');
+  if (as === 'filesystem') return as;
+  const named =
+    type === 'cab'
+      ? 'a cabinet'
+      : type === 'flash'
+        ? 'a .flash image'
+        : isProcessed && as === 'raw'
+          ? 'a processed file'
+          : type === 'raw' && as === 'processed'
+            ? 'plain bytes'
+            : undefined;
+  if (named) job.warn(`${output}: its name says ${named}, but it holds the target in the form ${as}.`);
+  if (type === 'bin' && as === 'raw' && findRomHeader(view.source(range)))
+    job.warn(
+      `${output}: it is a flat image, and not B000FF records, although it is named .bin. convert makes those of it.`,
+    );
+  return as;
+}
+
+/** Takes a part of an image out as a file, corrected and without its bad blocks. */
+export async function upload(options: UploadOptions): Promise<UploadResult> {
+  return runJob(options, dirname(required('the output', options.output)), async (job) => {
+    const asked = options.as === undefined ? undefined : choose('form', options.as, UPLOAD_FORMS);
+    const id = required('the target', options.target).trim();
+    const script = await optionalScript(job, options);
+    const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
+    const image = script ? await namedByScript(job, snapshot, script, options) : snapshot.image;
+    const { device } = image;
+    const view = new SectorView(contentsOf(image));
+    const targets = [
+      { id: device.id, start: 0, end: chipSize(device.chip) },
+      ...device.areas,
+      ...view.tableAreas,
+      ...view.logicalAreas,
+    ];
+    const range = targets.find((target) => sameId(target.id, id));
+    if (!range) {
+      const hint = view.tables.length === 0 ? ' No partition table was found in it.' : '';
+      throw inputError(
+        `${image.path}: ${unknownWord(
+          'target',
+          id,
+          targets.map((target) => target.id),
+        )}${hint}`,
+      );
+    }
+    const as = chooseForm(job, view, range, options.output, asked);
+    warnOfWrittenBadBlocks(job, image);
+    const rom =
+      as === 'filesystem' ? await (await import('../tree/rom/take-out.js')).romVolume(job, view, range) : undefined;
+    const written = await writeUpload(job, view, { range, as, output: options.output, rom }).catch((error: unknown) => {
+      throw placed(`${image.path}: ${range.id}`, error);
+    });
+    if (as !== 'filesystem' && view.reader.unreadable.size > 0)
+      await (await import('../tree/rom/damage.js')).warnOfRomDamage(job, view.reader.contents, view.reader.unreadable);
+    // What says where the data lies counts as read too.
+    if ('origin' in range && range.origin !== undefined) view.reader.page(range.origin);
+    if (device.policy === 'relocate') view.reader.page(device.chip.blockSize - device.chip.pageSize);
+    for (const { message } of placementFindings(device)) job.warn(message);
+    const map = blockMap(device);
+    const { blockSize, pageSize } = device.chip;
+    const uncorrectable = [...view.reader.unreadable]
+      .sort((a, b) => a - b)
+      .map((address) => ({
+        block: map.physical(Math.floor(address / blockSize))!,
+        page: (address % blockSize) / pageSize,
+      }));
+    const faults = rom?.faults ?? [];
+    return { ok: uncorrectable.length + faults.length === 0, path: options.output, ...written, uncorrectable, faults };
+  });
+}

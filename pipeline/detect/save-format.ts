@@ -1,0 +1,20 @@
+import { inputError } from '../../errors.js';
+import { layoutOf, schemesOf } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
+import { descriptorText, isEccFile } from '../job/ecc-file.js';
+import type { Job } from '../job/job.js';
+
+export interface SaveFormatOption {
+  /** Write the descriptor of the chip's page format here, to be given as `ecc`. */
+  readonly saveFormat?: string;
+}
+
+export function saveFormat(job: Job, { device, path }: Image, { saveFormat: output }: SaveFormatOption): void {
+  if (output === undefined) return;
+  const layout = layoutOf(device.ecc, device.chip);
+  if (layout.steps === 0) throw inputError(`${path}: it has no ECC, so there is no page format to save.`);
+  if (!isEccFile(output)) job.warn(`${output}: --ecc takes it for a descriptor only if its name ends in .json.`);
+  if (schemesOf(device).length > 1)
+    job.warn(`${output}: it describes ${layout.label}, which the chip's last blocks have. Others have another ECC.`);
+  job.outputs.write(output, descriptorText(layout));
+}

@@ -1,0 +1,156 @@
+/** The files of one download, from a manifest, a `chain.lst` or behind a vendor's header, and how they join. */
+import { readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { isNkBin } from '../../codecs/image/nk-bin.js';
+import { findRomHeader, firstRegion, hasRomSignature } from '../../codecs/rom/rom-header.js';
+import { chainSummary, readChain, type Slot } from '../../codecs/rom/chain.js';
+import { isManifest, readChainList, readManifest } from '../../codecs/rom/manifest.js';
+import { binBehindHeader } from '../../codecs/rom/search.js';
+import { decodeText } from '../../codecs/text.js';
+import { inputError, placed } from '../../errors.js';
+import { formatBytes, hex, KiB } from '../../quantities.js';
+import { withFile } from '../job/inputs.js';
+import type { Job } from '../job/job.js';
+import { binPayload, checkRecords, type NamedFile, type Payload, rawPayload, withFlatSource } from './payload.js';
+import { matchName } from '../script/sources/source-root.js';
+
+const MAX_LIST = 64 * KiB;
+
+export interface Part {
+  readonly name: string;
+  /** The address of its first byte. */
+  readonly start: number;
+  /** Of its bytes in the file that holds it. */
+  readonly position: number;
+  /** Its checksums have passed. */
+  readonly payload: Payload;
+}
+
+export async function checkedPart(
+  job: Job,
+  name: string,
+  payload: Payload,
+  start: number,
+  position = 0,
+): Promise<Part> {
+  await checkRecords(job, payload);
+  return { name, start, position, payload };
+}
+
+export const isManifestFile = (file: NamedFile): boolean => withFile(file, isManifest);
+
+export async function manifestParts(job: Job, file: NamedFile): Promise<Part[]> {
+  const parts = [];
+  for (const { name, start, length, position, bin } of withFile(file, readManifest)) {
+    const pieces = length > 0 ? [{ offset: 0, length, path: file.path, position }] : [];
+    parts.push(await checkedPart(job, name, bin ? binPayload(file, bin) : { file, length, pieces }, start, position));
+  }
+  return parts;
+}
+
+/** A `.bin` with a vendor's header before it. */
+export function headedPayload(file: NamedFile): { readonly position: number; readonly payload: Payload } | undefined {
+  const found = withFile(file, (source) => (hasRomSignature(source) ? undefined : binBehindHeader(source)));
+  return found && { position: found.position, payload: binPayload(file, found.bin) };
+}
+
+/** Finds what a list names in the list's own folder, ignoring case. */
+export function besideList(job: Job, list: NamedFile): (name: string) => NamedFile {
+  return (name) => {
+    const found = matchName(readdirSync(dirname(list.name)), name);
+    if (!found) throw inputError(`the file "${name}" is missing. Put it beside the list.`);
+    const path = join(dirname(list.name), found);
+    return { name: path, path, size: job.inputs.add(path).size };
+  };
+}
+
+export async function listedParts(
+  job: Job,
+  list: NamedFile,
+  open: (name: string) => NamedFile | Promise<NamedFile>,
+): Promise<Part[]> {
+  const names = withFile(list, (source) => {
+    if (source.size > MAX_LIST)
+      throw inputError(`it has ${formatBytes(source.size)}, which is too much for a list of files.`);
+    return readChainList(decodeText(source.read(0, source.size), job.options.encoding).text);
+  });
+  const parts = [];
+  try {
+    // The list may have the paths of the machine that built it.
+    for (const name of names.map((path) => path.split(/[\\/]/).at(-1)!)) {
+      const file = await open(name);
+      const payload = withFile(file, (source) => isNkBin(source)) ? binPayload(file) : rawPayload(file);
+      const start = payload.bin?.start ?? withFile(file, findRomHeader)?.physFirst;
+      if (start === undefined)
+        throw inputError(`${name} is not a .bin image and has no ROM header, so its address is unknown.`);
+      parts.push(await checkedPart(job, name, payload, start));
+    }
+  } catch (error) {
+    throw placed(list.name, error);
+  }
+  return parts;
+}
+
+function joinAt(file: NamedFile, parts: readonly Part[], offsets: readonly number[]): Payload {
+  const sorted = parts.map((part, index) => ({ ...part, at: offsets[index]! })).sort((a, b) => a.at - b.at);
+  for (const [index, next] of sorted.slice(1).entries()) {
+    const { name, at, payload } = sorted[index]!;
+    if (at + payload.length > next.at) {
+      throw inputError(
+        `${file.name}: ${name} has ${formatBytes(payload.length)}, but ${next.name} starts ${formatBytes(next.at - at)} after its start.`,
+      );
+    }
+  }
+  return {
+    file,
+    length: sorted.at(-1)!.at + sorted.at(-1)!.payload.length,
+    pieces: sorted.flatMap(({ at, payload }) =>
+      payload.pieces.map((piece) => ({ ...piece, offset: at + piece.offset })),
+    ),
+    parts: sorted.map(({ name, at }) => ({ name, offset: at })),
+  };
+}
+
+/** As in memory, and as `xip.bin` has them. */
+export function joinByAddress(file: NamedFile, parts: readonly Part[]): Payload & { readonly start: number } {
+  const start = Math.min(...parts.map((part) => part.start));
+  return {
+    ...joinAt(
+      file,
+      parts,
+      parts.map((part) => part.start - start),
+    ),
+    start,
+  };
+}
+
+function slotsIn({ payload }: Part): readonly Slot[] {
+  return withFlatSource(payload, (flat) => {
+    const region = firstRegion(flat);
+    return region ? chainSummary(region) : (readChain(flat)?.links ?? []);
+  });
+}
+
+/** As Samsung's loader writes them: in the download's order, each after the most that the one before may grow to. */
+export function joinForBinfs(file: NamedFile, parts: readonly Part[], warn: (message: string) => void): Payload {
+  const slots = parts.flatMap(slotsIn);
+  const roomOf = ({ name, start, payload }: Part): number => {
+    const stated = slots.find(({ address }) => address === start)?.maxLength;
+    if (stated !== undefined) return stated;
+    const next = Math.min(
+      ...[...parts.map((part) => part.start), ...slots.map(({ address }) => address)].filter(
+        (address) => address > start,
+      ),
+    );
+    if (next === Infinity) {
+      throw inputError(
+        `${file.name}: no chain gives the maximum length of ${name} (${formatBytes(payload.length)} at ${hex(start, 8)}), so the place of what follows it is unknown. Add chain.bin, or list ${name} last.`,
+      );
+    }
+    warn(`no chain gives the maximum length of ${name}, so it is taken to reach the next address, ${hex(next, 8)}.`);
+    return next - start;
+  };
+  const offsets = [0];
+  for (const part of parts.slice(0, -1)) offsets.push(offsets.at(-1)! + roomOf(part));
+  return joinAt(file, parts, offsets);
+}

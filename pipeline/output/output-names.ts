@@ -1,0 +1,59 @@
+/** What an output's name says about its contents. */
+import { extname } from 'node:path';
+import { type RecordFormat, recordFormatOfName } from '../../codecs/image/records/format.js';
+
+/** The formats of a whole chip, by the extensions that stand for them. */
+const CHIP_FORMATS = {
+  flash: /^flash$/,
+  raw: /^raw$/,
+  data: /^data$/,
+  'android-sparse': /^(simg|sparse)$/,
+  bmap: /^bmap$/,
+  mbn: /^mbn$/,
+  def: /^def$/,
+};
+export type ChipFormat = keyof typeof CHIP_FORMATS | RecordFormat;
+
+/** Other programs take these for a chip's plain bytes. */
+const PLAIN = /^(bin|img|nb0|nand|dump|dmp|rom|dio)$/;
+const PACKING = /\.(gz|zip)$/i;
+const OTHER_PACKING = /\.(xz|bz2|zst|lz4|7z|rar|tar|tgz|tar\.gz)$/i;
+
+export const packingOf = (path: string): 'gz' | 'zip' | undefined =>
+  PACKING.exec(path)?.[1]!.toLowerCase() as 'gz' | 'zip' | undefined;
+export const withoutPacking = (path: string): string => path.replace(PACKING, '');
+
+/** With its dot, and with `.gz` or `.zip` if that follows. */
+export const extensionOf = (path: string): string =>
+  extname(withoutPacking(path)) + path.slice(withoutPacking(path).length);
+export const stemOf = (path: string): string => path.slice(0, path.length - extensionOf(path).length);
+
+/** In lower case, without its dot or its packing. */
+export const typeOf = (path: string): string => extname(withoutPacking(path)).slice(1).toLowerCase();
+
+export function formatByName(path: string): ChipFormat | undefined {
+  const named = Object.entries(CHIP_FORMATS).find(([, extensions]) => extensions.test(typeOf(path)));
+  return (named?.[0] as ChipFormat | undefined) ?? recordFormatOfName(withoutPacking(path));
+}
+
+/** Why a file of this name and format would mislead, if it would. */
+export function misleadingName(path: string, format: ChipFormat): string | undefined {
+  const named = formatByName(path);
+  // Pages without their spare are raw too, in most people's words.
+  if (named && named !== format && !(named === 'raw' && format === 'data'))
+    return `${path}: its name says ${named}, but its format is ${format}.`;
+  if (format !== 'flash' || !PLAIN.test(typeOf(path))) return undefined;
+  return `${path}: it is a .flash container, which programmers do not take, although its name suggests plain bytes. Name it .flash, or give --format raw.`;
+}
+
+export function unpackedWarning(path: string): string | undefined {
+  const found = OTHER_PACKING.exec(path);
+  return found
+    ? `${path}: flashkiln does not write .${found[1]} files, so it is not what its name says. It packs .gz and .zip.`
+    : undefined;
+}
+
+export function folderWarning(path: string): string | undefined {
+  const isFileName = PACKING.test(path) || OTHER_PACKING.test(path) || /\.cab$/i.test(path) || formatByName(path);
+  return isFileName ? `${path}: it is a folder, although it has a file's name.` : undefined;
+}

@@ -1,0 +1,32 @@
+import type { ActionName } from '../action-names.js';
+import type { RunAction } from './context.js';
+import { createPartition } from './create-partition.js';
+import { erase } from './erase.js';
+import { formatPartition } from './format-partition.js';
+import { reserve } from './reserve.js';
+import { storeFilesystem } from './store-filesystem.js';
+import { storeProcessed } from './store-processed.js';
+import { storeRaw } from './store-raw.js';
+import { storeVerbatim } from './store-verbatim.js';
+import { updateKeyvalue } from './update-keyvalue.js';
+import { updateOffset } from './update-offset.js';
+import { updateToc } from './update-toc.js';
+import { upload } from './upload.js';
+
+/** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
+export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> = {
+  reserve,
+  erase,
+  'store raw': storeRaw,
+  'store processed': storeProcessed,
+  'store verbatim': storeVerbatim,
+  'store filesystem': storeFilesystem,
+  'upload raw': upload('raw'),
+  'upload processed': upload('processed'),
+  'upload filesystem': upload('filesystem'),
+  create_partition: createPartition,
+  format_partition: formatPartition,
+  'update_parameter offset': updateOffset,
+  'update_parameter keyvalue': updateKeyvalue,
+  'update_parameter toc': updateToc,
+};

@@ -1,0 +1,73 @@
+import {
+  emptyMbr,
+  hasMbrSignature,
+  isAlwaysReadOnly,
+  MAX_PARTITIONS,
+  writePartition,
+} from '../../../codecs/image/mbr.js';
+import { inputError } from '../../../errors.js';
+import { pagesPerBlock } from '../../../media/hardware/chip.js';
+import { contains, overlap } from '../../../media/blocks/device.js';
+import { bytesEdit } from '../../../media/blocks/edits.js';
+import { hex } from '../../../quantities.js';
+import { partitionsAt } from '../../chip/partitions.js';
+import type { Params } from '../params.js';
+import { type ActionContext, requiredParam, requirePartition } from './context.js';
+import { settleSectors, tagSectors } from './writing.js';
+
+export const createsReadOnly = (params: Params): boolean =>
+  params.part_readonly === true || isAlwaysReadOnly(params.part_type ?? 0);
+
+/** Adds an entry to the region's table, which is made if there is none. An entry with the same start is replaced. */
+export async function createPartition(context: ActionContext): Promise<string> {
+  requirePartition(context);
+  const { action, state, target } = context;
+  const { chip } = state.device;
+  const origin = target.origin!;
+  const type = requiredParam(context, 'part_type');
+  const reader = state.reader();
+  const listed = partitionsAt(reader, origin) ?? [];
+  const same = listed.find(({ start }) => start === target.start);
+  const other = listed.find((partition) => partition !== same && overlap(partition, target));
+  if (other) {
+    throw inputError(
+      `${target.id} (${hex(target.start)}-${hex(target.end - 1)}) overlaps partition ${other.slot + 1} of the existing table ` +
+        `(${hex(other.start)}-${hex(other.end - 1)}). Erase the region first.`,
+    );
+  }
+  const slot =
+    same?.slot ??
+    Array.from({ length: MAX_PARTITIONS }, (_, index) => index).find(
+      (index) => !listed.some((entry) => entry.slot === index),
+    );
+  if (slot === undefined)
+    throw inputError(`the partition table is full: it holds ${MAX_PARTITIONS} partitions. Use a second OS region.`);
+  const readOnly = target.readOnly === true;
+  const old = reader.page(origin).data;
+  const sector = hasMbrSignature(old) ? old : emptyMbr(chip.pageSize);
+  const [firstSector, sectors] = [(target.start - origin) / chip.pageSize, (target.end - target.start) / chip.pageSize];
+  writePartition(
+    sector,
+    { slot, type, active: action.params.part_active ?? false, readOnly, firstSector, sectors },
+    pagesPerBlock(chip),
+  );
+
+  // What a base holds in the place of a new or changed partition is not that partition's.
+  const unchanged = same?.end === target.end && same.readOnly === readOnly;
+  if (state.base && !unchanged && !state.edits.some((edit) => edit.kind === 'erase' && contains(edit, target))) {
+    await settleSectors(context);
+    // Nor may stale sectors stay in the gap that follows it.
+    const { areas } = state.device;
+    const next = areas.find((area) => area.region === target.region && area.start >= target.end)?.start;
+    state.erase({
+      start: target.start,
+      end: next ?? Math.max(areas.find(({ id }) => id === target.region)!.end, target.end),
+    });
+  }
+  const page = { start: origin, end: origin + chip.pageSize };
+  state.erase(page);
+  state.add(bytesEdit(origin, sector));
+  tagSectors(state, page, origin, true);
+  if (readOnly) tagSectors(state, target, origin, true);
+  return `partition ${slot + 1}, type ${hex(type, 2)}, sectors ${firstSector}-${firstSector + sectors - 1}`;
+}

@@ -1,0 +1,42 @@
+import CRC32 from 'crc-32';
+import type { VolumeFormat } from '../../../codecs/fat/volume.js';
+import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
+import { substitute } from '../variables.js';
+import { type ActionContext, requirePartition } from './context.js';
+import { defaultTime, writeVolume } from './volume.js';
+import { listedPartition } from './writing.js';
+
+const BITS_BY_TYPE: Readonly<Record<number, 16 | 32>> = {
+  [PARTITION_TYPES.dos3_fat]: 16,
+  [PARTITION_TYPES.dos4_fat]: 16,
+  [PARTITION_TYPES.dos32_fat]: 32,
+};
+
+export function formatPartition(context: ActionContext): Promise<string> {
+  requirePartition(context);
+  const { action, state, target, values } = context;
+  const { params } = action;
+  const { pageSize } = state.device.chip;
+  const format: VolumeFormat = {
+    family: params.format_exfat ? 'exfat' : 'fat',
+    transactional: params.format_tfat ?? false,
+    fatBits: params.fat_bits,
+    preferredBits: BITS_BY_TYPE[listedPartition(context)?.type ?? 0],
+    sectorSize: pageSize,
+    sectors: (target.end - target.start) / pageSize,
+    firstSector: (target.start - target.origin!) / pageSize,
+    clusterSize: params.cluster_size,
+    label: params.label === undefined ? undefined : substitute(params.label, values),
+    encoding: context.job.options.encoding,
+    // Formatters take the serial number from the clock. This one is the same in every build, but not in every partition.
+    serial: CRC32.str(target.id.toLowerCase()) >>> 0,
+    time: defaultTime(),
+  };
+  return writeVolume(context, {
+    start: target.start,
+    end: target.end,
+    key: JSON.stringify(format),
+    format,
+    entries: [],
+  });
+}

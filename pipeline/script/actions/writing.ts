@@ -1,0 +1,188 @@
+/** What the actions that write have in common: the erase before, and the SectorInfo after. */
+import { closeSync, openSync } from 'node:fs';
+import { chunksOf } from '../../../codecs/bytes.js';
+import { FlashkilnError, inputError } from '../../../errors.js';
+import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
+import { bytesEdit } from '../../../media/blocks/edits.js';
+import {
+  type BlockStatus,
+  READ_ONLY_SECTOR,
+  takesBadMarks,
+  WRITTEN_SECTOR,
+} from '../../../media/hardware/spare-layouts.js';
+import { alignDown, formatBytes, hex } from '../../../quantities.js';
+import { markBlocks, markedBlocks } from '../../chip/contents.js';
+import { partitionsAt, type PlacedPartition } from '../../chip/partitions.js';
+import type { ContentsReader } from '../../chip/reader.js';
+import { SectorView } from '../../chip/sector-view.js';
+import type { Job } from '../../job/job.js';
+import { asksBadMark, oemByte } from '../params.js';
+import { isCreated } from '../script.js';
+import { type ActionContext, FIXED_BY_BASE } from './context.js';
+import type { DeviceState } from './device-state.js';
+
+export function checkFits({ target, state }: ActionContext, name: string, length: number): void {
+  if (length <= target.end - target.start) return;
+  const kind = target.type === 'device' ? 'device' : target.region === undefined ? 'region' : 'entity';
+  throw inputError(
+    `${name} needs ${formatBytes(length)}, but the ${kind} holds ${formatBytes(target.end - target.start)}. ` +
+      (kind === 'device'
+        ? 'Use a larger chip.'
+        : state.base && target.type === 'partition'
+          ? FIXED_BY_BASE
+          : 'Raise its length, or use length="auto".'),
+  );
+}
+
+export function tagSectors(state: DeviceState, { start, end }: Range, origin: number, readOnly: boolean): void {
+  state.add({ kind: 'sectors', start, end, origin, ...(readOnly ? READ_ONLY_SECTOR : WRITTEN_SECTOR) });
+}
+
+/** Copies bytes into a scratch file, and gives its path. */
+export async function spool(job: Job, chunks: Iterable<Uint8Array>): Promise<string> {
+  const path = job.scratchPath();
+  const fd = openSync(path, 'wx');
+  try {
+    await job.pour({ fd, path }, chunks);
+  } finally {
+    closeSync(fd);
+  }
+  return path;
+}
+
+/**
+ * On a used board, a writable partition's blocks also hold other partitions' sectors, and its own lie elsewhere too.
+ * Before a part of that is changed, every current sector goes back to its own address, and stale copies are dropped.
+ */
+export async function settleSectors({
+  job,
+  state,
+  target,
+}: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<void> {
+  if (!state.mayBeScattered || target.type !== 'partition' || target.readOnly) return;
+  const view = new SectorView(state.contents());
+  const { pageSize, blockSize } = state.device.chip;
+  for (const table of view.tables.filter((candidate) => !view.map(candidate).inPlace)) {
+    const writable = table.partitions.filter(({ readOnly }) => !readOnly);
+    const readOnly = [
+      { start: table.start, end: table.start + pageSize },
+      ...table.partitions.filter((partition) => partition.readOnly),
+    ];
+    if (
+      writable.some(({ start }) =>
+        readOnly.some((other) => overlap(other, { start: alignDown(start, blockSize), end: start })),
+      )
+    ) {
+      throw inputError(
+        'a writable partition starts inside a read-only block, so it cannot be changed in place. Erase its region, and create the partitions anew.',
+      );
+    }
+    const runs = writable.map(({ start, end: limit }) => {
+      let end = Math.min(limit, table.end);
+      while (end > start && view.locate(end - pageSize) === undefined) end -= pageSize;
+      return { start, end };
+    });
+    for (const block of view.map(table).blocks) state.erase(blockRange(state.device.chip, block));
+    for (const run of runs) {
+      const path = await spool(job, chunksOf(view.source(run)));
+      state.add({
+        kind: 'data',
+        ...run,
+        origin: run.start,
+        pieces: [{ offset: 0, length: run.end - run.start, path, position: 0 }],
+      });
+      tagSectors(state, run, table.start, false);
+    }
+  }
+  requireReadable(view.reader);
+  for (const warning of view.warnings) job.warn(warning);
+  state.mayBeScattered = false;
+}
+
+/** What is copied gets fresh ECC, which would pass wrong data off as good. */
+export function requireReadable({ unreadable }: ContentsReader): void {
+  const [address] = unreadable;
+  if (address === undefined) return;
+  throw new FlashkilnError(
+    'damage',
+    `the base's page at ${hex(address)} is uncorrectable, but its contents are needed. Repair the base, or erase and format this part.`,
+  );
+}
+
+/** The target's entry in its partition table, as the table is now. */
+export function listedPartition({ state, target }: ActionContext): PlacedPartition | undefined {
+  return partitionsAt(state.reader(), target.origin!)?.find(
+    ({ start, end }) => start === target.start && end === target.end,
+  );
+}
+
+/** Erases the target, as every store does first. */
+export async function clearTarget(context: ActionContext): Promise<void> {
+  const { job, place, script, action, state, target } = context;
+  await settleSectors(context);
+  if (state.base) {
+    const unique = state.device.areas.find((area) => area.type === 'unique' && overlap(area, target));
+    const blocks = unique ? markedBlocks(markBlocks({ device: state.device, base: state.base, edits: [] })) : [];
+    if (blocks.some((block) => overlap(unique!, blockRange(state.device.chip, block)))) {
+      job.warn(
+        `${place}: this rewrites the unique region ${unique!.id}, which is meant to be written once, in production.`,
+      );
+    }
+  }
+  if (
+    target.type === 'partition' &&
+    action.name !== 'erase' &&
+    !isCreated(script, target.id) &&
+    !listedPartition(context)
+  ) {
+    job.warn(
+      `${place}: the partition table does not list this partition, so the board will not find it. Add a create_partition action.`,
+    );
+  }
+  state.erase(target);
+}
+
+export function askedStatus({ action, state }: ActionContext): BlockStatus {
+  const oem = oemByte(action.params);
+  if (!asksBadMark(action.params)) return { oem };
+  const { spareLayout, chip } = state.device;
+  if (takesBadMarks(spareLayout) || chip.spareSize === 0) return { oem, badMark: true };
+  throw inputError(
+    `reserved_bad is the mark of Samsung's loaders, and needs the spare layout s3c. Under ${spareLayout?.name ?? 'none'}, it would pass for a defect. Use reserved_readonly.`,
+  );
+}
+
+/** The status that an action asks for. In an OS region, the partition table decides that instead. */
+function statusFor(context: ActionContext): BlockStatus {
+  const { job, place, target } = context;
+  const status = askedStatus(context);
+  const { oem } = status;
+  if (!['os', 'partition', 'partition_table'].includes(target.type) || oem === 0xff) return status;
+  if (oem !== READ_ONLY_SECTOR.oem || !(target.readOnly || target.type === 'partition_table')) {
+    job.warn(
+      `${place}: the OEM attribute is left out, as a partition's pages take theirs from part_type and part_readonly.`,
+    );
+  }
+  return { oem: 0xff };
+}
+
+/** Gives the pages in `written` their SectorInfo, and the target's blocks their status. */
+export function markTarget(context: ActionContext, written: Range): void {
+  const { state, target } = context;
+  const status = statusFor(context);
+  if (target.type === 'partition')
+    tagSectors(state, target.readOnly ? target : written, target.origin!, target.readOnly === true);
+  else if (target.type === 'partition_table') tagSectors(state, written, target.origin!, true);
+  else if (status.oem !== 0xff) {
+    state.add({ kind: 'sectors', start: written.start, end: written.end, ...status, flags: 0xffff });
+    state.add({ kind: 'status', start: target.start, end: target.end, ...status });
+  }
+  state.keepReserved(target);
+}
+
+/** Replaces bytes at an offset from the target. The rest of their pages and blocks stays, SectorInfo included. */
+export function patchTarget(context: ActionContext, offset: number, bytes: Uint8Array): void {
+  const edit = bytesEdit(context.target.start + offset, bytes);
+  context.state.add(edit);
+  markTarget(context, edit);
+}

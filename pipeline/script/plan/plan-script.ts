@@ -1,0 +1,104 @@
+/** From a script and options to contents on the given chips: all that `plan` shows and `build` writes. */
+import { at, inputError } from '../../../errors.js';
+import { type Tolerance, tolerances } from '../../../media/blocks/block-map.js';
+import { chipSize } from '../../../media/hardware/chip.js';
+import { type Area, type Device, eccAt, eccLabel, hasScheme } from '../../../media/blocks/device.js';
+import type { Image } from '../../../media/image/image.js';
+import { onChip } from '../../chip/bad-blocks.js';
+import { bootWarnings } from '../../chip/boot-warnings.js';
+import { readEcc } from '../../job/ecc-file.js';
+import type { Job } from '../../job/job.js';
+import type { Script, ScriptDevice } from '../script.js';
+import { badBlocksOf, readBadBlocks } from './bad-block-list.js';
+import { type Flow, runActions, type Step } from './run-actions.js';
+import { setUp } from './setup.js';
+
+export interface BaseOption {
+  /** A `.flash` image or a dump that the script updates. What the script does not touch stays, and so do its bad blocks. */
+  readonly base?: string;
+}
+
+/** A region or an entity, at its logical place. */
+export interface LayoutEntry {
+  readonly id: string;
+  readonly type: Area['type'];
+  /** For an entity, the id of its region. */
+  readonly region: string | undefined;
+  readonly start: number;
+  readonly length: number;
+  readonly ecc: string;
+}
+
+export interface DeviceSummary {
+  readonly id: string;
+  readonly type: 'nand' | 'nor';
+  readonly size: number;
+  readonly pageSize: number;
+  readonly spareSize: number;
+  readonly blockSize: number;
+  readonly ecc: string;
+  readonly spareLayout: string;
+  readonly badBlockPolicy: 'skip' | 'relocate';
+  readonly badBlocks: readonly number[];
+  /** One entry for each stretch of blocks from an anchor to the next. */
+  readonly tolerance: readonly Tolerance[];
+  readonly layout: readonly LayoutEntry[];
+}
+
+export function summarise(device: Device, areas = device.areas): DeviceSummary {
+  const { id, chip, ecc, badBlocks } = device;
+  const { type, pageSize, spareSize, blockSize } = chip;
+  return {
+    id,
+    type,
+    size: chipSize(chip),
+    pageSize,
+    spareSize,
+    blockSize,
+    ecc: eccLabel(ecc, chip),
+    spareLayout: device.spareLayout?.name ?? 'none',
+    badBlockPolicy: device.policy,
+    badBlocks,
+    tolerance: tolerances(device),
+    layout: areas.map((area) => ({
+      id: area.id,
+      type: area.type,
+      region: area.region,
+      start: area.start,
+      length: area.end - area.start,
+      ecc: eccLabel(eccAt(device, area.start), chip),
+    })),
+  };
+}
+
+/** `images` are those that the script updates. */
+export async function planScript(
+  job: Job,
+  script: Script,
+  options: Parameters<typeof setUp>[2],
+  images?: ReadonlyMap<ScriptDevice, Image>,
+  onStep?: (step: Step) => void,
+): Promise<Flow> {
+  const setup = await setUp(job, script, options, images && { images, updating: true });
+  const listed = readBadBlocks(job, options.badBlocks);
+  const flow = await runActions(setup, { onStep });
+  const devices = flow.contents.map(({ device }) => device);
+  const contents = flow.contents.map((planned, index) =>
+    at(`${script.devices[index]!.place}: ${planned.device.id}`, () => {
+      const { base, device } = planned;
+      const badBlocks = badBlocksOf(listed, device, devices);
+      if (!base) return onChip(planned, badBlocks);
+      const otherEcc =
+        options.ecc !== undefined && device.chip.spareSize > 0 && !hasScheme(base.device, readEcc(job, options.ecc));
+      if (otherEcc || (listed && String(badBlocks) !== String(base.device.badBlocks))) {
+        throw inputError(`an update keeps the ECC and the bad blocks of ${base.path}. To change those, use export.`);
+      }
+      return onChip(planned, base.device.badBlocks);
+    }),
+  );
+  for (const [index, placed] of contents.entries()) {
+    const { place, id } = script.devices[index]!;
+    for (const warning of bootWarnings(placed)) job.warn(`${place}: ${id}: ${warning}`);
+  }
+  return { ...flow, contents };
+}

@@ -1,0 +1,131 @@
+/** Turns a script into contents. No image byte is written here, so every error shows before the first is. */
+import { FlashkilnError, placed } from '../../../errors.js';
+import { chipSize } from '../../../media/hardware/chip.js';
+import type { Area } from '../../../media/blocks/device.js';
+import type { RecordSum } from '../../../workers/source-reader.js';
+import { ACTIONS } from '../actions/actions.js';
+import type { Effects, Target } from '../actions/context.js';
+import { DeviceState } from '../actions/device-state.js';
+import { spansWithContents } from '../../chip/bad-blocks.js';
+import type { Contents } from '../../chip/contents.js';
+import type { Job } from '../../job/job.js';
+import { type Action, isCreated, type Script, type ScriptDevice } from '../script.js';
+import type { Values } from '../variables.js';
+import { checkRecords } from '../../input/payload.js';
+import { resolveDevice } from './device-layout.js';
+import { checkAgainstTable, followTable } from './listed-partitions.js';
+import type { Setup } from './setup.js';
+
+const MILLISECONDS_BETWEEN_PAUSES = 20;
+
+export interface Step {
+  readonly action: Action;
+  readonly target?: Target;
+  readonly summary: string;
+}
+
+export interface Flow extends Effects {
+  /** One for each device of the set-up, as on a chip without bad blocks. */
+  readonly contents: readonly Contents[];
+}
+
+export interface FlowOptions {
+  readonly values?: Values;
+  readonly onStep?: (step: Step) => void;
+  /** Actions to leave out. Those that fail for lack of them are left out too. */
+  readonly without?: (action: Action) => boolean;
+  /** Go on from here. It stays as it is, and can be used again. */
+  readonly from?: Checkpoint;
+}
+
+/** The state of a flow before one of its actions. */
+export interface Checkpoint {
+  readonly states: ReadonlyMap<ScriptDevice, DeviceState>;
+  readonly effects: Effects;
+  readonly next: number;
+}
+
+async function start(setup: Setup, values: Values, from: Checkpoint | undefined): Promise<Checkpoint> {
+  const states = new Map<ScriptDevice, DeviceState>();
+  for (const deviceSetup of setup.devices) {
+    let state = from?.states.get(deviceSetup.script)!.copy();
+    if (!state) {
+      const { device, base } = await resolveDevice(setup, deviceSetup, values);
+      state = new DeviceState(device, base);
+    }
+    states.set(deviceSetup.script, state);
+  }
+  const { uploads = [], bins = [], registry = [] } = from?.effects ?? {};
+  return {
+    states,
+    effects: { uploads: [...uploads], bins: [...bins], registry: [...registry] },
+    next: from?.next ?? 0,
+  };
+}
+
+function targetOf(script: Script, state: DeviceState, id: string): Target {
+  const find = (): Area | undefined => state.device.areas.find((area) => area.id === id);
+  if (find()?.type === 'partition' && !isCreated(script, id)) {
+    followTable(script, state, find()!.region!);
+    checkAgainstTable(state, find()!);
+  }
+  return find() ?? { id, type: 'device', start: 0, end: chipSize(state.device.chip) };
+}
+
+/** Runs the actions before the one at index `end`. */
+export async function runUpTo(
+  setup: Setup,
+  end: number,
+  { values = setup.values, onStep, without, from }: FlowOptions = {},
+): Promise<Checkpoint> {
+  const { job, script, sources } = setup;
+  const { states, effects, next } = await start(setup, values, from);
+  let lastPause = performance.now();
+  for (const action of script.actions.slice(next, end)) {
+    // Most actions wait for nothing, so a signal would not get through.
+    if (performance.now() - lastPause > MILLISECONDS_BETWEEN_PAUSES) {
+      await job.pool.pause();
+      lastPause = performance.now();
+    }
+    job.options.signal?.throwIfAborted();
+    const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
+    const state = action.target && states.get(action.target.device);
+    if (!run) onStep?.({ action, summary: 'the flow ends' });
+    if (!run || !state || without?.(action)) continue;
+    const { id, path } = action.target!.part;
+    const place = `${action.place}: ${path}`;
+    try {
+      const target = targetOf(script, state, id);
+      const summary = await run({ job, script, sources, values, action, place, target, state, effects });
+      onStep?.({ action, target, summary });
+    } catch (error) {
+      if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw placed(place, error);
+    }
+  }
+  return { states, effects, next: end };
+}
+
+export async function runActions(setup: Setup, options: FlowOptions = {}): Promise<Flow> {
+  const { states, effects } = await runUpTo(setup, setup.script.actions.length, options);
+  const contents = [...states.values()].map((state) => {
+    for (const { id, region } of state.device.areas) if (region === undefined) followTable(setup.script, state, id);
+    const planned = state.contents();
+    return { ...planned, device: { ...planned.device, spans: spansWithContents(planned, setup.sources.feeds) } };
+  });
+  return { ...effects, contents };
+}
+
+/** Checks the records of every NK.bin that the flow uses. `seen` holds the sums that came with the blocks. */
+export async function checkBins(job: Job, flow: Flow, seen: readonly RecordSum[]): Promise<void> {
+  for (const [tally, { place, payload }] of flow.bins.entries()) {
+    try {
+      await checkRecords(
+        job,
+        payload,
+        seen.filter((sum) => sum.tally === tally),
+      );
+    } catch (error) {
+      throw placed(place, error);
+    }
+  }
+}

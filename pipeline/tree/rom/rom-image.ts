@@ -1,0 +1,64 @@
+/** A stretch of bytes, and the ROM regions that a search has found in it. */
+import { type Chain, chainSummary, findChain, readChain } from '../../../codecs/rom/chain.js';
+import type { Region } from '../../../codecs/rom/region.js';
+import { findRegions, type Searchable, type Steps } from '../../../codecs/rom/search.js';
+import type { Span } from '../../../codecs/rom/usage.js';
+import { clipPieces, type Piece } from '../../../media/blocks/edits.js';
+import { SourceReader } from '../../../workers/source-reader.js';
+import type { Job } from '../../job/job.js';
+import { flatSource } from '../../input/payload.js';
+
+const STEPS_BETWEEN_PAUSES = 16;
+
+export interface FoundRegion {
+  readonly region: Region;
+  /** The entity, or the file of a set, that holds it. */
+  readonly within: string | undefined;
+  /** From the start of that, or else of the flat image or the chip. */
+  readonly offset: number;
+  /** Its uncorrectable pages: where they lie in the region, and their logical addresses on the chip. */
+  readonly damage: readonly (Span & { readonly address: number })[];
+}
+
+export interface RomImage {
+  readonly source: Searchable;
+  readonly regions: readonly FoundRegion[];
+  readonly chain: Chain | undefined;
+}
+
+export const regionsOf = (images: readonly RomImage[]): FoundRegion[] => images.flatMap(({ regions }) => regions);
+
+export async function finish<Result>(job: Job, steps: Steps<Result>): Promise<Result> {
+  for (let count = 1; ; count++) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    if (count % STEPS_BETWEEN_PAUSES === 0) await job.pool.pause();
+  }
+}
+
+/** Flat bytes that can be read until the job ends. */
+export function openFlat(
+  job: Job,
+  flat: { readonly length: number; readonly pieces: readonly Piece[]; readonly fill?: number },
+): Searchable {
+  const reader = new SourceReader(false);
+  job.atEnd(() => reader.close());
+  return {
+    ...flatSource(flat, reader),
+    hasData: (position, length) => clipPieces(flat.pieces, position, position + length).length > 0,
+  };
+}
+
+/** `name` is for warnings. */
+export async function searchImage(job: Job, name: string, source: Searchable, within?: string): Promise<RomImage> {
+  const warn = (message: string): void => job.warn(`${name}: ${message}`);
+  const regions = await finish(job, findRegions(source, warn, job.options.encoding));
+  // A chain means a second pass, which one region by itself gives no cause for.
+  const listed =
+    regions.find((region) => chainSummary(region).length > 0) ?? (regions.length > 1 ? regions.at(-1) : undefined);
+  return {
+    source,
+    regions: regions.map((region) => ({ region, within, offset: region.offset, damage: [] })),
+    chain: readChain(source) ?? (listed && (await finish(job, findChain(source, listed)))),
+  };
+}

@@ -1,0 +1,68 @@
+/** What lies in the place of a raw block's bad-block marker. */
+import { type Chip, markerOffsets, pagesPerBlock, spareOffset } from '../../media/hardware/chip.js';
+import { toPlain } from '../../media/ecc/engine.js';
+import type { EccLayout } from '../../media/ecc/layout.js';
+import { driverMarkers, infoOffsets, isLoadersMark, type SpareLayout } from '../../media/hardware/spare-layouts.js';
+
+/**
+ * `flipped` is one cleared bit in a written block: more likely a flip than a mark. `own` is a loader's mark on its own
+ * block. `data` is bytes that differ from one written page to the next.
+ */
+export type Marker = 'blank' | 'flipped' | 'bad' | 'own' | 'data';
+
+const zeroBits = (byte: number): number => (byte === 0xff ? 0 : 1 + zeroBits(byte | (byte + 1)));
+
+export const markerPlaces = (chip: Chip, layout: SpareLayout | null): number[] => [
+  ...new Set([...markerOffsets(chip), ...driverMarkers(layout)]),
+];
+
+/** The spare bytes that a code may use. */
+export function freeOffsets(chip: Chip, layout: SpareLayout | null): number[] {
+  const taken = [...markerPlaces(chip, layout), ...(layout ? infoOffsets(layout) : [])];
+  return Array.from({ length: chip.spareSize }, (_, offset) => offset).filter((offset) => !taken.includes(offset));
+}
+
+/** `sample` gives some of the block's written pages, and `hasData` says whether they hold more than a spare. */
+export function readMarker(
+  chip: Chip,
+  layout: SpareLayout | null,
+  raw: Buffer,
+  sample: () => readonly Buffer[],
+  hasData: boolean,
+): Marker {
+  const last = pagesPerBlock(chip) - 1;
+  const places = markerPlaces(chip, layout);
+  // Vendors mark the first, the second or the last page.
+  const starts = [0, Math.min(1, last), last].map((page) => spareOffset(chip, page));
+  const [first, second, final] = starts.map((start) =>
+    places.reduce((total, offset) => total + zeroBits(raw[start + offset]!), 0),
+  );
+  // No board's driver looks at the last page, and one that has written the block has found it good.
+  const cleared = Math.max(first!, second!, final! >= 4 && !hasData ? final! : 0);
+  if (cleared === 0) return 'blank';
+  const spares = starts.map((start) => raw.subarray(start, start + chip.spareSize));
+  if ((!layout || layout.name === 's3c') && spares.some((spare) => isLoadersMark(chip, spare))) return 'own';
+  const written = sample();
+  const values = written.map((page) => page[chip.pageSize + places[0]!]!).filter((value) => value !== 0xff);
+  if (hasData && 2 * values.length > written.length && values.some((value) => value !== 0 && zeroBits(value) > 1))
+    return 'data';
+  return cleared === 1 && written.length > 0 ? 'flipped' : 'bad';
+}
+
+/** Whether a raw page under this format may have anything else than the marker in that place. */
+export const disturbsMarker = (chip: Chip, format: EccLayout): boolean =>
+  !format.isPlain || markerOffsets(chip).some((offset) => format.rawMarker(offset) === undefined);
+
+/** For a block that `format` explains: the marker as its driver sees it. `raw` is left in its plain form. */
+export function readPlainMarker(
+  chip: Chip,
+  layout: SpareLayout | null,
+  format: EccLayout,
+  raw: Buffer,
+  written: readonly Buffer[],
+): Marker {
+  toPlain(format, raw);
+  for (let page = 0; page < pagesPerBlock(chip); page++)
+    for (const offset of format.spareOffsets) raw[spareOffset(chip, page) + offset] = 0xff;
+  return readMarker(chip, layout, raw, () => written, true);
+}

@@ -1,0 +1,117 @@
+/** Joins several reads of the same pages, step by step. */
+import { isUniform } from '../../codecs/bytes.js';
+import { correctPages } from '../../media/ecc/engine.js';
+import { bytesIn, copySpans, type EccLayout, type Span, stepSpans } from '../../media/ecc/layout.js';
+import { buffer } from '../buffers.js';
+import { distrustChance } from './doubt.js';
+
+export interface Merge {
+  /** The flips in the first read. */
+  readonly flips: number;
+  /** Pages with a step that no read decodes. */
+  readonly uncorrectable: readonly number[];
+  /** Pages in which equally good reads decode to different data. */
+  readonly disputed: readonly number[];
+  /** Steps in which two reads differ although neither has a flip. */
+  readonly contradictions: number;
+}
+
+interface Decoded {
+  readonly pages: Buffer;
+  readonly flips: Int8Array;
+}
+
+function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
+  const copy = buffer('input', pages.length);
+  const flips = new Int8Array(count * layout.steps);
+  const erased = new Uint8Array(count);
+  copy.set(pages);
+  correctPages(layout, copy, flips, erased);
+  distrustChance(layout, copy, flips, erased);
+  for (let step = flips.indexOf(-1); step >= 0; step = flips.indexOf(-1, step + 1)) {
+    const page = Math.floor(step / layout.steps) * (layout.pageSize + layout.spareSize);
+    copySpans(stepSpans(layout)[step % layout.steps]!.cover, pages.subarray(page), copy.subarray(page));
+  }
+  return { pages: Buffer.from(copy), flips };
+}
+
+/** Each bit as most reads have it. A tie goes to the first read. */
+function majority(reads: readonly Buffer[]): Buffer {
+  const result = Buffer.from(reads[0]!);
+  if (reads.every((read) => read.equals(result))) return result;
+  for (let index = 0; index < result.length; index++) {
+    let differing = 0;
+    for (const read of reads) differing |= read[index]! ^ result[index]!;
+    for (let bit = 1; bit <= differing; bit <<= 1) {
+      const against = reads.filter((read) => (read[index]! ^ reads[0]![index]!) & bit).length;
+      if (2 * against > reads.length) result[index]! ^= bit;
+    }
+  }
+  return result;
+}
+
+/** A read that lost contact gives all 0xFF or all zeros, which may well be a valid step. */
+const isDropOut = (data: Buffer): boolean => (data[0] === 0xff || data[0] === 0) && isUniform(data);
+
+interface Candidate {
+  readonly read: Decoded;
+  readonly data: Buffer;
+  readonly flips: number;
+  /** How many reads decode to this data. */
+  readonly support: number;
+}
+
+/** Best first: the data that most reads give, and then that which needs the fewest corrections. */
+function candidatesFor(decoded: readonly Decoded[], step: number, page: number, cover: readonly Span[]): Candidate[] {
+  const all = decoded.map((read) => ({
+    read,
+    data: bytesIn(cover, read.pages.subarray(page)),
+    flips: read.flips[step]!,
+  }));
+  const valid = all.filter(({ flips }) => flips >= 0);
+  const candidates = valid.map((one) => ({
+    ...one,
+    support: valid.filter(({ data }) => data.equals(one.data)).length,
+  }));
+  const contradicts = (one: Candidate): boolean =>
+    all.some(({ data }) => !isDropOut(data) && data.filter((byte) => byte !== one.data[0]).length > data.length / 8);
+  return candidates
+    .filter((one) => 2 * one.support > all.length || !isDropOut(one.data) || !contradicts(one))
+    .sort((a, b) => b.support - a.support || a.flips - b.flips);
+}
+
+/** Leaves the result in `pages`. A step that no read decodes stays as it was read. */
+export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: Buffer, count: number): Merge {
+  const { pageSize, steps } = layout;
+  const stride = pageSize + layout.spareSize;
+  const sources = reads.length > 2 ? [majority(reads), ...reads] : reads;
+  const decoded = sources.map((read) => decode(layout, read, count));
+  const first = decoded.at(-reads.length)!;
+  // What no code covers can only be voted on.
+  pages.set(decoded[0]!.pages);
+  const [disputed, failed] = [new Set<number>(), new Set<number>()];
+  let [flips, contradictions] = [0, 0];
+  for (let step = 0; step < count * steps; step++) {
+    const page = Math.floor(step / steps) * stride;
+    const { cover, parity } = stepSpans(layout)[step % steps]!;
+    const [best, ...others] = reads.length > 1 ? candidatesFor(decoded, step, page, cover) : [];
+    flips += Math.max(first.flips[step]!, best?.flips ?? 0);
+    if (!best && (reads.length > 1 || first.flips[step]! < 0)) failed.add(page / stride);
+    if (reads.length === 1) continue;
+    const rivals = others.filter(({ data }) => !data.equals(best!.data) && !isDropOut(data));
+    if (rivals.some((rival) => rival.support === best!.support && rival.flips === best!.flips))
+      disputed.add(page / stride);
+    if (best?.flips === 0 && rivals.some((rival) => rival.flips === 0)) contradictions++;
+    // Where nothing decodes, a read with data in it is worth more than a drop-out.
+    const from = best?.read ?? decoded.find((read) => read.flips[step]! < 0) ?? first;
+    if (
+      step % steps === 0 &&
+      isDropOut(decoded[0]!.pages.subarray(page, page + pageSize)) &&
+      !isDropOut(from.pages.subarray(page, page + pageSize))
+    ) {
+      from.pages.copy(pages, page, page, page + stride);
+    }
+    copySpans([...cover, ...parity], from.pages.subarray(page), pages.subarray(page));
+  }
+  return { flips, uncorrectable: [...failed], disputed: [...disputed], contradictions };
+}

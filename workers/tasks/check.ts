@@ -1,0 +1,168 @@
+/** Checks stored blocks, and compares them with what a script or another image says that they hold. */
+import { pagesPerBlock, rawBlockSize } from '../../media/hardware/chip.js';
+import { blockRange, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { clipEdits, type Edit } from '../../media/blocks/edits.js';
+import type { StoredBlock } from '../../media/image/image.js';
+import { isErased } from '../../media/ecc/memory.js';
+import {
+  BLANK_INFO,
+  isBlankInfo,
+  isReserved,
+  sameInfo,
+  type SectorInfo,
+  takesBadMarks,
+} from '../../media/hardware/spare-layouts.js';
+import { buffer } from '../buffers.js';
+import { Draft } from '../blocks/draft.js';
+import { readAhead } from '../blocks/read-ahead.js';
+import { type RecordSum, SourceReader, withSourceReader } from '../source-reader.js';
+import { correctBlock, type Corrections, passesCrc, programmedPages, toPlainBlock } from '../blocks/stored-block.js';
+
+export interface CheckOrder {
+  /** Undefined for a bad block, of which only the CRC is checked. */
+  readonly logical?: number;
+  /** Undefined for an erased block. */
+  readonly stored?: StoredBlock;
+  /** The same logical block in the other image. */
+  readonly other?: StoredBlock;
+}
+
+export interface CheckTask {
+  readonly rules: PageRules;
+  readonly orders: readonly CheckOrder[];
+  /** A block matches a script if applying the script's edits to it changes nothing. */
+  readonly edits?: readonly Edit[];
+  readonly otherRules?: PageRules;
+}
+
+export interface BlockHealth extends Corrections {
+  readonly block: number;
+  readonly badCrc: boolean;
+}
+
+export interface Difference extends Range {
+  /** `status` is the mark on a block that holds nothing else. */
+  readonly what: 'data' | 'SectorInfo' | 'status';
+}
+
+export interface CheckResult {
+  /** Only the blocks that are not perfect. */
+  readonly blocks: readonly BlockHealth[];
+  readonly differences: readonly Difference[];
+  readonly recordSums: readonly RecordSum[];
+  readonly programmedPages: number;
+}
+
+const CLEAN: Corrections = { flips: 0, worst: 0, limit: 0, uncorrectable: [] };
+
+/** Appends a difference, or joins it to the one before if that ends on the same or the previous page. */
+export function addDifference(differences: Difference[], next: Difference, pageSize: number): void {
+  const last = differences.at(-1);
+  const joins = last?.what === next.what && Math.floor(next.start / pageSize) <= Math.ceil(last.end / pageSize);
+  if (joins) differences[differences.length - 1] = { ...last, end: next.end };
+  else differences.push(next);
+}
+
+/** From the first to the last byte that differs, in two equally long buffers that start at `address`. */
+export function differingBytes(a: Buffer, b: Buffer, address: number): Difference | undefined {
+  if (a.equals(b)) return undefined;
+  let [start, end] = [0, a.length];
+  while (a[start] === b[start]) start++;
+  while (a[end - 1] === b[end - 1]) end--;
+  return { what: 'data', start: address + start, end: address + end };
+}
+
+/** A lone cleared bit in the SectorInfo of an erased page is a flip, unless it is an OEM flag of the block. */
+function infoDifference(a: SectorInfo, b: SectorInfo, page: number, data: Buffer): Difference['what'] | undefined {
+  if (!isErased(data)) return 'SectorInfo';
+  const isMark = (info: SectorInfo): boolean =>
+    page === 0 && sameInfo(info, { ...BLANK_INFO, oem: info.oem }) && info.oem >= 0xfc;
+  if (isMark(a) && isMark(b)) return 'status';
+  const bits = [a.sector ^ b.sector, a.oem ^ b.oem, a.flags ^ b.flags].filter((word) => word !== 0);
+  return (isMark(a) || isMark(b) || isBlankInfo(a) || isBlankInfo(b)) &&
+    bits.length === 1 &&
+    (bits[0]! & (bits[0]! - 1)) === 0
+    ? undefined
+    : 'SectorInfo';
+}
+
+function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft): Difference[] {
+  const differences: Difference[] = [];
+  const { chip, spareLayout } = task.rules;
+  const sameData = actual.data.equals(wanted.data);
+  const compareInfo = spareLayout && (task.otherRules ?? task.rules).spareLayout;
+  const isMarkedAlike =
+    actual.info(0).badMark === wanted.info(0).badMark || !takesBadMarks(spareLayout) || !takesBadMarks(compareInfo);
+  // A board reads a reserved block's status from its first page, and nothing else of its SectorInfo.
+  const isOutOfReach = isReserved(actual.info(0)) && actual.info(0).oem === wanted.info(0).oem;
+  for (let page = 0; page < pagesPerBlock(chip); page++) {
+    // Against a script, an uncorrectable page is reported as that, and not a second time.
+    if (task.edits && actual.unreadable.has(page)) continue;
+    const [from, to] = [page * chip.pageSize, (page + 1) * chip.pageSize];
+    const start = logical * chip.blockSize + from;
+    let found = sameData
+      ? undefined
+      : differingBytes(actual.data.subarray(from, to), wanted.data.subarray(from, to), start);
+    if (!found && compareInfo && !isOutOfReach && !sameInfo(actual.info(page), wanted.info(page))) {
+      const what = infoDifference(actual.info(page), wanted.info(page), page, actual.data.subarray(from, to));
+      found = what && { what, start, end: start + chip.pageSize };
+    }
+    if (page === 0 && !isMarkedAlike) found ??= { what: 'status', start, end: start + chip.pageSize };
+    if (found) addDifference(differences, found, chip.pageSize);
+  }
+  return differences;
+}
+
+/** `raw` has just been corrected. */
+function findDifferences(
+  task: CheckTask,
+  { logical, other }: CheckOrder & { logical: number },
+  raw: Buffer,
+  found: Corrections,
+  sources: SourceReader,
+): Difference[] {
+  const { rules, otherRules } = task;
+  const { chip } = rules;
+  const edits = clipEdits(task.edits ?? [], blockRange(chip, logical));
+  if (edits.length === 0 && !otherRules) return [];
+  const wantedRules = otherRules ?? rules;
+  const wantedRaw = buffer('otherRaw', rawBlockSize(wantedRules.chip));
+  const recipe = { rules: wantedRules, baseRules: wantedRules, edits };
+  const draft = (): Draft => new Draft(wantedRules, logical, buffer('otherData', chip.blockSize), wantedRaw);
+  // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
+  const canEncode = !otherRules && !eccRuns(rules, logical).some(({ layout }) => layout.name === UNKNOWN_ECC);
+  if (canEncode) draft().compose(recipe, undefined, sources).encode();
+  if (canEncode && wantedRaw.equals(raw)) return [];
+  toPlainBlock(rules, logical, raw);
+  const actual = new Draft(rules, logical, buffer('data', chip.blockSize), raw).take(raw, rules, found.uncorrectable);
+  const wanted = withSourceReader(false, (again) =>
+    otherRules ? draft().compose(recipe, other, again) : draft().take(raw, rules, []).apply(edits, again),
+  );
+  return compare(task, logical, actual, wanted);
+}
+
+export async function run(task: CheckTask): Promise<CheckResult> {
+  const { rules, orders } = task;
+  const sources = new SourceReader(true);
+  const blocks: BlockHealth[] = [];
+  const differences: Difference[] = [];
+  let [pages, next] = [0, 0];
+  try {
+    for await (const raw of readAhead(
+      orders.map(({ stored }) => stored),
+      rawBlockSize(rules.chip),
+    )) {
+      const { logical, stored, other } = orders[next++]!;
+      const badCrc = stored !== undefined && !passesCrc(stored, raw);
+      const found = logical === undefined ? CLEAN : correctBlock(rules, logical, raw, stored);
+      if (badCrc || found.flips > 0 || found.uncorrectable.length > 0)
+        blocks.push({ block: stored!.block, badCrc, ...found });
+      if (logical === undefined) continue;
+      pages += programmedPages(rules.chip);
+      differences.push(...findDifferences(task, { logical, other }, raw, found, sources));
+    }
+  } finally {
+    sources.close();
+  }
+  return { blocks, differences, recordSums: sources.sums, programmedPages: pages };
+}
