@@ -45,11 +45,12 @@ export interface MarvellTable {
 
 /** The current table in block 0. Each newer one goes into the page below the last, so the lowest sound one wins. */
 export function findMarvellTable(
-  { data, unreadable }: { readonly data: Buffer; readonly unreadable: ReadonlySet<number> },
+  { data, lost }: { readonly data: Buffer; readonly lost: readonly { readonly page: number }[] },
   pageSize: number,
   blocks: number,
 ): MarvellTable | undefined {
   const pages = data.length / pageSize;
+  const unreadable = new Set(lost.map(({ page }) => page));
   const found: { page: number; relocations: Relocation[] }[] = [];
   for (let page = pages - 1, others = 0; page >= Math.min(FIRST_TABLE_PAGE, Math.max(pages - 1, 1)); page--) {
     const bytes = data.subarray(page * pageSize, (page + 1) * pageSize);

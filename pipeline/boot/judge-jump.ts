@@ -5,6 +5,7 @@ import { sha256 } from '../../media/image/image.js';
 import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { alignUp, formatBytes, formatSize, hex } from '../../quantities.js';
 import { lostBlock } from '../check/lost-block.js';
+import { collectInto, type LostPages } from '../chip/loss.js';
 import { entriesOf, firstDifference, type OsFinder, type StoredOs } from './stored-os.js';
 
 /** The kernel sees RAM twice, cached from 0x80000000 and uncached from 0xA0000000. */
@@ -64,9 +65,13 @@ function fault(
     ];
   const lost = findLostBlock(finder, os, length);
   if (lost) return [lost, 'Write the chip again, with that block among the bad ones.'];
-  reader.unreadable.clear();
-  const differs = firstDifference(os, loaded.view(address, length), length);
-  const [broken] = reader.unreadable;
+  const damage: LostPages = new Map();
+  const differs = firstDifference(
+    reader.source(os, 'pages', collectInto(damage)),
+    loaded.view(address, length),
+    length,
+  );
+  const [broken] = damage.keys();
   if (broken !== undefined)
     return [
       `${placeOf(broken)} of the OS is uncorrectable, and the loader does not notice`,

@@ -28,7 +28,10 @@ export class JumpWatcher {
     const [firstPage] = pagesRead;
     const first = firstPage === undefined ? undefined : finder.addressOf(firstPage);
     const isLoader =
-      os && first !== undefined && first < (os.origin ?? 0) && finder.reader.read(first, code.length).equals(code);
+      os &&
+      first !== undefined &&
+      first < (os.origin ?? 0) &&
+      finder.reader.read({ start: first, end: first + code.length }, 'pages').data.equals(code);
     this.os = isLoader ? undefined : os;
     return this.os !== undefined;
   }

@@ -4,8 +4,8 @@ import { boardFacts } from '../../media/hardware/boards.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import type { Image } from '../../media/image/image.js';
 import { contentsOf } from '../chip/contents.js';
+import { readerOf } from '../chip/reader.js';
 import { writeScratch } from '../chip/scratch-image.js';
-import { SectorView } from '../chip/sector-view.js';
 import { openPlainDump } from '../detect/dump-file.js';
 import { neededSpans } from '../detect/needed-blocks.js';
 import { openDump } from '../detect/open-dump.js';
@@ -23,7 +23,7 @@ async function describedAnew(job: Job, image: Image, name: string): Promise<Imag
     const found = (await openDump(job, [openPlainDump(job, path, name)], { settings })).image;
     return {
       ...found,
-      device: { ...found.device, id: device.id, spans: neededSpans(new SectorView(contentsOf(found))) },
+      device: { ...found.device, id: device.id, spans: neededSpans(readerOf(found)) },
     };
   } catch (error) {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;

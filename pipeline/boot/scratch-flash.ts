@@ -2,8 +2,9 @@
 import { closeSync, openSync } from 'node:fs';
 import { BlockTable, isBad, STATE } from '../../media/image/block-table.js';
 import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { type Image, type OpenFile, pageOf, type StoredBlock } from '../../media/image/image.js';
-import { readIntact, readRaw } from '../../workers/blocks/stored-block.js';
+import type { Image, OpenFile, StoredBlock } from '../../media/image/image.js';
+import { requireIntact } from '../../workers/blocks/stored-block.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 import { writeTo } from '../job/outputs.js';
 
@@ -17,7 +18,7 @@ export class ScratchFlash {
   /** Where each changed block lies in the scratch file, or null if it is erased. */
   private readonly changed = new Map<number, StoredBlock | null>();
   private readonly checked = new Set<number>();
-  private readonly raw: Buffer;
+  private readonly reader: ChipReader;
   private file?: OpenFile;
 
   constructor(
@@ -29,7 +30,7 @@ export class ScratchFlash {
     const { chip } = image.device;
     [this.pageSize, this.spareSize, this.busWidth] = [chip.pageSize, chip.spareSize, chip.busWidth];
     this.pagesPerBlock = pagesPerBlock(chip);
-    this.raw = Buffer.alloc(rawBlockSize(chip));
+    this.reader = readerOf({ ...image, locate: (block) => this.locate(block) });
   }
 
   private locate(block: number): StoredBlock | undefined {
@@ -40,16 +41,14 @@ export class ScratchFlash {
   read(page: number, into: Buffer): void {
     const { chip } = this.image.device;
     const [block, index] = [Math.floor(page / this.pagesPerBlock), page % this.pagesPerBlock];
-    const isThere = block < chip.blocks;
-    const stored = isThere ? this.locate(block) : undefined;
+    const stored = block < chip.blocks ? this.locate(block) : undefined;
     if (stored?.crc !== undefined && !this.checked.has(block)) {
-      readIntact(stored, this.raw);
+      requireIntact(stored, this.reader.raw(block));
       this.checked.add(block);
     }
-    if (stored) readRaw(index === 0 ? stored : pageOf(stored, index, rawPageSize(chip)), into);
-    else if (index > 0 || this.changed.has(block)) into.fill(0xff);
-    else if (!isThere || isBad(this.image.table.states[block]!)) fillBadBlock(chip, into);
-    else into.fill(0xff);
+    if (block >= chip.blocks && index === 0) fillBadBlock(chip, into);
+    else if (block >= chip.blocks || this.changed.get(block) === null) into.fill(0xff);
+    else into.set(this.reader.raw(block, into.length > rawPageSize(chip) ? undefined : index));
     // A dump's block may be bad by a list or a table alone. The chip that it stands for has the mark.
     if (stored && index === 0 && !this.changed.has(block) && isBad(this.image.table.states[block]!))
       for (const offset of markerOffsets(chip)) into[chip.pageSize + offset] = 0;
@@ -70,9 +69,10 @@ export class ScratchFlash {
     if (block >= chip.blocks) return;
     const file = this.scratchFile();
     if (!this.changed.get(block)) {
-      const position = block * this.raw.length;
-      this.read(block * this.pagesPerBlock, this.raw);
-      writeTo(file, this.raw, position);
+      const raw = Buffer.allocUnsafe(rawBlockSize(chip));
+      const position = block * raw.length;
+      this.read(block * this.pagesPerBlock, raw);
+      writeTo(file, raw, position);
       this.changed.set(block, { ...file, block, position });
     }
     writeTo(file, bytes, page * bytes.length);

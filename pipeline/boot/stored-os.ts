@@ -6,9 +6,8 @@ import { type BlockMap, blockMap } from '../../media/blocks/block-map.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import type { Range } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
-import { contentsOf } from '../chip/contents.js';
-import { findTables } from '../chip/partitions.js';
-import { ContentsReader } from '../chip/reader.js';
+import { passOver } from '../chip/loss.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 import { findSamsungLayout } from '../chip/samsung-layout.js';
 
 export interface StoredOs extends Range {
@@ -24,7 +23,7 @@ export interface StoredOs extends Range {
 export const entriesOf = ({ source, rom, listedEntry }: StoredOs): number[] => entryOffsets(source, rom, listedEntry);
 
 /** The first offset at which RAM is not the OS. */
-export function firstDifference({ source }: StoredOs, loaded: Buffer, length: number): number | undefined {
+export function firstDifference(source: ByteSource, loaded: Buffer, length: number): number | undefined {
   let position = 0;
   for (const chunk of chunksOf(sliceSource(source, 0, length))) {
     const there = loaded.subarray(position, position + chunk.length);
@@ -35,17 +34,17 @@ export function firstDifference({ source }: StoredOs, loaded: Buffer, length: nu
 }
 
 export class OsFinder {
-  readonly reader: ContentsReader;
+  readonly reader: ChipReader;
   readonly map: BlockMap;
   /** The partitions that hold an OS, or are of a type that should. */
   readonly listed: readonly StoredOs[];
 
   constructor(private readonly image: Image) {
-    this.reader = new ContentsReader(contentsOf(image));
+    this.reader = readerOf(image);
     this.map = blockMap(image.device);
     const size = chipSize(image.device.chip);
     const listedEntry = findSamsungLayout(this.reader)?.toc.os.entry;
-    this.listed = findTables(this.reader).flatMap(({ start: origin, partitions }) =>
+    this.listed = this.reader.tables.flatMap(({ start: origin, partitions }) =>
       partitions
         .filter(({ start }) => start < size)
         .flatMap(({ start, end, type }) => {
@@ -56,7 +55,7 @@ export class OsFinder {
   }
 
   private at({ start, end }: Range): StoredOs {
-    const source = this.reader.source({ start, end });
+    const source = this.reader.source({ start, end }, 'pages', passOver);
     return { start, end, source, rom: findRomHeader(source) };
   }
 

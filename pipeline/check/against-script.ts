@@ -16,7 +16,7 @@ import { clipEdits, startsErased } from '../../media/blocks/edits.js';
 import type { Image } from '../../media/image/image.js';
 import { formatBytes, hex } from '../../quantities.js';
 import { type Contents, contentsOf, markBlocks, markedBlocks } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { ChipReader, readerOf } from '../chip/reader.js';
 import { openBases, type Snapshot } from '../detect/open-snapshot.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
@@ -68,8 +68,8 @@ function settingFindings({ device }: Image, stated: Settings): Finding[] {
 
 async function contentFindings(job: Job, image: Image, planned: Contents, checked: Checked): Promise<Finding[]> {
   const { chip, areas } = planned.device;
-  const views = [new SectorView(contentsOf(image)), new SectorView(planned)] as const;
-  const differences = await logicalDifferences(job, views, checked.differences, (range) =>
+  const readers = [readerOf(image), new ChipReader(planned)] as const;
+  const differences = await logicalDifferences(job, readers, checked.differences, (range) =>
     startsErased(clipEdits(planned.edits, range), range),
   );
   const map = blockMap(image.device);
@@ -85,7 +85,7 @@ async function contentFindings(job: Job, image: Image, planned: Contents, checke
         message: `${name}: the reserved blocks are not marked as the script has them, from ${where} on. A programmer's skip mode does that, and so does a block that has gone bad since.`,
       };
     }
-    const changes = what === 'data' && area?.type === 'partition' ? await changedFiles(job, views, area) : undefined;
+    const changes = what === 'data' && area?.type === 'partition' ? await changedFiles(job, readers, area) : undefined;
     if (changes?.isOnlyTimes && start - area!.start >= changes.tablesEnd) {
       const message = `${name}: only times differ from the sources', for ${changes.retimed} of its files and folders. A copy without -p, or a checkout, gives sources new times.`;
       return { severity: 'warning', check: 'script', message };

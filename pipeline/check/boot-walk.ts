@@ -2,22 +2,14 @@
 import type { ByteSource } from '../../codecs/bytes.js';
 import { type BlockMap, blockMap } from '../../media/blocks/block-map.js';
 import { isBad } from '../../media/image/block-table.js';
-import {
-  chipSize,
-  markerOffsets,
-  pagesPerBlock,
-  rawBlockSize,
-  rawPageSize,
-  spareOffset,
-} from '../../media/hardware/chip.js';
+import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
 import { eccAt } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { driverMarkers, isReserved, readSectorInfo, type SpareLayout } from '../../media/hardware/spare-layouts.js';
 import { MiB } from '../../quantities.js';
 import { buffer } from '../../workers/buffers.js';
-import { correctBlock, readRaw } from '../../workers/blocks/stored-block.js';
-import { contentsOf } from '../chip/contents.js';
-import { ContentsReader } from '../chip/reader.js';
+import { correctBlock } from '../../workers/blocks/stored-block.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 
 /** The boot ends here, for this reason. */
 export class Stop extends Error {}
@@ -34,7 +26,7 @@ export function load(source: ByteSource, length: number): void {
 
 /** Blocks are physical throughout. */
 export class Walk {
-  readonly reader: ContentsReader;
+  readonly reader: ChipReader;
   /** What is amiss, although the loaders go on. */
   readonly warnings = new Set<string>();
   private readonly map: BlockMap;
@@ -46,21 +38,12 @@ export class Walk {
     /** The loaders' own, which need not be the image's. */
     readonly spareLayout: SpareLayout | null,
   ) {
-    this.reader = new ContentsReader(contentsOf(image));
+    this.reader = readerOf(image);
     this.map = blockMap(image.device);
   }
 
   warn(message: string): void {
     this.warnings.add(message);
-  }
-
-  /** The first two pages, as they lie on the chip. */
-  private head(block: number): Buffer {
-    const { chip } = this.image.device;
-    const raw = Buffer.alloc(2 * rawPageSize(chip), 0xff);
-    const stored = this.image.locate(block);
-    if (stored) readRaw(stored, raw.subarray(0, pagesPerBlock(chip) * rawPageSize(chip)));
-    return raw;
   }
 
   /** As the image has it, whatever its marker says. */
@@ -77,9 +60,8 @@ export class Walk {
     const { device } = this.image;
     const [stored, stride] = [this.image.locate(block), rawPageSize(device.chip)];
     if (!stored) return [];
-    const raw = buffer('input', rawBlockSize(device.chip));
-    readRaw(stored, raw);
-    const read = Buffer.from(raw);
+    const [read, raw] = [this.reader.raw(block), buffer('input', rawBlockSize(device.chip))];
+    raw.set(read);
     if (correctBlock(device, this.map.logical(block)!, raw, stored).flips === 0) return [];
     const flipped = [];
     for (let at = 0; at < raw.length; at++)
@@ -91,10 +73,11 @@ export class Walk {
   isMarkedBad(block: number, more: readonly number[] = []): boolean {
     const { chip } = this.image.device;
     if (this.isListedBad(block)) return true;
-    const raw = this.head(block);
-    return [0, 1].some((page) =>
-      [...markerOffsets(chip), ...more].some((offset) => raw[spareOffset(chip, page) + offset] !== 0xff),
-    );
+    const offsets = [...markerOffsets(chip), ...more];
+    return [0, 1].slice(0, pagesPerBlock(chip)).some((page) => {
+      const raw = this.reader.raw(block, page);
+      return offsets.some((offset) => raw[chip.pageSize + offset] !== 0xff);
+    });
   }
 
   isBadToDriver(block: number): boolean {
@@ -104,7 +87,8 @@ export class Walk {
   isReserved(block: number): boolean {
     const { spareLayout } = this;
     return (
-      spareLayout !== null && isReserved(readSectorInfo(spareLayout, this.head(block), this.image.device.chip.pageSize))
+      spareLayout !== null &&
+      isReserved(readSectorInfo(spareLayout, this.reader.raw(block, 0), this.image.device.chip.pageSize))
     );
   }
 
@@ -138,20 +122,17 @@ export class Walk {
   /** A series of blocks as one stretch of bytes. By default, reading an uncorrectable page stops the boot. */
   along(blockAt: (index: number) => number, onUncorrectable: (reason: string) => void = stop): ByteSource {
     const { chip } = this.image.device;
-    const { blockSize, pageSize } = chip;
+    const { blockSize } = chip;
     const read = (position: number, length: number): Buffer => {
       const parts: Buffer[] = [];
       for (let at = position, end = at + length; at < end; at += parts.at(-1)!.length) {
         const block = blockAt(Math.floor(at / blockSize));
-        this.reader.unreadable.clear();
-        parts.push(
-          this.reader.read(this.address(block) + (at % blockSize), Math.min(end - at, blockSize - (at % blockSize))),
-        );
-        const [broken] = this.reader.unreadable;
-        if (broken !== undefined)
-          onUncorrectable(
-            `block ${block} page ${(broken % blockSize) / pageSize} is uncorrectable with ${this.scheme(block)}`,
-          );
+        const start = this.address(block) + (at % blockSize);
+        const length = Math.min(end - at, blockSize - (at % blockSize));
+        const { data, lost } = this.reader.read({ start, end: start + length }, 'pages');
+        parts.push(data);
+        if (lost[0]?.cause === 'uncorrectable')
+          onUncorrectable(`block ${block} page ${lost[0].page} is uncorrectable with ${this.scheme(block)}`);
       }
       return Buffer.concat(parts);
     };

@@ -1,13 +1,13 @@
 /** An ok must mean that something was checked. */
 import { STATE } from '../../media/image/block-table.js';
-import { rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { rawPageSize } from '../../media/hardware/chip.js';
 import { schemesOf } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { counted, listNumbers } from '../../quantities.js';
 import { freeOffsets } from '../../workers/blocks/marker.js';
 import { isWritten } from '../../workers/blocks/scheme-score.js';
-import { readRaw } from '../../workers/blocks/stored-block.js';
 import { writtenBadBlocks } from '../chip/chip-tables.js';
+import { readerOf } from '../chip/reader.js';
 import type { Finding } from './findings.js';
 
 const SAMPLED_BLOCKS = 32;
@@ -15,11 +15,11 @@ const SAMPLED_BLOCKS = 32;
 /** Whether sampled pages have more in their spare than markers and SectorInfo. */
 function showsCode(image: Image, blocks: readonly number[]): boolean {
   const { chip, spareLayout } = image.device;
-  const [raw, free] = [Buffer.alloc(rawBlockSize(chip)), freeOffsets(chip, spareLayout)];
+  const [reader, free] = [readerOf(image), freeOffsets(chip, spareLayout)];
   const step = Math.ceil(blocks.length / SAMPLED_BLOCKS);
   return blocks.some((block, index) => {
     if (index % step !== 0) return false;
-    readRaw(image.locate(block)!, raw);
+    const raw = reader.raw(block);
     for (let spare = chip.pageSize; spare < raw.length; spare += rawPageSize(chip))
       if (free.filter((offset) => isWritten(raw[spare + offset]!)).length > 1) return true;
     return false;

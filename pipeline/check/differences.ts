@@ -3,7 +3,8 @@ import { chunksOf } from '../../codecs/bytes.js';
 import { type Area, areaAt, blockRange, type Range } from '../../media/blocks/device.js';
 import { addDifference, type Difference, differingBytes } from '../../workers/tasks/check.js';
 import { chipTableRanges } from '../chip/chip-tables.js';
-import type { SectorView } from '../chip/sector-view.js';
+import { passOver } from '../chip/loss.js';
+import type { ChipReader } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 
 /** Cuts differences at the given addresses. */
@@ -33,14 +34,14 @@ function without(differences: readonly Difference[], ranges: readonly Range[]): 
 
 async function compareSectors(
   job: Job,
-  [a, b]: readonly [SectorView, SectorView],
+  [a, b]: readonly [ChipReader, ChipReader],
   range: Range,
 ): Promise<Difference[]> {
-  const { pageSize } = a.reader.contents.device.chip;
+  const { pageSize } = a.contents.device.chip;
   const differences: Difference[] = [];
-  const other = b.source(range);
+  const other = b.source(range, 'sectors', passOver);
   let position = 0;
-  for (const chunk of chunksOf(a.source(range))) {
+  for (const chunk of chunksOf(a.source(range, 'sectors', passOver))) {
     const otherChunk = other.read(position, chunk.length);
     for (let page = chunk.equals(otherChunk) ? chunk.length : 0; page < chunk.length; page += pageSize) {
       const found = differingBytes(
@@ -62,25 +63,25 @@ async function compareSectors(
  */
 export async function logicalDifferences(
   job: Job,
-  views: readonly [SectorView, SectorView],
+  readers: readonly [ChipReader, ChipReader],
   found: readonly Difference[],
   matters: (partition: Range) => boolean = () => true,
 ): Promise<Difference[]> {
   if (found.length === 0) return [];
-  const { chip } = views[0].reader.contents.device;
-  const size = Math.min(...views.map(({ reader }) => reader.contents.device.chip.blocks)) * chip.blockSize;
+  const { chip } = readers[0].contents.device;
+  const size = Math.min(...readers.map((reader) => reader.contents.device.chip.blocks)) * chip.blockSize;
   const partitions = new Map<string, Range>();
-  const ignored = views.flatMap(({ reader }) => chipTableRanges(reader));
-  for (const view of views) {
-    for (const table of view.tables.filter((candidate) => !view.map(candidate).inPlace)) {
-      for (const block of view.map(table).blocks) ignored.push(blockRange(chip, block));
+  const ignored = readers.flatMap((reader) => chipTableRanges(reader));
+  for (const reader of readers) {
+    for (const table of reader.tables.filter((candidate) => !reader.flashLayer.map(candidate).inPlace)) {
+      for (const block of reader.flashLayer.map(table).blocks) ignored.push(blockRange(chip, block));
       for (const { start, end, readOnly } of table.partitions)
         if (!readOnly && start < size) partitions.set(`${start}`, { start, end: Math.min(end, size) });
     }
   }
   let differences = without(found, [...ignored, ...partitions.values()]);
   for (const range of partitions.values())
-    if (matters(range)) differences = differences.concat(await compareSectors(job, views, range));
+    if (matters(range)) differences = differences.concat(await compareSectors(job, readers, range));
   return differences.sort((a, b) => a.start - b.start);
 }
 

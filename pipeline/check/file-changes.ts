@@ -5,7 +5,8 @@ import type { ByteSource } from '../../codecs/bytes.js';
 import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
 import { FlashkilnError } from '../../errors.js';
 import type { Area } from '../../media/blocks/device.js';
-import type { SectorView } from '../chip/sector-view.js';
+import { passOver } from '../chip/loss.js';
+import type { ChipReader } from '../chip/reader.js';
 import { fileContent, findVolume } from '../tree/volume-files.js';
 import type { Job } from '../job/job.js';
 
@@ -26,9 +27,13 @@ export interface FileChanges {
 
 type Side = Volume & { readonly source: ByteSource };
 
-async function sideOf(job: Job, view: SectorView, area: Area): Promise<Side | undefined> {
+async function sideOf(job: Job, reader: ChipReader, area: Area): Promise<Side | undefined> {
   // The partition may lie elsewhere on this side, if what comes before it has another size.
-  const source = view.source([...view.areas, ...view.logicalAreas].find(({ id }) => id === area.id) ?? area);
+  const source = reader.source(
+    [...reader.areas, ...reader.logicalAreas].find(({ id }) => id === area.id) ?? area,
+    'sectors',
+    passOver,
+  );
   try {
     const volume = await findVolume(source, job.options.encoding);
     return volume && { ...volume, source };
@@ -54,11 +59,11 @@ const timeless = ({ entries, format, warnings }: Side): unknown => [
 /** Undefined unless both sides have a volume there. */
 export async function changedFiles(
   job: Job,
-  views: readonly [SectorView, SectorView],
+  readers: readonly [ChipReader, ChipReader],
   area: Area,
 ): Promise<FileChanges | undefined> {
-  const before = await sideOf(job, views[0], area);
-  const after = before && (await sideOf(job, views[1], area));
+  const before = await sideOf(job, readers[0], area);
+  const after = before && (await sideOf(job, readers[1], area));
   if (!after) return undefined;
   const [old, now] = [before, after].map(({ entries }) => new Map(entries.map((entry) => [entry.path, entry])));
   const files: FileChange[] = [];

@@ -1,15 +1,10 @@
 /** Loaders count good blocks, and read on blindly. The sector numbers show whether they get the OS that was stored. */
 import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { isBlankInfo, NO_SECTOR } from '../../media/hardware/spare-layouts.js';
-import type { ContentsReader } from '../chip/reader.js';
+import type { ChipReader } from '../chip/reader.js';
 
 /** Why the block at `address` is not the one that starts with `sector`, if it is not. One wrong number is only a flip. */
-export function lostBlock(
-  reader: ContentsReader,
-  address: number,
-  sector: number,
-  pagesLeft: number,
-): string | undefined {
+export function lostBlock(reader: ChipReader, address: number, sector: number, pagesLeft: number): string | undefined {
   const { chip } = reader.contents.device;
   const first = reader.page(address).infos[0]!;
   if (first.sector === sector) return undefined;

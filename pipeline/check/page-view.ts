@@ -1,14 +1,14 @@
 /** One page as it lies on the chip, with what each of its bytes is for. */
 import { inputError } from '../../errors.js';
 import { blockMap } from '../../media/blocks/block-map.js';
-import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { markerOffsets, pagesPerBlock, rawPageSize } from '../../media/hardware/chip.js';
 import { type Device, eccAt, layoutOf } from '../../media/blocks/device.js';
 import { correctPages, toPlain, toRaw } from '../../media/ecc/engine.js';
 import { type EccLayout, type Span, stepSpans } from '../../media/ecc/layout.js';
 import type { Image } from '../../media/image/image.js';
 import { infoOffsets, readSectorInfo, type SectorInfo } from '../../media/hardware/spare-layouts.js';
 import { buffer } from '../../workers/buffers.js';
-import { readRaw } from '../../workers/blocks/stored-block.js';
+import { readerOf } from '../chip/reader.js';
 
 export interface PagePart {
   readonly start: number;
@@ -72,11 +72,8 @@ export function viewPage(image: Image, number: number): PageView {
       `${image.path}: page ${number} is not on the chip, whose pages are 0-${chip.blocks * pages - 1}, with ${pages} in a block.`,
     );
   const [block, page] = [Math.floor(number / pages), number % pages];
-  const [stored, logical] = [image.locate(block), blockMap(device).logical(block)];
-  const raw = Buffer.alloc(rawBlockSize(chip), 0xff);
-  if (stored) readRaw(stored, raw);
-  else if (logical === undefined) fillBadBlock(chip, raw);
-  const read = raw.subarray(page * size, (page + 1) * size);
+  const logical = blockMap(device).logical(block);
+  const read = readerOf(image).raw(block, page);
   const layout = layoutOf(
     logical === undefined ? device.ecc : eccAt(device, logical * chip.blockSize + page * chip.pageSize),
     chip,

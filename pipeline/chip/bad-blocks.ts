@@ -8,7 +8,7 @@ import { findMarvellTable, writeMarvellTable } from '../../media/blocks/marvell-
 import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import type { Feeds } from '../input/feeds.js';
 import { type Contents, markBlocks, markedBlocks } from './contents.js';
-import { ContentsReader } from './reader.js';
+import { ChipReader } from './reader.js';
 
 /** The spans, each needing also the blocks up to the last that holds data or a sector. A status mark may be lost. */
 export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
@@ -16,7 +16,7 @@ export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
   // Marks apart, contents seldom reach past what the layout needs, and then there is nothing to read.
   const edits = contents.edits.filter(({ kind }) => kind !== 'status');
   const marks = markBlocks({ ...contents, edits });
-  const reader = new ContentsReader(contents);
+  const reader = new ChipReader(contents);
   return spans.map(({ firstBlock, neededBlocks }, index) => {
     const from = firstBlock + neededBlocks;
     const last = markedBlocks(marks.subarray(from, spans[index + 1]?.firstBlock)).findLast((offset) => {
@@ -31,7 +31,7 @@ export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
 /** Clears any old relocation tables from block 0, and under `relocate` writes the device's own. */
 function tableEdits(contents: Contents, device: Device): Edit[] {
   const { pageSize, blockSize, blocks } = device.chip;
-  const first = new ContentsReader(contents).block(0);
+  const first = new ChipReader(contents).block(0);
   const old = findMarvellTable(first, pageSize, blocks);
   const lastPage = blockSize - pageSize;
   if (device.policy !== 'relocate')
@@ -48,7 +48,7 @@ function tableEdits(contents: Contents, device: Device): Edit[] {
 /** The reserved blocks that the base's bad blocks took from a span's end come back with the mark that its last block has. */
 function restoredMarks({ base, device }: Contents): Edit[] {
   if (!base || base.device.badBlocks.length === 0) return [];
-  const [map, reader] = [blockMap(base.device), new ContentsReader({ device, base, edits: [] })];
+  const [map, reader] = [blockMap(base.device), new ChipReader({ device, base, edits: [] })];
   const { blockSize, blocks } = device.chip;
   return base.device.spans.flatMap(({ firstBlock }, index, spans): Edit[] => {
     const limit = Math.min(spans[index + 1]?.firstBlock ?? blocks, blocks);

@@ -21,8 +21,8 @@ import { SOCS } from '../../media/hardware/socs.js';
 import { isReserved, takesBadMarks } from '../../media/hardware/spare-layouts.js';
 import { counted } from '../../quantities.js';
 import { type Contents, MARK, markBlocks } from './contents.js';
-import { findTables } from './partitions.js';
-import { ContentsReader } from './reader.js';
+import { passOver } from './loss.js';
+import { ChipReader } from './reader.js';
 import { findSamsungLayout } from './samsung-layout.js';
 
 export function romWarnings(contents: Contents): string[] {
@@ -44,7 +44,7 @@ function reservedBlockWarnings(contents: Contents): string[] {
   if (partitions.length === 0 || !spareLayout) return [];
   const { blockSize } = chip;
   // Only SectorInfo matters here, and data may not be unpacked yet.
-  const reader = new ContentsReader({ ...contents, edits: contents.edits.filter(({ kind }) => kind !== 'data') });
+  const reader = new ChipReader({ ...contents, edits: contents.edits.filter(({ kind }) => kind !== 'data') });
   const isMarked = (block: number): boolean => isReserved(reader.page(block * blockSize).infos[0]!);
   const inBase = contents.base && blockMap(contents.base.device);
   const warnings = [];
@@ -104,10 +104,10 @@ function samsungWarnings({ chip, ecc, part }: Demanded, summary: string): string
 /** A script that stores another OS, on a base or not, may leave the TOC as it was. */
 function tocWarnings(contents: Contents): string[] {
   if (!takesBadMarks(contents.device.spareLayout)) return [];
-  const reader = new ContentsReader(contents);
+  const reader = new ChipReader(contents);
   const { toc, os } = findSamsungLayout(reader) ?? {};
   if (!toc || !os || os.end > chipSize(contents.device.chip)) return [];
-  const source = reader.source(os);
+  const source = reader.source(os, 'pages', passOver);
   const rom = findRomHeader(source);
   const fault = rom && tocFault(toc.os, source, rom, contents.device.chip.pageSize);
   return fault ? [`${fault}. ${TOC_ADVICE}.`] : [];
@@ -116,8 +116,8 @@ function tocWarnings(contents: Contents): string[] {
 function addressWarnings(contents: Contents): string[] {
   const { eboot } = loadersOf(contents.device);
   if (!eboot || !contents.device.areas.some(({ type }) => type === 'partition')) return [];
-  const reader = new ContentsReader(contents);
-  const os = findTables(reader)[0]?.partitions.find(({ type }) => type === PARTITION_TYPES.bootsection);
+  const reader = new ChipReader(contents);
+  const os = reader.tables[0]?.partitions.find(({ type }) => type === PARTITION_TYPES.bootsection);
   const linked =
     os && os.start < chipSize(contents.device.chip) ? startFromHead(reader.page(os.start).data) : undefined;
   const fault = linked !== undefined && wrongAddress(linked, eboot);

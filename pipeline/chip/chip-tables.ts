@@ -2,7 +2,7 @@
 import { isUniform } from '../../codecs/bytes.js';
 import { blockMap } from '../../media/blocks/block-map.js';
 import { STATE } from '../../media/image/block-table.js';
-import { rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { rawPageSize } from '../../media/hardware/chip.js';
 import { blockRange, type Range } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import {
@@ -15,9 +15,7 @@ import {
 } from '../../media/blocks/linux-table.js';
 import { findMarvellTable } from '../../media/blocks/marvell-table.js';
 import { findWritten } from '../../workers/blocks/scheme-score.js';
-import { readRaw } from '../../workers/blocks/stored-block.js';
-import { contentsOf } from './contents.js';
-import { ContentsReader } from './reader.js';
+import { type ChipReader, readerOf } from './reader.js';
 
 export interface LinuxTable extends LinuxTableHead {
   /** The physical block of the copy that counts. */
@@ -30,19 +28,22 @@ export interface LinuxTable extends LinuxTableHead {
 
 export function findLinuxTable(image: Image): LinuxTable | undefined {
   const { chip } = image.device;
-  const [map, reader] = [blockMap(image.device), new ContentsReader(contentsOf(image))];
-  const page = Buffer.alloc(rawPageSize(chip));
+  const [map, reader] = [blockMap(image.device), readerOf(image)];
   const copies: LinuxTable[] = [];
   for (let block = chip.blocks - 1; block >= Math.max(chip.blocks - MOST_TABLE_BLOCKS, 0); block--) {
     const [stored, logical] = [image.locate(block), map.logical(block)];
     if (chip.type === 'nor' || !stored || logical === undefined) continue;
-    readRaw(stored, page);
     const range = blockRange(chip, logical);
-    const head = readTableHead(chip, block, reader.page(range.start).data, page.subarray(chip.pageSize));
+    const head = readTableHead(
+      chip,
+      block,
+      reader.page(range.start).data,
+      reader.raw(block, 0).subarray(chip.pageSize),
+    );
     if (!head) continue;
-    reader.unreadable.clear();
-    const data = reader.read(range.start, Math.min(tableLength(head.form, chip), chip.blockSize));
-    const badBlocks = head.isIntact && reader.unreadable.size === 0 ? listedBlocks(head.form, chip, data) : undefined;
+    const end = range.start + Math.min(tableLength(head.form, chip), chip.blockSize);
+    const { data, lost } = reader.read({ ...range, end }, 'pages');
+    const badBlocks = head.isIntact && lost.length === 0 ? listedBlocks(head.form, chip, data) : undefined;
     copies.push({ ...head, block, ranges: [range], badBlocks });
   }
   const readable = copies.filter(({ badBlocks }) => badBlocks);
@@ -51,7 +52,7 @@ export function findLinuxTable(image: Image): LinuxTable | undefined {
 }
 
 /** The pages that hold such tables. */
-export function chipTableRanges(reader: ContentsReader): Range[] {
+export function chipTableRanges(reader: ChipReader): Range[] {
   const { device, base } = reader.contents;
   const { pageSize, blockSize, blocks } = device.chip;
   const marvell = device.policy === 'relocate' ? findMarvellTable(reader.block(0), pageSize, blocks) : undefined;
@@ -64,9 +65,9 @@ export function chipTableRanges(reader: ContentsReader): Range[] {
 /** Bad blocks with data in them. A factory's bad block is blank or zeros, so these were marked after they were written. */
 export function writtenBadBlocks(image: Image): number[] {
   const { chip } = image.device;
-  const raw = Buffer.alloc(rawBlockSize(chip));
+  const reader = readerOf(image);
   return image.table.find(STATE.badAsRead).filter((block) => {
-    readRaw(image.locate(block)!, raw);
+    const raw = reader.raw(block);
     for (let at = 0; at < raw.length; at += rawPageSize(chip)) {
       const data = raw.subarray(at, at + chip.pageSize);
       if (!isUniform(data) && findWritten(data) !== undefined && findWritten(data.map((byte) => ~byte)) !== undefined)

@@ -12,7 +12,7 @@ import type { Area, Range } from '../../media/blocks/device.js';
 import { isReserved } from '../../media/hardware/spare-layouts.js';
 import { MiB } from '../../quantities.js';
 import { markBlocks, markedBlocks } from './contents.js';
-import { ContentsReader } from './reader.js';
+import type { PageReader } from './pages.js';
 
 export interface PlacedPartition extends Partition, Range {}
 
@@ -22,7 +22,7 @@ export interface Table extends Range {
 }
 
 /** The partitions of the table at `origin`, or undefined if there is none. */
-export function partitionsAt(reader: ContentsReader, origin: number): PlacedPartition[] | undefined {
+export function partitionsAt(reader: PageReader, origin: number): PlacedPartition[] | undefined {
   const { pageSize } = reader.contents.device.chip;
   const { data } = reader.page(origin);
   if (!hasMbrSignature(data)) return undefined;
@@ -36,7 +36,7 @@ export function partitionsAt(reader: ContentsReader, origin: number): PlacedPart
 /** A table follows the loaders, or another table's partitions. After this much other data, no more is expected. */
 const SEARCH_LIMIT = 64 * MiB;
 
-function searchOrigins(reader: ContentsReader): number[] {
+function searchOrigins(reader: PageReader): number[] {
   const { blockSize } = reader.contents.device.chip;
   const origins: number[] = [];
   let [from, passed] = [0, 0];
@@ -56,9 +56,7 @@ function searchOrigins(reader: ContentsReader): number[] {
 }
 
 /** Where the layout says, or without one, wherever a block starts with a table. */
-export function findTables(contentsReader: ContentsReader): Table[] {
-  // A reader of its own, so that the pages passed over do not count as read by the caller.
-  const reader = new ContentsReader(contentsReader.contents);
+export function findTables(reader: PageReader): Table[] {
   const { areas, chip } = reader.contents.device;
   const regions = areas.filter(({ region, type }) => region === undefined && type !== 'reserved');
   const stated = regions.flatMap(({ origin }) => origin ?? []);

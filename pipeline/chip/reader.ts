@@ -1,88 +1,162 @@
 import type { ByteSource } from '../../codecs/bytes.js';
-import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { blockRange, type PageRules, type Range } from '../../media/blocks/device.js';
-import { pageOf, type StoredBlock } from '../../media/image/image.js';
-import type { SectorInfo } from '../../media/hardware/spare-layouts.js';
-import { buffer } from '../../workers/buffers.js';
-import { Draft, type Recipe } from '../../workers/blocks/draft.js';
-import { withSourceReader } from '../../workers/source-reader.js';
-import { type Contents, logicalLocator, recipeFor } from './contents.js';
+import { isExtended, MAX_PARTITIONS } from '../../codecs/image/mbr.js';
+import type { Area, Range } from '../../media/blocks/device.js';
+import { fillBadBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { BLANK_INFO, type SectorInfo } from '../../media/hardware/spare-layouts.js';
+import { isBad } from '../../media/image/block-table.js';
+import { type Image, pageOf, type StoredBlock } from '../../media/image/image.js';
+import { alignDown } from '../../quantities.js';
+import { readRaw } from '../../workers/blocks/stored-block.js';
+import { type Contents, contentsOf, logicalLocator } from './contents.js';
+import { type Loss, type OnLoss, passOver } from './loss.js';
+import { composeBlock, composePage, type PageReader, type Pages } from './pages.js';
+import { areasFromTables, findTables, logicalPartitions, type PlacedPartition, type Table } from './partitions.js';
+import { FlashLayer } from './sector-map.js';
 
-/** Corrected pages. */
-export interface Pages {
-  readonly data: Buffer;
-  readonly infos: readonly SectorInfo[];
-  readonly unreadable: ReadonlySet<number>;
-}
+/** `pages` are taken at their own logical addresses, and `sectors` from wherever the flash layer has put them. */
+export type ReadAs = 'pages' | 'sectors';
 
-function compose(recipe: Recipe, logical: number, base: StoredBlock | undefined): Pages {
-  const { chip } = recipe.rules;
-  const draft = new Draft(
-    recipe.rules,
-    logical,
-    buffer('data', chip.blockSize),
-    buffer('otherRaw', rawBlockSize(chip)),
-  );
-  withSourceReader(false, (sources) => draft.compose(recipe, base, sources));
-  const infos = Array.from({ length: pagesPerBlock(chip) }, (_, page) => draft.info(page));
-  return { data: Buffer.from(draft.data), infos, unreadable: draft.unreadable };
-}
+/** Fewer scattered sectors in a row than this are read page by page, and not by decoding their whole block. */
+const FEW_SECTORS = 4;
 
-/** Reads contents at logical addresses, on this thread. */
-export class ContentsReader {
-  /** The addresses of the pages that `read` or `page` gave out although they do not decode. */
-  readonly unreadable = new Set<number>();
-  private readonly locate: (logical: number) => StoredBlock | undefined;
+/** The one reader of a chip. It reads on this thread, and damage is part of what it returns. */
+export class ChipReader implements PageReader {
+  readonly flashLayer = new FlashLayer(this);
+  private readonly inBase: (logical: number) => StoredBlock | undefined;
   private last?: { readonly logical: number; readonly pages: Pages };
+  private found?: readonly Table[];
 
   constructor(readonly contents: Contents) {
-    this.locate = logicalLocator(contents.base);
+    this.inBase = logicalLocator(contents.base);
   }
 
+  /** A physical block of the base, or one page of it, as it lies on the chip: with its spare, and not corrected. */
+  raw(block: number, page?: number): Buffer {
+    const {
+      device: { chip },
+      table,
+    } = this.contents.base!;
+    const bytes = Buffer.allocUnsafe(page === undefined ? rawBlockSize(chip) : rawPageSize(chip));
+    const stored = this.contents.base!.locate(block);
+    if (stored) readRaw(page ? pageOf(stored, page, bytes.length) : stored, bytes);
+    else if (!page && isBad(table.states[block]!)) fillBadBlock(chip, bytes);
+    else bytes.fill(0xff);
+    return bytes;
+  }
+
+  /** The last one is kept, so the caller must not change it. */
   block(logical: number): Pages {
-    if (this.last?.logical !== logical) {
-      const recipe = recipeFor(this.contents, blockRange(this.contents.device.chip, logical));
-      this.last = { logical, pages: compose(recipe, logical, this.locate(logical)) };
-    }
+    if (this.last?.logical !== logical)
+      this.last = { logical, pages: composeBlock(this.contents, logical, this.inBase(logical)) };
     return this.last.pages;
   }
 
   /** One page, without the cost of its block, and so without the block's CRC. */
   page(address: number): Pages {
+    return composePage(this.contents, address, this.inBase(Math.floor(address / this.contents.device.chip.blockSize)));
+  }
+
+  /** The logical address of the page that holds the sector at a page's address. Undefined if it was never written. */
+  locate(address: number): number | undefined {
+    return this.flashLayer.locate(address);
+  }
+
+  /** The range may start and end anywhere. */
+  read({ start, end }: Range, as: ReadAs): Pages<Loss> {
     const { pageSize, blockSize } = this.contents.device.chip;
-    const pageAsBlock = (rules: PageRules): PageRules => ({ ...rules, chip: { ...rules.chip, blockSize: pageSize } });
-    const { rules, baseRules, edits } = recipeFor(this.contents, { start: address, end: address + pageSize });
-    const page = (address % blockSize) / pageSize;
-    const block = this.locate(Math.floor(address / blockSize));
-    const stored = block && pageOf(block, page, rawPageSize(baseRules.chip));
-    const own = edits.filter(({ kind }) => kind !== 'status' || page === 0);
-    const pages = compose(
-      { rules: pageAsBlock(rules), baseRules: pageAsBlock(baseRules), edits: own },
-      address / pageSize,
-      stored,
+    const first = alignDown(start, pageSize);
+    const places = Array.from({ length: end > start ? Math.ceil((end - first) / pageSize) : 0 }, (_, index) =>
+      as === 'pages' ? first + index * pageSize : this.locate(first + index * pageSize),
     );
-    if (pages.unreadable.size > 0) this.unreadable.add(address);
-    return pages;
-  }
-
-  source({ start, end }: Range): ByteSource {
-    return { size: end - start, read: (position, length) => this.read(start + position, length) };
-  }
-
-  read(address: number, length: number): Buffer {
-    const { pageSize, blockSize } = this.contents.device.chip;
-    const bytes = Buffer.allocUnsafe(length);
-    for (let done = 0; done < length;) {
-      const offset = (address + done) % blockSize;
-      const blockStart = address + done - offset;
-      const { data, unreadable } = this.block(blockStart / blockSize);
-      const count = data.copy(bytes, done, offset);
-      for (const page of unreadable) {
-        if (page * pageSize < offset + count && offset < (page + 1) * pageSize)
-          this.unreadable.add(blockStart + page * pageSize);
+    const isScattered = places.some((place, index) => place !== first + index * pageSize);
+    const data = Buffer.allocUnsafe(places.length * pageSize);
+    const lost: Loss[] = [];
+    const taken: [infos: readonly SectorInfo[], from: number, count: number][] = [];
+    for (let index = 0, count; index < places.length; index += count) {
+      const [place, address] = [places[index], first + index * pageSize];
+      count = 1;
+      if (place === undefined) {
+        data.fill(0xff, index * pageSize, (index + 1) * pageSize);
+        taken.push([[BLANK_INFO], 0, 1]);
+        lost.push({ cause: 'unwritten', address });
+        continue;
       }
-      done += count;
+      const room = blockSize - (place % blockSize);
+      while (count * pageSize < room && places[index + count] === place + count * pageSize) count++;
+      const isAlone = isScattered && count < FEW_SECTORS;
+      if (isAlone) count = 1;
+      const pages = isAlone ? this.page(place) : this.block(Math.floor(place / blockSize));
+      const offset = isAlone ? 0 : blockSize - room;
+      pages.data.copy(data, index * pageSize, offset, offset + count * pageSize);
+      taken.push([pages.infos, offset / pageSize, count]);
+      for (const loss of pages.lost)
+        if (loss.storedAt >= place && loss.storedAt < place + count * pageSize)
+          lost.push({ ...loss, address: address + loss.storedAt - place });
     }
-    return bytes;
+    return {
+      data: data.subarray(start - first, end - first),
+      get infos() {
+        return taken.flatMap(([infos, from, count]) => infos.slice(from, from + count));
+      },
+      lost,
+    };
+  }
+
+  /** `onLoss` hears of a loss each time that it is read, and may throw. */
+  source({ start, end }: Range, as: ReadAs, onLoss: OnLoss): ByteSource {
+    return {
+      size: end - start,
+      read: (position, length) => {
+        const { data, lost } = this.read({ start: start + position, end: start + position + length }, as);
+        for (const loss of lost) onLoss(loss);
+        return data;
+      },
+    };
+  }
+
+  get tables(): readonly Table[] {
+    return (this.found ??= findTables(this));
+  }
+
+  get tableAreas(): Area[] {
+    return areasFromTables(this.tables, this.contents.device.chip.pageSize);
+  }
+
+  /** The layout that the device was built with, or else the one that its tables give. */
+  get areas(): readonly Area[] {
+    const { areas } = this.contents.device;
+    return areas.length > 0 ? areas : this.tableAreas;
+  }
+
+  /** Those inside extended partitions. Their numbers follow those of all tables' own: from `p5`, if there is one table. */
+  logicalPartitions(onLoss: OnLoss): (PlacedPartition & Omit<Area, 'type'>)[] {
+    const { pageSize } = this.contents.device.chip;
+    const inside = this.tables.flatMap(({ start: origin, end, partitions }) =>
+      partitions
+        .filter(isExtended)
+        .flatMap((extended) =>
+          logicalPartitions({ ...extended, end: Math.min(extended.end, end) }, pageSize, (address) =>
+            this.source({ start: address, end: address + pageSize }, 'sectors', onLoss).read(0, pageSize),
+          ),
+        )
+        .map((partition) => ({ ...partition, origin })),
+    );
+    return inside.map((partition, index) => ({
+      ...partition,
+      id: `p${this.tables.length * MAX_PARTITIONS + index + 1}`,
+    }));
+  }
+
+  get logicalAreas(): Area[] {
+    return this.logicalPartitions(passOver).map(({ id, start, end, origin, readOnly }) => ({
+      id,
+      type: 'partition',
+      start,
+      end,
+      origin,
+      readOnly,
+    }));
   }
 }
+
+export const readerOf = (image: Image): ChipReader => new ChipReader(contentsOf(image));

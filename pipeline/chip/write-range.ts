@@ -3,18 +3,17 @@ import type { Range } from '../../media/blocks/device.js';
 import type { BlockOrder } from '../../workers/tasks/write.js';
 import type { Job } from '../job/job.js';
 import type { Output } from '../job/outputs.js';
-import { logicalLocator, recipeFor } from './contents.js';
+import { type Contents, logicalLocator, recipeFor } from './contents.js';
 import { runFlow } from './flow.js';
-import type { ContentsReader } from './reader.js';
+import type { OnLoss } from './loss.js';
 
-/** The reader is told of the pages that do not decode, as if it had read them. */
 export async function writeRange(
   job: Job,
-  reader: ContentsReader,
+  contents: Contents,
   { start, end }: Range,
   output: Output,
+  onLoss: OnLoss,
 ): Promise<void> {
-  const { contents } = reader;
   const { chip } = contents.device;
   const { blockSize, pageSize } = chip;
   const [first, last] = [Math.floor(start / blockSize), Math.ceil(end / blockSize)];
@@ -46,9 +45,12 @@ export async function writeRange(
       withoutChecksums: true,
     }),
     onResult({ unreadable }) {
-      for (const { logical, pages } of unreadable)
-        for (const address of pages.map((page) => logical * blockSize + page * pageSize))
-          if (address + pageSize > start && address < end) reader.unreadable.add(address);
+      for (const { block, logical, pages } of unreadable)
+        for (const page of pages) {
+          const address = logical * blockSize + page * pageSize;
+          if (address + pageSize > start && address < end)
+            onLoss({ cause: 'uncorrectable', address, storedAt: address, block, page });
+        }
     },
   });
 }

@@ -3,10 +3,10 @@ import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
 import { STATE } from '../../media/image/block-table.js';
 import { NeedsWholeFiles } from '../../workers/head-file.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import { requireReadable } from '../script/actions/writing.js';
 import type { Contents } from '../chip/contents.js';
+import { collectInto, type LostPages, requireReadable } from '../chip/loss.js';
+import { ChipReader } from '../chip/reader.js';
 import { writeRegistry } from '../output/registry-file.js';
-import { SectorView } from '../chip/sector-view.js';
 import { IMAGE_FORMATS, wholeChecksums, writeImage, type Written } from '../chip/write-image.js';
 import { writeUpload } from '../tree/write-upload.js';
 import { chooseFormat, throughImage } from '../exports/formats.js';
@@ -50,15 +50,16 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
   const paths = [];
   for (const { place, contents, parts, ...upload } of flow.uploads) {
     const output = join(folder, ...parts);
-    const view = new SectorView(contents);
+    const reader = new ChipReader(contents);
+    const lost: LostPages = new Map();
     try {
       const rom =
         upload.as === 'filesystem'
-          ? await (await import('../tree/rom/take-out.js')).romVolume(job, view, upload.range)
+          ? await (await import('../tree/rom/take-out.js')).romVolume(job, reader, upload.range, collectInto(lost))
           : undefined;
       for (const { path, cause } of rom?.faults ?? []) job.warn(`${place}: ${path}: ${cause}`);
-      await writeUpload(job, view, { ...upload, output, rom });
-      requireReadable(view.reader);
+      await writeUpload(job, reader, { ...upload, output, rom }, collectInto(lost));
+      requireReadable(lost);
     } catch (error) {
       throw placed(place, error);
     }

@@ -2,8 +2,7 @@ import { inputError, placed } from '../../errors.js';
 import { describeChip } from '../../media/hardware/chip.js';
 import { damaged } from '../../media/image/image-header.js';
 import type { Image } from '../../media/image/image.js';
-import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { readerOf } from '../chip/reader.js';
 import { required, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { withAnchors } from '../script/plan/setup.js';
@@ -62,9 +61,9 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
     const checked = await checkBlocks(job, a, 'compare', { other: b });
     const broken = checked.blocks.find(({ badCrc }) => badCrc);
     if (broken) throw placed(a.path, damaged(`block ${broken.block} fails its CRC`));
-    const views = [new SectorView(contentsOf(a)), new SectorView(contentsOf(b))] as const;
-    const found = await logicalDifferences(job, views, checked.differences);
-    const named = views[a.device.areas.length > 0 || b.device.areas.length === 0 ? 0 : 1];
+    const readers = [readerOf(a), readerOf(b)] as const;
+    const found = await logicalDifferences(job, readers, checked.differences);
+    const named = readers[a.device.areas.length > 0 || b.device.areas.length === 0 ? 0 : 1];
     const areas = found.length === 0 ? [] : [...named.areas, ...named.logicalAreas];
     const relevant = byArea(found, areas).filter((candidate) => !isSpareRoomMark(candidate, areas));
     const differences: EntityDifference[] = [];
@@ -74,10 +73,10 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
       for (const { start, end } of group)
         for (let block = Math.floor(start / chip.blockSize); block * chip.blockSize < end; block++) blocks.add(block);
       const data = group.find(({ what }) => what === 'data');
-      const files = area?.type === 'partition' && data ? (await changedFiles(job, views, area))?.files : undefined;
+      const files = area?.type === 'partition' && data ? (await changedFiles(job, readers, area))?.files : undefined;
       const rom =
         data && !files
-          ? await (await import('../tree/rom/compare.js')).changedRoms(job, views, areas, area)
+          ? await (await import('../tree/rom/compare.js')).changedRoms(job, readers, areas, area)
           : undefined;
       differences.push({
         entity: area?.id,
@@ -88,7 +87,7 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
         ...rom,
       });
     }
-    for (const warning of views.flatMap((view) => view.warnings)) job.warn(warning);
+    for (const warning of readers.flatMap((reader) => reader.flashLayer.warnings)) job.warn(warning);
     return { same: differences.length === 0, differences };
   });
 }

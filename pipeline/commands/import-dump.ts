@@ -4,7 +4,7 @@ import { schemesOf } from '../../media/blocks/device.js';
 import { formatBytes } from '../../quantities.js';
 import { type BlockReport, entityFinder } from '../check/findings.js';
 import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { readerOf } from '../chip/reader.js';
 import { writeImage } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
 import { type DumpFile, openDumpFile, type PlainFile } from '../detect/dump-file.js';
@@ -103,7 +103,7 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
         return { flips: 0, failed: [] };
       },
     );
-    const { areas } = new SectorView(contentsOf(image));
+    const { areas } = readerOf(image);
     const entityAt = entityFinder(image.device, areas);
     return {
       path: options.output,

@@ -14,7 +14,8 @@ import type { Image } from '../../media/image/image.js';
 import { GiB } from '../../quantities.js';
 import { type PageView, viewPage } from '../check/page-view.js';
 import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { passOver } from '../chip/loss.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 import { findVolume } from '../tree/volume-files.js';
 import type { Detection } from '../detect/detection.js';
 import type { PlainFile } from '../detect/dump-file.js';
@@ -97,10 +98,12 @@ type Inspection =
 
 export type InspectResult = Inspection & Warned;
 
-async function fileSystemOf(job: Job, view: SectorView, { start, end }: Range): Promise<string | undefined> {
-  const size = chipSize(view.reader.contents.device.chip);
+async function fileSystemOf(job: Job, reader: ChipReader, { start, end }: Range): Promise<string | undefined> {
+  const size = chipSize(reader.contents.device.chip);
   try {
-    return (await findVolume(view.source({ start, end: Math.min(end, size) }), job.options.encoding))?.name;
+    return (
+      await findVolume(reader.source({ start, end: Math.min(end, size) }, 'sectors', passOver), job.options.encoding)
+    )?.name;
   } catch (error) {
     if (error instanceof FlashkilnError && error.kind !== 'io') return 'damaged';
     throw error;
@@ -109,12 +112,15 @@ async function fileSystemOf(job: Job, view: SectorView, { start, end }: Range): 
 
 async function describeChip(job: Job, image: Image, options: InspectOptions): Promise<ChipInspection> {
   saveFormat(job, image, options);
-  const view = new SectorView(contentsOf(image));
-  const own = view.tables.flatMap(({ partitions }, index) =>
+  const reader = readerOf(image);
+  const own = reader.tables.flatMap(({ partitions }, index) =>
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
   );
   const partitions = [];
-  for (const { id, type, active, readOnly, firstSector, sectors, ...range } of [...own, ...view.logicalPartitions])
+  for (const { id, type, active, readOnly, firstSector, sectors, ...range } of [
+    ...own,
+    ...reader.logicalPartitions(passOver),
+  ])
     partitions.push({
       id,
       type,
@@ -122,11 +128,11 @@ async function describeChip(job: Job, image: Image, options: InspectOptions): Pr
       readOnly,
       firstSector,
       sectors,
-      fileSystem: await fileSystemOf(job, view, range),
+      fileSystem: await fileSystemOf(job, reader, range),
     });
   return {
     page: options.page === undefined ? undefined : viewPage(image, options.page),
-    device: summarise(image.device, view.areas),
+    device: summarise(image.device, reader.areas),
     programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
     partitions,
     ...(await describeChipRoms(job, contentsOf(image))),

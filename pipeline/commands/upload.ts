@@ -5,11 +5,10 @@ import { looksLikeVolume } from '../../codecs/fat/boot-sector.js';
 import { BOOT_SECTOR_SIZE } from '../../codecs/fat/layout.js';
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
 import { inputError, placed } from '../../errors.js';
-import { blockMap } from '../../media/blocks/block-map.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import type { Range } from '../../media/blocks/device.js';
-import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { collectInto, type LostPages, passOver } from '../chip/loss.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 import { type Upload, UPLOAD_FORMS, writeUpload } from '../tree/write-upload.js';
 import { type Job, required, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
@@ -47,7 +46,7 @@ export interface UploadResult extends Warned {
 /** A name that ends in a slash, or is a folder's, asks for files. So does an archive's, unless it is that of one packed file. */
 function chooseForm(
   job: Job,
-  view: SectorView,
+  reader: ChipReader,
   range: Range,
   output: string,
   asked: Upload['as'] | undefined,
@@ -56,8 +55,8 @@ function chooseForm(
   const isArchive = /\.(cab|zip)$/i.test(output);
   const isFolder = /[\\/]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   const isProcessed = type === 'processed' || type === 'postproc';
-  const hasVolume = (): boolean =>
-    looksLikeVolume(view.source(range).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)));
+  const source = reader.source(range, 'sectors', passOver);
+  const hasVolume = (): boolean => looksLikeVolume(source.read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)));
   const wantsFiles =
     isFolder || type === 'cab' || (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume());
   const as = asked ?? (wantsFiles ? 'filesystem' : isProcessed ? 'processed' : 'raw');
@@ -73,7 +72,7 @@ function chooseForm(
             ? 'plain bytes'
             : undefined;
   if (named) job.warn(`${output}: its name says ${named}, but it holds the target in the form ${as}.`);
-  if (type === 'bin' && as === 'raw' && findRomHeader(view.source(range)))
+  if (type === 'bin' && as === 'raw' && findRomHeader(source))
     job.warn(
       `${output}: it is a flat image, and not B000FF records, although it is named .bin. convert makes those of it.`,
     );
@@ -89,16 +88,16 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
     const snapshot = await openSnapshot(job, required('the image', options.image), options, script);
     const image = script ? await namedByScript(job, snapshot, script, options) : snapshot.image;
     const { device } = image;
-    const view = new SectorView(contentsOf(image));
+    const reader = readerOf(image);
     const targets = [
       { id: device.id, start: 0, end: chipSize(device.chip) },
       ...device.areas,
-      ...view.tableAreas,
-      ...view.logicalAreas,
+      ...reader.tableAreas,
+      ...reader.logicalAreas,
     ];
     const range = targets.find((target) => sameId(target.id, id));
     if (!range) {
-      const hint = view.tables.length === 0 ? ' No partition table was found in it.' : '';
+      const hint = reader.tables.length === 0 ? ' No partition table was found in it.' : '';
       throw inputError(
         `${image.path}: ${unknownWord(
           'target',
@@ -107,27 +106,29 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
         )}${hint}`,
       );
     }
-    const as = chooseForm(job, view, range, options.output, asked);
+    const as = chooseForm(job, reader, range, options.output, asked);
+    const lost: LostPages = new Map();
+    const onLoss = collectInto(lost);
     warnOfWrittenBadBlocks(job, image);
     const rom =
-      as === 'filesystem' ? await (await import('../tree/rom/take-out.js')).romVolume(job, view, range) : undefined;
-    const written = await writeUpload(job, view, { range, as, output: options.output, rom }).catch((error: unknown) => {
-      throw placed(`${image.path}: ${range.id}`, error);
-    });
-    if (as !== 'filesystem' && view.reader.unreadable.size > 0)
-      await (await import('../tree/rom/damage.js')).warnOfRomDamage(job, view.reader.contents, view.reader.unreadable);
+      as === 'filesystem'
+        ? await (await import('../tree/rom/take-out.js')).romVolume(job, reader, range, onLoss)
+        : undefined;
+    const written = await writeUpload(job, reader, { range, as, output: options.output, rom }, onLoss).catch(
+      (error: unknown) => {
+        throw placed(`${image.path}: ${range.id}`, error);
+      },
+    );
+    if (as !== 'filesystem' && lost.size > 0)
+      await (await import('../tree/rom/damage.js')).warnOfRomDamage(job, reader.contents, lost);
     // What says where the data lies counts as read too.
-    if ('origin' in range && range.origin !== undefined) view.reader.page(range.origin);
-    if (device.policy === 'relocate') view.reader.page(device.chip.blockSize - device.chip.pageSize);
+    if ('origin' in range && range.origin !== undefined) reader.page(range.origin).lost.forEach(onLoss);
+    reader.logicalPartitions(onLoss);
+    if (device.policy === 'relocate') reader.page(device.chip.blockSize - device.chip.pageSize).lost.forEach(onLoss);
     for (const { message } of placementFindings(device)) job.warn(message);
-    const map = blockMap(device);
-    const { blockSize, pageSize } = device.chip;
-    const uncorrectable = [...view.reader.unreadable]
-      .sort((a, b) => a - b)
-      .map((address) => ({
-        block: map.physical(Math.floor(address / blockSize))!,
-        page: (address % blockSize) / pageSize,
-      }));
+    const uncorrectable = [...lost.values()]
+      .sort((a, b) => a.storedAt - b.storedAt)
+      .map(({ block, page }) => ({ block, page }));
     const faults = rom?.faults ?? [];
     return { ok: uncorrectable.length + faults.length === 0, path: options.output, ...written, uncorrectable, faults };
   });

@@ -3,7 +3,7 @@ import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { schemesOf } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { readerOf } from '../chip/reader.js';
 import { folderOf, type Job, required, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { type BaseOption, summarise } from '../script/plan/plan-script.js';
@@ -48,8 +48,8 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     const { image, checked, findings } = script
       ? await (await import('../check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
       : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
-    const view = new SectorView(contentsOf(image));
-    const { areas } = view;
+    const reader = readerOf(image);
+    const { areas } = reader;
     const entityAt = entityFinder(image.device, areas);
     const reports = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }) => {
       const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
@@ -58,7 +58,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     const blocks = reports.some(({ uncorrectablePages }) => uncorrectablePages.length > 0)
       ? await withVolumeHits(
           job,
-          view,
+          reader,
           await (await import('../tree/rom/damage.js')).withRomHits(job, contentsOf(image), reports),
         )
       : reports;

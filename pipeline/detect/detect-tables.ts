@@ -7,8 +7,7 @@ import type { Image } from '../../media/image/image.js';
 import { findMarvellTable } from '../../media/blocks/marvell-table.js';
 import { counted, listNumbers } from '../../quantities.js';
 import { findLinuxTable } from '../chip/chip-tables.js';
-import { contentsOf } from '../chip/contents.js';
-import { ContentsReader } from '../chip/reader.js';
+import { readerOf } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 import { type Detection, given } from './detection.js';
 
@@ -29,12 +28,12 @@ export function withPolicy(
   const setting = 'bad-block policy';
   if (policy === 'skip') return { device, detection: given(setting, policy) };
   const first = reads
-    .map((image) => new ContentsReader(contentsOf(image)).block(0))
-    .reduce((a, b) => (b.unreadable.size < a.unreadable.size ? b : a));
+    .map((image) => readerOf(image).block(0))
+    .reduce((a, b) => (b.lost.length < a.lost.length ? b : a));
   const table = findMarvellTable(first, pageSize, blocks);
   // A newer table would lie in the page below, and the first one in the last page.
   const doubtful = [table ? table.page - 1 : pagesPerBlock(device.chip) - 1, table?.page].find((page) =>
-    first.unreadable.has(page!),
+    first.lost.some((loss) => loss.page === page),
   );
   if (doubtful !== undefined)
     job.warn(

@@ -3,23 +3,24 @@ import { isBlank } from '../../codecs/bytes.js';
 import { blockRange, overlap } from '../../media/blocks/device.js';
 import { chipTableRanges } from '../chip/chip-tables.js';
 import { MARK, markBlocks, markedBlocks } from '../chip/contents.js';
-import type { SectorView } from '../chip/sector-view.js';
+import type { ChipReader } from '../chip/reader.js';
 
 /** The logical blocks at which such data starts, unless a layout or an anchor already says where it belongs. */
-export function blocksAfterGaps(view: SectorView): number[] {
-  const { contents } = view.reader;
+export function blocksAfterGaps(reader: ChipReader): number[] {
+  const { contents } = reader;
   const { chip, areas, spans, policy } = contents.device;
   if (areas.length > 0 || policy !== 'skip' || chip.type === 'nor') return [];
-  const [marks, chipTables] = [markBlocks(contents), chipTableRanges(view.reader)];
+  const [marks, chipTables] = [markBlocks(contents), chipTableRanges(reader)];
   // A flash layer finds its sectors wherever they lie.
   const isFound = (block: number): boolean => {
     const range = blockRange(chip, block);
     return (
       chipTables.some((table) => overlap(table, range)) ||
-      view.tables.some(
+      reader.tables.some(
         (table) =>
           range.start > table.start &&
-          (view.map(table).blocks.has(block) || table.partitions.some((partition) => overlap(partition, range))),
+          (reader.flashLayer.map(table).blocks.has(block) ||
+            table.partitions.some((partition) => overlap(partition, range))),
       )
     );
   };
@@ -28,6 +29,6 @@ export function blocksAfterGaps(view: SectorView): number[] {
       marks[block - 1] === MARK.erased &&
       !spans.some(({ firstBlock }) => firstBlock === block) &&
       !isFound(block) &&
-      !isBlank(view.reader.block(block).data),
+      !isBlank(reader.block(block).data),
   );
 }

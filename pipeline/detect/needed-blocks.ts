@@ -1,14 +1,14 @@
 import type { Span } from '../../media/blocks/device.js';
 import { spansWithContents } from '../chip/bad-blocks.js';
-import type { SectorView } from '../chip/sector-view.js';
+import type { ChipReader } from '../chip/reader.js';
 import { compactionBlocks } from '../script/plan/layout.js';
 
 /** A dump has no layout to say how many good blocks it needs. Its partitions and what is written in it do. */
-export function neededSpans(view: SectorView): Span[] {
-  const { contents } = view.reader;
+export function neededSpans(reader: ChipReader): Span[] {
+  const { contents } = reader;
   const { chip, badBlocks, spans, areas } = contents.device;
   if (areas.length > 0) return spansWithContents(contents);
-  const ends = view.tables.flatMap(({ partitions }) =>
+  const ends = reader.tables.flatMap(({ partitions }) =>
     partitions.map(
       ({ end, readOnly }) => Math.ceil(end / chip.blockSize) + (readOnly ? 0 : compactionBlocks(chip.blocks)),
     ),

@@ -9,9 +9,7 @@ import { formatSize, listNumbers } from '../../quantities.js';
 import { markerPlaces } from '../../workers/blocks/marker.js';
 import type { BlockSurvey } from '../../workers/tasks/survey.js';
 import { writtenBadBlocks } from '../chip/chip-tables.js';
-import { contentsOf } from '../chip/contents.js';
-import { findTables } from '../chip/partitions.js';
-import { ContentsReader } from '../chip/reader.js';
+import { readerOf } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
 import { markedBlocks } from './detect-bad-blocks.js';
@@ -60,10 +58,10 @@ function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]
 
 function checkWhole(image: Image): void {
   const size = chipSize(image.device.chip);
-  const reader = new ContentsReader(contentsOf(image));
+  const reader = readerOf(image);
   const end = Math.max(
-    ...findTables(reader).flatMap(({ start, partitions }) =>
-      reader.page(start).unreadable.size > 0 ? [] : partitions.map((partition) => partition.end),
+    ...reader.tables.flatMap(({ start, partitions }) =>
+      reader.page(start).lost.length > 0 ? [] : partitions.map((partition) => partition.end),
     ),
   );
   if (end > size)

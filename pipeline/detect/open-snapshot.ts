@@ -5,8 +5,7 @@ import { inputError } from '../../errors.js';
 import { derived, type Settings } from '../../media/hardware/boards.js';
 import { hasImageExtension, looksLikeImage } from '../../media/image/image-header.js';
 import type { Image } from '../../media/image/image.js';
-import { contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { readerOf } from '../chip/reader.js';
 import { headOf } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
@@ -86,7 +85,7 @@ export async function openSnapshot(
 
 /** A dump has no layout to say how many good blocks it needs, so that is worked out. */
 export function withNeededSpans(image: Image): Image {
-  return { ...image, device: { ...image.device, spans: neededSpans(new SectorView(contentsOf(image))) } };
+  return { ...image, device: { ...image.device, spans: neededSpans(readerOf(image)) } };
 }
 
 /** The images or dumps that a script updates, by device. */

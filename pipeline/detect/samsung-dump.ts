@@ -2,15 +2,13 @@
 import { isBlank } from '../../codecs/bytes.js';
 import { BLOCKS, LOADED } from '../../codecs/boot/samsung-boot.js';
 import { blockMap } from '../../media/blocks/block-map.js';
-import { pagesPerBlock, rawBlockSize, spareOffset } from '../../media/hardware/chip.js';
+import { pagesPerBlock, spareOffset } from '../../media/hardware/chip.js';
 import { eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { SAMSUNG_ECC } from '../../media/hardware/loaders.js';
 import { counted } from '../../quantities.js';
 import { isWritten } from '../../workers/blocks/scheme-score.js';
-import { readRaw } from '../../workers/blocks/stored-block.js';
-import { contentsOf } from '../chip/contents.js';
-import { ContentsReader } from '../chip/reader.js';
+import { readerOf } from '../chip/reader.js';
 import { findSamsungLayout, type SamsungLayout } from '../chip/samsung-layout.js';
 import { withAnchors } from '../script/plan/setup.js';
 
@@ -26,7 +24,7 @@ function tableAnchor({ device }: Image, found: number, { toc, os }: SamsungLayou
 
 /** The loaders look for their TOC, for EBOOT and for the partition table at physical blocks. */
 export function withSamsungAnchors(image: Image): Image {
-  const reader = new ContentsReader(contentsOf(image));
+  const reader = readerOf(image);
   const layout = findSamsungLayout(reader);
   if (!layout) return image;
   const anchors: number[] = [BLOCKS.toc, BLOCKS.eboot];
@@ -48,10 +46,8 @@ const ROM_CODE = { start: 32, end: 52 };
 /** How many pages at the chip's start have the 8-bit code of the SoC's ROM, whose equations are not published. */
 function pagesForRom(image: Image): number {
   const { chip } = image.device;
-  const stored = image.locate(BLOCKS.stepldr);
-  if (!stored || ![UNKNOWN_ECC, SAMSUNG_ECC].includes(eccAt(image.device, 0))) return 0;
-  const raw = Buffer.alloc(rawBlockSize(chip));
-  readRaw(stored, raw);
+  if (![UNKNOWN_ECC, SAMSUNG_ECC].includes(eccAt(image.device, 0))) return 0;
+  const raw = readerOf(image).raw(BLOCKS.stepldr);
   const hasCode = (page: number): boolean => {
     const spare = raw.subarray(spareOffset(chip, page)).subarray(0, chip.spareSize);
     return spare.subarray(ROM_CODE.start, ROM_CODE.end).filter(isWritten).length > (ROM_CODE.end - ROM_CODE.start) / 2;
@@ -62,7 +58,7 @@ function pagesForRom(image: Image): number {
 /** Those pages get the ECC `unknown`, and the rest of their block the driver's. */
 export function withRomPages(image: Image, warn: (message: string) => void): Image {
   const pages = pagesForRom(image);
-  if (pages === 0 || !findSamsungLayout(new ContentsReader(contentsOf(image)))) return image;
+  if (pages === 0 || !findSamsungLayout(readerOf(image))) return image;
   warn(
     `the first ${counted(pages, 'page')} of block 0 have the 8-bit code of the S3C6410's boot ROM, which is not published. ` +
       'They are kept as read, and count as uncorrectable.',

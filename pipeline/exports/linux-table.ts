@@ -8,7 +8,7 @@ import { infoOffsets } from '../../media/hardware/spare-layouts.js';
 import { listNumbers } from '../../quantities.js';
 import type { LinuxTable } from '../chip/chip-tables.js';
 import type { Contents } from '../chip/contents.js';
-import { ContentsReader } from '../chip/reader.js';
+import { ChipReader } from '../chip/reader.js';
 
 function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): boolean {
   const { chip, spareLayout } = device;
@@ -26,7 +26,7 @@ const tableArea = ({ form }: LinuxTable, { chip }: Device): number[] =>
 
 /** Linux calls all those blocks bad, the ones without a copy too. `contents` have no table yet. */
 export function tableAreaWarning(table: LinuxTable, contents: Contents): string | undefined {
-  const [map, reader] = [blockMap(contents.device), new ContentsReader(contents)];
+  const [map, reader] = [blockMap(contents.device), new ChipReader(contents)];
   const taken = tableArea(table, contents.device).filter((block) => {
     const logical = map.logical(block);
     return logical !== undefined && !isBlank(reader.block(logical).data);

@@ -7,12 +7,13 @@ import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import type { Device } from '../../media/blocks/device.js';
 import { bytesEdit } from '../../media/blocks/edits.js';
 import { counted, formatSize } from '../../quantities.js';
+import { collectInto, type LostPages } from '../chip/loss.js';
+import { ChipReader } from '../chip/reader.js';
 import { DeviceState } from '../script/actions/device-state.js';
 import { settleSectors } from '../script/actions/writing.js';
 import { spansWithContents } from '../chip/bad-blocks.js';
 import type { Contents } from '../chip/contents.js';
 import type { PlacedPartition, Table } from '../chip/partitions.js';
-import { SectorView } from '../chip/sector-view.js';
 import type { Job } from '../job/job.js';
 
 /** What the boot library leaves for the flash layer to compact into. */
@@ -26,8 +27,9 @@ async function shrink(
   end: number,
 ): Promise<void> {
   const { chip } = state.device;
-  const view = new SectorView(state.contents());
-  const volume = view.source(partition);
+  const reader = new ChipReader(state.contents());
+  const lost: LostPages = new Map();
+  const volume = reader.source(partition, 'sectors', collectInto(lost));
   const length = end - partition.start;
   const { shrinkVolume } = await import('../../codecs/fat/shrink.js');
   const patches = length > 0 ? shrinkVolume(volume, length) : [];
@@ -36,8 +38,8 @@ async function shrink(
   // A driver that finds the volume larger than its partition may format it, so an unknown one stays as it is.
   if (!patches && !isBlank(volume.read(0, chip.pageSize)))
     throw inputError('it holds no file system that flashkiln knows');
-  if (view.reader.unreadable.size > 0) throw inputError('it has uncorrectable pages');
-  const sector = view.reader.page(table.start).data;
+  if (lost.size > 0) throw inputError('it has uncorrectable pages');
+  const sector = reader.page(table.start).data;
   writePartition(sector, { ...partition, sectors: length / chip.pageSize }, pagesPerBlock(chip));
   state.add(bytesEdit(table.start, sector));
   for (const { offset, bytes } of patches ?? []) state.add(bytesEdit(partition.start + offset, bytes));
@@ -56,8 +58,8 @@ export async function makeRoom(job: Job, contents: Contents, badBlocks: readonly
   const { blockSize, blocks } = device.chip;
   const reason = rejection({ ...device, badBlocks });
   if (!reason || device.areas.some(({ type }) => type === 'reserved')) return contents;
-  const view = new SectorView(contents);
-  const table = view.tables.at(-1);
+  const reader = new ChipReader(contents);
+  const table = reader.tables.at(-1);
   const last = table?.partitions.toSorted((a, b) => a.start - b.start).at(-1);
   const span = device.spans.at(-1)!;
   if (!table || !last || last.readOnly || last.end > chipSize(device.chip) || last.start < span.firstBlock * blockSize)
@@ -70,7 +72,7 @@ export async function makeRoom(job: Job, contents: Contents, badBlocks: readonly
   state.edits.push(...contents.edits);
   const notes = [];
   try {
-    const { inPlace, blocks: used } = view.map(table);
+    const { inPlace, blocks: used } = reader.flashLayer.map(table);
     if (!inPlace && (end < last.end || [...used].some((block) => block >= good))) {
       await settleSectors({ job, state, target: { ...last, id: '', type: 'partition' } });
       notes.push('Its sectors are put back in order, and stale copies dropped.');

@@ -1,7 +1,7 @@
 import { blockMap } from '../../media/blocks/block-map.js';
 import type { Device } from '../../media/blocks/device.js';
 import type { Contents } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { ChipReader } from '../chip/reader.js';
 import { blocksAfterGaps } from '../detect/gaps.js';
 
 const MOST_NAMED = 6;
@@ -10,7 +10,7 @@ const MOST_NAMED = 6;
 export function movedDataWarning(old: Contents, device: Device): string | undefined {
   if (device.policy !== 'skip') return undefined;
   const [from, to] = [blockMap(old.device), blockMap(device)];
-  const moved = blocksAfterGaps(new SectorView(old)).filter((block) => from.physical(block) !== to.physical(block));
+  const moved = blocksAfterGaps(new ChipReader(old)).filter((block) => from.physical(block) !== to.physical(block));
   if (moved.length === 0) return undefined;
   const moves = moved
     .slice(0, MOST_NAMED)

@@ -8,7 +8,7 @@ import { onChip } from '../chip/bad-blocks.js';
 import { poolWarnings, romWarnings, weakEccWarnings } from '../chip/boot-warnings.js';
 import { findLinuxTable, type LinuxTable } from '../chip/chip-tables.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { ChipReader, readerOf } from '../chip/reader.js';
 import { neededSpans } from '../detect/needed-blocks.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import type { Job } from '../job/job.js';
@@ -80,7 +80,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const edits = table?.ranges.map((range) => ({ kind: 'erase' as const, ...range })) ?? [];
   const own = { ...contentsOf(image), edits };
   // The spans of a dump were worked out with the table, which no chip needs room for.
-  const needed = neededSpans(new SectorView(table && from.areas.length === 0 ? withoutNeeds(own) : own));
+  const needed = neededSpans(new ChipReader(table && from.areas.length === 0 ? withoutNeeds(own) : own));
   const end = needed.at(-1)!.firstBlock + needed.at(-1)!.neededBlocks;
   if (end > chip.blocks)
     throw inputError(
@@ -109,8 +109,8 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
 
 /** For an export without SectorInfo. An image with a layout was built or updated here, and has its sectors in order. */
 export function warnOfScatteredSectors(job: Job, image: Image): void {
-  const view = new SectorView(contentsOf(image));
-  if (image.device.areas.length > 0 || view.tables.every((table) => view.map(table).inPlace)) return;
+  const reader = readerOf(image);
+  if (image.device.areas.length > 0 || reader.tables.every((table) => reader.flashLayer.map(table).inPlace)) return;
   job.warn(
     `${image.path}: its sectors are scattered, and this export drops the SectorInfo that puts them in order. To keep the files, use upload.`,
   );

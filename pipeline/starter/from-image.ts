@@ -5,17 +5,16 @@ import { bufferSource } from '../../codecs/bytes.js';
 import { kernelEntry, readRomHeader } from '../../codecs/rom/rom-header.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { blockMap, tolerances } from '../../media/blocks/block-map.js';
-import { chipSize, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { chipSize, rawPageSize } from '../../media/hardware/chip.js';
 import type { Device, Range } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { LOADERS, loadersOf } from '../../media/hardware/loaders.js';
 import { SOCS } from '../../media/hardware/socs.js';
 import { counted, MiB } from '../../quantities.js';
-import { readIntact } from '../../workers/blocks/stored-block.js';
 import { checkAgainstScript } from '../check/against-script.js';
 import { socOfFirstLoader } from '../check/boot-soc.js';
-import { contentsOf, logicalLocator } from '../chip/contents.js';
-import { SectorView } from '../chip/sector-view.js';
+import { collectInto, type LostPages, type OnLoss } from '../chip/loss.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
 import { uploadBytes } from '../tree/write-upload.js';
 import { blocksAfterGaps } from '../detect/gaps.js';
 import type { Job } from '../job/job.js';
@@ -57,19 +56,18 @@ function standInOs(device: Device, room: number): Buffer {
 }
 
 /** The range lies within a block. */
-function pagesAsRead({ reader }: SectorView, { start, end }: Range): Buffer {
-  const { device, base } = reader.contents;
+function pagesAsRead(reader: ChipReader, { start, end }: Range): Buffer {
+  const { device } = reader.contents;
   const { blockSize, pageSize } = device.chip;
-  const raw = Buffer.alloc(rawBlockSize(device.chip));
-  readIntact(logicalLocator(base)(Math.floor(start / blockSize))!, raw);
+  const raw = reader.raw(blockMap(device).physical(Math.floor(start / blockSize))!);
   const stride = rawPageSize(device.chip);
   return raw.subarray(((start % blockSize) / pageSize) * stride).subarray(0, ((end - start) / pageSize) * stride);
 }
 
-function chunksFor(view: SectorView, { range, as, listed }: Source): Iterable<Buffer> {
-  if (as === 'verbatim') return [pagesAsRead(view, range)];
-  const flat = view.source(range);
-  if (as === 'raw' || as === 'processed') return uploadBytes(view, range, as).chunks;
+function chunksFor(reader: ChipReader, { range, as, listed }: Source, onLoss: OnLoss): Iterable<Buffer> {
+  if (as === 'verbatim') return [pagesAsRead(reader, range)];
+  const flat = reader.source(range, 'sectors', onLoss);
+  if (as === 'raw' || as === 'processed') return uploadBytes(reader, range, as, onLoss).chunks;
   if (listed) return binChunks(flat, { start: listed.address, length: flat.size, entry: listed.entry });
   const rom = readRomHeader(flat);
   return binChunks(flat, {
@@ -80,8 +78,14 @@ function chunksFor(view: SectorView, { range, as, listed }: Source): Iterable<Bu
 }
 
 /** An empty OS partition first gets one byte of 0xFF, with which the script still rebuilds the image. */
-async function writeFiles(job: Job, view: SectorView, script: RebuildingScript, folder: string): Promise<void> {
-  const { device } = view.reader.contents;
+async function writeFiles(
+  job: Job,
+  reader: ChipReader,
+  script: RebuildingScript,
+  folder: string,
+  onLoss: OnLoss,
+): Promise<void> {
+  const { device } = reader.contents;
   mkdirSync(folder);
   writeFileSync(join(folder, SCRIPT), script.text(`./${BOARD}`));
   writeFileSync(join(folder, BOARD), boardText(device));
@@ -95,7 +99,9 @@ async function writeFiles(job: Job, view: SectorView, script: RebuildingScript, 
     const fd = openSync(path, 'wx');
     try {
       const chunks =
-        source.as === 'stand-in' ? binChunks(blank, { start: 1, length: 1, entry: 1 }) : chunksFor(view, source);
+        source.as === 'stand-in'
+          ? binChunks(blank, { start: 1, length: 1, entry: 1 })
+          : chunksFor(reader, source, onLoss);
       await job.pour({ fd, path }, chunks, advance);
     } finally {
       closeSync(fd);
@@ -103,14 +109,15 @@ async function writeFiles(job: Job, view: SectorView, script: RebuildingScript, 
   }
 }
 
-function requireWhole({ reader }: SectorView, { device, path }: Image, sources: readonly Source[]): void {
+function requireWhole(lost: LostPages, { path }: Image, sources: readonly Source[]): void {
   const verbatim = sources.filter(({ as }) => as === 'verbatim').map(({ range }) => range);
-  const address = [...reader.unreadable].find((at) => !verbatim.some(({ start, end }) => start <= at && at < end));
-  if (address === undefined) return;
-  const { blockSize, pageSize } = device.chip;
+  const loss = [...lost.values()].find(
+    ({ storedAt }) => !verbatim.some(({ start, end }) => start <= storedAt && storedAt < end),
+  );
+  if (!loss) return;
   throw new FlashkilnError(
     'damage',
-    `${path}: block ${blockMap(device).physical(Math.floor(address / blockSize))} page ${(address % blockSize) / pageSize} is uncorrectable, ` +
+    `${path}: block ${loss.block} page ${loss.page} is uncorrectable, ` +
       'and every board made from it would get the wrong data with good ECC. Repair it from more reads of the chip, or use another board.',
   );
 }
@@ -134,13 +141,19 @@ async function attempt(
   image: Image,
   asPages: boolean,
 ): Promise<{ script: RebuildingScript; folder: string; faults: string[]; device: Device }> {
-  const view = new SectorView(contentsOf(image));
-  const script = new RebuildingScript(view, await piecesOf(view, () => job.pool.pause()), asPages);
+  const reader = readerOf(image);
+  const lost: LostPages = new Map();
+  const script = new RebuildingScript(
+    reader,
+    await piecesOf(reader, () => job.pool.pause()),
+    asPages,
+    collectInto(lost),
+  );
   const folder = job.scratchPath();
-  await writeFiles(job, view, script, folder);
-  requireWhole(view, image, script.sources);
+  await writeFiles(job, reader, script, folder, collectInto(lost));
+  requireWhole(lost, image, script.sources);
   const tried = await tryOut(job, image, folder);
-  for (const warning of view.warnings) job.warn(`${image.path}: ${warning}`);
+  for (const warning of reader.flashLayer.warnings) job.warn(`${image.path}: ${warning}`);
   return { script, folder, ...tried };
 }
 
@@ -157,7 +170,7 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
   const guessed = opened.device.chip.spareSize > 0 ? socOfFirstLoader(opened) : undefined;
   const soc = opened.device.soc ?? (guessed === 'blank' ? undefined : guessed);
   const map = blockMap(opened.device);
-  const afterGaps = blocksAfterGaps(new SectorView(contentsOf(opened))).map((block) => map.physical(block)!);
+  const afterGaps = blocksAfterGaps(readerOf(opened)).map((block) => map.physical(block)!);
   const image = withAnchors({ ...opened, device: { ...opened.device, soc } }, afterGaps);
   let made = await attempt(job, image, false).catch((error: unknown) => {
     if (error instanceof FlashkilnError && error.kind === 'input' && image.device.spareLayout) return undefined;

@@ -9,8 +9,8 @@ import { alignUp } from '../../quantities.js';
 import { chipTableRanges } from '../chip/chip-tables.js';
 import { MARK, markBlocks } from '../chip/contents.js';
 import type { Table } from '../chip/partitions.js';
+import type { ChipReader } from '../chip/reader.js';
 import { findSamsungLayout } from '../chip/samsung-layout.js';
-import type { SectorView } from '../chip/sector-view.js';
 
 /** Blocks outside any partition table's reach that one action can write: they have one ECC and one status. */
 export interface Stretch extends Range {
@@ -29,19 +29,14 @@ export interface Stretch extends Range {
 export type Piece = Stretch | (Range & { readonly table: Table });
 
 /** TI's loaders fill their blocks, so nothing in the data shows where the splash screen begins. */
-function loadersEnd({ reader }: SectorView): number[] {
-  const { blockSize, blocks } = reader.contents.device.chip;
-  const head = reader.read(0, Math.min(LOADER_HEAD, blocks * blockSize));
+function loadersEnd(reader: ChipReader): number[] {
+  const { blockSize } = reader.contents.device.chip;
+  const head = reader.read({ start: 0, end: LOADER_HEAD }, 'pages').data;
   return socAt(readLoaderHeader(head).address) ? [ROM_BLOCKS * blockSize + alignUp(EBOOT_SIZE, blockSize)] : [];
 }
 
 /** A logical block as stretches: one, unless its ECC changes inside it. */
-function stretchesOf(
-  { reader }: SectorView,
-  block: number,
-  isErased: boolean,
-  chipTables: readonly Range[],
-): Stretch[] {
+function stretchesOf(reader: ChipReader, block: number, isErased: boolean, chipTables: readonly Range[]): Stretch[] {
   const { device } = reader.contents;
   const { pageSize } = device.chip;
   const range = blockRange(device.chip, block);
@@ -90,31 +85,31 @@ function joined(last: Stretch, next: Stretch, blockSize: number): Stretch | unde
 }
 
 /** A table's partitions, and the blocks to which the flash layer has moved their sectors. */
-function reachOf(view: SectorView, table: Table): Range {
-  const { blockSize, pageSize } = view.reader.contents.device.chip;
+function reachOf(reader: ChipReader, table: Table): Range {
+  const { blockSize, pageSize } = reader.contents.device.chip;
   const end = Math.max(table.start + pageSize, ...table.partitions.map((partition) => partition.end));
   return { start: table.start, end: Math.min(alignUp(end, blockSize), table.end) };
 }
 
 /** In order, and without gaps, up to the last good block. Erased stretches are among them. */
-export async function piecesOf(view: SectorView, pause: () => Promise<void>): Promise<Piece[]> {
-  const { contents } = view.reader;
+export async function piecesOf(reader: ChipReader, pause: () => Promise<void>): Promise<Piece[]> {
+  const { contents } = reader;
   const { chip, spans, areas } = contents.device;
   const [marks, map] = [markBlocks(contents), blockMap(contents.device)];
-  const tables = view.tables.filter(({ start }) => start % chip.blockSize === 0);
-  const moved = new Set(tables.flatMap((table) => [...view.map(table).blocks]));
+  const tables = reader.tables.filter(({ start }) => start % chip.blockSize === 0);
+  const moved = new Set(tables.flatMap((table) => [...reader.flashLayer.map(table).blocks]));
   const anchors = spans.map(({ firstBlock }) => firstBlock * chip.blockSize);
-  const cuts = new Set([...anchors, ...(areas.length > 0 ? areas.map(({ start }) => start) : loadersEnd(view))]);
-  const chipTables = chipTableRanges(view.reader);
+  const cuts = new Set([...anchors, ...(areas.length > 0 ? areas.map(({ start }) => start) : loadersEnd(reader))]);
+  const chipTables = chipTableRanges(reader);
   const pieces: Piece[] = [];
   for (let block = 0; block < chip.blocks; block++) {
     const range = blockRange(chip, block);
     const table = tables.find(({ start }) => start === range.start);
-    if (table) pieces.push({ ...reachOf(view, table), table });
+    if (table) pieces.push({ ...reachOf(reader, table), table });
     const last = pieces.at(-1);
     if ((last && contains(last, range)) || map.physical(block) === undefined) continue;
     if (marks[block] !== MARK.erased && block % 64 === 0) await pause();
-    for (const next of stretchesOf(view, block, marks[block] === MARK.erased || moved.has(block), chipTables)) {
+    for (const next of stretchesOf(reader, block, marks[block] === MARK.erased || moved.has(block), chipTables)) {
       const before = pieces.at(-1);
       const both =
         before &&

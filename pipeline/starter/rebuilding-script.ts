@@ -6,9 +6,10 @@ import { BLOCKS, type TocImage } from '../../codecs/boot/samsung-boot.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import { type Device, eccAt, type Range } from '../../media/blocks/device.js';
 import { alignDown, alignUp, hex } from '../../quantities.js';
+import type { OnLoss } from '../chip/loss.js';
 import type { PlacedPartition, Table } from '../chip/partitions.js';
+import type { ChipReader } from '../chip/reader.js';
 import { findSamsungLayout, type SamsungLayout } from '../chip/samsung-layout.js';
-import type { SectorView } from '../chip/sector-view.js';
 import { windowsObjection } from '../job/host-names.js';
 import { type ListedOs, listedOs } from './listed-os.js';
 import { idAt, type Piece, type Stretch } from './pieces.js';
@@ -42,12 +43,13 @@ export class RebuildingScript {
 
   /** With `asPages`, each table's region is one file of pages with their SectorInfo, which can express anything. */
   constructor(
-    private readonly view: SectorView,
+    private readonly reader: ChipReader,
     pieces: readonly Piece[],
     private readonly asPages: boolean,
+    private readonly onLoss: OnLoss,
   ) {
-    this.device = view.reader.contents.device;
-    this.samsung = findSamsungLayout(view.reader);
+    this.device = reader.contents.device;
+    this.samsung = findSamsungLayout(reader);
     this.ids.add(this.device.id.toLowerCase());
     const isBare = (piece: Piece): boolean => 'oem' in piece && piece.dataEnd === piece.start;
     const last = pieces.at(-1);
@@ -69,7 +71,7 @@ export class RebuildingScript {
   private usualId({ start }: Range): string {
     const fixed = this.samsung && SAMSUNG_IDS[start / this.device.chip.blockSize];
     if (fixed || start === 0) return fixed ?? 'loaders';
-    return this.view.reader.read(start, 2).toString('latin1') === 'BM' ? 'splash' : `data_${hex(start)}`;
+    return this.reader.page(start).data.toString('latin1', 0, 2) === 'BM' ? 'splash' : `data_${hex(start)}`;
   }
 
   /** Unique, and fit for a file's name. */
@@ -133,14 +135,14 @@ export class RebuildingScript {
 
   /** The end of the last sector that holds anything. */
   private writtenEnd({ start, end, readOnly }: PlacedPartition): number {
-    const { view } = this;
+    const { reader } = this;
     const { pageSize, blockSize } = this.device.chip;
     for (let to = end; to > start;) {
       const from = Math.max(start, alignDown(to - 1, blockSize));
-      const bytes = view.source({ start: from, end: to }).read(0, to - from);
+      const bytes = reader.source({ start: from, end: to }, 'sectors', this.onLoss).read(0, to - from);
       for (; to > from; to -= pageSize) {
         if (!isBlank(bytes.subarray(to - from - pageSize, to - from))) return to;
-        if (!readOnly && view.isWritten(to - pageSize)) return to;
+        if (!readOnly && reader.flashLayer.isWritten(to - pageSize)) return to;
       }
     }
     return start;
@@ -177,7 +179,7 @@ export class RebuildingScript {
     const range = listed ?? { start, end: this.writtenEnd(partition) };
     const isOs =
       range.end > start
-        ? listed !== undefined || findRomHeader(this.view.source(range)) !== undefined
+        ? listed !== undefined || findRomHeader(this.reader.source(range, 'sectors', this.onLoss)) !== undefined
         : type === PARTITION_TYPES.bootsection || type === PARTITION_TYPES.binfs;
     const id = this.newId(start, isOs ? 'nk' : readOnly ? `p${slot + 1}` : 'storage');
     const as = range.end === start ? 'stand-in' : isOs ? 'bin' : 'raw';
@@ -196,7 +198,9 @@ export class RebuildingScript {
     const sector = emptyMbr(chip.pageSize);
     for (const [slot, partition] of partitions.entries())
       writePartition(sector, { ...partition, slot }, pagesPerBlock(chip));
-    return sector.equals(this.view.reader.page(start).data);
+    const { data, lost } = this.reader.page(start);
+    lost.forEach(this.onLoss);
+    return sector.equals(data);
   }
 
   /** `limit` is how far the region may reach. */
@@ -209,7 +213,7 @@ export class RebuildingScript {
     if (this.asPages) {
       const whole = {
         start,
-        end: Math.max(end, ...[...this.view.map(table).blocks].map((block) => (block + 1) * blockSize)),
+        end: Math.max(end, ...[...this.reader.flashLayer.map(table).blocks].map((block) => (block + 1) * blockSize)),
       };
       this.regions.push(
         ...part('region', id, { type: 'os', ...this.placed(whole) }, this.store(id, whole, 'processed')),

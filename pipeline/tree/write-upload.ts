@@ -17,13 +17,13 @@ import type { AddressedBytes } from '../../codecs/image/records/writer.js';
 import { explained, inputError } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
 import { PROCESSED, PROCESSED_INFO_SIZE, writeSectorInfo } from '../../media/hardware/spare-layouts.js';
-import { formatBytes } from '../../quantities.js';
+import { alignDown, formatBytes } from '../../quantities.js';
+import type { Loss, OnLoss } from '../chip/loss.js';
+import type { ChipReader } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 import { hostNames, UTF8_NAMES } from '../job/host-names.js';
 import { withoutPacking } from '../output/output-names.js';
 import { writeRecords } from '../input/records.js';
-import type { ContentsReader } from '../chip/reader.js';
-import type { SectorView } from '../chip/sector-view.js';
 import { fileContent, findVolume } from './volume-files.js';
 import { writeRange } from '../chip/write-range.js';
 
@@ -46,17 +46,17 @@ export interface Upload {
 }
 
 /** Each page as it lies on the chip, followed by its SectorInfo. */
-function* processedPages(reader: ContentsReader, { start, end }: Range): Generator<Buffer> {
+function* processedPages(reader: ChipReader, { start, end }: Range, onLoss: OnLoss): Generator<Buffer> {
   const { pageSize, blockSize } = reader.contents.device.chip;
   const stride = pageSize + PROCESSED_INFO_SIZE;
   for (let address = start; address < end;) {
-    const [block, first] = [Math.floor(address / blockSize), (address % blockSize) / pageSize];
-    const count = Math.ceil((Math.min(end, (block + 1) * blockSize) - address) / pageSize);
-    const data = reader.read(address, count * pageSize);
+    const count = Math.ceil((Math.min(end, alignDown(address, blockSize) + blockSize) - address) / pageSize);
+    const { data, infos, lost } = reader.read({ start: address, end: address + count * pageSize }, 'pages');
+    lost.forEach(onLoss);
     const bytes = Buffer.alloc(count * stride, 0xff);
     for (let page = 0; page < count; page++) {
       data.copy(bytes, page * stride, page * pageSize, (page + 1) * pageSize);
-      writeSectorInfo(PROCESSED, bytes, page * stride + pageSize, reader.block(block).infos[first + page]!);
+      writeSectorInfo(PROCESSED, bytes, page * stride + pageSize, infos[page]!);
     }
     yield bytes;
     address += count * pageSize;
@@ -89,10 +89,17 @@ export function renamed<Entry extends StoredEntry>(
 
 async function writeFiles(
   job: Job,
-  view: SectorView,
+  reader: ChipReader,
   { range, output, archive, rom }: Upload,
+  onLoss: OnLoss,
 ): Promise<{ bytes: number; files: number }> {
-  const source = rom?.source ?? view.source(range);
+  const causes = new Set<Loss['cause']>();
+  const source =
+    rom?.source ??
+    reader.source(range, 'sectors', (loss) => {
+      causes.add(loss.cause);
+      onLoss(loss);
+    });
   const volume = rom ?? (await findVolume(source, job.options.encoding));
   if (!volume)
     throw inputError(
@@ -106,14 +113,14 @@ async function writeFiles(
   const stream = job.outputs.streams.get(output);
   const kind = archive ?? (/\.(cab|zip)$/i.exec(output)?.[1]!.toLowerCase() as Upload['archive']) ?? (stream && 'zip');
   function* content(entry: (typeof files)[number]): Generator<Buffer> {
-    const [unreadable, unwritten] = [view.reader.unreadable.size, view.unwrittenReads];
+    causes.clear();
     for (const chunk of fileContent(source, entry)) {
       job.options.signal?.throwIfAborted();
       advance(chunk.length);
       yield chunk;
     }
-    if (view.reader.unreadable.size > unreadable) job.warn(`${entry.path} is damaged: it has an uncorrectable page.`);
-    if (view.unwrittenReads > unwritten)
+    if (causes.has('uncorrectable')) job.warn(`${entry.path} is damaged: it has an uncorrectable page.`);
+    if (causes.has('unwritten'))
       job.warn(`${entry.path} may be damaged: the chip has no live copy of one of its sectors, which reads as 0xFF.`);
   }
   if (kind) {
@@ -149,20 +156,21 @@ async function writeFiles(
 }
 
 export function uploadBytes(
-  view: SectorView,
+  reader: ChipReader,
   range: Range,
   as: 'raw' | 'processed',
+  onLoss: OnLoss,
 ): { size: number; chunks: Iterable<Buffer> } {
-  const { chip, spareLayout } = view.reader.contents.device;
+  const { chip, spareLayout } = reader.contents.device;
   const size = range.end - range.start;
-  if (as === 'raw') return { size, chunks: chunksOf(view.source(range)) };
+  if (as === 'raw') return { size, chunks: chunksOf(reader.source(range, 'sectors', onLoss)) };
   if (!spareLayout)
     throw inputError('a processed file holds SectorInfo, but this device has no spare layout to take it from.');
   if (range.start % chip.pageSize !== 0)
     throw inputError('it does not start on a sector, so it has no processed form.');
   return {
     size: Math.ceil(size / chip.pageSize) * (chip.pageSize + PROCESSED_INFO_SIZE),
-    chunks: processedPages(view.reader, range),
+    chunks: processedPages(reader, range, onLoss),
   };
 }
 
@@ -177,23 +185,25 @@ function* addressed(chunks: Iterable<Buffer>, advance: (bytes: number) => void):
 
 export async function writeUpload(
   job: Job,
-  view: SectorView,
+  reader: ChipReader,
   upload: Upload,
+  onLoss: OnLoss,
 ): Promise<{ bytes: number; files: number | undefined }> {
   const { range, as, output } = upload;
   let result;
-  if (as === 'filesystem') result = await writeFiles(job, view, upload);
+  if (as === 'filesystem') result = await writeFiles(job, reader, upload, onLoss);
   else {
-    const { size, chunks } = uploadBytes(view, range, as);
+    const { size, chunks } = uploadBytes(reader, range, as, onLoss);
     const [file, advance] = [job.output(output), job.phase('upload', size)];
     const records = upload.records ?? recordFormatOfName(withoutPacking(output));
     if (records && size > ADDRESSES)
       throw inputError(`it has ${formatBytes(size)}, but ${RECORD_FORMAT_NAMES[records]} addresses end at 4 GiB.`);
     if (records) await writeRecords(job, file, records, addressed(chunks, advance), { highest: size - 1 });
-    else if (as === 'raw' && view.isInOrder(range)) await writeRange(job, view.reader, range, file);
+    else if (as === 'raw' && reader.flashLayer.isInOrder(range))
+      await writeRange(job, reader.contents, range, file, onLoss);
     else await job.pour(file, chunks, advance);
     result = { bytes: size, files: undefined };
   }
-  for (const warning of view.warnings) job.warn(warning);
+  for (const warning of reader.flashLayer.warnings) job.warn(warning);
   return result;
 }

@@ -6,7 +6,7 @@ import type { Image } from '../../../media/image/image.js';
 import type { BlockStatus } from '../../../media/hardware/spare-layouts.js';
 import { alignDown } from '../../../quantities.js';
 import type { Contents } from '../../chip/contents.js';
-import { ContentsReader } from '../../chip/reader.js';
+import { ChipReader } from '../../chip/reader.js';
 import type { TreeEntry } from '../sources/source-root.js';
 
 /** A file system that the script has made or read, so that further stores can add to it. */
@@ -51,8 +51,8 @@ export class DeviceState {
     return { device: this.device, base: this.base, edits: [...this.edits] };
   }
 
-  reader(): ContentsReader {
-    return new ContentsReader(this.contents());
+  reader(): ChipReader {
+    return new ChipReader(this.contents());
   }
 
   add(edit: Edit): void {

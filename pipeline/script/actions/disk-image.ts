@@ -7,16 +7,16 @@ import { type Area, contains, type Range } from '../../../media/blocks/device.js
 import { clipEdits, type DataEdit } from '../../../media/blocks/edits.js';
 import { alignDown, alignUp, formatBytes } from '../../../quantities.js';
 import { partitionsAt } from '../../chip/partitions.js';
-import type { ContentsReader } from '../../chip/reader.js';
+import type { ChipReader } from '../../chip/reader.js';
 import type { ActionContext } from './context.js';
 import { tagSectors } from './writing.js';
 
 /** The end of the last sector that holds anything. What follows is free space, and must stay erased. */
-function writtenEnd(reader: ContentsReader, { start, end }: Range): number {
+function writtenEnd(reader: ChipReader, { start, end }: Range): number {
   const { pageSize, blockSize } = reader.contents.device.chip;
   for (let to = end; to > start;) {
     const from = Math.max(start, alignDown(to - 1, blockSize));
-    const bytes = reader.read(from, to - from);
+    const bytes = reader.read({ start: from, end: to }, 'pages').data;
     if (!isBlank(bytes)) return alignUp(from + bytes.findLastIndex((byte) => byte !== 0xff) + 1, pageSize);
     to = from;
   }
@@ -37,7 +37,9 @@ export function warnOfSectorSize({ job, place, state }: ActionContext, name: str
 function checkVolumes(context: ActionContext, origin: number, edit: DataEdit, name: string): void {
   const reader = context.state.reader();
   const bootSectorAt = (address: number): Buffer =>
-    address + BOOT_SECTOR_SIZE <= edit.end ? reader.read(address, BOOT_SECTOR_SIZE) : Buffer.alloc(0);
+    address + BOOT_SECTOR_SIZE <= edit.end
+      ? reader.read({ start: address, end: address + BOOT_SECTOR_SIZE }, 'pages').data
+      : Buffer.alloc(0);
   for (const { slot, start, firstSector } of partitionsAt(reader, origin) ?? []) {
     // An image that was made for other sectors counts in those in its table too.
     const counted = SECTOR_SIZES.find((size) => volumeSectorSize(bootSectorAt(origin + firstSector * size)) === size);

@@ -5,9 +5,9 @@ import { inputError } from '../../../errors.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { areaAt } from '../../../media/blocks/device.js';
 import { alignUp, formatBytes, hex } from '../../../quantities.js';
+import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import type { ActionContext } from './context.js';
 import { type Copy, copyElsewhere } from './other-copy.js';
-import { requireReadable } from './writing.js';
 
 const SMALLEST = 8;
 
@@ -55,9 +55,9 @@ export function findEnvironment(context: ActionContext): { environment: Environm
       `env_size is ${formatBytes(stated)}, but must be at least ${SMALLEST}, and at most ${formatBytes(most)}.`,
     );
   }
-  const reader = state.reader();
-  const bytesAt = (offset: number, size = most): Buffer =>
-    reader.read(target.start + offset, Math.min(size, chipSize(chip) - target.start - offset));
+  const lost: LostPages = new Map();
+  const source = state.reader().source({ start: target.start, end: chipSize(chip) }, 'pages', collectInto(lost));
+  const bytesAt = (offset: number, size = most): Buffer => source.read(offset, Math.min(size, source.size - offset));
   const copyAt = (offset: number, size?: number): Environment | undefined => readStored(bytesAt(offset, size), size);
   const lastSize = stated ?? state.environmentSizes.get(target.start);
   const first =
@@ -82,7 +82,7 @@ export function findEnvironment(context: ActionContext): { environment: Environm
     return copyElsewhere(context, known, first !== undefined);
   };
   const second = first?.redundant === false ? undefined : secondCopy();
-  if (!first || !second) requireReadable(reader);
+  if (!first || !second) requireReadable(lost);
   const copies = [first, second?.copy].filter((copy) => copy !== undefined);
   if (second && second.offset < 0) copies.reverse();
   const environment =

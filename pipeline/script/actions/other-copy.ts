@@ -22,7 +22,8 @@ function loneCopies(
     const page = alignDown(address, chip.pageSize);
     if (address === page && !mayBeRedundant(reader.page(page).data)) return undefined;
     const length = known ?? Math.min(target.end - target.start, MAX_ENVIRONMENT_SIZE);
-    const copy = readStored(reader.read(address, Math.min(length, chipSize(chip) - address)), known);
+    const end = Math.min(address + length, chipSize(chip));
+    const copy = readStored(reader.read({ start: address, end }, 'pages').data, known);
     return copy?.redundant ? copy : undefined;
   };
   const starts = [...new Set([target.start, ...areas.map(({ start }) => start)])]

@@ -1,7 +1,8 @@
 import { inputError } from '../../../errors.js';
 import type { Range } from '../../../media/blocks/device.js';
 import type { Contents } from '../../chip/contents.js';
-import { SectorView } from '../../chip/sector-view.js';
+import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
+import { ChipReader } from '../../chip/reader.js';
 import { fileContent, findVolume } from '../../tree/volume-files.js';
 import type { SourceRef } from '../script.js';
 import { substitute } from '../variables.js';
@@ -11,7 +12,7 @@ import { type ActionContext, requirePartition } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { earlierUpload } from './upload.js';
 import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
-import { requireReadable, spool } from './writing.js';
+import { spool } from './writing.js';
 
 /** A volume that came with the base or with a raw store. Its files are copied out, as they are about to move. */
 async function existingVolume(
@@ -19,16 +20,17 @@ async function existingVolume(
   from: Contents,
   target: Range,
 ): Promise<OpenVolume | undefined> {
-  const view = new SectorView(from);
-  const source = view.source(target);
+  const reader = new ChipReader(from);
+  const lost: LostPages = new Map();
+  const source = reader.source(target, 'sectors', collectInto(lost));
   const volume = await findVolume(source, job.options.encoding);
   if (!volume) return undefined;
-  for (const warning of [...view.warnings, ...volume.warnings]) job.warn(`${place}: ${warning}`);
+  for (const warning of [...reader.flashLayer.warnings, ...volume.warnings]) job.warn(`${place}: ${warning}`);
   function* contents(files: typeof volume & {}): Generator<Buffer> {
     for (const entry of files.entries) yield* fileContent(source, entry);
   }
   const path = await spool(job, contents(volume));
-  requireReadable(view.reader);
+  requireReadable(lost);
   let position = 0;
   const entries = volume.entries.map(({ extents: _, ...entry }) => ({
     ...entry,

@@ -1,12 +1,13 @@
 import { inputError } from '../../../errors.js';
-import { SectorView } from '../../chip/sector-view.js';
+import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
+import { ChipReader } from '../../chip/reader.js';
 import { uploadBytes } from '../../tree/write-upload.js';
 import type { SourceRef } from '../script.js';
 import { substitute } from '../variables.js';
 import { type Payload, rawPayload } from '../../input/payload.js';
 import { foldCase, nameParts } from '../sources/source-root.js';
 import { type ActionContext, onlySource, type PlannedUpload, requirePartition, type RunAction } from './context.js';
-import { requireReadable, spool } from './writing.js';
+import { spool } from './writing.js';
 
 /** Notes what the target holds at this point. The file is written once the whole script is known to be right. */
 export function upload(as: PlannedUpload['as']): RunAction {
@@ -40,9 +41,9 @@ export function earlierUpload(
 export async function uploadedPayload(context: ActionContext, as: 'raw' | 'processed'): Promise<Payload | undefined> {
   const found = earlierUpload(context, onlySource(context.action), as);
   if (!found) return undefined;
-  const view = new SectorView(found.contents);
-  const { size, chunks } = uploadBytes(view, found.range, as);
+  const lost: LostPages = new Map();
+  const { size, chunks } = uploadBytes(new ChipReader(found.contents), found.range, as, collectInto(lost));
   const path = await spool(context.job, chunks);
-  requireReadable(view.reader);
+  requireReadable(lost);
   return rawPayload({ name: found.parts.join('/'), path, size });
 }

@@ -1,7 +1,7 @@
 /** What the actions that write have in common: the erase before, and the SectorInfo after. */
 import { closeSync, openSync } from 'node:fs';
 import { chunksOf } from '../../../codecs/bytes.js';
-import { FlashkilnError, inputError } from '../../../errors.js';
+import { inputError } from '../../../errors.js';
 import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
 import { bytesEdit } from '../../../media/blocks/edits.js';
 import {
@@ -10,11 +10,11 @@ import {
   takesBadMarks,
   WRITTEN_SECTOR,
 } from '../../../media/hardware/spare-layouts.js';
-import { alignDown, formatBytes, hex } from '../../../quantities.js';
+import { alignDown, formatBytes } from '../../../quantities.js';
 import { markBlocks, markedBlocks } from '../../chip/contents.js';
+import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { partitionsAt, type PlacedPartition } from '../../chip/partitions.js';
-import type { ContentsReader } from '../../chip/reader.js';
-import { SectorView } from '../../chip/sector-view.js';
+import { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
 import { asksBadMark, oemByte } from '../params.js';
 import { isCreated } from '../script.js';
@@ -60,9 +60,10 @@ export async function settleSectors({
   target,
 }: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<void> {
   if (!state.mayBeScattered || target.type !== 'partition' || target.readOnly) return;
-  const view = new SectorView(state.contents());
+  const reader = new ChipReader(state.contents());
+  const lost: LostPages = new Map();
   const { pageSize, blockSize } = state.device.chip;
-  for (const table of view.tables.filter((candidate) => !view.map(candidate).inPlace)) {
+  for (const table of reader.tables.filter((candidate) => !reader.flashLayer.map(candidate).inPlace)) {
     const writable = table.partitions.filter(({ readOnly }) => !readOnly);
     const readOnly = [
       { start: table.start, end: table.start + pageSize },
@@ -79,12 +80,12 @@ export async function settleSectors({
     }
     const runs = writable.map(({ start, end: limit }) => {
       let end = Math.min(limit, table.end);
-      while (end > start && view.locate(end - pageSize) === undefined) end -= pageSize;
+      while (end > start && reader.locate(end - pageSize) === undefined) end -= pageSize;
       return { start, end };
     });
-    for (const block of view.map(table).blocks) state.erase(blockRange(state.device.chip, block));
+    for (const block of reader.flashLayer.map(table).blocks) state.erase(blockRange(state.device.chip, block));
     for (const run of runs) {
-      const path = await spool(job, chunksOf(view.source(run)));
+      const path = await spool(job, chunksOf(reader.source(run, 'sectors', collectInto(lost))));
       state.add({
         kind: 'data',
         ...run,
@@ -94,19 +95,9 @@ export async function settleSectors({
       tagSectors(state, run, table.start, false);
     }
   }
-  requireReadable(view.reader);
-  for (const warning of view.warnings) job.warn(warning);
+  requireReadable(lost);
+  for (const warning of reader.flashLayer.warnings) job.warn(warning);
   state.mayBeScattered = false;
-}
-
-/** What is copied gets fresh ECC, which would pass wrong data off as good. */
-export function requireReadable({ unreadable }: ContentsReader): void {
-  const [address] = unreadable;
-  if (address === undefined) return;
-  throw new FlashkilnError(
-    'damage',
-    `the base's page at ${hex(address)} is uncorrectable, but its contents are needed. Repair the base, or erase and format this part.`,
-  );
 }
 
 /** The target's entry in its partition table, as the table is now. */

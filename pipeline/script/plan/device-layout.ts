@@ -3,12 +3,11 @@ import { FlashkilnError, inputError, placed } from '../../../errors.js';
 import { type Area, contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
 import type { Image } from '../../../media/image/image.js';
 import { hex } from '../../../quantities.js';
+import { readerOf } from '../../chip/reader.js';
 import { FIXED_BY_BASE, onlySource, unpackLimit } from '../actions/context.js';
 import { createsReadOnly } from '../actions/create-partition.js';
 import { processedLength } from '../actions/store-processed.js';
 import { rawSource } from '../actions/store-raw.js';
-import { contentsOf } from '../../chip/contents.js';
-import { SectorView } from '../../chip/sector-view.js';
 import { type Action, sameId, type Section, sectionsOf } from '../script.js';
 import type { Values } from '../variables.js';
 import { type Layout, layOut } from './layout.js';
@@ -50,9 +49,7 @@ function knownAreas(sections: readonly Section[], image: Image | undefined): Map
   const { areas } = image.device;
   const partitions = sections.filter(({ type }) => type === 'partition');
   const allNamed = partitions.every((section) => areaOf(areas, section));
-  const listed = allNamed
-    ? []
-    : new SectorView(contentsOf(image)).tableAreas.filter(({ type }) => type === 'partition');
+  const listed = allNamed ? [] : readerOf(image).tableAreas.filter(({ type }) => type === 'partition');
   for (const section of sections) {
     const area =
       areaOf(areas, section) ?? (listed.length === partitions.length ? listed[partitions.indexOf(section)] : undefined);

@@ -11,7 +11,7 @@ import { joined, remainder, type Span } from '../../../codecs/rom/usage.js';
 import { inputError } from '../../../errors.js';
 import { areaAt, type Area, overlap } from '../../../media/blocks/device.js';
 import { counted, hex, MiB } from '../../../quantities.js';
-import type { SectorView } from '../../chip/sector-view.js';
+import type { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
 import { warnOfHits } from './damage.js';
 import type { RomFile } from './in-file.js';
@@ -234,17 +234,17 @@ export async function diffRoms(job: Job, a: RomSide, b: RomSide): Promise<{ same
 /** For an entity of two chips, or with no `area` for what lies outside the layout. Undefined unless both have a ROM there, and it differs. */
 export async function changedRoms(
   job: Job,
-  views: readonly [SectorView, SectorView],
+  readers: readonly [ChipReader, ChipReader],
   areas: readonly Area[],
   area: Area | undefined,
 ): Promise<RomChanges | undefined> {
   const sides: FoundRegion[][] = [];
-  for (const view of views) {
+  for (const reader of readers) {
     // The entity may lie elsewhere on this side, if what comes before it has another size.
-    const own = area && ([...view.areas, ...view.logicalAreas].find(({ id }) => id === area.id) ?? area);
+    const own = area && ([...reader.areas, ...reader.logicalAreas].find(({ id }) => id === area.id) ?? area);
     const isInside = (address: number): boolean =>
       own ? own.start <= address && address < own.end : !areaAt(areas, address);
-    const images = await romsOnChip(job, view.reader.contents, { wants: (range) => !own || overlap(own, range) });
+    const images = await romsOnChip(job, reader.contents, { wants: (range) => !own || overlap(own, range) });
     sides.push(images.flatMap(({ start, regions }) => regions.filter(({ region }) => isInside(start + region.offset))));
     if (sides.at(-1)!.length === 0) return undefined;
   }

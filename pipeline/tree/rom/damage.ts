@@ -5,6 +5,7 @@ import { ownersOf } from '../../../codecs/rom/usage.js';
 import { FlashkilnError } from '../../../errors.js';
 import { blockMap } from '../../../media/blocks/block-map.js';
 import type { Contents } from '../../chip/contents.js';
+import type { LostPages, UncorrectablePage } from '../../chip/loss.js';
 import type { Job } from '../../job/job.js';
 import { romsOnChip } from './on-chip.js';
 import { type FoundRegion, regionsOf } from './rom-image.js';
@@ -14,12 +15,11 @@ const MOST_NAMED = 8;
 export interface Hit {
   /** Undefined for the region's tables. */
   readonly owner: RomEntry | undefined;
-  /** The page's, on the chip. */
-  readonly address: number;
+  readonly loss: UncorrectablePage;
 }
 
 export function hitsIn({ region, damage }: FoundRegion): Hit[] {
-  return damage.flatMap((page) => ownersOf(region, page).map((owner) => ({ owner, address: page.address })));
+  return damage.flatMap((page) => ownersOf(region, page).map((owner) => ({ owner, loss: page.loss })));
 }
 
 export function ownerName(owner: RomEntry | undefined): string {
@@ -46,16 +46,11 @@ async function regionsAround(job: Job, contents: Contents, addresses: readonly n
   }
 }
 
-export async function warnOfRomDamage(
-  job: Job,
-  contents: Contents,
-  addresses: ReadonlySet<number>,
-  place?: string,
-): Promise<void> {
-  const regions = await regionsAround(job, contents, [...addresses]);
+export async function warnOfRomDamage(job: Job, contents: Contents, lost: LostPages, place?: string): Promise<void> {
+  const regions = await regionsAround(job, contents, [...lost.keys()]);
   const own = regions.map((found) => ({
     ...found,
-    damage: found.damage.filter(({ address }) => addresses.has(address)),
+    damage: found.damage.filter(({ loss }) => lost.has(loss.storedAt)),
   }));
   warnOfHits(job, own, place);
 }
@@ -75,8 +70,8 @@ export async function withRomHits<
     return logical === undefined ? [] : uncorrectablePages.map((page) => logical * blockSize + page * pageSize);
   };
   const names = new Map<number, string[]>();
-  for (const { owner, address } of (await regionsAround(job, contents, reports.flatMap(addressesOf))).flatMap(hitsIn))
-    names.set(address, [...(names.get(address) ?? []), ownerName(owner)]);
+  for (const { owner, loss } of (await regionsAround(job, contents, reports.flatMap(addressesOf))).flatMap(hitsIn))
+    names.set(loss.storedAt, [...(names.get(loss.storedAt) ?? []), ownerName(owner)]);
   return reports.map((report) => {
     const all = [...new Set(addressesOf(report).flatMap((address) => names.get(address) ?? []))];
     const hits = all.length > MOST_NAMED ? [...all.slice(0, MOST_NAMED), `${all.length - MOST_NAMED} more`] : all;

@@ -5,11 +5,12 @@ import { hasRomSignature } from '../../../codecs/rom/region.js';
 import type { Searchable } from '../../../codecs/rom/search.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { areaAt, overlap, type Range } from '../../../media/blocks/device.js';
-import { alignDown, formatSize, hex } from '../../../quantities.js';
+import { formatSize, hex } from '../../../quantities.js';
 import { type Contents, MARK, markBlocks } from '../../chip/contents.js';
-import { SectorView } from '../../chip/sector-view.js';
+import { collectInto, type LostPages, passOver } from '../../chip/loss.js';
+import { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
-import { type FoundRegion, type RomImage, searchImage } from './rom-image.js';
+import { type RomImage, searchImage } from './rom-image.js';
 
 const FAT_TYPES: ReadonlySet<number> = new Set([0x01, 0x04, 0x06, 0x07, 0x0b, 0x0c, 0x0e]);
 
@@ -28,10 +29,13 @@ export interface ChipSearch {
 }
 
 /** A file system is left out: what it holds are files, and mapping its sectors is slow. */
-function stretchesOf(view: SectorView): Stretch[] {
-  const size = chipSize(view.reader.contents.device.chip);
-  const listed = view.tables.flatMap(({ partitions }) => partitions);
-  const all = [...listed.filter((one) => !isExtended(one)), ...(listed.some(isExtended) ? view.logicalPartitions : [])];
+function stretchesOf(reader: ChipReader): Stretch[] {
+  const size = chipSize(reader.contents.device.chip);
+  const listed = reader.tables.flatMap(({ partitions }) => partitions);
+  const all = [
+    ...listed.filter((one) => !isExtended(one)),
+    ...(listed.some(isExtended) ? reader.logicalPartitions(passOver) : []),
+  ];
   const stretches: Stretch[] = [];
   let from = 0;
   for (const { start, end, type, readOnly } of all
@@ -40,39 +44,27 @@ function stretchesOf(view: SectorView): Stretch[] {
     if (start < from) continue;
     stretches.push({ start: from, end: start, isWritable: false });
     from = Math.min(end, size);
-    const { data } = view.reader.page(start);
+    const { data } = reader.page(start);
     if (!FAT_TYPES.has(type) || hasRomSignature(bufferSource(data)))
       stretches.push({ start, end: from, isWritable: !readOnly });
   }
   return [...stretches, { start: from, end: size, isWritable: false }].filter(({ start, end }) => end > start);
 }
 
-function damageIn(view: SectorView, { start, end, isWritable }: Stretch): FoundRegion['damage'] {
-  const { unreadable } = view.reader;
-  const { pageSize } = view.reader.contents.device.chip;
-  const damage = [];
-  for (let sector = alignDown(start, pageSize); unreadable.size > 0 && sector < end; sector += pageSize) {
-    const address = isWritable ? view.locate(sector) : sector;
-    if (address !== undefined && unreadable.has(address))
-      damage.push({ start: sector, end: sector + pageSize, address });
-  }
-  return damage;
-}
-
 async function searchStretch(
   job: Job,
-  view: SectorView,
+  reader: ChipReader,
   stretch: Stretch,
   spend: (bytes: number) => boolean = () => true,
 ): Promise<ChipRomImage> {
   const { start, end, isWritable } = stretch;
-  const { id, chip } = view.reader.contents.device;
-  const marks = markBlocks(view.reader.contents);
-  const isScattered = isWritable && view.tables.some((table) => overlap(table, stretch) && !view.map(table).inPlace);
+  const { id, chip } = reader.contents.device;
+  const marks = markBlocks(reader.contents);
+  const isScattered =
+    isWritable && reader.tables.some((table) => overlap(table, stretch) && !reader.flashLayer.map(table).inPlace);
+  const lost: LostPages = new Map();
   const source: Searchable = {
-    size: end - start,
-    read: (position, length) =>
-      isWritable ? view.source(stretch).read(position, length) : view.reader.read(start + position, length),
+    ...reader.source(stretch, isWritable ? 'sectors' : 'pages', collectInto(lost)),
     hasData(position, length) {
       const blocks = marks.subarray(
         Math.floor((start + position) / chip.blockSize),
@@ -81,29 +73,32 @@ async function searchStretch(
       return (isScattered || blocks.some((mark) => mark !== MARK.erased)) && spend(length);
     },
   };
-  const areas = [...view.areas, ...view.logicalAreas];
+  const areas = [...reader.areas, ...reader.logicalAreas];
   const image = await searchImage(job, areaAt(areas, start)?.id ?? id, source);
-  const damage = image.regions.length > 0 ? damageIn(view, stretch) : [];
+  const damage = [...lost.values()].sort((a, b) => a.address - b.address);
   const regions = image.regions.map(({ region }) => {
     const first = start + region.offset;
     const area = areaAt(areas, first);
-    const own = damage.map((page) => ({ ...page, start: page.start - first, end: page.end - first }));
+    const own = damage.map((loss) => ({
+      loss,
+      start: loss.address - first,
+      end: loss.address + chip.pageSize - first,
+    }));
     return { region, within: area?.id, offset: first - (area?.start ?? 0), damage: own };
   });
   return { ...image, regions, start, end };
 }
 
-/** Each function has a view of its own, so that the pages which a search passes over do not count as read. */
 export async function romsOnChip(
   job: Job,
   contents: Contents,
   { wants, limit = Infinity }: ChipSearch = {},
 ): Promise<ChipRomImage[]> {
-  const view = new SectorView(contents);
+  const reader = new ChipReader(contents);
   const images = [];
-  for (const stretch of stretchesOf(view).filter((one) => wants?.(one) ?? true)) {
+  for (const stretch of stretchesOf(reader).filter((one) => wants?.(one) ?? true)) {
     let left = limit;
-    images.push(await searchStretch(job, view, stretch, (bytes) => (left -= bytes) >= 0));
+    images.push(await searchStretch(job, reader, stretch, (bytes) => (left -= bytes) >= 0));
     if (left < 0)
       job.warn(
         `from ${hex(stretch.start)} on, only ${formatSize(limit)} of data were searched for ROM regions. extract searches all.`,
@@ -113,9 +108,9 @@ export async function romsOnChip(
 }
 
 export function romsInRange(job: Job, contents: Contents, { start, end }: Range): Promise<ChipRomImage> {
-  const view = new SectorView(contents);
-  const isWritable = view.tables.some(({ partitions }) =>
+  const reader = new ChipReader(contents);
+  const isWritable = reader.tables.some(({ partitions }) =>
     partitions.some((one) => !one.readOnly && overlap(one, { start, end })),
   );
-  return searchStretch(job, view, { start, end, isWritable });
+  return searchStretch(job, reader, { start, end, isWritable });
 }

@@ -80,7 +80,7 @@ function requireSoundTables({ regions }: RomImage, wanted: readonly Map<RomFile,
     if (hit)
       throw new FlashkilnError(
         'damage',
-        `the page at ${hex(hit.address)} is uncorrectable, and hits ${ownerName(hit.owner)}. Store the whole OS anew.`,
+        `the page at ${hex(hit.loss.storedAt)} is uncorrectable, and hits ${ownerName(hit.owner)}. Store the whole OS anew.`,
       );
   }
 }

@@ -5,6 +5,7 @@ import { findRegions, type Searchable, type Steps } from '../../../codecs/rom/se
 import type { Span } from '../../../codecs/rom/usage.js';
 import { clipPieces, type Piece } from '../../../media/blocks/edits.js';
 import { SourceReader } from '../../../workers/source-reader.js';
+import type { UncorrectablePage } from '../../chip/loss.js';
 import type { Job } from '../../job/job.js';
 import { flatSource } from '../../input/payload.js';
 
@@ -16,8 +17,8 @@ export interface FoundRegion {
   readonly within: string | undefined;
   /** From the start of that, or else of the flat image or the chip. */
   readonly offset: number;
-  /** Its uncorrectable pages: where they lie in the region, and their logical addresses on the chip. */
-  readonly damage: readonly (Span & { readonly address: number })[];
+  /** Its uncorrectable pages, and where they lie in the region. */
+  readonly damage: readonly (Span & { readonly loss: UncorrectablePage })[];
 }
 
 export interface RomImage {

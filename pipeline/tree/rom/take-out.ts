@@ -9,7 +9,8 @@ import type { StoredEntry } from '../../../codecs/fat/volume.js';
 import { ATTRIBUTES } from '../../../codecs/file-entry.js';
 import { quotedName } from '../../../codecs/archive/member-path.js';
 import type { Range } from '../../../media/blocks/device.js';
-import type { SectorView } from '../../chip/sector-view.js';
+import type { OnLoss } from '../../chip/loss.js';
+import type { ChipReader } from '../../chip/reader.js';
 import { folderLimits, type GivenVolume, renamed } from '../write-upload.js';
 import type { Job } from '../../job/job.js';
 import { hitsIn, ownerName, warnOfHits } from './damage.js';
@@ -115,19 +116,24 @@ export async function extractRegions(
 
 /**
  * Undefined if the range holds a file system, or no ROM. An archive must know its members first, so they are decoded
- * into a scratch file. The pages of the ROM that are uncorrectable count as read through `view`.
+ * into a scratch file. `onLoss` hears of the uncorrectable pages that hit the ROM.
  */
 export async function romVolume(
   job: Job,
-  view: SectorView,
+  reader: ChipReader,
   range: Range,
+  onLoss: OnLoss,
 ): Promise<(GivenVolume & { faults: Fault[] }) | undefined> {
-  if (looksLikeVolume(view.source(range).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE))))
+  if (
+    looksLikeVolume(
+      reader.source(range, 'sectors', onLoss).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)),
+    )
+  )
     return undefined;
-  const { regions } = await romsInRange(job, view.reader.contents, range);
+  const { regions } = await romsInRange(job, reader.contents, range);
   if (regions.length === 0) return undefined;
   warnOfHits(job, regions);
-  for (const { address } of regions.flatMap(hitsIn)) view.reader.unreadable.add(address);
+  for (const { loss } of regions.flatMap(hitsIn)) onLoss(loss);
   const listed = listItems(job, regions);
   const entries = listed.filter(({ isFolder }) => isFolder);
   const scratch = job.scratchFile("the ROM's files");
