@@ -1,7 +1,7 @@
 // Decodes every member of an archive without writing it, and prints its peak memory in bytes.
 import { openArchive } from '../dist/codecs/archive/archive.js';
 
-const archive = await openArchive(process.argv[2]);
-await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));
+const archive = await openArchive({ path: process.argv[2], name: process.argv[2] });
+for await (const _ of archive.read([...archive.entries.keys()]));
 archive.close();
 console.log(process.resourceUsage().maxRSS * 1024);

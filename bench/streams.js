@@ -56,8 +56,8 @@ function fromPacked(folder, copies) {
       folder,
       `Build ${size} from a one-folder cabinet`,
       wholeVolume('a.cab'),
-      `const archive = await (await import(root + '/codecs/archive/archive.js')).openArchive('a.cab', {});
-       await archive.read([...archive.entries.keys()], () => ({ write() {}, end() {} }));`,
+      `const archive = await (await import(root + '/codecs/archive/archive.js')).openArchive({ path: 'a.cab', name: 'a.cab' });
+       for await (const _ of archive.read([...archive.entries.keys()]));`,
       `${BUILD} --spare-layout s3c`,
     ),
   ];

@@ -42,7 +42,7 @@ function upload(folder) {
   execute(folder, 'unzip', '-q ours.zip -d back');
   execute(folder, 'diff', '-r back files');
   return [
-    { work, peer: 'zip', target: 2, ...times },
+    { work, peer: 'zip', target: 1, ...times },
     { work, peakBytes, limitBytes: FLOW_MEMORY_LIMIT },
   ];
 }

@@ -1,6 +1,6 @@
 import { readSync, writeSync } from 'node:fs';
 import { inputError } from '../errors.js';
-import { MiB } from '../quantities.js';
+import { hex, KiB, MiB } from '../quantities.js';
 
 /** Random access to bytes, wherever they are: a file, a buffer, a partition on a chip. */
 export interface ByteSource {
@@ -51,10 +51,28 @@ export function sliceSource(source: ByteSource, start: number, size: number): By
   return { size, read: (position, length) => source.read(start + position, length) };
 }
 
-/** A source in pieces of at most a mebibyte. */
-export function* chunksOf(source: ByteSource): Generator<Buffer> {
-  for (let position = 0; position < source.size; position += MiB) {
-    yield source.read(position, Math.min(MiB, source.size - position));
+/** Reads a source in order, where the file's own numbers say how much comes next. */
+export class Cursor {
+  constructor(
+    private readonly source: ByteSource,
+    public position = 0,
+  ) {}
+
+  skip(length: number): void {
+    this.position += length;
+    if (this.position > this.source.size)
+      throw inputError(`the file is cut short at ${hex(this.source.size)}. Copy it again.`);
+  }
+
+  take(length: number): Buffer {
+    this.skip(length);
+    return this.source.read(this.position - length, length);
+  }
+}
+
+export function* chunksOf(source: ByteSource, size = MiB): Generator<Buffer> {
+  for (let position = 0; position < source.size; position += size) {
+    yield source.read(position, Math.min(size, source.size - position));
   }
 }
 
@@ -62,3 +80,28 @@ export const isUniform = (bytes: Buffer): boolean => bytes.subarray(1).equals(by
 
 /** Whether no byte is other than 0xFF. Unlike the kernels' `isErased`, it takes any buffer. */
 export const isBlank = (bytes: Buffer): boolean => (bytes[0] ?? 0xff) === 0xff && isUniform(bytes);
+
+/** What fills a file up after its end: zeros, erased flash, or the Ctrl-Z of XMODEM and DOS. */
+const isPaddingByte = (byte: number): boolean => byte === 0 || byte === 0xff || byte === 0x1a;
+
+export const isPadding = (bytes: Buffer): boolean =>
+  isUniform(bytes) ? isPaddingByte(bytes[0] ?? 0) : bytes.every(isPaddingByte);
+
+/** The size of a source without the padding at its end. */
+export function unpaddedSize(source: ByteSource): number {
+  for (let end = source.size; end > 0; end -= 64 * KiB) {
+    const start = Math.max(end - 64 * KiB, 0);
+    const bytes = source.read(start, end - start);
+    if (!isPadding(bytes)) return start + bytes.findLastIndex((byte) => !isPaddingByte(byte)) + 1;
+  }
+  return 0;
+}
+
+/** Refuses what follows the end of a format, since a decoder would drop it. */
+export function checkNothingFollows(source: ByteSource, end: number, format: string): void {
+  if (unpaddedSize(sliceSource(source, end, source.size - end)) > 0) {
+    throw inputError(
+      `the ${format} ends at ${hex(end)}, but other data follows it. Cut that off, or copy the file again.`,
+    );
+  }
+}

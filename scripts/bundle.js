@@ -17,7 +17,8 @@ const BUNDLES = {
     'codecs/registry/reg-text.js',
     'codecs/registry/registry.js',
   ],
-  zip: ['codecs/archive/zip/reader.js', 'codecs/archive/zip/writer.js'],
+  zip: ['codecs/archive/zip/reader.js'],
+  'zip-writer': ['codecs/archive/zip/writer.js'],
   installer: ['codecs/archive/installer/installer.js', 'codecs/registry/reg-file.js'],
   help: ['cli/main.js'],
 };

@@ -1,8 +1,8 @@
 // Makes the ZIP for Windows: the built package, what it depends on, node.exe and a command that starts them.
-import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { writeArchive } from '../dist/codecs/archive/archive.js';
+import { zipChunks } from '../dist/codecs/archive/zip/writer.js';
 import { windowsNode } from './windows-node.js';
 
 // node.exe has a folder of its own, so that putting flashkiln on the PATH hides no other Node.
@@ -48,8 +48,6 @@ const members = [
 
 const output = process.argv[2] ?? join('out', `flashkiln-${json('package.json').version}-windows-x64.zip`);
 mkdirSync(dirname(output), { recursive: true });
-const fd = openSync(`${output}.part`, 'w');
-await writeArchive('zip', fd, members, availableParallelism());
-closeSync(fd);
+await writeFile(`${output}.part`, zipChunks(members));
 renameSync(`${output}.part`, output);
 console.log(`${output}: ${members.length} files`);

@@ -5,31 +5,39 @@ import { type ByteSource, fileSource } from '../bytes.js';
 
 const READ_AHEAD = 128 * KiB;
 
+export interface NamedFile {
+  readonly path: string;
+  /** What messages call it. `path` may be that of a scratch copy. */
+  readonly name: string;
+}
+
 /** An archive on disk. Its many small records are read in order, so one system call serves several. */
 export class ArchiveFile implements ByteSource {
   readonly path: string;
+  readonly name: string;
   readonly size: number;
   #fd: number | undefined;
   #ahead: Buffer = Buffer.alloc(0);
   #aheadStart = 0;
 
-  constructor(path: string) {
+  constructor({ path, name }: NamedFile) {
     this.path = path;
+    this.name = name;
     try {
       // Checked before opening, because opening a pipe would wait for its writer.
       const status = statSync(path);
       if (!status.isFile()) {
-        throw inputError(`${path}: it is ${status.isDirectory() ? 'a folder' : 'a device or a pipe'}, not a file.`);
+        throw inputError(`${name}: it is ${status.isDirectory() ? 'a folder' : 'a device or a pipe'}, not a file.`);
       }
       this.size = status.size;
       this.#fd = openSync(path, 'r');
     } catch (error) {
-      throw explained(error, path);
+      throw explained(error, name);
     }
   }
 
   read(position: number, length: number): Buffer {
-    if (this.#fd === undefined) throw new Error(`${this.path} was read after it was closed.`);
+    if (this.#fd === undefined) throw new Error(`${this.name} was read after it was closed.`);
     const end = position + length;
     if (end > this.size) {
       throw inputError(`the file is cut short or damaged: it ends at ${hex(this.size)}, but needs ${hex(end)} bytes.`);

@@ -1,54 +1,55 @@
 /** The way in to the archive codecs. Each is loaded only when a file needs it. */
 import { at, explained, inputError } from '../../errors.js';
-import type { Archive, ArchiveKind, NewMember } from './contract.js';
-import { ArchiveFile } from './archive-file.js';
+import { MiB } from '../../quantities.js';
+import type { Archive, ArchiveKind, MemberChunk, NewMember, SizedMember } from './contract.js';
+import { ArchiveFile, type NamedFile } from './archive-file.js';
+import { type ByteSource, writeExactly } from '../bytes.js';
+import { findCabinet } from './cab/search.js';
 import { checkCodePage } from '../code-pages.js';
+import { findZipEnd } from './zip/end-record.js';
 
-export type { Archive, NewMember };
+export type { Archive, ArchiveKind, MemberChunk, NewMember };
 
-const HEAD_SIZE = 8;
-/** The record that ends a ZIP archive, with no comment after it. */
-const ZIP_END = { signature: 'PK\x05\x06', length: 22 } as const;
+const SIGNATURE_SIZE = 4;
+/** More padding than a transfer adds. Without a limit, all the erased part of a chip's image would be read. */
+const MOST_PADDING = MiB;
 
 const KINDS: ReadonlyMap<string, ArchiveKind> = new Map([
   ['MSCF', 'cab'],
   ['PK\x03\x04', 'zip'],
-  [ZIP_END.signature, 'zip'], // Empty.
+  ['PK\x05\x06', 'zip'], // Empty.
   ['PK\x07\x08', 'zip'], // The first part of a split archive.
 ]);
 
-/** Formats that people mistake for ours. They may hold a cabinet, which a search would wrongly take for the whole. */
-const OTHER_FORMATS: readonly (readonly [signature: string, name: string])[] = [
-  ['ISc(', 'an InstallShield cabinet, which shares only its extension with a Microsoft cabinet'],
-  ['7z\xBC\xAF', 'a 7-Zip archive'],
-  ['Rar!', 'a RAR archive'],
-  ['\x1F\x8B', 'a gzip file'],
-  ['\xD0\xCF\x11\xE0', 'a Windows Installer package or another compound document'],
-];
-
-/** Tells the kind from a file's first 8 bytes. */
+/** Tells the kind from a file's first bytes. */
 export function archiveKind(head: Buffer): ArchiveKind | undefined {
-  return KINDS.get(head.toString('latin1', 0, 4));
+  return KINDS.get(head.toString('latin1', 0, SIGNATURE_SIZE));
 }
 
-/** A self-extracting ZIP archive, or the last part of a split one, shows what it is only at its end. */
-function endsAsZip(file: ArchiveFile): boolean {
-  const start = file.size - ZIP_END.length;
-  return start > 0 && file.read(start, ZIP_END.signature.length).toString('latin1') === ZIP_END.signature;
+/**
+ * For a file that does not start as an archive: a self-extractor, or the last part of a split ZIP archive.
+ * A cabinet is found in anything that holds one, such as a volume, so ask for other kinds first.
+ */
+export function embeddedArchive(source: ByteSource): ArchiveKind | undefined {
+  const end = findZipEnd(source, MOST_PADDING);
+  if (end?.isLast && end.isInPlace) return 'zip';
+  return findCabinet(source) === undefined ? undefined : 'cab';
 }
 
 /** `encoding` is the code page of the names that the archive does not mark as UTF-8. */
-export async function openArchive(path: string, options: { encoding?: string } = {}): Promise<Archive> {
-  if (options.encoding !== undefined) checkCodePage(options.encoding);
-  const file = new ArchiveFile(path);
+export async function openArchive(given: NamedFile, { encoding }: { encoding?: string } = {}): Promise<Archive> {
+  if (encoding !== undefined) checkCodePage(encoding);
+  const file = new ArchiveFile(given);
   try {
-    const head = at(path, () => file.read(0, Math.min(file.size, HEAD_SIZE)));
-    const kind = archiveKind(head) ?? (at(path, () => endsAsZip(file)) ? 'zip' : undefined);
-    if (kind === 'zip') return await (await import('./zip/reader.js')).openZip(file, options.encoding);
-
-    const other = OTHER_FORMATS.find(([signature]) => head.toString('latin1').startsWith(signature));
-    if (other) throw inputError(`${path}: it is ${other[1]}. Unpack it with another tool first.`);
-    return (await import('./cab/reader.js')).openCabinet(file, options.encoding);
+    const kind = at(
+      file.name,
+      () => archiveKind(file.read(0, Math.min(file.size, SIGNATURE_SIZE))) ?? embeddedArchive(file),
+    );
+    if (kind === 'zip') return await (await import('./zip/reader.js')).openZip(file, encoding);
+    if (kind === 'cab') return (await import('./cab/reader.js')).openCabinet(file, encoding);
+    throw inputError(
+      `${file.name}: ${file.size === 0 ? 'the file is empty' : 'it is neither a CAB nor a ZIP archive'}.`,
+    );
   } catch (error) {
     file.close();
     throw error;
@@ -62,11 +63,12 @@ export async function openArchive(path: string, options: { encoding?: string } =
 export async function writeArchive(
   kind: ArchiveKind,
   fd: number,
-  members: readonly NewMember[],
+  members: readonly SizedMember[],
   threads = 1,
 ): Promise<void> {
   try {
-    if (kind === 'zip') await (await import('./zip/writer.js')).writeZip(fd, members, threads);
+    if (kind === 'zip')
+      for await (const chunk of (await import('./zip/writer.js')).zipChunks(members)) writeExactly(fd, chunk);
     else await (await import('./cab/writer.js')).writeCabinet(fd, members, threads);
   } catch (error) {
     throw explained(error);

@@ -6,36 +6,47 @@ import { ATTRIBUTES, type FileEntry } from '../file-entry.js';
 
 export type ArchiveKind = 'cab' | 'zip';
 
-export interface MemberSink {
-  /** The chunk is valid only during the call. */
-  write(chunk: Buffer): void;
-  /** Called once the whole member has passed its checks. */
-  end(): void;
+export interface MemberChunk {
+  readonly member: number;
+  /** Valid until the next chunk is taken. */
+  readonly bytes: Buffer;
+  /** Set once the whole member has passed its checks. `bytes` may then be empty. */
+  readonly isLast: boolean;
 }
 
 export interface Archive {
   readonly kind: ArchiveKind;
+  /** What messages call it. */
+  readonly name: string;
   /** Known from the headers alone. */
   readonly entries: readonly FileEntry[];
   /** Every file on disk that is read: all the parts of a set. */
   readonly files: readonly string[];
   /** Members with the same number are decoded together. Others can be decoded side by side. */
   streamOf(index: number): number;
-  /**
-   * Streams the members with these indices, each once, one after another, in the order that is cheapest to decode.
-   * Checksums and declared sizes are enforced. What `open` or a sink throws passes through unchanged.
-   */
-  read(indices: readonly number[], open: (index: number) => MemberSink): Promise<void>;
+  /** These indices, each once, in the order that is cheapest to decode. */
+  inStoredOrder(indices: readonly number[]): number[];
+  /** The members in that order, an empty one too. Checksums and declared sizes are enforced. */
+  read(indices: readonly number[]): AsyncGenerator<MemberChunk, void>;
   close(): void;
 }
 
-export interface NewMember extends FileEntry {
-  /** Its chunks must stay valid, because they are compressed in the background. */
-  content(): Iterable<Buffer>;
+export interface NewMember extends Omit<FileEntry, 'size'> {
+  readonly size: number | undefined;
+  /** A chunk need only be valid until the next is taken. */
+  content(): Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 }
+
+/** A cabinet states its members' sizes before their data. */
+export type SizedMember = NewMember & FileEntry;
+
+/** On machine code, it takes a quarter less time than zlib's usual 6, for half a percent more bytes. */
+export const DEFLATE_LEVEL = 5;
 
 /** The mask for a member's attributes. Each format keeps bits of its own beside them. */
 export const ANY_ATTRIBUTE = Object.values(ATTRIBUTES).reduce((mask: number, bit) => mask | bit, 0);
+
+export const NO_BYTES = Buffer.alloc(0);
 
 const MAX_MEMBERS = 250_000;
 const MAX_TOTAL_SIZE = 256 * GiB;
@@ -44,22 +55,22 @@ export function checkMemberCount(count: number): void {
   if (count > MAX_MEMBERS) throw inputError(`it has ${count} members, and the limit is ${MAX_MEMBERS}.`);
 }
 
-export function checkTotalSize(entries: readonly FileEntry[]): void {
-  const total = entries.reduce((sum, entry) => sum + entry.size, 0);
+export function checkTotalSize(entries: readonly Pick<NewMember, 'size'>[]): void {
+  const total = entries.reduce((sum, entry) => sum + (entry.size ?? 0), 0);
   if (total > MAX_TOTAL_SIZE) {
     throw inputError(`its members add up to ${formatBytes(total)}, and the limit is ${formatSize(MAX_TOTAL_SIZE)}.`);
   }
 }
 
 /** A new member's content, held to the size that the headers state. */
-export function* checkedContent(member: NewMember): Generator<Buffer, void> {
+export async function* checkedContent(member: NewMember): AsyncGenerator<Uint8Array, void> {
   let size = 0;
-  for (const chunk of member.content()) {
+  for await (const chunk of member.content()) {
     size += chunk.length;
-    if (size > member.size) break;
-    if (chunk.length > 0) yield chunk;
+    if (size > (member.size ?? Infinity)) break;
+    yield chunk;
   }
-  if (size !== member.size) {
+  if (member.size !== undefined && size !== member.size) {
     throw inputError(`${member.path}: its size changed from ${formatBytes(member.size)} while it was being archived.`);
   }
 }

@@ -2,7 +2,7 @@
 import { promisify } from 'node:util';
 import { constants, deflateRaw, deflateRawSync, type ZlibOptions } from 'node:zlib';
 import { KiB, MiB } from '../../quantities.js';
-import { Pacer } from './contract.js';
+import { DEFLATE_LEVEL, Pacer } from './contract.js';
 
 /** A piece depends on its neighbour's input only, so the result is the same whichever thread makes it, and when. */
 export interface Piece {
@@ -13,8 +13,6 @@ export interface Piece {
   readonly endsStream: boolean;
 }
 
-/** On machine code, it takes a quarter less time than zlib's usual 6, for half a percent more bytes. */
-const LEVEL = 5;
 const DEFLATE_WINDOW = 32 * KiB;
 /** Handing less than this to another thread costs as much as deflating it. */
 const WORTH_A_THREAD = 2 * KiB;
@@ -30,32 +28,12 @@ export function deflateBound(size: number): number {
 
 function optionsFor({ bytes, before, endsStream }: Piece): ZlibOptions {
   return {
-    level: LEVEL,
+    level: DEFLATE_LEVEL,
     dictionary: before?.subarray(-DEFLATE_WINDOW),
     finishFlush: endsStream ? constants.Z_FINISH : constants.Z_SYNC_FLUSH,
     // With room for all of its output, a piece takes one trip to its thread.
     chunkSize: deflateBound(bytes.length),
   };
-}
-
-/** Cuts chunks of any sizes into pieces of one size and a rest, so that the output does not depend on the chunks. */
-export function* evenPieces(chunks: Iterable<Buffer>, size: number): Generator<Buffer, void> {
-  let parts: Buffer[] = [];
-  let missing = size;
-  const joined = (): Buffer => (parts.length === 1 ? parts[0]! : Buffer.concat(parts));
-  for (const chunk of chunks) {
-    for (let taken = 0; taken < chunk.length;) {
-      const part = chunk.subarray(taken, taken + missing);
-      parts.push(part);
-      taken += part.length;
-      missing -= part.length;
-      if (missing > 0) continue;
-      yield joined();
-      parts = [];
-      missing = size;
-    }
-  }
-  if (parts.length > 0) yield joined();
 }
 
 /**
@@ -64,7 +42,7 @@ export function* evenPieces(chunks: Iterable<Buffer>, size: number): Generator<B
  * `take` gets each result in the order of the pieces. When this throws, no piece is still being deflated.
  */
 export async function deflateInOrder<P extends Piece>(
-  pieces: Iterable<P>,
+  pieces: AsyncIterable<P>,
   threads: number,
   take: (piece: P, deflated: Buffer) => void,
 ): Promise<void> {
@@ -101,7 +79,7 @@ export async function deflateInOrder<P extends Piece>(
   }
 
   try {
-    for (const piece of pieces) {
+    for await (const piece of pieces) {
       const { length } = piece.bytes;
       bytesAhead += length;
       if (threads > 1 && length >= WORTH_A_THREAD) {

@@ -10,6 +10,8 @@ const SIGNATURES: readonly (readonly [offset: number, signature: RegExp, name: s
   [0, /^04224d18/, 'LZ4 data', 'lz4 -d'],
   [0, /^377abcaf271c/, 'a 7-Zip archive', '7z x'],
   [0, /^526172211a07/, 'a RAR archive', 'unrar x'],
+  [0, /^49536328/, 'an InstallShield cabinet, which shares only its extension with a Microsoft cabinet', 'unshield x'],
+  [0, /^d0cf11e0a1b11ae1/, 'a Windows Installer package or another compound document', '7z x'],
   [257, /^7573746172(00|20)/, 'a tar archive', 'tar -xf'],
 ];
 

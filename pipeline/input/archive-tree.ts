@@ -15,7 +15,7 @@ export type Member = FileEntry & { readonly member?: number; readonly bytes?: Bu
 
 export async function openInputArchive(job: Job, path: string, encoding: string | undefined): Promise<Archive> {
   requireOnDisk(path, Infinity);
-  const archive = await openArchive(job.inputs.open(path).path, { encoding });
+  const archive = await openArchive({ path: job.inputs.open(path).path, name: path }, { encoding });
   job.atEnd(() => archive.close());
   for (const file of archive.files) job.inputs.add(file);
   return archive;

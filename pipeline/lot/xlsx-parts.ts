@@ -111,13 +111,11 @@ export class Parts {
       );
     const feed = parserFor(part, visitor);
     const decoder = new StringDecoder('utf8');
-    await archive.read([index], () => ({
-      write: (chunk) => {
-        this.signal?.throwIfAborted();
-        at(place, () => feed(decoder.write(chunk)));
-      },
-      end: () => at(place, feed),
-    }));
+    for await (const { bytes } of archive.read([index])) {
+      this.signal?.throwIfAborted();
+      at(place, () => feed(decoder.write(bytes)));
+    }
+    at(place, feed);
   }
 
   /** The parts that a part refers to, by their ids. The workbook as a whole has the empty name. */

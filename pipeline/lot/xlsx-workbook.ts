@@ -43,7 +43,7 @@ async function readWorkbook(parts: Parts): Promise<Workbook & { sheets: Sheet[] 
 
 /** Gives the rows that are not blank. `place` is the file's name in messages. */
 export async function readWorkbookRows(job: Job, path: string, place: string): Promise<Row[]> {
-  const archive = await openArchive(path);
+  const archive = await openArchive({ path, name: place });
   try {
     const parts = new Parts(archive, place, job.options.signal);
     const book = await readWorkbook(parts);

@@ -15,7 +15,7 @@ export function saved(t, bytes, name = 'test.cab') {
 }
 
 export async function withArchive(path, work, options) {
-  const archive = await openArchive(path, options);
+  const archive = await openArchive({ path, name: path }, options);
   try {
     return await work(archive);
   } finally {
@@ -26,11 +26,11 @@ export async function withArchive(path, work, options) {
 /** The members' contents by path. */
 export async function contentsOf(archive, indices = [...archive.entries.keys()]) {
   const contents = {};
-  await archive.read(indices, (index) => {
-    const chunks = [];
-    const end = () => (contents[archive.entries[index].path] = Buffer.concat(chunks));
-    return { write: (chunk) => chunks.push(Buffer.from(chunk)), end };
-  });
+  const chunks = [];
+  for await (const { member, bytes, isLast } of archive.read(indices)) {
+    chunks.push(Buffer.from(bytes));
+    if (isLast) contents[archive.entries[member].path] = Buffer.concat(chunks.splice(0));
+  }
   return contents;
 }
 

@@ -13,15 +13,12 @@ export interface FeedTask {
 
 /** Gives false if the archive has its members in another order than it lists them. */
 export async function run({ path, encoding, runs, ring }: FeedTask): Promise<boolean> {
-  const archive = await openArchive(path, { encoding });
+  const archive = await openArchive({ path, name: path }, { encoding });
   const write = ringWriter(ring);
   try {
     for (const members of runs) {
-      let next = 0;
-      await archive.read(members, (member) => {
-        if (member !== members[next++]) throw new NeedsWholeFiles();
-        return { write, end() {} };
-      });
+      if (archive.inStoredOrder(members).some((member, turn) => member !== members[turn])) return false;
+      for await (const { bytes } of archive.read(members)) write(bytes);
     }
     return true;
   } catch (error) {

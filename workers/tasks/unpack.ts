@@ -52,26 +52,18 @@ class Sink {
 }
 
 async function unpackArchive(task: UnpackTask & { kind: 'archive' }, sink: Sink): Promise<void> {
-  const archive = await openArchive(task.path, { encoding: task.encoding });
+  const archive = await openArchive(task, { encoding: task.encoding });
   const targetsOf = new Map<number, MemberTarget[]>();
   for (const target of task.targets) targetsOf.set(target.member, [...(targetsOf.get(target.member) ?? []), target]);
   try {
-    await archive.read([...targetsOf.keys()], (member) => {
-      const targets = targetsOf.get(member)!;
-      let done = 0;
-      return {
-        write(chunk) {
-          for (const { path, position } of targets) sink.write(path, chunk, position + done);
-          done += chunk.length;
-        },
-        end() {
-          for (const { path, modified } of targets) {
-            const fd = sink.fd(path);
-            if (modified !== undefined) futimesSync(fd, new Date(modified), new Date(modified));
-          }
-        },
-      };
-    });
+    let done = 0;
+    for await (const { member, bytes, isLast } of archive.read([...targetsOf.keys()])) {
+      for (const { path, position, modified } of targetsOf.get(member)!) {
+        sink.write(path, bytes, position + done);
+        if (isLast && modified !== undefined) futimesSync(sink.fd(path), new Date(modified), new Date(modified));
+      }
+      done = isLast ? 0 : done + bytes.length;
+    }
   } finally {
     archive.close();
   }

@@ -60,7 +60,7 @@ export function* decodeFolder(extents: readonly Extent[]): Generator<Buffer, voi
         position += BLOCK.length + extent.blockReserve + packed.length;
       }
     } catch (error) {
-      const part = extents.length > 1 ? ` of ${basename(extent.file.path)}` : '';
+      const part = extents.length > 1 ? ` of ${basename(extent.file.name)}` : '';
       throw placed(`block at ${hex(position)}${part}`, error);
     }
   }

@@ -1,6 +1,6 @@
 /** Finds and reads the tables of one cabinet file. */
 import { inputError } from '../../../errors.js';
-import { counted, formatBytes, hex, MiB } from '../../../quantities.js';
+import { counted, formatBytes, hex } from '../../../quantities.js';
 import { ANY_ATTRIBUTE } from '../contract.js';
 import type { ArchiveFile } from '../archive-file.js';
 import { decodeUnmarked } from '../../code-pages.js';
@@ -16,10 +16,9 @@ import {
   HEADER_FLAGS,
   MAX_NAME_BYTES,
   RESERVE_SIZES,
-  SIGNATURE,
   UTF8_NAME,
-  VERSION,
 } from './layout.js';
+import { findCabinet } from './search.js';
 
 /** The blocks that one cabinet holds of a folder. */
 export interface Extent {
@@ -47,25 +46,6 @@ export interface Cabinet {
   readonly next: string | undefined;
   readonly extents: readonly Extent[];
   readonly files: readonly CabinetFile[];
-}
-
-const SEARCHED_SIZE = 64 * MiB;
-
-/** Where the cabinet starts: at 0, or behind something else, as in a self-extracting program. */
-function findStart(file: ArchiveFile): number {
-  for (let position = 0; position < Math.min(file.size, SEARCHED_SIZE); position += MiB) {
-    const chunk = file.read(position, Math.min(MiB + HEADER.length, file.size - position));
-    for (let at = chunk.indexOf(SIGNATURE); at >= 0; at = chunk.indexOf(SIGNATURE, at + 1)) {
-      if (at + HEADER.length > chunk.length) break;
-      const size = chunk.readUInt32LE(at + HEADER.cabinetSize);
-      const isPlausible =
-        chunk.readUInt16LE(at + HEADER.version) === VERSION &&
-        chunk.readUInt32LE(at + HEADER.filesOffset) < size &&
-        position + at + size <= file.size;
-      if (isPlausible) return position + at;
-    }
-  }
-  throw inputError(file.size === 0 ? 'the file is empty.' : 'it is neither a CAB nor a ZIP archive.');
 }
 
 class TableReader {
@@ -122,8 +102,8 @@ function readFile(table: TableReader, folderCount: number, encoding: string | un
 }
 
 export function readCabinet(file: ArchiveFile, encoding: string | undefined): Cabinet {
-  const isBare = file.read(0, Math.min(SIGNATURE.length, file.size)).toString('latin1') === SIGNATURE;
-  const start = isBare ? 0 : findStart(file);
+  const start = findCabinet(file);
+  if (start === undefined) throw inputError('it is not a cabinet.');
   const table = new TableReader(file, start);
   const header = table.take(HEADER.length);
   // A longer file is fine: a signature lies past the declared size.

@@ -1,7 +1,7 @@
 /** A cabinet, or a set of them, as an archive. */
 import { at, inputError, placed } from '../../../errors.js';
 import { formatBytes } from '../../../quantities.js';
-import { type Archive, checkTotalSize, type MemberSink, Pacer } from '../contract.js';
+import { type Archive, checkTotalSize, type MemberChunk, NO_BYTES, Pacer } from '../contract.js';
 import type { ArchiveFile } from '../archive-file.js';
 import type { FileEntry } from '../../file-entry.js';
 import type { Cabinet, CabinetFile, Extent } from './cabinet.js';
@@ -33,7 +33,7 @@ function joinParts(parts: readonly Cabinet[]): Contents {
   for (const { file, extents, files } of parts) {
     const continues = files.some(({ fromPrevious }) => fromPrevious);
     if (continues !== unfinished.size > 0) {
-      throw inputError(`${file.path}: it does not go on where the part before it stops. The set is damaged.`);
+      throw inputError(`${file.name}: it does not go on where the part before it stops. The set is damaged.`);
     }
     const firstFolder = folders.length - (continues ? 1 : 0);
     extents.forEach((extent, index) => (folders[firstFolder + index] ??= []).push(extent));
@@ -58,35 +58,34 @@ function checkSizes({ folders, members }: Contents): void {
   checkTotalSize(members.map(({ entry }) => entry));
 }
 
-/** Only errors of decoding get the place: one thrown by the consumer ends a generator without entering its `catch`. */
-function* placedChunks(place: string, chunks: Iterable<Buffer>): Generator<Buffer, void> {
-  try {
-    yield* chunks;
-  } catch (error) {
-    throw placed(place, error);
-  }
+function inStoredOrder({ members }: Contents, indices: readonly number[]): number[] {
+  return [...new Set(indices)].sort((first, second) => {
+    const [a, b] = [members[first]!, members[second]!];
+    return a.folder - b.folder || a.offset - b.offset || a.entry.size - b.entry.size || first - second;
+  });
 }
 
-async function readMembers(
-  path: string,
-  { folders, members }: Contents,
+async function* readMembers(
+  name: string,
+  contents: Contents,
   indices: readonly number[],
-  open: (index: number) => MemberSink,
-): Promise<void> {
-  const queue = [...new Set(indices)].map((index) => ({ index, ...members[index]! }));
-  queue.sort((a, b) => a.folder - b.folder || a.offset - b.offset || a.entry.size - b.entry.size);
+): AsyncGenerator<MemberChunk, void> {
+  const queue = inStoredOrder(contents, indices).map((member) => ({ member, ...contents.members[member]! }));
   const pacer = new Pacer();
   let stream: FolderStream | undefined;
-  for (const [turn, { index, entry, folder, offset }] of queue.entries()) {
-    stream ??= new FolderStream(folders[folder]!);
+  for (const [turn, { member, entry, folder, offset }] of queue.entries()) {
+    stream ??= new FolderStream(contents.folders[folder]!);
     const following = queue[turn + 1];
     const nextStart = following?.folder === folder ? following.offset : Infinity;
-    const sink = open(index);
-    for (const chunk of placedChunks(`${path}: ${entry.path}`, stream.range(offset, offset + entry.size, nextStart))) {
-      if (chunk.length > 0) sink.write(chunk);
-      if (pacer.isDue(chunk.length)) await pacer.turn();
+    try {
+      for (const bytes of stream.range(offset, offset + entry.size, nextStart)) {
+        if (bytes.length > 0) yield { member, bytes, isLast: false };
+        if (pacer.isDue(bytes.length)) await pacer.turn();
+      }
+    } catch (error) {
+      throw placed(`${name}: ${entry.path}`, error);
     }
-    sink.end();
+    yield { member, bytes: NO_BYTES, isLast: true };
     if (nextStart === Infinity) stream = undefined;
     if (pacer.isDue(0)) await pacer.turn();
   }
@@ -97,13 +96,15 @@ export function openCabinet(file: ArchiveFile, encoding: string | undefined): Ar
   const close = (): void => parts.forEach((part) => part.file.close());
   try {
     const contents = joinParts(parts);
-    at(file.path, () => checkSizes(contents));
+    at(file.name, () => checkSizes(contents));
     return {
       kind: 'cab',
+      name: file.name,
       entries: contents.members.map(({ entry }) => entry),
       files: parts.map((part) => part.file.path),
       streamOf: (index) => contents.members[index]!.folder,
-      read: (indices, open) => readMembers(file.path, contents, indices, open),
+      inStoredOrder: (indices) => inStoredOrder(contents, indices),
+      read: (indices) => readMembers(file.name, contents, indices),
       close,
     };
   } catch (error) {

@@ -1,55 +1,60 @@
 /** Finds all the cabinets of a split set, starting from any one of them. */
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { at, explained, inputError } from '../../../errors.js';
+import { at, explained, inputError, systemCode } from '../../../errors.js';
 import { checkMemberCount } from '../contract.js';
-import { ArchiveFile } from '../archive-file.js';
+import { ArchiveFile, type NamedFile } from '../archive-file.js';
 import { quotedName } from '../member-path.js';
 import { type Cabinet, readCabinet } from './cabinet.js';
 
 const MAX_PARTS = 500;
 
 /** A link is looked up in the folder's listing and never joined to a path, so it cannot lead elsewhere. */
-function findPart(from: string, name: string): string {
-  const folder = dirname(from);
+function findIn(folder: string, name: string): string | undefined {
   let names: string[];
   try {
     names = readdirSync(folder).sort();
   } catch (error) {
+    if (systemCode(error) === 'ENOENT' || systemCode(error) === 'ENOTDIR') return undefined;
     throw explained(error, folder);
   }
   const wanted = name.toLowerCase();
-  const found = names.includes(name) ? name : names.find((other) => other.toLowerCase() === wanted);
-  if (found === undefined) {
-    throw inputError(
-      `${from}: it is a part of a set, and the part ${quotedName(name)} is missing. All must be in one folder.`,
-    );
+  return names.includes(name) ? name : names.find((other) => other.toLowerCase() === wanted);
+}
+
+/** A part may be a scratch copy, whose neighbours lie where it came from. */
+function findPart(from: NamedFile, name: string): NamedFile {
+  for (const folder of new Set([dirname(from.path), dirname(from.name)])) {
+    const found = findIn(folder, name);
+    if (found !== undefined) return { path: join(folder, found), name: join(dirname(from.name), found) };
   }
-  return join(folder, found);
+  throw inputError(
+    `${from.name}: it is a part of a set, and the part ${quotedName(name)} is missing. All must be in one folder.`,
+  );
 }
 
 function strangerError(from: Cabinet, part: Cabinet): Error {
   return inputError(
-    `${part.file.path}: it is part ${part.setIndex + 1} of set ${part.setId}, which does not fit beside ` +
-      `${from.file.path}, part ${from.setIndex + 1} of set ${from.setId}.`,
+    `${part.file.name}: it is part ${part.setIndex + 1} of set ${part.setId}, which does not fit beside ` +
+      `${from.file.name}, part ${from.setIndex + 1} of set ${from.setId}.`,
   );
 }
 
 /** Gives the parts in order. If it fails, it closes the files that it opened. */
 export function readSet(file: ArchiveFile, encoding: string | undefined): Cabinet[] {
-  const given = at(file.path, () => readCabinet(file, encoding));
+  const given = at(file.name, () => readCabinet(file, encoding));
   const known = new Map([[given.setIndex, given]]);
   const opened: ArchiveFile[] = [];
   let fileCount = given.files.length;
 
   function follow(from: Cabinet, name: string, fits: (index: number) => boolean): Cabinet {
-    if (known.size >= MAX_PARTS) throw inputError(`${file.path}: its set has more than ${MAX_PARTS} parts, the limit.`);
-    const neighbour = new ArchiveFile(findPart(from.file.path, name));
+    if (known.size >= MAX_PARTS) throw inputError(`${file.name}: its set has more than ${MAX_PARTS} parts, the limit.`);
+    const neighbour = new ArchiveFile(findPart(from.file, name));
     opened.push(neighbour);
-    const part = at(neighbour.path, () => readCabinet(neighbour, encoding));
+    const part = at(neighbour.name, () => readCabinet(neighbour, encoding));
     if (part.setId !== from.setId || !fits(part.setIndex)) throw strangerError(from, part);
     fileCount += part.files.length;
-    at(file.path, () => checkMemberCount(fileCount));
+    at(file.name, () => checkMemberCount(fileCount));
     known.set(part.setIndex, part);
     return part;
   }

@@ -1,8 +1,9 @@
 /** Writes one MSZIP cabinet, the kind that every edition of Windows CE can read. */
 import { inputError } from '../../../errors.js';
 import { formatBytes, GiB } from '../../../quantities.js';
-import { ANY_ATTRIBUTE, checkedContent, type NewMember } from '../contract.js';
-import { deflateInOrder, evenPieces, type Piece } from '../deflate.js';
+import { ANY_ATTRIBUTE, checkedContent, type SizedMember } from '../contract.js';
+import { deflateInOrder, type Piece } from '../deflate.js';
+import { Batches } from '../batches.js';
 import { writeExactly } from '../../bytes.js';
 import { toDosTime } from '../../dos-time.js';
 import { checkStorablePath } from '../member-path.js';
@@ -27,7 +28,7 @@ const MAX_FILES = 0xffff;
 const MAX_CABINET_SIZE = 2 * GiB - 1;
 
 interface PlannedFolder {
-  readonly members: NewMember[];
+  readonly members: SizedMember[];
   size: number;
 }
 
@@ -35,7 +36,7 @@ function tooMuch(what: string): Error {
   return inputError(`${what}. Use a ZIP archive instead.`);
 }
 
-function fileRecord(member: NewMember, folder: number, offset: number): Buffer {
+function fileRecord(member: SizedMember, folder: number, offset: number): Buffer {
   checkStorablePath(member.path);
   const name = Buffer.from(member.path.replaceAll('/', '\\'));
   if (name.length > MAX_NAME_BYTES) {
@@ -54,7 +55,7 @@ function fileRecord(member: NewMember, folder: number, offset: number): Buffer {
   return record;
 }
 
-function plan(files: readonly NewMember[]): { folders: PlannedFolder[]; fileTable: Buffer } {
+function plan(files: readonly SizedMember[]): { folders: PlannedFolder[]; fileTable: Buffer } {
   if (files.length === 0) throw tooMuch('there are no files, and a cabinet must hold at least one');
   if (files.length > MAX_FILES) throw tooMuch(`there are ${files.length} files, but a cabinet holds ${MAX_FILES}`);
   const folders: PlannedFolder[] = [{ members: [], size: 0 }];
@@ -72,16 +73,20 @@ function plan(files: readonly NewMember[]): { folders: PlannedFolder[]; fileTabl
   return { folders, fileTable: Buffer.concat(records) };
 }
 
-function* contentOf(members: readonly NewMember[]): Generator<Buffer, void> {
-  for (const member of members) yield* checkedContent(member);
-}
-
-function* blocksOf(members: readonly NewMember[]): Generator<Piece, void> {
+async function* blocksOf(members: readonly SizedMember[]): AsyncGenerator<Piece, void> {
+  const blocks = new Batches(BLOCK_SIZE);
   let before: Buffer | undefined;
-  for (const bytes of evenPieces(contentOf(members), BLOCK_SIZE)) {
-    yield { bytes, before, endsStream: true };
-    before = bytes;
+  for (const member of members) {
+    for await (const chunk of checkedContent(member)) {
+      blocks.add(chunk);
+      for (const bytes of blocks.takeFull()) {
+        yield { bytes, before, endsStream: true };
+        before = bytes;
+      }
+    }
   }
+  const bytes = blocks.takeRest();
+  if (bytes.length > 0) yield { bytes, before, endsStream: true };
 }
 
 function blockRecord(block: Buffer, deflated: Buffer): Buffer {
@@ -94,7 +99,7 @@ function blockRecord(block: Buffer, deflated: Buffer): Buffer {
 }
 
 /** The head is written last, and so the file must be able to seek: it states sizes that only compressing tells. */
-export async function writeCabinet(fd: number, members: readonly NewMember[], threads: number): Promise<void> {
+export async function writeCabinet(fd: number, members: readonly SizedMember[], threads: number): Promise<void> {
   const files = members.filter((member) => !member.isFolder);
   const { folders, fileTable } = plan(files);
   const head = Buffer.alloc(HEADER.length + folders.length * FOLDER.length);

@@ -41,24 +41,18 @@ async function findMember(
   signature = '',
 ): Promise<{ path: string; bytes: Buffer } | undefined> {
   const candidates = archive.entries.flatMap(({ path }, index) => (name.test(path) ? [index] : []));
-  let found: { path: string; bytes: Buffer } | undefined;
-  await archive.read(candidates, (index) => {
-    const { path, size } = archive.entries[index]!;
-    const bytes = Buffer.alloc(found ? 0 : size > MAX_MANIFEST_SIZE ? signature.length : size);
-    let filled = 0;
-    return {
-      write: (chunk) => void (filled += chunk.copy(bytes, filled)),
-      end() {
-        if (found || bytes.toString('latin1', 0, signature.length) !== signature) return;
-        if (size > MAX_MANIFEST_SIZE) {
-          const sizes = `it has ${formatBytes(size)}, and the limit for a manifest is ${formatSize(MAX_MANIFEST_SIZE)}`;
-          throw inputError(`${archive.files[0]}: ${path}: ${sizes}.`);
-        }
-        found = { path, bytes };
-      },
-    };
-  });
-  return found;
+  let [bytes, filled] = [Buffer.alloc(0), 0];
+  for await (const chunk of archive.read(candidates)) {
+    const { path, size } = archive.entries[chunk.member]!;
+    if (filled === 0) bytes = Buffer.alloc(size > MAX_MANIFEST_SIZE ? signature.length : size);
+    filled += chunk.bytes.copy(bytes, filled);
+    if (chunk.isLast) filled = 0;
+    if (!chunk.isLast || bytes.toString('latin1', 0, signature.length) !== signature) continue;
+    if (size <= MAX_MANIFEST_SIZE) return { path, bytes };
+    const sizes = `it has ${formatBytes(size)}, and the limit for a manifest is ${formatSize(MAX_MANIFEST_SIZE)}`;
+    throw inputError(`${archive.name}: ${path}: ${sizes}.`);
+  }
+  return undefined;
 }
 
 async function readManifest(
@@ -69,7 +63,7 @@ async function readManifest(
   const member = binary ?? (await findMember(archive, /^_setup\.xml$/i));
   if (!member) return undefined;
   const { path, bytes } = member;
-  const place = `${archive.files[0]}: ${path}`;
+  const place = `${archive.name}: ${path}`;
   if (binary) {
     const names = archive.entries.map((entry) => entry.path);
     return { manifest: at(place, () => parseBinaryManifest(bytes, path, names, encoding)), ignored: [] };
@@ -146,7 +140,7 @@ export async function readInstaller(archive: Archive, options: InstallerOptions 
   const described = archive.kind === 'cab' ? await readManifest(archive, options.encoding) : undefined;
   if (!described) return undefined;
   const { manifest, ignored } = described;
-  return at(`${archive.files[0]}: ${manifest.source}`, () => {
+  return at(`${archive.name}: ${manifest.source}`, () => {
     const expand = macroExpander(manifest.installDir, options.folders);
     const { tree, repeated } = installFiles(archive, manifest, expand, options.encoding);
     const warnings = [

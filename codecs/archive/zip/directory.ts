@@ -9,12 +9,12 @@ import {
 import { at, FlashkilnError, inputError } from '../../../errors.js';
 import { formatBytes } from '../../../quantities.js';
 import { ANY_ATTRIBUTE, checkMemberCount, checkTotalSize, Pacer } from '../contract.js';
-import type { ByteSource } from '../../bytes.js';
+import { type ByteSource, checkNothingFollows } from '../../bytes.js';
 import { decodeUnmarked } from '../../code-pages.js';
 import { fromDosTime } from '../../dos-time.js';
 import { ATTRIBUTES, type FileEntry } from '../../file-entry.js';
 import { memberPathParts, safeMemberPath } from '../member-path.js';
-import { DOS_FOLDER, FLAGS, METHODS, UNIX_HOST, UNIX_MODE } from './records.js';
+import { findZipEnd } from './end-record.js';
 
 /** The fields of yauzl's entry that reading needs. The rest would take a kilobyte a member. */
 export interface ZipMember extends Pick<Entry, 'relativeOffsetOfLocalHeader' | 'compressedSize' | 'crc32'> {
@@ -22,10 +22,17 @@ export interface ZipMember extends Pick<Entry, 'relativeOffsetOfLocalHeader' | '
   readonly method: number;
 }
 
+export const METHODS = { stored: 0, deflate: 8, deflate64: 9 } as const;
+
+const UTF8_NAME = 0x800;
+const DOS_FOLDER = 0x10;
+const UNIX_MODE = { typeMask: 0o170000, link: 0o120000, folder: 0o040000, ownerWrites: 0o200 } as const;
+/** A record of the directory. Its name, extra field and comment follow it. */
+const RECORD = { signature: 0x02014b50, partLengths: [28, 30, 32], length: 46 } as const;
 const DOS_CODE_PAGE = 'cp437';
 const EXTRA_FIELDS = { ntfsTimes: 0x000a, unixTimes: 0x5455, unicodePath: 0x7075 } as const;
 /** The systems (Unix and macOS) that keep a Unix mode in the upper half of the attributes. */
-const UNIX_HOSTS = [UNIX_HOST, 19];
+const UNIX_HOSTS = [3, 19];
 const OTHER_METHODS: Readonly<Record<number, string>> = {
   12: 'bzip2',
   14: 'LZMA',
@@ -75,7 +82,7 @@ export function zipError(error: unknown): FlashkilnError {
 }
 
 function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: Entry, encoding: string | undefined): string {
-  if (generalPurposeBitFlag & FLAGS.utf8Name) return fileNameRaw.toString();
+  if (generalPurposeBitFlag & UTF8_NAME) return fileNameRaw.toString();
   if (extraFields.some(({ id }) => id === EXTRA_FIELDS.unicodePath)) {
     const unicode = getFileNameLowLevel(0, fileNameRaw, extraFields, true);
     // yauzl falls back on the plain name, read as code page 437, if the field is stale.
@@ -140,13 +147,34 @@ function checkApart(members: readonly ZipMember[]): void {
   }
 }
 
+/** yauzl wants the end record to be the last thing in the file. */
+function archiveSize(source: ByteSource): number {
+  const end = findZipEnd(source);
+  if (end) checkNothingFollows(source, end.size, 'ZIP archive');
+  return end?.size ?? source.size;
+}
+
+/** Some zippers write no ZIP64 record for over 65,535 members, and let the count wrap, or stop at its top. */
+function memberCount(source: ByteSource, start: number, stated: number): number {
+  checkMemberCount(stated);
+  let count = 0;
+  for (let position = start; position + RECORD.length <= source.size; count++) {
+    const record = source.read(position, RECORD.length);
+    if (record.readUInt32LE() !== RECORD.signature) break;
+    position += RECORD.partLengths.reduce((sum: number, field) => sum + record.readUInt16LE(field), RECORD.length);
+  }
+  checkMemberCount(count);
+  if (count === stated || count % 0x10000 === stated || (stated === 0xffff && count > stated)) return count;
+  throw inputError(`its directory should list ${stated} members, but lists ${count}. The archive is damaged.`);
+}
+
 export async function readDirectory(
   source: ByteSource,
   encoding: string | undefined,
 ): Promise<{ zip: ZipFile; members: ZipMember[] }> {
   const options = { autoClose: false, decodeStrings: false };
-  const zip = await fromRandomAccessReaderPromise(new SourceReader(source), source.size, options);
-  checkMemberCount(zip.entryCount);
+  const zip = await fromRandomAccessReaderPromise(new SourceReader(source), archiveSize(source), options);
+  zip.entryCount = memberCount(source, Number(zip.readEntryCursor), zip.entryCount);
   const members: ZipMember[] = [];
   const pacer = new Pacer();
   for await (const record of zip.eachEntry()) {

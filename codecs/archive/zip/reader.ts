@@ -4,21 +4,16 @@ import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
 import type { Entry, ZipFile } from 'yauzl';
 import { inputError, placed } from '../../../errors.js';
 import { formatBytes, hex, KiB, MiB } from '../../../quantities.js';
-import { type Archive, Pacer } from '../contract.js';
+import { type Archive, NO_BYTES, Pacer } from '../contract.js';
 import type { ArchiveFile } from '../archive-file.js';
-import { sliceSource } from '../../bytes.js';
+import { chunksOf, sliceSource } from '../../bytes.js';
 import { releasing } from '../../release.js';
 import { inflate64 } from './deflate64.js';
-import { inFileOrder, readDirectory, zipError, type ZipMember } from './directory.js';
-import { METHODS } from './records.js';
+import { inFileOrder, METHODS, readDirectory, zipError, type ZipMember } from './directory.js';
 
 const CHUNK_SIZE = 256 * KiB;
 /** Up to this size a member is inflated in one call, which costs far less than setting up a stream. */
 const SMALL_MEMBER = MiB;
-
-function* packedChunks(file: ArchiveFile, start: number, size: number): Generator<Buffer, void> {
-  for (let done = 0; done < size; done += CHUNK_SIZE) yield file.read(start + done, Math.min(CHUNK_SIZE, size - done));
-}
 
 function longerError(size: number): Error {
   return inputError(`it should have ${formatBytes(size)}, but has more. The archive is damaged.`);
@@ -34,15 +29,14 @@ function inflateSmall(packed: Buffer, size: number): Buffer {
 
 function unpack(file: ArchiveFile, start: number, member: ZipMember): Iterable<Buffer> | AsyncIterable<Buffer> {
   const { compressedSize, entry, method } = member;
-  if (method === METHODS.stored || compressedSize === 0) return packedChunks(file, start, compressedSize);
-  if (method === METHODS.deflate64) return inflate64(sliceSource(file, start, compressedSize));
+  const packed = sliceSource(file, start, compressedSize);
+  if (method === METHODS.stored || compressedSize === 0) return chunksOf(packed, CHUNK_SIZE);
+  if (method === METHODS.deflate64) return inflate64(packed);
   if (Math.max(compressedSize, entry.size) <= SMALL_MEMBER) {
     return [inflateSmall(file.read(start, compressedSize), entry.size)];
   }
   // A failure at either end reaches whoever iterates over the inflater.
-  return releasing(
-    pipeline(packedChunks(file, start, compressedSize), createInflateRaw({ chunkSize: CHUNK_SIZE }), () => {}),
-  );
+  return releasing(pipeline(chunksOf(packed, CHUNK_SIZE), createInflateRaw({ chunkSize: CHUNK_SIZE }), () => {}));
 }
 
 async function* checkedChunks(file: ArchiveFile, zip: ZipFile, member: ZipMember): AsyncGenerator<Buffer, void> {
@@ -67,28 +61,32 @@ async function* checkedChunks(file: ArchiveFile, zip: ZipFile, member: ZipMember
       throw inputError(`its CRC should be ${hex(member.crc32, 8)}, but is ${hex(crc, 8)}. The archive is damaged.`);
     }
   } catch (error) {
-    throw placed(`${file.path}: ${entry.path}`, zipError(error));
+    throw placed(`${file.name}: ${entry.path}`, zipError(error));
   }
 }
 
 export async function openZip(file: ArchiveFile, encoding: string | undefined): Promise<Archive> {
   const { zip, members } = await readDirectory(file, encoding).catch((error: unknown) => {
-    throw placed(file.path, zipError(error));
+    throw placed(file.name, zipError(error));
   });
+  const inStoredOrder = (indices: readonly number[]): number[] =>
+    [...new Set(indices)].sort((a, b) => inFileOrder(members[a]!, members[b]!));
   return {
     kind: 'zip',
+    name: file.name,
     entries: members.map(({ entry }) => entry),
     files: [file.path],
     streamOf: (index) => index,
-    async read(indices, open) {
+    inStoredOrder,
+    async *read(indices) {
       const pacer = new Pacer();
-      for (const index of [...new Set(indices)].sort((a, b) => inFileOrder(members[a]!, members[b]!))) {
-        const sink = open(index);
-        for await (const chunk of checkedChunks(file, zip, members[index]!)) {
-          sink.write(chunk);
-          if (pacer.isDue(chunk.length)) await pacer.turn();
+      for (const member of inStoredOrder(indices)) {
+        for await (const bytes of checkedChunks(file, zip, members[member]!)) {
+          const { length } = bytes;
+          yield { member, bytes, isLast: false };
+          if (pacer.isDue(length)) await pacer.turn();
         }
-        sink.end();
+        yield { member, bytes: NO_BYTES, isLast: true };
         if (pacer.isDue(0)) await pacer.turn();
       }
     },

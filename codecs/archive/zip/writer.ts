@@ -1,88 +1,67 @@
-/** Writes a ZIP file strictly in order, so that the output need not be able to seek. */
-import { crc32 } from 'node:zlib';
+/** ZIP files are written by archiver. It is fed only while chunks are being taken, and that bounds what it holds. */
+import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
+import { ZipArchive, type ZipEntryData } from 'archiver';
 import { KiB } from '../../../quantities.js';
-import { checkedContent, checkMemberCount, checkTotalSize, type NewMember, Pacer } from '../contract.js';
-import { deflateBound, deflateInOrder, evenPieces, type Piece } from '../deflate.js';
-import { writeExactly } from '../../bytes.js';
+import { Batches } from '../batches.js';
+import { checkedContent, checkMemberCount, checkTotalSize, DEFLATE_LEVEL, type NewMember } from '../contract.js';
+import { ATTRIBUTES } from '../../file-entry.js';
 import { checkStorablePath } from '../member-path.js';
-import { centralHeader, endRecords, FULL_32, localHeader, type MemberRecord, METHODS, trailer } from './records.js';
 
-/** A large member is deflated in pieces, so that it too keeps all threads busy. The output's bytes depend on this. */
-const PIECE_SIZE = 256 * KiB;
-const BATCH_SIZE = 128 * KiB;
+const BATCH_SIZE = 256 * KiB;
+/** Deflating less saves a few hundred bytes, and costs more time than all else that a member takes. */
+const WORTH_DEFLATING = KiB;
 
-interface MemberPiece extends Piece {
-  readonly member: NewMember;
+/** Of the attributes, archiver can only keep read-only, and that as a Unix mode. */
+function entryData({ path, isFolder, modified, attributes }: NewMember): ZipEntryData {
+  const mode = isFolder ? 0o755 : attributes & ATTRIBUTES.readOnly ? 0o444 : 0o644;
+  return { name: path, type: isFolder ? 'directory' : 'file', date: new Date(modified), mode };
 }
 
-function* piecesOf(members: readonly NewMember[]): Generator<MemberPiece, void> {
-  for (const member of members) {
-    let before: Buffer | undefined;
-    let left = member.size;
-    for (const bytes of member.isFolder ? [] : evenPieces(checkedContent(member), PIECE_SIZE)) {
-      left -= bytes.length;
-      yield { member, bytes, before, endsStream: left === 0 };
-      before = bytes;
-    }
-    if (!before) yield { member, bytes: Buffer.alloc(0), before, endsStream: true };
-  }
-}
-
-/** Gathers records, most of them a few bytes long, into large writes. */
-class BatchedOutput {
-  position = 0;
-  readonly #fd: number;
-  readonly #batch = Buffer.allocUnsafe(BATCH_SIZE);
-  #filled = 0;
-
-  constructor(fd: number) {
-    this.#fd = fd;
-  }
-
-  write(chunk: Buffer): void {
-    this.position += chunk.length;
-    if (this.#filled + chunk.length > BATCH_SIZE) this.flush();
-    if (chunk.length > BATCH_SIZE) writeExactly(this.#fd, chunk);
-    else this.#filled += chunk.copy(this.#batch, this.#filled);
-  }
-
-  flush(): void {
-    writeExactly(this.#fd, this.#batch.subarray(0, this.#filled));
-    this.#filled = 0;
-  }
-}
-
-/** A member of one piece is known in full before its header is written, and is stored if deflate gains nothing. */
-function newRecord({ member, bytes, endsStream }: MemberPiece, deflated: Buffer, offset: number): MemberRecord {
-  const method = endsStream && deflated.length >= bytes.length ? METHODS.stored : METHODS.deflate;
-  const isLarge = deflateBound(member.size) >= FULL_32;
-  return { entry: member, offset, method, isLarge, hasTrailer: !endsStream, crc: 0, packedSize: 0 };
-}
-
-export async function writeZip(fd: number, members: readonly NewMember[], threads: number): Promise<void> {
+/** Needs no seeking. The chunks stay valid. */
+export async function* zipChunks(members: readonly NewMember[]): AsyncGenerator<Buffer, void> {
   checkMemberCount(members.length);
   checkTotalSize(members);
   for (const { path } of members) checkStorablePath(path);
 
-  const output = new BatchedOutput(fd);
-  const records: MemberRecord[] = [];
-  await deflateInOrder(piecesOf(members), threads, (piece, deflated) => {
-    if (!piece.before) records.push(newRecord(piece, deflated, output.position));
-    const record = records.at(-1)!;
-    const data = record.method === METHODS.stored ? piece.bytes : deflated;
-    record.crc = crc32(piece.bytes, record.crc);
-    record.packedSize += data.length;
-    if (!piece.before) output.write(localHeader(record));
-    output.write(data);
-    if (piece.endsStream && record.hasTrailer) output.write(trailer(record));
-  });
+  const [input, output] = [new Batches(BATCH_SIZE), new Batches(BATCH_SIZE)];
+  const archive = new ZipArchive({ zlib: { level: DEFLATE_LEVEL, chunkSize: 64 * KiB } });
+  // It writes each field of a record by itself, and would hold millions of them if it were ever paused.
+  archive.on('data', (chunk) => output.add(chunk));
+  let written: Promise<unknown> | undefined;
+  let stream: PassThrough | undefined;
 
-  const start = output.position;
-  const pacer = new Pacer();
-  for (const record of records) {
-    output.write(centralHeader(record));
-    if (pacer.isDue(0)) await pacer.turn();
+  /** A member is read while the one before it is being deflated. */
+  async function append(source: Buffer | PassThrough, data: ZipEntryData): Promise<void> {
+    await written;
+    written = once(archive, 'entry');
+    archive.append(source, data);
   }
-  output.write(endRecords(records.length, start, output.position));
-  output.flush();
+
+  try {
+    for (const member of members) {
+      for await (const chunk of member.isFolder ? [] : checkedContent(member)) {
+        input.add(chunk);
+        for (const batch of input.takeFull()) {
+          if (!stream) await append((stream = new PassThrough()), entryData(member));
+          if (!stream.write(batch)) await once(stream, 'drain');
+          yield* output.takeFull();
+        }
+      }
+      const rest = input.takeRest();
+      if (stream) stream.end(rest);
+      else await append(rest, { ...entryData(member), store: rest.length < WORTH_DEFLATING });
+      stream = undefined;
+      yield* output.takeFull();
+    }
+    await written;
+    await Promise.all([archive.finalize(), once(archive, 'end')]);
+    yield* output.takeFull();
+    yield output.takeRest();
+  } finally {
+    // archiver cannot drop a member half-way. Ending it frees its deflater.
+    stream?.end();
+    await written;
+    archive.abort();
+  }
 }

@@ -1,9 +1,20 @@
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
-import { archiveKind, openArchive, writeArchive } from '../../../dist/codecs/archive/archive.js';
-import { mixedData, newMember, refusal, saved, unpacked, withArchive, written } from '../../support/archives.js';
+import { archiveKind, embeddedArchive, openArchive, writeArchive } from '../../../dist/codecs/archive/archive.js';
+import { packedFormat } from '../../../dist/codecs/archive/packed.js';
+import { bufferSource } from '../../../dist/codecs/bytes.js';
+import {
+  contentsOf,
+  mixedData,
+  newMember,
+  refusal,
+  saved,
+  unpacked,
+  withArchive,
+  written,
+} from '../../support/archives.js';
 import { cut } from '../../support/cabinet.js';
 import { needs, scratch, tool } from '../../support/environment.js';
 import { noise } from '../../support/random.js';
@@ -30,11 +41,11 @@ test('the kind is told from the first bytes', () => {
 });
 
 test('what is no archive is called by its name', async (t) => {
-  await assert.rejects(openArchive(saved(t, 'ISc(....')), refusal(/test\.cab: it is an InstallShield cabinet/));
-  await assert.rejects(openArchive(saved(t, noise(5000))), refusal(/neither a CAB nor a ZIP/));
-  await assert.rejects(openArchive(saved(t, '')), refusal(/the file is empty/));
-  await assert.rejects(openArchive(scratch(t)), refusal(/it is a folder/));
-  await assert.rejects(openArchive(join(scratch(t), 'gone.zip')), refusal(/gone\.zip: no such file/));
+  assert.match(packedFormat(Buffer.from('ISc(....')).name, /InstallShield cabinet/);
+  await assert.rejects(unpacked(saved(t, noise(5000))), refusal(/neither a CAB nor a ZIP/));
+  await assert.rejects(unpacked(saved(t, '')), refusal(/the file is empty/));
+  await assert.rejects(unpacked(scratch(t)), refusal(/it is a folder/));
+  await assert.rejects(unpacked(join(scratch(t), 'gone.zip')), refusal(/gone\.zip: no such file/));
 });
 
 for (const [kind, { peer, peerArguments }] of Object.entries(PEERS)) {
@@ -91,20 +102,56 @@ for (const [kind, { peer, peerArguments }] of Object.entries(PEERS)) {
     await assert.rejects(writing, { name: 'FlashkilnError', kind: 'io' });
   });
 
-  test(`${kind}: a sink's error passes unchanged, and the archive stays usable`, async (t) => {
+  test(`${kind}: a reader may stop anywhere, and the archive stays usable`, async (t) => {
     await withArchive(await written(t, kind, MEMBERS), async (archive) => {
-      const failure = new Error('the sink failed');
       const last = archive.entries.length - 1;
-      await assert.rejects(
-        archive.read([last], () => ({ write: () => assert.fail(failure) })),
-        (e) => e === failure,
-      );
-      let size = 0;
-      await archive.read([last, last], () => ({ write: (chunk) => (size += chunk.length), end() {} }));
-      assert.equal(size, LARGE.length);
+      for await (const { isLast } of archive.read([last])) if (!isLast) break;
+      assert.deepEqual(await contentsOf(archive, [last, last]), { 'deep/er/large.bin': LARGE });
     });
   });
+
+  test(`${kind}: each member ends once, an empty one too, in the order that was announced`, async (t) => {
+    await withArchive(await written(t, kind, MEMBERS), async (archive) => {
+      const stored = [...archive.entries.keys()];
+      const [asked, ended] = [[...stored.toReversed(), 0], []];
+      for await (const { member, isLast } of archive.read(asked)) if (isLast) ended.push(member);
+      assert.deepEqual([archive.inStoredOrder(asked), ended], [stored, stored]);
+    });
+  });
+
+  test(`${kind}: messages have the file's name, and not its path`, async (t) => {
+    const bytes = readFileSync(await written(t, kind, [newMember('a', noise(5000))]));
+    bytes[2000] ^= 1;
+    const read = async (path) => {
+      const archive = await openArchive({ path, name: 'standard input' });
+      await contentsOf(archive).finally(archive.close);
+    };
+    for (const path of [saved(t, bytes), saved(t, bytes.subarray(0, 60)), saved(t, 'text'), scratch(t)])
+      await assert.rejects(read(path), refusal(/^standard input: [^/]*$/));
+  });
 }
+
+test(
+  'an archive behind a program is told as a value, and a ZIP file in a volume is none',
+  needs('zip', 'gcab'),
+  (t) => {
+    const cwd = dirname(saved(t, noise(3000), 'a'));
+    tool('gcab', ['-c', 'a.cab', 'a'], { cwd });
+    tool('zip', ['-z', 'a.zip', 'a'], { cwd, input: 'a comment' });
+    const behind = (name) => Buffer.concat([Buffer.from('MZ'), noise(999), readFileSync(join(cwd, name))]);
+    const program = saved(t, behind('a.zip'), 'setup.exe');
+    tool('zip', ['-A', program]);
+    const padded = (bytes) => Buffer.concat([bytes, Buffer.alloc(5000, 0xff)]);
+    const files = [
+      behind('a.cab'),
+      padded(readFileSync(program)),
+      padded(behind('a.zip')),
+      noise(5000),
+      Buffer.alloc(0),
+    ];
+    assert.deepEqual(files.map(bufferSource).map(embeddedArchive), ['cab', 'zip', undefined, undefined, undefined]);
+  },
+);
 
 test('what a cabinet cannot hold is refused before any content is read', async (t) => {
   for (const [members, pattern] of [

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { mixedData, refusal, saved, unpacked, withArchive } from '../../support/archives.js';
+import { contentsOf, mixedData, refusal, saved, unpacked, withArchive } from '../../support/archives.js';
 import { deflate64, deflate64Zip } from '../../support/deflate64-encoder.js';
 import { needs, tool } from '../../support/environment.js';
 import { fuzz, FUZZ_CAP } from '../../support/fuzz.js';
@@ -34,18 +34,10 @@ test('damage is named', async (t) => {
   }
 });
 
-test("a sink's error passes unchanged, however often, and the archive stays usable", async (t) => {
+test('a reader may stop, however often, and the archive stays usable', async (t) => {
   await withArchive(saved(t, await deflate64Zip(t, RUN)), async (archive) => {
-    const failure = new Error('the sink failed');
-    for (let round = 0; round < 500; round++) {
-      await assert.rejects(
-        archive.read([0], () => ({ write: () => assert.fail(failure) })),
-        (error) => error === failure,
-      );
-    }
-    let size = 0;
-    await archive.read([0], () => ({ write: (chunk) => (size += chunk.length), end() {} }));
-    assert.equal(size, RUN.plain.length);
+    for (let round = 0; round < 500; round++) for await (const { isLast } of archive.read([0])) if (!isLast) break;
+    assert.ok((await contentsOf(archive)).data.equals(RUN.plain));
   });
 });
 
