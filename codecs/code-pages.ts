@@ -37,6 +37,12 @@ export function decodeCodePage(bytes: Uint8Array, encoding: string): string {
   return tablesFor(encoding).decode(buffer, encoding);
 }
 
+/** The same for a text that comes in chunks, which may end inside a character. */
+export function chunkDecoder(encoding: string): (chunk: Buffer) => string {
+  const decoder = tablesFor(encoding).getDecoder(encoding);
+  return (chunk) => decoder.write(chunk);
+}
+
 /** Gives undefined if the code page lacks one of the characters. */
 export function encodeCodePage(text: string, encoding: string): Buffer | undefined {
   const utf8 = Buffer.from(text);

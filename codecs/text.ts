@@ -1,11 +1,7 @@
 /** Text files as editors and spreadsheets save them. */
 import { isUtf8 } from 'node:buffer';
 import { inputError } from '../errors.js';
-import { decodeCodePage, WESTERN_CODE_PAGE } from './code-pages.js';
-
-/** How other alphabets, and UTF-8, look in the Western code page. Inside a comment, they do no harm. */
-const NOT_WESTERN = /[^\p{ASCII}\u00a0]{4}|[^\p{ASCII}\u00a0]{3} [^\p{ASCII}]{2}|[\u00c2\u00c3][\u00a1-\u00bf]|\ufffd/u;
-const COMMENTS = /<!--[^]*?(-->|$)|(^|\s)(#|\/\/).*/g;
+import { decodeCodePage } from './code-pages.js';
 
 const MARKS: readonly (readonly [string, string])[] = [
   ['fffe0000', 'utf-32le'],
@@ -15,18 +11,18 @@ const MARKS: readonly (readonly [string, string])[] = [
   ['feff', 'utf-16be'],
 ];
 
-/** Our files are mostly ASCII, so UTF-16 without a mark shows as zeros in every other byte. */
-function unmarkedUtf16(bytes: Buffer): string | undefined {
-  const head = bytes.subarray(0, 512);
-  const [even, odd] = [0, 1].map((side) => head.filter((byte, index) => byte === 0 && index % 2 === side).length);
-  if (odd! > head.length / 8 && even! < odd! / 4) return 'utf-16le';
-  return even! > head.length / 8 && odd! < even! / 4 ? 'utf-16be' : undefined;
+/** The encoding that a byte-order mark states. */
+export function markedEncoding(head: Buffer): string | undefined {
+  const first = head.toString('hex', 0, 4);
+  return MARKS.find(([mark]) => first.startsWith(mark))?.[1];
 }
 
-function declaredEncoding(bytes: Buffer): string | undefined {
-  const name = /^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)/i.exec(bytes.toString('latin1', 0, 200))?.[1];
-  // Editors change the encoding and leave the declaration, so one that names a Unicode form proves nothing here.
-  return name && !/^(utf|ucs|unicode|(us-)?ascii)/i.test(name) ? name : undefined;
+/** `given` also serves for the names in volumes and archives, so it does not overrule a true declaration of UTF-8. */
+function statedEncoding(bytes: Buffer, given: string | undefined): string | undefined {
+  const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["']([^"']+)/i.exec(bytes.toString('latin1', 0, 200))?.[1];
+  // A declaration that can be read as ASCII is not in UTF-16, though .NET writes such.
+  if (declared && /^(utf|ucs|unicode|(us-)?ascii)/i.test(declared)) return isUtf8(bytes) ? undefined : given;
+  return given ?? declared;
 }
 
 /** Each costs memory in every reader. This is about twice what a spreadsheet or a list of bad blocks can have. */
@@ -41,42 +37,30 @@ function withPlainLineEnds(text: string): string {
   return text.replace(/\r+\n?/g, (ends) => '\n'.repeat(ends.endsWith('\n') ? 1 : ends.length));
 }
 
-export interface DecodedText {
-  /** Without a byte-order mark, and with `\n` for every kind of line end. */
-  readonly text: string;
-  /** Set when the code page had to be assumed. */
-  readonly warning?: string;
-}
-
-/** A byte-order mark decides; then valid UTF-8; then `encoding`; then an XML declaration; then Windows-1252. */
-export function decodeText(bytes: Buffer, encoding?: string): DecodedText {
-  const head = bytes.toString('hex', 0, 4);
-  const known =
-    MARKS.find(([mark]) => head.startsWith(mark))?.[1] ??
-    unmarkedUtf16(bytes) ??
-    (isUtf8(bytes) ? 'utf-8' : (encoding ?? declaredEncoding(bytes)));
-  const decoded = known === 'utf-8' ? bytes.toString() : decodeCodePage(bytes, known ?? WESTERN_CODE_PAGE);
+/**
+ * A byte-order mark decides, else `given` or an XML declaration, else it is UTF-8. The text has no mark, and `\n` for
+ * every kind of line end.
+ */
+export function decodeText(bytes: Buffer, given?: string): string {
+  if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04')
+    throw inputError('this is a ZIP file or a spreadsheet, not text. Unpack it, or save it as CSV.');
+  const marked = markedEncoding(bytes);
+  const encoding = marked ?? statedEncoding(bytes, given) ?? 'utf-8';
+  const decoded = decodeCodePage(bytes, encoding);
   // DOS tools end a file with Ctrl-Z.
   const text = withPlainLineEnds((decoded.endsWith('\x1a') ? decoded.slice(0, -1) : decoded).replace(/^\uFEFF+/, ''));
-  if (text.includes('\0'))
+  const lineOf = (character: string): number => text.slice(0, text.indexOf(character)).split('\n').length;
+  if (text.includes('\0')) {
     throw inputError(
-      head === '504b0304'
-        ? 'this is a ZIP file or a spreadsheet, not text. Unpack it, or save it as CSV.'
-        : 'this is not a text file.',
-    );
-  if (known) return { text };
-  const lineAt = (index: number): number => text.slice(0, index).split('\n').length;
-  const foreign = text.replace(COMMENTS, (comment) => ' '.repeat(comment.length)).search(NOT_WESTERN);
-  if (foreign >= 0) {
-    throw inputError(
-      `line ${lineAt(foreign)} is neither UTF-8 throughout nor Western European text. ` +
-        'Save the file as UTF-8, or give its code page, as in --encoding windows-1251.',
+      `this is not a text file, as line ${lineOf('\0')} has a NUL. For UTF-16 with no byte-order mark, give --encoding utf-16le or utf-16be.`,
     );
   }
-  return {
-    text,
-    warning: `line ${lineAt(text.search(/\P{ASCII}/u))} is not UTF-8, so the file is read as ${WESTERN_CODE_PAGE}. If that is wrong, give --encoding.`,
-  };
+  // The decoder puts U+FFFD for what does not fit. A file in UTF-8 may also have that character by right.
+  if (!text.includes('\ufffd') || (encoding === 'utf-8' && isUtf8(bytes))) return text;
+  const remedy = marked
+    ? 'as its byte-order mark says. Save the file again, as --encoding does not overrule a mark'
+    : 'Save the file as UTF-8, or give its code page, as in --encoding windows-1252';
+  throw inputError(`line ${lineOf('\ufffd')} is not ${encoding.toUpperCase()}${marked ? ',' : '.'} ${remedy}.`);
 }
 
 /** Gives a function from an index in the text to `line:column`. */

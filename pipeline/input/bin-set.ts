@@ -72,7 +72,7 @@ export async function listedParts(
   const names = withFile(list, (source) => {
     if (source.size > MAX_LIST)
       throw inputError(`it has ${formatBytes(source.size)}, which is too much for a list of files.`);
-    return readChainList(decodeText(source.read(0, source.size), job.options.encoding).text);
+    return readChainList(decodeText(source.read(0, source.size), job.options.encoding));
   });
   const parts = [];
   try {

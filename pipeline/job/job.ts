@@ -104,9 +104,7 @@ export class Job {
 
   readText(path: string): string {
     const bytes = this.inputs.read(path, MAX_TEXT_FILE);
-    const { text, warning } = at(path, () => decodeText(bytes, this.options.encoding));
-    if (warning) this.warn(`${path}: ${warning}`);
-    return text;
+    return at(path, () => decodeText(bytes, this.options.encoding));
   }
 
   /** Starts a phase, and gives the function to tell how many more bytes are done. */

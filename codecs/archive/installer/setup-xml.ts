@@ -2,6 +2,7 @@
 import { parseXml, XmlElement, XmlError } from '@rgrove/parse-xml';
 import { inputError } from '../../../errors.js';
 import { decodeCodePage, decodeUnmarked } from '../../code-pages.js';
+import { markedEncoding } from '../../text.js';
 import { checkPathLength, quotedName } from '../member-path.js';
 import {
   cpuOf,
@@ -117,8 +118,8 @@ export function parseSetupXml(
   source: string,
   encoding: string | undefined,
 ): { manifest: Manifest; ignored: string[] } | undefined {
-  const isUtf16 = ['fffe', 'feff'].includes(bytes.toString('hex', 0, 2));
-  const text = isUtf16 ? decodeCodePage(bytes, 'utf-16') : decodeUnmarked(bytes, undefined, encoding);
+  const marked = markedEncoding(bytes);
+  const text = marked ? decodeCodePage(bytes, marked) : decodeUnmarked(bytes, undefined, encoding);
   const root = text.includes(`<${ROOT}`) ? parseRoot(text) : null;
   if (root?.name !== ROOT) return undefined;
 

@@ -1,5 +1,5 @@
 /** Intel HEX and Motorola S-records: lines of hexadecimal digits, each with an address and a checksum. */
-import { unicodeForm } from './unicode.js';
+import { asciiDecoder } from './lines.js';
 
 export type RecordFormat = 'hex' | 'srec';
 
@@ -46,9 +46,10 @@ const LONG_LINE = 64;
  * Checksums play no part, so that a damaged file is refused, and not taken for plain bytes.
  */
 export function recordFormat(head: Buffer): RecordFormat | undefined {
-  const lines = unicodeForm(head)
-    .narrow(head, true)
+  const lines = asciiDecoder(head)(head)
     .toString('latin1')
+    // UTF-16 with no mark is damaged in this sense.
+    .replace(/(?<!\0)\0{1,3}(?!\0)/g, '')
     .split(/[\r\n]/)
     .map((text) => text.trim())
     .filter((text) => text !== '' && !COMMENT.test(text));

@@ -1,16 +1,25 @@
 /** Cuts a text file of any size into lines. */
 import { inputError } from '../../../errors.js';
 import { KiB } from '../../../quantities.js';
-import { unicodeForm } from './unicode.js';
+import { chunkDecoder } from '../../code-pages.js';
+import { markedEncoding } from '../../text.js';
 
 const [LF, CR, SPACE] = [0x0a, 0x0d, 0x20];
 /** A record has at most 521 characters. The rest is for comments and padding. */
 const LONGEST_LINE = 64 * KiB;
 
+/** Records are ASCII, but an editor or a shell may have saved them in a form that a byte-order mark announces. */
+export function asciiDecoder(head: Buffer): (chunk: Buffer) => Buffer {
+  const encoding = markedEncoding(head);
+  if (encoding === undefined) return (chunk) => chunk;
+  const decode = chunkDecoder(encoding);
+  return (chunk) => Buffer.from(decode(chunk));
+}
+
 export class Lines {
   /** Of the line last shown, from 1. */
   number = 0;
-  #form?: ReturnType<typeof unicodeForm>;
+  #toBytes?: (chunk: Buffer) => Buffer;
   #rest: Buffer = Buffer.alloc(0);
   #afterReturn = false;
 
@@ -26,9 +35,8 @@ export class Lines {
   }
 
   push(chunk: Buffer): void {
-    const isFirst = this.#form === undefined;
-    this.#form ??= unicodeForm(chunk);
-    const text = Buffer.concat([this.#rest, this.#form.narrow(chunk, isFirst)]);
+    this.#toBytes ??= asciiDecoder(chunk);
+    const text = Buffer.concat([this.#rest, this.#toBytes(chunk)]);
     let start = 0;
     for (let at = 0; at < text.length; at++) {
       const byte = text[at]!;

@@ -66,6 +66,13 @@ export class RecordReader {
     return inputError(`line ${this.#lines.number} ${what}`);
   }
 
+  #textFault(text: Buffer, start: number, end: number, what: string): Error {
+    const hasNul = text.subarray(start, end).includes(0);
+    return this.#fault(
+      hasNul ? 'has a NUL. The file is damaged, or is UTF-16 with no byte-order mark: save it as ASCII.' : what,
+    );
+  }
+
   #flush(): void {
     this.write(this.#data.subarray(0, this.#filled));
     this.#filled = 0;
@@ -93,7 +100,12 @@ export class RecordReader {
       if (this.#closed === 'end') this.warnings.add('text follows its end record, and is left out.');
       else {
         const lead = this.format === 'hex' ? 'a colon' : 'S and a digit';
-        throw this.#fault(`does not start with ${lead}, as ${RECORD_FORMAT_NAMES[this.format]} lines do.`);
+        throw this.#textFault(
+          text,
+          start,
+          end,
+          `does not start with ${lead}, as ${RECORD_FORMAT_NAMES[this.format]} lines do.`,
+        );
       }
     }
   }
@@ -105,7 +117,13 @@ export class RecordReader {
     let sum = 0;
     for (let index = 0, at = start; index < count; index++, at += 2) {
       const byte = (DIGITS[text[at]!]! << 4) | DIGITS[text[at + 1]!]!;
-      if (byte < 0) throw this.#fault('has a character that is not a hexadecimal digit. The file is damaged.');
+      if (byte < 0)
+        throw this.#textFault(
+          text,
+          start,
+          end,
+          'has a character that is not a hexadecimal digit. The file is damaged.',
+        );
       sum += record[index] = byte;
     }
     const stated = (count > 0 ? record[0]! : 0) + (this.format === 'hex' ? HEX.overhead : 1);

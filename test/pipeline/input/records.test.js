@@ -91,13 +91,16 @@ test('files as people save them', async (t) => {
       `\uFEFF\n${text}\x1a`,
       `${'; Лицензия\n'.repeat(99)}${text}\0\0`,
       wide,
-      wide.subarray(2),
+      Buffer.concat([wide, wide.subarray(0, 2)]),
+      Buffer.from(Uint32Array.from(`\uFEFF${text}`, (letter) => letter.codePointAt(0)).buffer),
       Buffer.from(wide).swap16(),
       gzipSync(text),
     ]) {
       const { bytes, start, warnings } = await flatten(t, saved);
       assert.deepEqual([bytes, start, warnings], [FLAT, 0x10, []]);
     }
+    for (const unmarked of [wide.subarray(2), Buffer.from(wide.subarray(2)).swap16()])
+      await refuses(flatten(t, unmarked), /line 1 has a NUL.*UTF-16 with no byte-order mark/);
   }
   for (const text of ['S1234567890', ':-) hello', 'S100\nS200\n', ''])
     assert.equal(recordFormat(Buffer.from(text)), undefined);

@@ -184,7 +184,7 @@ test('a list gives the same units however a spreadsheet saved it', async (t) => 
   for (const [name, text, options] of [
     ['BOM and CRLF', `\ufeff${join(',', '\r\n')}`],
     ['Unicode text', Buffer.from(`\ufeff${join('\t', '\r\n')}`, 'utf16le')],
-    ['Windows-1252', Buffer.from(join(';'), 'latin1')],
+    ['Windows-1252', Buffer.from(join(';'), 'latin1'), { encoding: 'windows-1252' }],
     ['a stated code page', iconv.encode(join(';', '\r'), 'cp850'), { encoding: 'cp850' }],
     ['a title and blank rows', `Lot 7, week 3;;;\n;;;\n\n${join(';', '\n;;;\n')}`],
     ['sep=', `sep=|\n${join('|')}`],

@@ -107,8 +107,6 @@ test('a script gives the same image however an editor saved it', async (t) => {
     bom: `\ufeff${text.replaceAll('\n', '\r\n')}`,
     utf16,
     utf16be: Buffer.from(utf16).swap16(),
-    unmarked: utf16.subarray(2),
-    codePage: Buffer.from(text, 'latin1'),
     declared: Buffer.from(`\n<?xml version="1.0" encoding="ISO-8859-1"?>${text}\x1a`, 'latin1'),
     upper: text.toUpperCase(),
     rootless: text.replace(/<\/?script>/g, '<!-- no root -->'),
