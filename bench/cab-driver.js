@@ -2,6 +2,7 @@
 import { openArchive } from '../dist/codecs/archive/archive.js';
 
 const archive = await openArchive({ path: process.argv[2], name: process.argv[2] });
-for await (const _ of archive.read([...archive.entries.keys()]));
+const chunks = archive.read([...archive.entries.keys()]);
+while (!(await chunks.next()).done);
 archive.close();
 console.log(process.resourceUsage().maxRSS * 1024);

@@ -1,6 +1,7 @@
-import { readSync, writeSync } from 'node:fs';
+import { writeSync } from 'node:fs';
 import { inputError } from '../errors.js';
 import { hex, KiB, MiB } from '../quantities.js';
+import { readFully } from '../read-fully.js';
 
 /** Random access to bytes, wherever they are: a file, a buffer, a partition on a chip. */
 export interface ByteSource {
@@ -11,11 +12,8 @@ export interface ByteSource {
 
 /** Fills `target` from an open file whose size was checked before, so an early end means that it changed. */
 export function readExactly(fd: number, target: Uint8Array, position: number): void {
-  for (let done = 0; done < target.length;) {
-    const count = readSync(fd, target, done, target.length - done, position + done);
-    if (count === 0) throw inputError('the file became shorter while it was being read.');
-    done += count;
-  }
+  if (readFully(fd, target, position) < target.length)
+    throw inputError('the file became shorter while it was being read.');
 }
 
 /** A range of an open file. */
@@ -82,7 +80,7 @@ export const isUniform = (bytes: Buffer): boolean => bytes.subarray(1).equals(by
 export const isBlank = (bytes: Buffer): boolean => (bytes[0] ?? 0xff) === 0xff && isUniform(bytes);
 
 /** What fills a file up after its end: zeros, erased flash, or the Ctrl-Z of XMODEM and DOS. */
-const isPaddingByte = (byte: number): boolean => byte === 0 || byte === 0xff || byte === 0x1a;
+export const isPaddingByte = (byte: number): boolean => byte === 0 || byte === 0xff || byte === 0x1a;
 
 export const isPadding = (bytes: Buffer): boolean =>
   isUniform(bytes) ? isPaddingByte(bytes[0] ?? 0) : bytes.every(isPaddingByte);

@@ -1,8 +1,8 @@
 /** U-Boot's environment: a CRC, a flag byte in the redundant form, then `name=value` strings. */
-import { crc32 } from 'node:zlib';
 import CRC32 from 'crc-32';
 import { inputError } from '../../errors.js';
 import { formatBytes, MiB } from '../../quantities.js';
+import { isPaddingByte } from '../bytes.js';
 
 const CRC_SIZE = 4;
 const MIN_SIZE = 8;
@@ -64,6 +64,20 @@ export function mayBeRedundant(head: Buffer): boolean {
   return /^(\0|[\t -~]+=)/.test(head.toString('latin1', dataStart(true), 256));
 }
 
+/**
+ * How far an environment could reach, by its looks. Of a million sizes, one has the right CRC in about every thousandth
+ * file, so the CRC alone proves nothing: the strings must start as text and set a variable, or only filling may follow.
+ */
+function plausibleEnd(bytes: Buffer, start: number, terminator: number): number {
+  if (terminator > start) {
+    const startsAsText = /^[\t -~\x80-\xff]+(=|$)/.test(bytes.toString('latin1', start, bytes.indexOf(0, start)));
+    return startsAsText && bytes.subarray(start, terminator).includes('=') ? bytes.length : 0;
+  }
+  let end = start;
+  while (end < bytes.length && isPaddingByte(bytes[end]!)) end++;
+  return end;
+}
+
 /** The environment at the start of `bytes`, of the given size or of any multiple of four that its CRC confirms. */
 export function readStored(bytes: Buffer, knownSize?: number): Environment | undefined {
   const last = knownSize ?? Math.min(bytes.length, MAX_ENVIRONMENT_SIZE);
@@ -74,14 +88,14 @@ export function readStored(bytes: Buffer, knownSize?: number): Environment | und
     // An environment ends in an empty string, which erased flash and most other data lack.
     const terminator = bytes[start] === 0 ? start : bytes.indexOf('\0\0', start);
     if (terminator < 0) continue;
+    const end = knownSize ?? plausibleEnd(bytes.subarray(0, last), start, terminator);
     let crc = 0;
     for (
       let done = start, size = knownSize ?? Math.max(terminator + 4 - (terminator % 4), MIN_SIZE);
-      size <= last;
+      size <= end;
       done = size, size += 4
     ) {
-      // A call into zlib costs more than four bytes do.
-      crc = (size - done > 4 ? crc32 : CRC32.buf)(bytes.subarray(done, size), crc) >>> 0;
+      crc = CRC32.buf(bytes.subarray(done, size), crc) >>> 0;
       if (crc !== little && crc !== big) continue;
       const strings = readStrings(bytes.subarray(start, size));
       return { size, redundant, bigEndian: crc !== little, flag: redundant ? bytes[CRC_SIZE]! : 0, strings };
@@ -114,7 +128,7 @@ export function writeEnvironment({ size, redundant, bigEndian, flag, strings }: 
   const bytes = Buffer.alloc(size, 0xff);
   if (redundant) bytes[CRC_SIZE] = flag;
   bytes.write(text, start, 'latin1');
-  const crc = crc32(bytes.subarray(start));
+  const crc = CRC32.buf(bytes.subarray(start)) >>> 0;
   if (bigEndian) bytes.writeUInt32BE(crc);
   else bytes.writeUInt32LE(crc);
   return bytes;

@@ -1,5 +1,6 @@
 /** Instances of the WebAssembly module, each with a memory of fixed size. */
-import { alignUp, KiB, MiB } from '../../quantities.js';
+import { MiB } from '../../quantities.js';
+import { compile, fixedMemory, link } from '../../webassembly.js';
 import { KERNELS_BASE64 } from './kernel-bytes.js';
 
 interface Address {
@@ -24,13 +25,6 @@ interface KernelExports {
   rearrangePages(start: number, count: number, toPlain: number): void;
 }
 
-// Node's types leave WebAssembly to the DOM library, which has no other use here.
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
-  Instance: new (module: object, imports: object) => { exports: KernelExports };
-};
-
 export interface Kernels {
   readonly exports: KernelExports;
   /** The whole memory. It cannot grow, so views of it stay valid. */
@@ -40,7 +34,6 @@ export interface Kernels {
   readonly stepFlips: Int8Array;
 }
 
-const WASM_PAGE = 64 * KiB;
 /** More than the kernels' tables take. */
 const TABLE_ROOM = 18 * MiB;
 
@@ -49,10 +42,9 @@ const instances = new Map<ArrayBufferLike, Kernels>();
 
 /** A new instance with at least `room` bytes from FREE_MEMORY on. Only the pages in use become resident. */
 export function instantiate(room: number): Kernels {
-  compiled ??= new WebAssembly.Module(Buffer.from(KERNELS_BASE64, 'base64'));
-  const pages = alignUp(TABLE_ROOM + room, WASM_PAGE) / WASM_PAGE;
-  const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
-  const { exports } = new WebAssembly.Instance(compiled, { env: { memory } });
+  compiled ??= compile(Buffer.from(KERNELS_BASE64, 'base64'));
+  const memory = fixedMemory(TABLE_ROOM + room);
+  const exports = link<KernelExports>(compiled, { env: { memory } });
   const kernels = {
     exports,
     memory: Buffer.from(memory.buffer),

@@ -5,14 +5,8 @@
 import { closeSync, constants, fstatSync, openSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { systemCode } from '../../errors.js';
-import { GiB, KiB, MiB } from '../../quantities.js';
-
-// Node's types leave WebAssembly to the DOM library, which has no other use here.
-declare const WebAssembly: {
-  Memory: new (pages: { initial: number; maximum: number; shared: boolean }) => { buffer: ArrayBufferLike };
-};
-
-const WASM_PAGE = 64 * KiB;
+import { GiB, MiB } from '../../quantities.js';
+import { fixedMemory } from '../../webassembly.js';
 
 /** Of a transfer's position, its length and its memory. */
 export const DIRECT_ALIGNMENT = 4096;
@@ -39,8 +33,7 @@ const aligned = new WeakSet<ArrayBufferLike>();
 
 /** WebAssembly's memory starts on a page, as direct I/O needs, and only the part that is used becomes resident. */
 export function alignedMemory(size: number, { shared }: { readonly shared: boolean }): Buffer {
-  const pages = Math.ceil(size / WASM_PAGE);
-  const { buffer } = new WebAssembly.Memory({ initial: pages, maximum: pages, shared });
+  const { buffer } = fixedMemory(size, { shared });
   aligned.add(buffer);
   return Buffer.from(buffer);
 }

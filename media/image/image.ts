@@ -1,7 +1,8 @@
-import { closeSync, existsSync, fstatSync, openSync, readSync, realpathSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
+import { readFully } from '../../read-fully.js';
 import { type BlockTable, type Checksums, isStored, type Place, STATE, storedPages } from './block-table.js';
 import { rawBlockSize, rawPageSize } from '../hardware/chip.js';
 import { type Device, eccRuns } from '../blocks/device.js';
@@ -96,7 +97,7 @@ function readImage(file: OpenFile, place: string, chain: readonly string[]): Ima
   const { size } = fstatSync(fd);
   const read = (position: number, length: number): Buffer => {
     const bytes = Buffer.alloc(length);
-    readSync(fd, bytes, 0, length, position);
+    readFully(fd, bytes, position);
     return bytes;
   };
   if (!looksLikeImage(read(0, 16))) {

@@ -1,10 +1,11 @@
 /** Where an image's bytes go: a file, a stream, or a comparison with a file that is there. */
-import { closeSync, fdatasync, fstatSync, ftruncateSync, readSync, write } from 'node:fs';
+import { closeSync, fdatasync, fstatSync, ftruncateSync, write } from 'node:fs';
 import { promisify } from 'node:util';
 import { explained } from '../../errors.js';
 import { LARGE_FILE, openDirect, writeDirect } from '../../media/image/direct-io.js';
 import type { OpenFile } from '../../media/image/image.js';
 import { MiB } from '../../quantities.js';
+import { readFully } from '../../read-fully.js';
 import { buffer } from '../../workers/buffers.js';
 import { OutputStream } from '../job/output-stream.js';
 import { type Output, type OutputFile, writeTo } from '../job/outputs.js';
@@ -73,8 +74,7 @@ export function comparingSink({ fd }: OpenFile): Sink {
       for (let done = 0; done < bytes.length && !differs; done += MiB) {
         const there = buffer('input', Math.min(MiB, bytes.length - done));
         differs =
-          readSync(fd, there, 0, there.length, position + done) < there.length ||
-          !there.equals(bytes.subarray(done, done + MiB));
+          readFully(fd, there, position + done) < there.length || !there.equals(bytes.subarray(done, done + MiB));
       }
       return undefined;
     },

@@ -1,8 +1,6 @@
 // Deflate64 with the fixed Huffman code, in a ZIP file of one member. The tests have unzip check its output.
-import { readFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { newMember, written } from './archives.js';
-import { noise } from './random.js';
+import { zipOf } from './zip.js';
 
 /** A token is a Buffer of literals, or `[length, distance]`. Gives the stream, and what it stands for. */
 export function deflate64(tokens) {
@@ -38,15 +36,6 @@ export function deflate64(tokens) {
   return { packed, plain };
 }
 
-/** Made from an archive that stores as much noise, which must be at most 256 KiB. */
-export async function deflate64Zip(t, { packed, plain }, { size = plain.length, crc = crc32(plain) } = {}) {
-  const filler = noise(packed.length);
-  const zip = readFileSync(await written(t, 'zip', [newMember('data', filler)]));
-  packed.copy(zip, zip.indexOf(filler));
-  for (const method of [8, zip.lastIndexOf('PK\x01\x02') + 10]) {
-    zip.writeUInt16LE(9, method);
-    zip.writeUInt32LE(crc, method + 6);
-    zip.writeUInt32LE(size, method + 14);
-  }
-  return zip;
+export function deflate64Zip({ packed, plain }, { size = plain.length, crc = crc32(plain) } = {}) {
+  return zipOf([{ name: 'data', method: 9, packed, size, crc }]);
 }

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { inputError, placed } from '../../../errors.js';
 import { hex } from '../../../quantities.js';
 import type { Extent } from './cabinet.js';
-import { BLOCK, BLOCK_SIZE, blockChecksum, type BlockDecoder, MAX_PACKED_SIZE, METHODS } from './layout.js';
+import { BLOCK, BLOCK_SIZE, blockChecksum, type BlockDecoder, MAX_PACKED_SIZE, METHODS, xorOfWords } from './layout.js';
 import { LzxDecoder } from './lzx.js';
 import { MszipDecoder } from './mszip.js';
 import { QuantumDecoder } from './quantum.js';
@@ -35,7 +35,8 @@ function readBlock({ file, blockReserve }: Extent, position: number): { packed: 
   const size = header.readUInt16LE(BLOCK.size);
   const stated = header.readUInt32LE(BLOCK.checksum);
   const found = stated === 0 ? 0 : blockChecksum(packed, size);
-  if (found !== stated) {
+  // The specification has the sum cover the reserved bytes too, and other writers leave them out.
+  if (found !== stated && xorOfWords(file.read(position + BLOCK.length, blockReserve), found) !== stated) {
     throw inputError(`its checksum should be ${hex(stated, 8)}, but is ${hex(found, 8)}. The cabinet is damaged.`);
   }
   return { packed, size };

@@ -50,11 +50,11 @@ export const BLOCK_SIZE = 32768;
 export const MAX_PACKED_SIZE = BLOCK_SIZE + 6144;
 export const MAX_FOLDER_SIZE = 0xffff * BLOCK_SIZE;
 
-/** The XOR of a block's two sizes and of its data's 32-bit words. Bytes left over count as one big-endian number. */
-export function blockChecksum(packed: Buffer, size: number): number {
-  const view = new DataView(packed.buffer, packed.byteOffset, packed.length);
-  const wordsEnd = packed.length & ~3;
-  let sum = packed.length | (size << 16);
+/** The XOR of 32-bit words. Bytes left over count as one big-endian number. */
+export function xorOfWords(bytes: Buffer, seed: number): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const wordsEnd = bytes.length & ~3;
+  let sum = seed;
   let at = 0;
   // Four words a round, because V8 spends more on a round than on a word.
   for (; at + 16 <= wordsEnd; at += 16) {
@@ -62,9 +62,12 @@ export function blockChecksum(packed: Buffer, size: number): number {
     sum ^= view.getInt32(at + 8, true) ^ view.getInt32(at + 12, true);
   }
   for (; at < wordsEnd; at += 4) sum ^= view.getInt32(at, true);
-  if (wordsEnd < packed.length) sum ^= packed.readUIntBE(wordsEnd, packed.length - wordsEnd);
+  if (wordsEnd < bytes.length) sum ^= bytes.readUIntBE(wordsEnd, bytes.length - wordsEnd);
   return sum >>> 0;
 }
+
+/** Over a block's two sizes and its data. */
+export const blockChecksum = (packed: Buffer, size: number): number => xorOfWords(packed, packed.length | (size << 16));
 
 /** Decodes a folder's next block to exactly `size` bytes, which are valid until the following call. */
 export interface BlockDecoder {

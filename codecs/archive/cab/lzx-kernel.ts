@@ -1,5 +1,7 @@
 /** This thread's one instance of the LZX module. */
 import { inputError } from '../../../errors.js';
+import { MiB } from '../../../quantities.js';
+import { compile, fixedMemory, link } from '../../../webassembly.js';
 import { KERNELS_BASE64 } from './kernel-bytes.js';
 
 /** The exports of kernels/index.ts, where each is described. */
@@ -9,18 +11,11 @@ interface Exports extends Record<'INPUT' | 'INPUT_ROOM' | 'STATE', { readonly va
   stateEnd(): number;
 }
 
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Memory: new (pages: { initial: number }) => { buffer: ArrayBuffer };
-  Instance: new (module: object, imports: object) => { exports: Exports };
-};
-
 export interface LzxKernel extends Exports {
   readonly memory: Buffer;
 }
 
-/** 5 MiB, of which only the pages in use become resident. */
-const MEMORY_PAGES = 80;
+const MEMORY_SIZE = 5 * MiB;
 
 /** `cause` is one of those in kernels/damage.ts. */
 function refuse(cause: number, detail: number): never {
@@ -41,8 +36,8 @@ let kernel: LzxKernel | undefined;
 /** The first call compiles it. */
 export function lzxKernel(): LzxKernel {
   if (kernel) return kernel;
-  const module = new WebAssembly.Module(Buffer.from(KERNELS_BASE64, 'base64'));
-  const memory = new WebAssembly.Memory({ initial: MEMORY_PAGES });
-  const { exports } = new WebAssembly.Instance(module, { env: { memory }, damage: { refuse } });
+  const module = compile(Buffer.from(KERNELS_BASE64, 'base64'));
+  const memory = fixedMemory(MEMORY_SIZE);
+  const exports = link<Exports>(module, { env: { memory }, damage: { refuse } });
   return (kernel = { ...exports, memory: Buffer.from(memory.buffer) });
 }

@@ -7,6 +7,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { FlashkilnError, inputError } from '../../../errors.js';
 import { KiB } from '../../../quantities.js';
+import { compile, link } from '../../../webassembly.js';
 import type { ByteSource } from '../../bytes.js';
 
 interface Exports {
@@ -19,11 +20,6 @@ interface Exports {
   inflate9_last_consumed(stream: number): number;
   inflate9_end(stream: number): number;
 }
-
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Exports };
-};
 
 const INPUT_SIZE = 32 * KiB;
 const OUTPUT_SIZE = 256 * KiB;
@@ -41,9 +37,10 @@ let decoder: Decoder | undefined;
 function loadDecoder(): Decoder {
   try {
     const path = createRequire(import.meta.url).resolve('@zip.js/zip.js/dist/zip-module.wasm');
-    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(readFileSync(path)));
+    const exports = link<Exports>(compile(readFileSync(path)));
     return { exports, input: exports.malloc(INPUT_SIZE), output: exports.malloc(OUTPUT_SIZE) };
   } catch (cause) {
+    if (cause instanceof FlashkilnError) throw cause;
     const message = 'it needs the Deflate64 decoder of @zip.js/zip.js, which does not load. Install flashkiln again.';
     throw new FlashkilnError('io', message, { cause });
   }

@@ -124,7 +124,7 @@ for (const [kind, { peer, peerArguments }] of Object.entries(PEERS)) {
     bytes[2000] ^= 1;
     const read = async (path) => {
       const archive = await openArchive({ path, name: 'standard input' });
-      await contentsOf(archive).finally(archive.close);
+      await contentsOf(archive).finally(() => archive.close());
     };
     for (const path of [saved(t, bytes), saved(t, bytes.subarray(0, 60)), saved(t, 'text'), scratch(t)])
       await assert.rejects(read(path), refusal(/^standard input: [^/]*$/));

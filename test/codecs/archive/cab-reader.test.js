@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { openArchive } from '../../../dist/codecs/archive/archive.js';
 import { CONTINUED } from '../../../dist/codecs/archive/cab/layout.js';
 import { contentsOf, mixedData, refusal, saved, unpacked, withArchive } from '../../support/archives.js';
 import { buildCabinet, CABINET_TIME, cabinetOf, mszipFolder, storedFolder } from '../../support/cabinet.js';
@@ -151,4 +152,31 @@ test('a missing, foreign, outside or looping part is refused, and no file stays 
     await assert.rejects(unpacked(splitSet(t, changes).paths[0]), refusal(pattern));
   }
   assert.equal(openFiles(), before);
+});
+
+test("a block's checksum may cover its reserved bytes, or leave them out", async (t) => {
+  const data = noise(1000);
+  const bytes = buildCabinet({ folders: [storedFolder(data)], files: [{ name: 'a', size: 1000 }], reserve: 8 });
+  const block = bytes.subarray(-1016);
+  noise(8, 'reserve').copy(block, 8);
+  assert.deepEqual(await unpacked(saved(t, bytes)), { a: data });
+  let sum = 0;
+  for (let at = 4; at < block.length; at += 4) sum ^= block.readInt32LE(at);
+  block.writeInt32LE(sum);
+  assert.deepEqual(await unpacked(saved(t, bytes)), { a: data });
+  block[500] ^= 1;
+  await assert.rejects(unpacked(saved(t, bytes)), refusal(/its checksum should be/));
+});
+
+test('the other parts of a set are found beside the file that a copy stands for', async (t) => {
+  const part = (name, links) =>
+    buildCabinet({ folders: [storedFolder(Buffer.from(name))], files: [{ name, size: 1 }], ...links });
+  const folder = dirname(saved(t, part('b', { previous: 'one.cab', setIndex: 1 }), 'two.cab'));
+  const path = saved(t, part('a', { next: 'two.cab' }), 'copy');
+  const archive = await openArchive({ path, name: join(folder, 'one.cab.gz') });
+  assert.deepEqual(Object.keys(await contentsOf(archive).finally(() => archive.close())), ['a', 'b']);
+  await assert.rejects(
+    openArchive({ path, name: 'standard input' }),
+    refusal(/^standard input: .*"two.cab" is missing/),
+  );
 });

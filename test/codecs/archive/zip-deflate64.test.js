@@ -12,7 +12,7 @@ const RUN = deflate64([Buffer.of(0xff), ...Array.from({ length: 60 }, () => [65_
 
 test('long matches and far distances are read', async (t) => {
   for (const stream of [FAR, RUN]) {
-    const path = saved(t, await deflate64Zip(t, stream), 'test.zip');
+    const path = saved(t, deflate64Zip(stream), 'test.zip');
     assert.ok((await unpacked(path)).data.equals(stream.plain));
     await t.test('unzip agrees', needs('unzip'), () => {
       assert.ok(tool('unzip', ['-p', path], { encoding: 'buffer' }).equals(stream.plain));
@@ -30,12 +30,12 @@ test('damage is named', async (t) => {
     [{ packed: packed.subarray(0, 5000), plain }, {}, /data: its Deflate64 data is invalid or cut short/],
     [deflate64([noise(50), [9, 51]]), {}, /data: its Deflate64 data is invalid/],
   ]) {
-    await assert.rejects(unpacked(saved(t, await deflate64Zip(t, stream, claims), 'test.zip')), refusal(pattern));
+    await assert.rejects(unpacked(saved(t, deflate64Zip(stream, claims), 'test.zip')), refusal(pattern));
   }
 });
 
 test('a reader may stop, however often, and the archive stays usable', async (t) => {
-  await withArchive(saved(t, await deflate64Zip(t, RUN)), async (archive) => {
+  await withArchive(saved(t, deflate64Zip(RUN)), async (archive) => {
     for (let round = 0; round < 500; round++) for await (const { isLast } of archive.read([0])) if (!isLast) break;
     assert.ok((await contentsOf(archive)).data.equals(RUN.plain));
   });
@@ -44,7 +44,7 @@ test('a reader may stop, however often, and the archive stays usable', async (t)
 test('fuzz: Deflate64', FUZZ_CAP, async (t) => {
   const { packed, plain } = deflate64([mixedData(300), [500, 7], noise(40), [40_000, 600]]);
   const parse = async (bytes) => {
-    const { data } = await unpacked(saved(t, await deflate64Zip(t, { packed: bytes, plain })));
+    const { data } = await unpacked(saved(t, deflate64Zip({ packed: bytes, plain })));
     assert.ok(data.equals(plain));
   };
   assert.ok((await fuzz(t.name, packed, parse, { rounds: 60 })) > 0);

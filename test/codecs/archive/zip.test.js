@@ -6,6 +6,7 @@ import { crc32 } from 'node:zlib';
 import { mixedData, newMember, refusal, saved, unpacked, withArchive, written } from '../../support/archives.js';
 import { needs, tool } from '../../support/environment.js';
 import { noise } from '../../support/random.js';
+import { zipOf } from '../../support/zip.js';
 
 /** Offsets in a record of the central directory. */
 const CENTRAL = {
@@ -117,4 +118,29 @@ test('a self-extracting archive is read', needs('zip'), async (t) => {
   const program = saved(t, Buffer.concat([Buffer.from('MZ'), noise(999), readFileSync(path)]), 'setup.exe');
   tool('zip', ['-A', program]);
   assert.deepEqual(await unpacked(program), { 'data.bin': data });
+});
+
+test('padding may follow an archive and its comment, and nothing else may', needs('zip'), async (t) => {
+  const { path, data } = zipped(t, []);
+  const plain = readFileSync(path);
+  tool('zip', ['-z', path], { input: 'a comment' });
+  for (const bytes of [plain, readFileSync(path), readFileSync(zipped(t, ['-fz']).path)]) {
+    const followed = (tail) => unpacked(saved(t, Buffer.concat([bytes, tail])));
+    for (const tail of [Buffer.alloc(1), Buffer.alloc(900, 0x1a), Buffer.alloc(3_000_000, 0xff)])
+      assert.deepEqual(await followed(tail), { 'data.bin': data });
+    for (const tail of [Buffer.from('\0\0more'), plain])
+      await assert.rejects(followed(tail), refusal(/ZIP archive ends at 0x\w+, but other data follows/));
+  }
+});
+
+test('all members are read where the count has wrapped or stopped, and another wrong count is damage', async (t) => {
+  const members = Array.from({ length: 65_538 }, (_, index) => ({ name: `${index}`, packed: Buffer.from('x') }));
+  for (const count of [2, 0xffff]) {
+    const entries = await withArchive(saved(t, zipOf(members, count)), (archive) => archive.entries);
+    assert.deepEqual([entries.length, entries.at(-1).path], [65_538, '65537']);
+  }
+  await assert.rejects(
+    unpacked(saved(t, zipOf(members.slice(0, 3), 2))),
+    refusal(/should list 2 members, but lists 3/),
+  );
 });
