@@ -23,7 +23,8 @@ export function mayBeMadeText(head: Buffer): boolean {
     return false;
   try {
     const text = new TextDecoder(encoding, { fatal: true }).decode(sample, { stream: true });
-    return ERASED_FLASH.test(text) || (text.includes('\0') && LOST_BYTES.test(text));
+    // One NUL may have strayed into a text.
+    return ERASED_FLASH.test(text) || (text.indexOf('\0') < text.lastIndexOf('\0') && LOST_BYTES.test(text));
   } catch {
     return false;
   }

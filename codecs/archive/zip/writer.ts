@@ -25,7 +25,7 @@ export async function* zipChunks(members: readonly NewMember[]): AsyncGenerator<
   for (const { path } of members) checkStorablePath(path);
 
   const [input, output] = [new Batches(BATCH_SIZE), new Batches(BATCH_SIZE)];
-  const archive = new ZipArchive({ zlib: { level: DEFLATE_LEVEL, chunkSize: 64 * KiB } });
+  const archive = new ZipArchive({ zlib: { level: DEFLATE_LEVEL, chunkSize: 32 * KiB } });
   // It writes each field of a record by itself, and would hold millions of them if it were ever paused.
   archive.on('data', (chunk) => output.add(chunk));
   let written: Promise<unknown> | undefined;

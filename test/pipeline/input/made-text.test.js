@@ -49,6 +49,7 @@ test('text, and binary data that only ends in a line end, are stored without a w
     text,
     Buffer.from(`\ufeff${text}`, 'utf16le'),
     Buffer.from(text, 'utf16le').swap16(),
+    Buffer.from('Grü\0ße\n'),
     'a=1\0b=2\0\n',
     Buffer.from('00ff000a', 'hex'),
   ]) {
