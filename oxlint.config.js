@@ -10,6 +10,7 @@ const FOLDERS = [
   ['pipeline/input'],
   ['pipeline/chip'],
   ['pipeline/tree'],
+  ['pipeline/samples'],
   ['pipeline/vendors'],
   ['pipeline/script'],
   ['pipeline/detect'],

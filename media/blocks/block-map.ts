@@ -1,8 +1,5 @@
 import { inputError } from '../../errors.js';
-import { counted } from '../../quantities.js';
-import type { Device, Relocation } from './device.js';
-import { IN_POOL, MAX_RELOCATIONS } from './marvell-table.js';
-import { takesBadMarks } from '../hardware/spare-layouts.js';
+import { type Device, IN_POOL, MAX_RELOCATIONS, type Relocation } from './device.js';
 
 /** Logical blocks, which scripts speak of, to physical ones and back. */
 export interface BlockMap {
@@ -13,7 +10,6 @@ export interface BlockMap {
 }
 
 type Placement = Pick<Device, 'chip' | 'policy' | 'spans' | 'badBlocks' | 'relocations'>;
-type Rejectable = Omit<Placement, 'relocations'> & Pick<Device, 'spareLayout'>;
 
 function countBelow(sorted: readonly number[], limit: number): number {
   let [low, high] = [0, sorted.length];
@@ -88,37 +84,6 @@ export function tolerances({ chip, policy, spans, badBlocks }: Omit<Placement, '
       bad: countBelow(badBlocks, end) - countBelow(badBlocks, firstBlock),
     };
   });
-}
-
-/** Samsung's loaders fix the start of each of the first spans, so no script can make more room in those. */
-function samsungRejection({ spans, spareLayout }: Rejectable, over: Tolerance): string | undefined {
-  if (!takesBadMarks(spareLayout) || spans[2]?.firstBlock !== 2) return undefined;
-  const { firstBlock, lastBlock, bad } = over;
-  if (firstBlock === 0) return 'block 0 is bad, but it must hold STEPLDR, which the SoC loads from no other.';
-  if (firstBlock === 1) return 'block 1 is bad, but it must hold the TOC, which EBOOT reads from no other.';
-  if (firstBlock !== 2) return undefined;
-  return (
-    `the chip has ${counted(bad, 'bad block')} in blocks 2-${lastBlock}, but EBOOT needs ${spans[2].neededBlocks} good ones there, ` +
-    `and the loaders expect what follows it at block ${lastBlock + 1}.`
-  );
-}
-
-/** Why the layout cannot absorb this chip's bad blocks, if it cannot. */
-export function rejection(device: Rejectable): string | undefined {
-  if (device.policy === 'relocate' && device.badBlocks[0] === 0) {
-    return 'block 0 is bad, but it must hold the relocation table and cannot be replaced.';
-  }
-  const all = tolerances(device);
-  const over = all.find(({ bad, tolerated }) => bad > tolerated);
-  if (!over) return undefined;
-  const isLast = over === all.at(-1);
-  const fixed = !isLast && samsungRejection(device, over);
-  if (fixed) return `${fixed} Use another chip.`;
-  return (
-    `the chip has ${counted(over.bad, 'bad block')} in blocks ${over.firstBlock}-${over.lastBlock}, but the layout ` +
-    `tolerates ${over.tolerated}. Use another chip, or ` +
-    (isLast ? 'enlarge the reserved region.' : `leave more room before the region at block ${over.lastBlock + 1}.`)
-  );
 }
 
 /** Replacements are taken from the last block downward, passing over the pool's own bad blocks. */

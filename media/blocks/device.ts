@@ -46,6 +46,10 @@ export interface Span {
 /** A bad block and the block that stands in for it. */
 export type Relocation = readonly [bad: number, replacement: number];
 
+export const MAX_RELOCATIONS = 127;
+/** Stands for the replacement of a bad block that lies in the pool itself. */
+export const IN_POOL = 0xffff;
+
 export const BAD_BLOCK_POLICIES = ['skip', 'relocate'] as const;
 
 /** One flash chip, and how its contents are arranged on it. */
@@ -59,6 +63,9 @@ export interface Device extends PageRules, BoardFacts {
   /** Each region, followed by its entities. Empty for a dump. */
   readonly areas: readonly Area[];
 }
+
+/** A device before its layout and bad blocks are known. */
+export type Hardware = Pick<Device, 'chip' | 'ecc' | 'spareLayout' | 'policy'> & BoardFacts;
 
 export const overlap = (a: Range, b: Range): boolean => a.start < b.end && b.start < a.end;
 export const contains = (outer: Range, inner: Range): boolean => outer.start <= inner.start && inner.end <= outer.end;

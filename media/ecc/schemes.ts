@@ -17,6 +17,15 @@ export const ECC_SCHEMES: readonly { readonly name: string; readonly summary: st
   SPARE_SCHEMES,
 ).map(([name, { summary }]) => ({ name, summary }));
 
+/** Besides each scheme's own place: old TI kernels', and Samsung's with and without its codes over the spare. */
+export const ALSO_USUAL: readonly string[] = [
+  'omap-ham1-x16@40',
+  'omap-ham1-x16@52',
+  'linux-hamming-512-smc@8/4',
+  's3c6410-1bit',
+  's5pv210-1bit',
+];
+
 const PAGE_IN_NAME = new RegExp(`-(${PAGE_SIZES.join('|')})(?=-|$)`);
 /** Known answers that were read from a chip carry this after their scheme's name. */
 const FROM_HARDWARE = /-real(-partial)?$/;

@@ -1,9 +1,8 @@
 /** What a `.flash` file says about its device, in JSON. See docs/image-format.md. */
 import { inputError } from '../../errors.js';
 import { checkChip } from '../hardware/chip.js';
-import { BAD_BLOCK_POLICIES, type Device, layoutOf, schemesOf } from '../blocks/device.js';
+import { BAD_BLOCK_POLICIES, type Device, IN_POOL, layoutOf, schemesOf } from '../blocks/device.js';
 import { LOADERS_NAMES } from '../hardware/loaders.js';
-import { IN_POOL } from '../blocks/marvell-table.js';
 import { SOC_NAMES } from '../hardware/socs.js';
 import { checkSpareLayout } from '../hardware/spare-layouts.js';
 

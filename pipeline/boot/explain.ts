@@ -1,8 +1,7 @@
 /** Says why a boot did not reach the OS, and what to change. The loader's run decides; the tables only explain it. */
 import type { Image } from '../../media/image/image.js';
-import type { SocName } from '../../media/hardware/socs.js';
 import { hex } from '../../quantities.js';
-import { followBootChain } from '../check/boot-chain.js';
+import type { BootChain, Stages } from '../vendors/loader-family.js';
 import type { Verdict } from './judge-jump.js';
 
 export type BootOutcome = 'os' | 'erases' | 'no-loader' | 'menu' | 'halt' | 'crash' | 'unsupported' | 'limit';
@@ -18,10 +17,8 @@ export interface End {
 const SEE_CONSOLE = "The console's last lines may say why.";
 const CANNOT_TELL = 'This says nothing about the image. flashkiln verify --boot reads its tables without running code.';
 
-const USUAL_ADVICE: Readonly<Record<Exclude<BootOutcome, 'os'>, string>> = {
+const USUAL_ADVICE: Readonly<Record<Exclude<BootOutcome, 'os' | 'no-loader'>, string>> = {
   erases: 'To see the layout that these loaders want, run boot with --save, and then init --from on the saved image.',
-  'no-loader':
-    'Store the first loader, with its header for the ROM, in each of blocks 0-3, and give those blocks ecc="rom".',
   menu: `${SEE_CONSOLE} --keys types into the menu.`,
   halt: SEE_CONSOLE,
   crash: 'Check that the loaders are whole, and are the ones for this board and for NAND.',
@@ -36,8 +33,7 @@ export function describeEnd({ outcome, reason, stage, address }: End): string {
   return `${['the first', 'the second', 'the third'][stage - 1] ?? 'a later'} loader, at ${hex(address, 8)}, ${reason}.`;
 }
 
-function fromTables(image: Image, soc: SocName): string | undefined {
-  const { stages, warnings, likelyStop } = followBootChain(image, soc);
+function fromTables({ stages, warnings, likelyStop }: BootChain): string | undefined {
   const last = stages.at(-1)!;
   // The last stage reads the whole OS, and not its header alone.
   const where = last.stage === 'ROM header' ? 'OS' : last.stage;
@@ -46,18 +42,20 @@ function fromTables(image: Image, soc: SocName): string | undefined {
 }
 
 /** `refusedId` is the chip's ID, if the loader went no further than reading that. */
-export function explain(image: Image, soc: SocName, end: End, refusedId: readonly number[] | undefined): Verdict {
+export function explain(
+  image: Image,
+  loaders: Stages<string>,
+  end: End,
+  refusedId: readonly number[] | undefined,
+): Verdict {
   const { outcome } = end;
   const cause = describeEnd(end);
   if (outcome === 'os') throw new RangeError('A jump to the OS is for judgeJump.');
   if (outcome === 'limit' && !end.reason.includes('instructions')) return unsupported(cause);
-  if (outcome === 'no-loader' && soc === 's3c6410')
-    return { ok: false, cause, advice: 'Store STEPLDR.bin in block 0 of a x8 chip.' };
-  // An EBOOT that gives up on the chip turns to USB for a download, and that is where the model ends.
-  const stop = outcome === 'unsupported' && soc === 's3c6410' ? fromTables(image, soc) : undefined;
+  if (outcome === 'no-loader') return { ok: false, cause, advice: loaders.noLoaderAdvice };
+  const stop = outcome === 'unsupported' && loaders.waitsForDownload && fromTables(loaders.follow(image));
   if (stop) return unsupported(cause, stop);
-  if (outcome === 'unsupported' || outcome === 'limit' || outcome === 'no-loader')
-    return { ok: false, cause, advice: USUAL_ADVICE[outcome] };
+  if (outcome === 'unsupported' || outcome === 'limit') return { ok: false, cause, advice: USUAL_ADVICE[outcome] };
   if (refusedId) {
     const id = Buffer.from(refusedId.slice(0, 2)).toString('hex').toUpperCase().replace(/../, '$& ');
     const { busWidth } = image.device.chip;
@@ -68,7 +66,7 @@ export function explain(image: Image, soc: SocName, end: End, refusedId: readonl
       advice: `It reads the chip's ID, and then no page. So it likely does not know ${id}, the ID of a x${busWidth} chip of this size${others}. Build for the chip that these loaders were made for, with --board or --chip.`,
     };
   }
-  const tables = fromTables(image, soc);
+  const tables = fromTables(loaders.follow(image));
   return {
     ok: false,
     cause,

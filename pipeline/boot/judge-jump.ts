@@ -4,7 +4,7 @@ import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { sha256 } from '../../media/image/image.js';
 import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { alignUp, formatBytes, formatSize, hex } from '../../quantities.js';
-import { lostBlock } from '../check/lost-block.js';
+import { lostBlock } from '../chip/lost-block.js';
 import { collectInto, type LostPages } from '../chip/loss.js';
 import { entriesOf, firstDifference, type OsFinder, type StoredOs } from './stored-os.js';
 

@@ -8,7 +8,7 @@ import type { Range } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { passOver } from '../chip/loss.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
-import { findSamsungLayout } from '../chip/samsung-layout.js';
+import { fixedLayout } from '../vendors/loaders.js';
 
 export interface StoredOs extends Range {
   /** Where its partition table is, if it has one. */
@@ -43,7 +43,7 @@ export class OsFinder {
     this.reader = readerOf(image);
     this.map = blockMap(image.device);
     const size = chipSize(image.device.chip);
-    const listedEntry = findSamsungLayout(this.reader)?.toc.os.entry;
+    const listedEntry = fixedLayout(this.reader)?.listed.entry;
     this.listed = this.reader.tables.flatMap(({ start: origin, partitions }) =>
       partitions
         .filter(({ start }) => start < size)

@@ -1,5 +1,5 @@
 /** Whether an image holds what a script would put there. What the script does not touch may hold anything. */
-import { blockMap, rejection } from '../../media/blocks/block-map.js';
+import { blockMap } from '../../media/blocks/block-map.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import {
   blockRange,
@@ -15,6 +15,7 @@ import { schemeLabel } from '../../media/ecc/schemes.js';
 import { clipEdits, startsErased } from '../../media/blocks/edits.js';
 import type { Image } from '../../media/image/image.js';
 import { formatBytes, hex } from '../../quantities.js';
+import { withAnchors } from '../chip/anchors.js';
 import { type Contents, contentsOf, markBlocks, markedBlocks } from '../chip/contents.js';
 import { ChipReader, readerOf } from '../chip/reader.js';
 import { openBases, type Snapshot } from '../detect/open-snapshot.js';
@@ -23,8 +24,9 @@ import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import type { BaseOption } from '../script/plan/plan-script.js';
 import { checkBins, runActions } from '../script/plan/run-actions.js';
 import { scriptSettings } from '../script/plan/settings.js';
-import { deviceOf, setUp, withAnchors } from '../script/plan/setup.js';
+import { deviceOf, setUp } from '../script/plan/setup.js';
 import type { Script } from '../script/script.js';
+import { rejection } from '../vendors/on-chip.js';
 import { checkBlocks, type Checked } from './check-blocks.js';
 import { type AreaDifference, byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';
 import { capped, type Finding } from './findings.js';

@@ -6,7 +6,7 @@ import type { Image } from '../../media/image/image.js';
 import { counted, listNumbers } from '../../quantities.js';
 import { freeOffsets } from '../../workers/blocks/marker.js';
 import { isWritten } from '../../workers/blocks/scheme-score.js';
-import { writtenBadBlocks } from '../chip/chip-tables.js';
+import { writtenBadBlocks } from '../chip/bad-blocks.js';
 import { readerOf } from '../chip/reader.js';
 import type { Finding } from './findings.js';
 

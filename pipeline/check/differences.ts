@@ -2,10 +2,10 @@
 import { chunksOf } from '../../codecs/bytes.js';
 import { type Area, areaAt, blockRange, type Range } from '../../media/blocks/device.js';
 import { addDifference, type Difference, differingBytes } from '../../workers/tasks/check.js';
-import { chipTableRanges } from '../chip/chip-tables.js';
 import { passOver } from '../chip/loss.js';
 import type { ChipReader } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
+import { chipTableRanges } from '../vendors/tables.js';
 
 /** Cuts differences at the given addresses. */
 function cutAt(differences: readonly Difference[], addresses: readonly number[]): Difference[] {

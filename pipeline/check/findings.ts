@@ -1,7 +1,7 @@
 import { blockMap } from '../../media/blocks/block-map.js';
 import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { counted, listNumbers, listWords } from '../../quantities.js';
-import type { BootChain } from './boot-stages.js';
+import type { BootChain } from '../vendors/loader-family.js';
 
 export interface Finding {
   /** Only an error fails the check. */

@@ -1,7 +1,7 @@
 import { listWords } from '../../quantities.js';
 import type { DeviceSummary } from '../script/plan/plan-script.js';
-import type { BootStage } from './boot-stages.js';
 import type { Detection } from '../detect/detection.js';
+import type { BootStage } from '../vendors/loaders.js';
 import type { BlockReport, Finding } from './findings.js';
 
 /** What `verify` finds. */

@@ -13,7 +13,7 @@ import { type Job, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import { planScript } from '../script/plan/plan-script.js';
-import { sampleLayout } from '../starter/samples/sample-layout.js';
+import { sampleLayout } from '../starter/sample-layout.js';
 import { readScript } from '../script/read-script.js';
 import { checkBlocks } from '../check/check-blocks.js';
 

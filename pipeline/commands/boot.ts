@@ -15,7 +15,8 @@ import { JumpWatcher } from '../boot/jump-watcher.js';
 import { saveChip } from '../boot/save-chip.js';
 import { ScratchFlash } from '../boot/scratch-flash.js';
 import { OsFinder } from '../boot/stored-os.js';
-import { socOfFirstLoader } from '../check/boot-soc.js';
+import type { Stages } from '../vendors/loader-family.js';
+import { socOfFirstLoader, stagesFor } from '../vendors/loaders.js';
 import { openSnapshot } from '../detect/open-snapshot.js';
 import { folderOf, type Job, required, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
@@ -94,7 +95,7 @@ function chooseSoc(image: Image, asked: SocName | undefined, { EMULATED }: Emula
     return cannotTell('its first blocks do not show which SoC they are for.', 'Give --board or --soc.');
   const known = Object.keys(EMULATED).map((key) => SOCS[key as SocName].summary);
   // With no loader at all, any boot ROM comes to the same end.
-  if (name === 'blank') return 'omap3';
+  if (name === 'blank') return Object.keys(EMULATED)[0] as SocName;
   if (name in EMULATED) return name;
   return cannotTell(`it is for the ${SOCS[name].summary}, which is not modelled. Modelled: ${known.join(', ')}.`);
 }
@@ -133,7 +134,7 @@ async function runToEnd(
 
 function judge(
   image: Image,
-  name: SocName,
+  loaders: Stages<string>,
   machine: Machine,
   ending: Ending,
   watcher: JumpWatcher,
@@ -141,7 +142,7 @@ function judge(
 ): Run {
   const { outcome, jump } = ending;
   if (jump === undefined)
-    return { outcome, ...explain(image, name, ending, hasRefusedId(machine) ? chipId : undefined) };
+    return { outcome, ...explain(image, loaders, ending, hasRefusedId(machine) ? chipId : undefined) };
   const { ram, handovers } = machine;
   const loaded = { jump, ramStart: soc.dram[0]!.start, view: ram.view.bind(ram), writtenPages: handovers.writtenPages };
   return { outcome, jump, ...judgeJump(watcher.finder, watcher.os!, loaded) };
@@ -178,7 +179,7 @@ async function runLoaders(
     job.warn(
       `the loaders program ${counted(programmedPages, 'page')}, so a board would not stay as it was written. --save keeps that.`,
     );
-  let run = judge(image, name, machine, ending, watcher, parts);
+  let run = judge(image, await stagesFor(name), machine, ending, watcher, parts);
   if (file) {
     const isCutShort = ending.outcome === 'unsupported' || ending.outcome === 'limit';
     if (isCutShort) job.warn(`${save}: the run was cut short, so the loaders may not have finished with the chip.`);

@@ -4,26 +4,20 @@ import { at, inputError } from '../../errors.js';
 import { BOARDS, derived } from '../../media/hardware/boards.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { checkSpare } from '../../media/blocks/device.js';
-import { loadersOf } from '../../media/hardware/loaders.js';
-import { SOCS } from '../../media/hardware/socs.js';
-import { formatSize, MiB } from '../../quantities.js';
-import { demandWarnings, weakEccWarnings } from '../chip/boot-warnings.js';
+import { MiB } from '../../quantities.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { openSnapshot } from '../detect/open-snapshot.js';
 import { type Job, runJob } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { folderWarning } from '../output/output-names.js';
-import { findBoard, flagSettings, type Hardware, mergeSettings, resolveHardware } from '../script/plan/settings.js';
-import {
-  filler,
-  sampleEbootBin,
-  sampleLoaders,
-  sampleNkBin,
-  sampleStepldrBin,
-} from '../starter/samples/sample-files.js';
-import { boardScript, osPartitionSize } from '../starter/board-script.js';
+import { findBoard, flagSettings, mergeSettings, resolveHardware } from '../script/plan/settings.js';
+import { boardScript } from '../starter/board-script.js';
+import { hardwareWarnings } from '../vendors/boot-warnings.js';
+import type { Start } from '../vendors/loader-family.js';
+import { starters } from '../vendors/loaders.js';
 
 const SMALLEST_CHIP = 16 * MiB;
+const README = 'Everything in this folder goes into the storage partition.\r\n';
 
 /** `badBlocks` is only for a dump, in place of its markers. */
 export interface InitOptions extends JobOptions, ChipOptions {
@@ -41,51 +35,6 @@ export interface InitResult extends Warned {
   readonly files: readonly string[];
 }
 
-type StandIns = Record<string, () => Buffer | string>;
-
-function loaderStandIns(hardware: Hardware): StandIns {
-  const { chip, policy, ecc, soc = ecc.includes('bch') ? 'am335x' : 'omap3' } = hardware;
-  if (loadersOf(hardware).samsung)
-    return { 'stepldr.bin': () => sampleStepldrBin(chip), 'eboot.bin': () => sampleEbootBin(chip) };
-  const { sram } = SOCS[soc];
-  return {
-    'loaders.raw': () =>
-      policy === 'relocate' || !sram ? filler(chip.blockSize / 2, 1) : sampleLoaders(chip, sram.start),
-  };
-}
-
-function standIns(hardware: Hardware): StandIns {
-  return {
-    ...loaderStandIns(hardware),
-    'nk.bin': () => sampleNkBin(MiB, loadersOf(hardware).eboot?.osAddress),
-    'files/readme.txt': () => 'Everything in this folder goes into the storage partition.\r\n',
-  };
-}
-
-function hardwareWarnings(hardware: Hardware): string[] {
-  const { eboot, samsung, summary } = loadersOf(hardware);
-  const size = eboot && osPartitionSize(hardware.chip, eboot);
-  const shrunk =
-    eboot && size !== eboot.osPartitionSize
-      ? `the chip is too small for the OS partition of ${formatSize(eboot.osPartitionSize)} that ${summary} expect. The script saves settings for one of ${formatSize(size!)}.`
-      : [];
-  const unread =
-    hardware.soc === 'omap3' && hardware.ecc.includes('bch')
-      ? `the stand-in loader has no BCH, so boot needs your own loaders to run this image.`
-      : [];
-  const unfit =
-    hardware.soc === 's3c6410' && !samsung
-      ? "Samsung's loaders need a TOC, which differs by vendor, and this script has none. Use init --from with a dump of a working board."
-      : [];
-  return [
-    shrunk,
-    unread,
-    unfit,
-    ...demandWarnings(hardware),
-    ...weakEccWarnings({ ...hardware, eccRanges: [] }),
-  ].flat();
-}
-
 async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
   if (options.badBlocks !== undefined)
     job.warn('--bad-blocks has no effect here, as a script is for any chip. Give it to build.');
@@ -101,9 +50,12 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
     throw inputError('the chip is too small for the starting script, which needs 16 MiB and 32 blocks.');
   const boardName =
     board && (BOARDS.includes(board) ? board.name : `./${relative(folder, board.name).split(sep).join('/')}`);
-  for (const warning of hardwareWarnings(hardware)) job.warn(warning);
-  job.outputs.write(script, boardScript(hardware, boardName));
-  const sources = standIns(hardware);
+  const all = await starters();
+  for (const warning of [...all.flatMap((starter) => starter.warnings(hardware)), ...hardwareWarnings(hardware)])
+    job.warn(warning);
+  const start = all.reduce<Start | undefined>((found, starter) => found ?? starter.start(hardware), undefined)!;
+  job.outputs.write(script, boardScript(hardware, start, boardName));
+  const sources: Start['standIns'] = { ...start.standIns, 'files/readme.txt': () => Buffer.from(README) };
   // Platform Builder writes EBOOT.bin, and a script's names ignore case.
   const there = new Set(
     statSync(folder, { throwIfNoEntry: false })?.isDirectory()

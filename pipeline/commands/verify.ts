@@ -17,13 +17,14 @@ import { withVolumeHits } from '../check/volume-hits.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
 import { typeOf } from '../output/output-names.js';
+import { followBootChain } from '../vendors/loaders.js';
 
 export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption, SaveFormatOption {
   /** A `.flash` file, or a chip dump. */
   readonly image: string;
   /** Also compare the logical contents with what this script puts there. */
   readonly script?: string;
-  /** Also follow TI's boot chain through the tables. It runs no loader, as `boot` does. */
+  /** Also follow the boot chain through the tables. It runs no loader, as `boot` does. */
   readonly boot?: boolean;
   /** Write an HTML page here. */
   readonly report?: string;
@@ -62,7 +63,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
           await (await import('../tree/rom/damage.js')).withRomHits(job, contentsOf(image), reports),
         )
       : reports;
-    const chain = options.boot ? (await import('../check/boot-chain.js')).followBootChain(image) : undefined;
+    const chain = options.boot ? await followBootChain(image) : undefined;
     const made = {
       crc: snapshot.detections.length === 0,
       ecc: String(schemesOf(image.device)) !== 'none',

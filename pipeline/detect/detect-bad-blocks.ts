@@ -41,7 +41,7 @@ export function markedBlocks(chip: Chip, surveys: readonly BlockSurvey[], isUnch
   const badBlocks = where(({ marker, hasData, isZeros, isRearranged }) =>
     mayBeData && !isRearranged ? marker === 'bad' && (!hasData || isZeros) : marker === 'bad' || marker === 'data',
   );
-  // Before Samsung's TOC lies STEPLDR, whose pages may have a code in the marker's place.
+  // Before a block that loaders have marked lies the first of them, which may have the boot ROM's code in the marker's place.
   const [first, second] = surveys;
   if (badBlocks[0] === 0 && second?.marker === 'own' && first!.hasData && !first!.isZeros) badBlocks.shift();
   if (badBlocks.length > Math.max(chip.blocks / 2, 1)) {

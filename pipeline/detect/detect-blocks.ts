@@ -12,6 +12,7 @@ import {
   readSectorInfo,
   SPARE_LAYOUT_NAMES,
   type SpareLayout,
+  takesBadMarks,
 } from '../../media/hardware/spare-layouts.js';
 import { counted, formatSize } from '../../quantities.js';
 import { MOST_SPARES, type Probe, PROBE_STRIDE, type Probes } from '../../workers/blocks/probes.js';
@@ -85,7 +86,7 @@ function judge(
   loadersMarks: number,
   pages: number,
 ): { sensible: number; senseless: number } {
-  let [sensible, senseless] = [layout.name === 's3c' ? loadersMarks : 0, 0];
+  let [sensible, senseless] = [takesBadMarks(layout) ? loadersMarks : 0, 0];
   const [[marker], offsets] = [driverMarkers(layout), infoOffsets(layout)];
   for (const spare of spares) {
     const info = readSectorInfo(layout, spare, 0);

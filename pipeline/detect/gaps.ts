@@ -1,9 +1,9 @@
 /** Data that follows an erased gap is likely at an address that a loader knows. A dump does not say so. */
 import { isBlank } from '../../codecs/bytes.js';
 import { blockRange, overlap } from '../../media/blocks/device.js';
-import { chipTableRanges } from '../chip/chip-tables.js';
 import { MARK, markBlocks, markedBlocks } from '../chip/contents.js';
 import type { ChipReader } from '../chip/reader.js';
+import { chipTableRanges } from '../vendors/tables.js';
 
 /** The logical blocks at which such data starts, unless a layout or an anchor already says where it belongs. */
 export function blocksAfterGaps(reader: ChipReader): number[] {

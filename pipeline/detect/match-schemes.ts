@@ -3,7 +3,7 @@ import { type ByteSource, isUniform } from '../../codecs/bytes.js';
 import { FlashkilnError } from '../../errors.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import { PAGE_SIZES, SPARE_SIZES } from '../../media/hardware/chip.js';
-import { ECC_SCHEMES, type EccLayout, resolveEcc, schemesToTry } from '../../media/ecc/schemes.js';
+import { ALSO_USUAL, ECC_SCHEMES, type EccLayout, resolveEcc, schemesToTry } from '../../media/ecc/schemes.js';
 import { isLoadersMark } from '../../media/hardware/spare-layouts.js';
 import { alignDown, KiB, MiB } from '../../quantities.js';
 import { CONVINCING, findWritten, isWritten, scorePages } from '../../workers/blocks/scheme-score.js';
@@ -38,14 +38,6 @@ export interface Match {
   readonly share: number;
 }
 
-/** Besides each scheme's own place: old TI kernels', and Samsung's with and without its codes over the spare. */
-const ALSO_USUAL = [
-  'omap-ham1-x16@40',
-  'omap-ham1-x16@52',
-  'linux-hamming-512-smc@8/4',
-  's3c6410-1bit',
-  's5pv210-1bit',
-];
 /** With this share of the sampled pages decoding, nothing else is tried. */
 export const SOUND = 0.75;
 const SAMPLES = 24;

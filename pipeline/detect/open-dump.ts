@@ -1,27 +1,31 @@
 /** A file read off a chip, as an image. It is only ever opened for reading. */
+import { choose } from '../../choices.js';
 import { inputError, placed } from '../../errors.js';
+import type { EccLayout } from '../../media/ecc/layout.js';
 import { BlockTable, isStored, STATE } from '../../media/image/block-table.js';
 import { boardFacts, type Settings } from '../../media/hardware/boards.js';
 import { type Chip, chipSize, rawBlockSize } from '../../media/hardware/chip.js';
-import { checkSpare, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { BAD_BLOCK_POLICIES, checkSpare, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { formatSize, listNumbers } from '../../quantities.js';
 import { markerPlaces } from '../../workers/blocks/marker.js';
 import type { BlockSurvey } from '../../workers/tasks/survey.js';
-import { writtenBadBlocks } from '../chip/chip-tables.js';
+import { writtenBadBlocks } from '../chip/bad-blocks.js';
 import { readerOf } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
+import type { Refined } from '../vendors/bad-block-table.js';
+import { withLoadersAnchors, withLoadersEcc } from '../vendors/loaders.js';
+import { readTables } from '../vendors/tables.js';
 import { markedBlocks } from './detect-bad-blocks.js';
 import { detectEcc, type FoundEcc } from './detect-ecc.js';
-import { withLinuxTable, withPolicy } from './detect-tables.js';
+import type { FoundPages } from './detect-pages.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
 import { truncationAdvice } from './dump-shape.js';
 import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
-import { withRomPages, withSamsungAnchors } from './samsung-dump.js';
 import { type Searched, searchFormat } from './search-format.js';
-import { surveyDump, unexplainedRanges } from './survey.js';
+import { surveyDump, type Surveyed, unexplainedRanges } from './survey.js';
 
 export interface DumpFacts {
   readonly settings: Settings;
@@ -99,36 +103,65 @@ export function warnOfWrittenBadBlocks(job: Job, image: Image): void {
   );
 }
 
-async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, earlier?: Searched): Promise<Dump> {
-  const { settings: stated, badBlocks: listed, type = 'nand' } = facts;
-  const file = reads[0]!;
-  const warn = (message: string): void => job.warn(`${file.path}: ${message}`);
-  const { pages, searched } = earlier?.format
-    ? { pages: pagesOfFormat(file, stated, earlier.format), searched: earlier }
-    : await findPages(job, file, stated, type);
-  const surveyed = await surveyDump(job, { reads, stated, type, pages, isForCheck: facts.isForCheck });
-  const { chip, spareLayout, detections, surveys, schemes } = surveyed;
+/** What every step of reading a dump is given. */
+interface Reading {
+  readonly job: Job;
+  readonly reads: readonly DumpFile[];
+  readonly facts: DumpFacts;
+  readonly warn: (message: string) => void;
+}
+
+/** What the pages of a dump show, before its tables are read. */
+interface Evidence extends Surveyed {
+  /** Undefined if it is to be detected. */
+  readonly statedEcc: EccLayout | undefined;
+  /** The blind search that was made for its format, if one was. */
+  readonly searched: Searched | undefined;
+  /** One that was made after the survey. Without a format, it only explains a refusal. */
+  readonly late?: Searched;
+}
+
+async function surveyAs(reading: Reading, pages: FoundPages, searched: Searched | undefined): Promise<Evidence> {
+  const { job, reads, facts, warn } = reading;
+  const { settings: stated, type = 'nand', isForCheck } = facts;
+  const surveyed = await surveyDump(job, { reads, stated, type, pages, isForCheck });
+  const { chip, spareLayout } = surveyed;
   surveyed.warnings.forEach(warn);
-  const knownEcc = chip.spareSize === 0 ? 'none' : stated.ecc;
-  const known = checkSpare(chip, knownEcc ?? 'none', spareLayout);
-  const ecc = known.name;
-  if (ecc !== 'none' && pages.otherScheme && !facts.hasEccRanges)
+  const ecc = chip.spareSize === 0 ? 'none' : stated.ecc;
+  const known = checkSpare(chip, ecc ?? 'none', spareLayout);
+  if (known.name !== 'none' && pages.otherScheme && !facts.hasEccRanges)
     warn(
       `the ECC is given as ${known.label}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
     );
-  const ranges = knownEcc === undefined && !searched ? unexplainedRanges(chip, surveys) : [];
-  const late = ranges.length > 0 ? await searchFormat(job, file, { ...chip, ranges }) : undefined;
-  if (late?.format) return readDump(job, reads, facts, late);
-  for (const doubt of searched?.unknowns ?? []) warn(doubt);
-  const id = type;
-  const marked = listed ? undefined : markedBlocks(chip, surveys, knownEcc === 'none');
+  return { ...surveyed, statedEcc: ecc === undefined ? undefined : known, searched };
+}
+
+/** Only the survey can show that most blocks have no named scheme. If a search then finds theirs, it is made once more. */
+async function surveyPages(reading: Reading): Promise<Evidence> {
+  const { job, reads, facts } = reading;
+  const { pages, searched } = await findPages(job, reads[0]!, facts.settings, facts.type ?? 'nand');
+  const first = await surveyAs(reading, pages, searched);
+  const ranges = first.statedEcc || searched ? [] : unexplainedRanges(first.chip, first.surveys);
+  const late = ranges.length > 0 ? await searchFormat(job, reads[0]!, { ...first.chip, ranges }) : undefined;
+  const found = late?.format
+    ? await surveyAs(reading, pagesOfFormat(reads[0]!, facts.settings, late.format), late)
+    : first;
+  found.searched?.unknowns.forEach(reading.warn);
+  return { ...found, late };
+}
+
+/** The device with the bad blocks that are listed, or else marked. `notes` are for marked ones. */
+function markedDevice({ facts, warn }: Reading, evidence: Evidence): { device: Device; notes?: readonly string[] } {
+  const { chip, spareLayout, surveys, statedEcc } = evidence;
+  const { badBlocks: listed, type: id = 'nand' } = facts;
+  const marked = listed ? undefined : markedBlocks(chip, surveys, statedEcc?.name === 'none');
   marked?.warnings.forEach(warn);
-  const bare: Device = {
+  const device: Device = {
     id,
     chip,
-    ecc,
+    ecc: statedEcc?.name ?? 'none',
     eccRanges: [],
-    ...boardFacts(stated),
+    ...boardFacts(facts.settings),
     spareLayout,
     policy: 'skip',
     spans: [{ firstBlock: 0, neededBlocks: 0 }],
@@ -136,45 +169,60 @@ async function readDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts, 
     relocations: [],
     areas: [],
   };
-  const eccOf = (device: Device): FoundEcc => {
-    if (knownEcc !== undefined)
-      return { ecc, eccRanges: [], unknown: [], detections: chip.spareSize === 0 ? [] : [given('ecc', known.label)] };
-    const found = detectEcc(device, surveys, schemes, searched?.note);
-    if (!found) throw noSchemeError(chip, searched ?? late);
-    return found;
-  };
-  const withEcc = (device: Device, found = eccOf(device)): Device => ({
-    ...device,
-    ecc: found.ecc,
-    eccRanges: found.eccRanges,
-  });
+  return { device, notes: marked?.notes };
+}
 
-  // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
-  const unmapped = withEcc(bare);
-  const images = reads.map((read) => withRomPages(imageOf(read, unmapped, surveys), () => {}));
-  const policy = withPolicy(job, images, type === 'nor' ? 'skip' : stated.badBlockPolicy);
-  const linux = listed ? { device: policy.device } : withLinuxTable(job, images[0]!, policy.device);
-  const found = eccOf(linux.device);
-  const image = withSamsungAnchors(withRomPages(imageOf(file, withEcc(linux.device, found), surveys), warn));
+function withEcc(device: Device, evidence: Evidence): Pick<FoundEcc, 'unknown' | 'detections'> & { device: Device } {
+  const { chip, surveys, schemes, statedEcc, searched, late } = evidence;
+  if (statedEcc)
+    return { device, unknown: [], detections: chip.spareSize === 0 ? [] : [given('ecc', statedEcc.label)] };
+  const found = detectEcc(device, surveys, schemes, searched?.note);
+  if (!found) throw noSchemeError(chip, searched ?? late);
+  return { ...found, device: { ...device, ecc: found.ecc, eccRanges: found.eccRanges } };
+}
+
+function withTables({ reads, facts, warn }: Reading, device: Device, { surveys }: Evidence): Refined {
+  const stated = facts.type === 'nor' ? 'skip' : facts.settings.badBlockPolicy;
+  return readTables({
+    reads: reads.map((read) => withLoadersEcc(imageOf(read, device, surveys), () => {})),
+    policy: stated === undefined ? undefined : choose('bad-block policy', stated, BAD_BLOCK_POLICIES),
+    isListed: facts.badBlocks !== undefined,
+    warn,
+  });
+}
+
+function warnOfUnknownEcc({ warn }: Reading, device: Device, blocks: readonly number[]): void {
   // Block 0 is accounted for if only a part of it is left unknown.
-  const unknown = found.unknown.filter((block) => block > 0 || eccAt(image.device, chip.blockSize - 1) === UNKNOWN_ECC);
-  if (unknown.length > 0)
-    warn(
-      `no scheme explains block ${listNumbers(unknown)}: it has another code or none, or is too damaged. ` +
-        'Its pages are kept as read, and count as uncorrectable. Give --ecc, or a script, if you know its code.',
-    );
-  if (stated.size === undefined) checkWhole(image);
-  const bad = badBlockDetection(image.device, marked && [...marked.notes, ...(linux.note ? [linux.note] : [])]);
+  const unknown = blocks.filter((block) => block > 0 || eccAt(device, device.chip.blockSize - 1) === UNKNOWN_ECC);
+  if (unknown.length === 0) return;
+  warn(
+    `no scheme explains block ${listNumbers(unknown)}: it has another code or none, or is too damaged. ` +
+      'Its pages are kept as read, and count as uncorrectable. Give --ecc, or a script, if you know its code.',
+  );
+}
+
+async function readDump(reading: Reading): Promise<Dump> {
+  const { reads, facts, warn } = reading;
+  const evidence = await surveyPages(reading);
+  const marked = markedDevice(reading, evidence);
+  // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
+  const tables = withTables(reading, withEcc(marked.device, evidence).device, evidence);
+  const ecc = withEcc(tables.device, evidence);
+  const image = withLoadersAnchors(withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), warn));
+  warnOfUnknownEcc(reading, image.device, ecc.unknown);
+  if (facts.settings.size === undefined) checkWhole(image);
+  const bad = badBlockDetection(image.device, marked.notes && [...marked.notes, ...tables.notes]);
+  const policy = { ...given('bad-block policy', image.device.policy), ...tables.policy };
   return {
     image,
-    detections: [...detections, ...found.detections, ...(type === 'nor' ? [] : [bad, policy.detection])],
+    detections: [...evidence.detections, ...ecc.detections, ...(facts.type === 'nor' ? [] : [bad, policy])],
   };
 }
 
 /** Settings that are not stated are detected. The image has the bytes of the first of the chip's reads. */
 export async function openDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts): Promise<Dump> {
   try {
-    return await readDump(job, reads, facts);
+    return await readDump({ job, reads, facts, warn: (message) => job.warn(`${reads[0]!.path}: ${message}`) });
   } catch (error) {
     throw placed(reads[0]!.path, error);
   }

@@ -18,6 +18,7 @@ import {
 import type { BlockSurvey, SurveyResult, SurveyTask } from '../../workers/tasks/survey.js';
 import { TASK_BYTES } from '../chip/contents.js';
 import type { Job } from '../job/job.js';
+import { tableSignatures } from '../vendors/tables.js';
 import { voted } from './detect-bad-blocks.js';
 import type { FoundPages } from './detect-pages.js';
 import type { DumpFile } from './dump-file.js';
@@ -38,7 +39,7 @@ export interface SurveyOrder {
   readonly isForCheck?: boolean;
 }
 
-interface Surveyed extends DumpShape {
+export interface Surveyed extends DumpShape {
   readonly surveys: readonly BlockSurvey[];
   /** What the bits of their masks stand for. */
   readonly schemes: readonly string[];
@@ -54,7 +55,7 @@ function planOf({ reads, stated, pages, isForCheck }: SurveyOrder, { chip, spare
       ? [...new Set([...pages.schemes, ...usualSchemes(chip).map(({ name }) => name)])].slice(0, MOST_SCHEMES)
       : [known.name].filter(() => disturbsMarker(chip, known));
   const checking = isForCheck && reads.length === 1 ? ecc === undefined || known.name : undefined;
-  return { chip, spareLayout, schemes, checking };
+  return { chip, spareLayout, schemes, checking, signatures: tableSignatures() };
 }
 
 async function surveyRead(job: Job, read: DumpFile, plan: Plan, probing?: Probing): Promise<SurveyResult[]> {

@@ -2,7 +2,6 @@
 import { isBlank } from '../../codecs/bytes.js';
 import { writePartition } from '../../codecs/image/mbr.js';
 import { FlashkilnError, inputError } from '../../errors.js';
-import { rejection } from '../../media/blocks/block-map.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import type { Device } from '../../media/blocks/device.js';
 import { bytesEdit } from '../../media/blocks/edits.js';
@@ -15,6 +14,7 @@ import { spansWithContents } from '../chip/bad-blocks.js';
 import type { Contents } from '../chip/contents.js';
 import type { PlacedPartition, Table } from '../chip/partitions.js';
 import type { Job } from '../job/job.js';
+import { rejection } from '../vendors/on-chip.js';
 
 /** What the boot library leaves for the flash layer to compact into. */
 const leastCompactionBlocks = (blocks: number): number => Math.max(2, Math.floor(blocks / 400));

@@ -4,9 +4,6 @@ import { derived } from '../../media/hardware/boards.js';
 import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { formatSize } from '../../quantities.js';
-import { onChip } from '../chip/bad-blocks.js';
-import { poolWarnings, romWarnings, weakEccWarnings } from '../chip/boot-warnings.js';
-import { findLinuxTable, type LinuxTable } from '../chip/chip-tables.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
 import { ChipReader, readerOf } from '../chip/reader.js';
 import { neededSpans } from '../detect/needed-blocks.js';
@@ -22,7 +19,9 @@ import {
   resolveHardware,
   settingsOf,
 } from '../script/plan/settings.js';
-import { linuxTableEdits, tableAreaWarning } from './linux-table.js';
+import { chipWarnings } from '../vendors/boot-warnings.js';
+import { onChip } from '../vendors/on-chip.js';
+import { badBlockTables } from '../vendors/tables.js';
 import { makeRoom } from './make-room.js';
 import { movedDataWarning } from './moved-data.js';
 
@@ -33,17 +32,6 @@ const withoutNeeds = (contents: Contents): Contents => ({
     spans: contents.device.spans.map(({ firstBlock }) => ({ firstBlock, neededBlocks: 0 })),
   },
 });
-
-function withLinuxTable(job: Job, contents: Contents, table: LinuxTable): Contents {
-  const edits = linuxTableEdits(table, contents.device);
-  const done = edits
-    ? "is written anew, with the new chip's bad blocks"
-    : 'cannot be written on the new chip, and is left out. Linux makes a new one from the markers';
-  job.warn(`${contents.base!.path}: Linux's bad-block table ${done}.`);
-  const warning = tableAreaWarning(table, contents);
-  if (warning) job.warn(`${contents.base!.path}: ${warning}`);
-  return { ...contents, edits: [...contents.edits, ...(edits ?? [])] };
-}
 
 export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
   const stated = derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
@@ -76,11 +64,11 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     );
   if (spareLayout && !from.spareLayout) job.warn(`${image.path}: it has no SectorInfo, so the export has none either.`);
 
-  const table = findLinuxTable(image);
-  const edits = table?.ranges.map((range) => ({ kind: 'erase' as const, ...range })) ?? [];
+  const tables = badBlockTables(readerOf(image)).filter(({ rewrite }) => rewrite);
+  const edits = tables.flatMap(({ ranges }) => ranges.map((range) => ({ kind: 'erase' as const, ...range })));
   const own = { ...contentsOf(image), edits };
   // The spans of a dump were worked out with the table, which no chip needs room for.
-  const needed = neededSpans(new ChipReader(table && from.areas.length === 0 ? withoutNeeds(own) : own));
+  const needed = neededSpans(new ChipReader(tables.length > 0 && from.areas.length === 0 ? withoutNeeds(own) : own));
   const end = needed.at(-1)!.firstBlock + needed.at(-1)!.neededBlocks;
   if (end > chip.blocks)
     throw inputError(
@@ -98,12 +86,12 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     await makeRoom(job, { device, edits: fit(edits), base: image }, badBlocks),
     isSameChip ? from.badBlocks : badBlocks,
   );
-  const moved = table ? withLinuxTable(job, placed, table) : placed;
+  const warn = (message: string): void => job.warn(`${image.path}: ${message}`);
+  const moved = { ...placed, edits: [...placed.edits, ...tables.flatMap(({ rewrite }) => rewrite!(placed, warn))] };
   if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
   const movedData = movedDataWarning(own, moved.device);
-  if (movedData) job.warn(`${image.path}: ${movedData}`);
-  for (const warning of [...romWarnings(moved), ...weakEccWarnings(moved.device), ...poolWarnings(moved.device)])
-    job.warn(`${image.path}: ${warning}`);
+  if (movedData) warn(movedData);
+  chipWarnings(moved).forEach(warn);
   return moved;
 }
 

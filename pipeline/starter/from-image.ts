@@ -8,18 +8,17 @@ import { blockMap, tolerances } from '../../media/blocks/block-map.js';
 import { chipSize, rawPageSize } from '../../media/hardware/chip.js';
 import type { Device, Range } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
-import { LOADERS, loadersOf } from '../../media/hardware/loaders.js';
 import { SOCS } from '../../media/hardware/socs.js';
 import { counted, MiB } from '../../quantities.js';
 import { checkAgainstScript } from '../check/against-script.js';
-import { socOfFirstLoader } from '../check/boot-soc.js';
+import { withAnchors } from '../chip/anchors.js';
+import { socOfFirstLoader, starters } from '../vendors/loaders.js';
 import { collectInto, type LostPages, type OnLoss } from '../chip/loss.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
 import { uploadBytes } from '../tree/write-upload.js';
 import { blocksAfterGaps } from '../detect/gaps.js';
 import type { Job } from '../job/job.js';
-import { withAnchors } from '../script/plan/setup.js';
-import { sampleNkBin } from './samples/sample-files.js';
+import { sampleNkBin } from '../samples/sample-files.js';
 import { readScript } from '../script/read-script.js';
 import { binChunks } from '../input/payload.js';
 import { piecesOf } from './pieces.js';
@@ -47,12 +46,6 @@ function boardText({ chip, ecc, soc, romEcc, loaders, part, spareLayout, policy 
   };
   const board = { chip: part, size: chipSize(chip), pageSize, blockSize, ...(chip.type === 'nand' ? nand : {}) };
   return `${JSON.stringify(board, null, 2)}\n`;
-}
-
-/** The loaders of TI's EVM are the only ones whose address is known, and those of other OMAP3 boards derive from them. */
-function standInOs(device: Device, room: number): Buffer {
-  const { eboot } = device.soc === 'omap3' ? LOADERS['ti-evm-omap3530'] : loadersOf(device);
-  return sampleNkBin(Math.min(MiB, room), eboot?.osAddress);
 }
 
 /** The range lies within a block. */
@@ -196,9 +189,10 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
   if (taken) throw inputError(`${taken}: it exists already. Name another folder.`);
   const staged = job.outputs.folder(output);
   for (const name of names) renameSync(join(folder, name), join(staged, name));
+  const osAddress = (await starters()).map((starter) => starter.osAddress?.(image.device)).find(Boolean);
   for (const { file, range } of standIns) {
     const room = device.areas.findLast(({ start }) => start === range.start)!.end - range.start;
-    writeFileSync(join(staged, file), standInOs(image.device, room));
+    writeFileSync(join(staged, file), sampleNkBin(Math.min(MiB, room), osAddress));
   }
   return {
     files: names.slice(1).map((name) => join(output, name)),

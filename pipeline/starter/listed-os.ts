@@ -1,22 +1,20 @@
-/** The OS of a board with Samsung's loaders, where a script can tie the TOC to its file. */
-import type { TocImage } from '../../codecs/boot/samsung-boot.js';
+/** The OS of a board whose loaders go by a TOC, where a script can tie the TOC to its file. */
 import type { Range } from '../../media/blocks/device.js';
 import type { PlacedPartition } from '../chip/partitions.js';
-import type { SamsungLayout } from '../chip/samsung-layout.js';
+import type { FixedLayout, ListedImage } from '../vendors/loader-family.js';
 
 export interface ListedOs extends Range {
-  readonly listed: TocImage;
+  readonly listed: ListedImage;
 }
 
 /** Undefined unless the TOC describes all that is written in the partition, as update_parameter toc would. */
 export function listedOs(
-  layout: SamsungLayout | undefined,
+  { os, listed }: FixedLayout,
   { start, end }: PlacedPartition,
   writtenEnd: number,
   pageSize: number,
 ): ListedOs | undefined {
-  if (layout?.os?.start !== start) return undefined;
-  const listed = layout.toc.os;
+  if (os?.start !== start) return undefined;
   const listedEnd = start + listed.pages * pageSize;
   const isWhole = writtenEnd > start && writtenEnd <= listedEnd && listedEnd <= end;
   return isWhole && listed.entry !== 0 && listed.firstPage * pageSize === start

@@ -1,16 +1,14 @@
 /** Cuts an image into the parts of a script that rebuilds it. */
 import { isBlank } from '../../codecs/bytes.js';
-import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../codecs/boot/ti-loader.js';
 import { blockMap } from '../../media/blocks/block-map.js';
 import { type Area, areaAt, blockRange, contains, eccRuns, overlap, type Range } from '../../media/blocks/device.js';
-import { socAt } from '../../media/hardware/socs.js';
 import { BLANK_INFO, isBlankInfo, isReserved, NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { alignUp } from '../../quantities.js';
-import { chipTableRanges } from '../chip/chip-tables.js';
 import { MARK, markBlocks } from '../chip/contents.js';
 import type { Table } from '../chip/partitions.js';
 import type { ChipReader } from '../chip/reader.js';
-import { findSamsungLayout } from '../chip/samsung-layout.js';
+import { fixedLayout, starters } from '../vendors/loaders.js';
+import { chipTableRanges } from '../vendors/tables.js';
 
 /** Blocks outside any partition table's reach that one action can write: they have one ECC and one status. */
 export interface Stretch extends Range {
@@ -18,7 +16,7 @@ export interface Stretch extends Range {
   /** The blocks' bOEMReserved. */
   readonly oem: number;
   readonly badMark: boolean;
-  /** Its pages have the code of Samsung's ROM, which cannot be made anew, so it must be stored with its spare. */
+  /** Its pages have the boot ROM's own code, which cannot be made anew, so it must be stored with its spare. */
   readonly isVerbatim: boolean;
   /** The end of what is written. The same as `start` where nothing is. */
   readonly dataEnd: number;
@@ -27,13 +25,6 @@ export interface Stretch extends Range {
 }
 
 export type Piece = Stretch | (Range & { readonly table: Table });
-
-/** TI's loaders fill their blocks, so nothing in the data shows where the splash screen begins. */
-function loadersEnd(reader: ChipReader): number[] {
-  const { blockSize } = reader.contents.device.chip;
-  const head = reader.read({ start: 0, end: LOADER_HEAD }, 'pages').data;
-  return socAt(readLoaderHeader(head).address) ? [ROM_BLOCKS * blockSize + alignUp(EBOOT_SIZE, blockSize)] : [];
-}
 
 /** A logical block as stretches: one, unless its ECC changes inside it. */
 function stretchesOf(reader: ChipReader, block: number, isErased: boolean, chipTables: readonly Range[]): Stretch[] {
@@ -48,7 +39,7 @@ function stretchesOf(reader: ChipReader, block: number, isErased: boolean, chipT
     pageSize;
   const runs = eccRuns(device, block);
   const isForRom =
-    block === 0 && runs[0]!.layout.steps === 0 && device.ecc !== 'none' && findSamsungLayout(reader) !== undefined;
+    block === 0 && runs[0]!.layout.steps === 0 && device.ecc !== 'none' && fixedLayout(reader) !== undefined;
   const status = pages && !isForRom ? pages.infos[0]! : BLANK_INFO;
   const { oem, badMark = false } = status;
   return runs.map(({ firstPage, endPage, layout }) => {
@@ -99,7 +90,11 @@ export async function piecesOf(reader: ChipReader, pause: () => Promise<void>): 
   const tables = reader.tables.filter(({ start }) => start % chip.blockSize === 0);
   const moved = new Set(tables.flatMap((table) => [...reader.flashLayer.map(table).blocks]));
   const anchors = spans.map(({ firstBlock }) => firstBlock * chip.blockSize);
-  const cuts = new Set([...anchors, ...(areas.length > 0 ? areas.map(({ start }) => start) : loadersEnd(reader))]);
+  const fileEnds =
+    areas.length > 0
+      ? areas.map(({ start }) => start)
+      : (await starters()).flatMap((starter) => starter.fileEnds?.(reader) ?? []);
+  const cuts = new Set([...anchors, ...fileEnds]);
   const chipTables = chipTableRanges(reader);
   const pieces: Piece[] = [];
   for (let block = 0; block < chip.blocks; block++) {

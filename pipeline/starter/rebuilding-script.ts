@@ -2,24 +2,22 @@
 import { isBlank } from '../../codecs/bytes.js';
 import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/image/mbr.js';
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
-import { BLOCKS, type TocImage } from '../../codecs/boot/samsung-boot.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import { type Device, eccAt, type Range } from '../../media/blocks/device.js';
 import { alignDown, alignUp, hex } from '../../quantities.js';
 import type { OnLoss } from '../chip/loss.js';
 import type { PlacedPartition, Table } from '../chip/partitions.js';
 import type { ChipReader } from '../chip/reader.js';
-import { findSamsungLayout, type SamsungLayout } from '../chip/samsung-layout.js';
 import { windowsObjection } from '../job/host-names.js';
+import type { FixedLayout, ListedImage } from '../vendors/loader-family.js';
+import { fixedLayout } from '../vendors/loaders.js';
 import { type ListedOs, listedOs } from './listed-os.js';
 import { idAt, type Piece, type Stretch } from './pieces.js';
-import { action, type Attributes, comment, part, scriptText, tag } from './xml-text.js';
+import { action, type Attributes, comment, part, scriptText, tag } from '../samples/xml-text.js';
 
 /** The least that the boot library leaves for the flash layer to compact into. */
 const LEAST_COMPACTION_BLOCKS = 2;
 const OEM_WORDS: Readonly<Record<number, string>> = { 0xfc: 'reserved_readonly', 0xfd: 'readonly', 0xfe: 'reserved' };
-
-const SAMSUNG_IDS = Object.fromEntries(Object.entries(BLOCKS).map(([id, block]) => [block, id]));
 
 const oemWord = ({ oem, badMark }: Stretch): string | undefined => (badMark ? 'reserved_bad' : OEM_WORDS[oem]);
 
@@ -29,7 +27,7 @@ export interface Source {
   /** `stand-in` is for an OS partition that is empty. */
   readonly as: 'raw' | 'processed' | 'verbatim' | 'bin' | 'stand-in';
   /** For a `bin` whose address and entry a TOC gives. */
-  readonly listed?: TocImage;
+  readonly listed?: ListedImage;
 }
 
 export class RebuildingScript {
@@ -38,7 +36,7 @@ export class RebuildingScript {
   private readonly actions: string[] = [];
   private readonly ids = new Set<string>();
   private readonly device: Device;
-  private readonly samsung: SamsungLayout | undefined;
+  private readonly layout: FixedLayout | undefined;
   private tocId?: string;
 
   /** With `asPages`, each table's region is one file of pages with their SectorInfo, which can express anything. */
@@ -49,7 +47,7 @@ export class RebuildingScript {
     private readonly onLoss: OnLoss,
   ) {
     this.device = reader.contents.device;
-    this.samsung = findSamsungLayout(reader);
+    this.layout = fixedLayout(reader);
     this.ids.add(this.device.id.toLowerCase());
     const isBare = (piece: Piece): boolean => 'oem' in piece && piece.dataEnd === piece.start;
     const last = pieces.at(-1);
@@ -69,7 +67,7 @@ export class RebuildingScript {
   }
 
   private usualId({ start }: Range): string {
-    const fixed = this.samsung && SAMSUNG_IDS[start / this.device.chip.blockSize];
+    const fixed = this.layout?.ids[start / this.device.chip.blockSize];
     if (fixed || start === 0) return fixed ?? 'loaders';
     return this.reader.page(start).data.toString('latin1', 0, 2) === 'BM' ? 'splash' : `data_${hex(start)}`;
   }
@@ -119,8 +117,8 @@ export class RebuildingScript {
     const config = this.placed(stretch);
     if (isVerbatim) config['ecc'] = 'none';
     // With no length, it gives up its empty blocks for bad ones.
-    if (this.samsung && isBeforeAnchor) config['length'] = undefined;
-    if (this.samsung && start === BLOCKS.toc * this.device.chip.blockSize) this.tocId = id;
+    if (this.layout && isBeforeAnchor) config['length'] = undefined;
+    if (this.layout && start === this.layout.tocBlock * this.device.chip.blockSize) this.tocId = id;
     this.regions.push(...part('region', id, { type: 'boot', ...config }, source));
   }
 
@@ -149,11 +147,11 @@ export class RebuildingScript {
   }
 
   private listedOs(partition: PlacedPartition): ListedOs | undefined {
-    return this.samsung && listedOs(this.samsung, partition, this.writtenEnd(partition), this.device.chip.pageSize);
+    return this.layout && listedOs(this.layout, partition, this.writtenEnd(partition), this.device.chip.pageSize);
   }
 
   /**
-   * Samsung's EBOOT sizes the OS's partition by the OS, and gives the rest to one other. While that is empty, the
+   * An EBOOT with a TOC sizes the OS's partition by the OS, and gives the rest to one other. While that is empty, the
    * script can do the same, so that a longer OS fits. Gives how each of the two is then placed.
    */
   private placesByOs({ partitions }: Table): Attributes[] {

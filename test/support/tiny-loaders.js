@@ -1,5 +1,5 @@
 // Images whose first loader is a few lines of assembly.
-import { assemble } from '../../dist/pipeline/starter/samples/assembler.js';
+import { assemble } from '../../dist/pipeline/samples/assembler.js';
 import { board } from './boards.js';
 import { words } from './ce-files.js';
 

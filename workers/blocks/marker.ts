@@ -2,7 +2,13 @@
 import { type Chip, markerOffsets, pagesPerBlock, spareOffset } from '../../media/hardware/chip.js';
 import { toPlain } from '../../media/ecc/engine.js';
 import type { EccLayout } from '../../media/ecc/layout.js';
-import { driverMarkers, infoOffsets, isLoadersMark, type SpareLayout } from '../../media/hardware/spare-layouts.js';
+import {
+  driverMarkers,
+  infoOffsets,
+  isLoadersMark,
+  type SpareLayout,
+  takesBadMarks,
+} from '../../media/hardware/spare-layouts.js';
 
 /**
  * `flipped` is one cleared bit in a written block: more likely a flip than a mark. `own` is a loader's mark on its own
@@ -41,7 +47,7 @@ export function readMarker(
   const cleared = Math.max(first!, second!, final! >= 4 && !hasData ? final! : 0);
   if (cleared === 0) return 'blank';
   const spares = starts.map((start) => raw.subarray(start, start + chip.spareSize));
-  if ((!layout || layout.name === 's3c') && spares.some((spare) => isLoadersMark(chip, spare))) return 'own';
+  if ((!layout || takesBadMarks(layout)) && spares.some((spare) => isLoadersMark(chip, spare))) return 'own';
   const written = sample();
   const values = written.map((page) => page[chip.pageSize + places[0]!]!).filter((value) => value !== 0xff);
   if (hasData && 2 * values.length > written.length && values.some((value) => value !== 0 && zeroBits(value) > 1))

@@ -3,6 +3,7 @@ import { FlashkilnError, inputError, placed } from '../../../errors.js';
 import { type Area, contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
 import type { Image } from '../../../media/image/image.js';
 import { hex } from '../../../quantities.js';
+import { withAnchors } from '../../chip/anchors.js';
 import { readerOf } from '../../chip/reader.js';
 import { FIXED_BY_BASE, onlySource, unpackLimit } from '../actions/context.js';
 import { createsReadOnly } from '../actions/create-partition.js';
@@ -11,7 +12,7 @@ import { rawSource } from '../actions/store-raw.js';
 import { type Action, sameId, type Section, sectionsOf } from '../script.js';
 import type { Values } from '../variables.js';
 import { type Layout, layOut } from './layout.js';
-import { type DeviceSetup, type Setup, withAnchors } from './setup.js';
+import type { DeviceSetup, Setup } from './setup.js';
 
 const REWRITES = /^(erase|store raw|store processed|store verbatim|format_partition)$/;
 

@@ -6,12 +6,12 @@ import {
   checkSpare,
   type Device,
   type EccRange,
+  type Hardware,
   type Range,
   type Span,
 } from '../../../media/blocks/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../../quantities.js';
 import type { ScriptDevice, Section, Unit } from '../script.js';
-import type { Hardware } from './settings.js';
 
 /** What the layout depends on besides the script's `<target_storage>`. */
 export interface LayoutFacts {

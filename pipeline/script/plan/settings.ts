@@ -5,7 +5,6 @@ import { choose, unknownWord } from '../../../choices.js';
 import { inputError } from '../../../errors.js';
 import {
   type Board,
-  type BoardFacts,
   boardFacts,
   BOARDS,
   derived,
@@ -13,7 +12,7 @@ import {
   type Settings,
 } from '../../../media/hardware/boards.js';
 import { checkChip, type Chip, chipSize, PAGE_SIZES } from '../../../media/hardware/chip.js';
-import { BAD_BLOCK_POLICIES, checkSpare, type Device, hasScheme } from '../../../media/blocks/device.js';
+import { BAD_BLOCK_POLICIES, checkSpare, type Hardware, hasScheme } from '../../../media/blocks/device.js';
 import { ECC_SCHEMES, geometryOf, schemeLabel } from '../../../media/ecc/schemes.js';
 import { partSettings } from '../../../media/hardware/parts.js';
 import { SOCS } from '../../../media/hardware/socs.js';
@@ -23,9 +22,6 @@ import type { Job } from '../../job/job.js';
 import type { ChipOptions } from '../../job/options.js';
 import { oemByte } from '../params.js';
 import { type Script, type ScriptDevice, sectionsOf } from '../script.js';
-
-/** A device before its layout and bad blocks are known. */
-export type Hardware = Pick<Device, 'chip' | 'ecc' | 'spareLayout' | 'policy'> & BoardFacts;
 
 const WANTED = {
   size: ['the chip size', '--size 512MiB'],

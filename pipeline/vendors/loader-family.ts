@@ -1,0 +1,119 @@
+/** All that one vendor's loaders mean to us. What is heavy is behind a function that imports it. */
+import type { Tolerance } from '../../media/blocks/block-map.js';
+import type { Area, Device, Hardware, Range } from '../../media/blocks/device.js';
+import type { Edit } from '../../media/blocks/edits.js';
+import type { SocName } from '../../media/hardware/socs.js';
+import type { Image } from '../../media/image/image.js';
+import type { Contents } from '../chip/contents.js';
+import type { PlacedPartition } from '../chip/partitions.js';
+import type { ChipReader } from '../chip/reader.js';
+import type { ScriptBody } from '../samples/xml-text.js';
+
+export interface LoaderFamily<Stage extends string = string> {
+  /** Those whose boards have these loaders. */
+  readonly socs: readonly SocName[];
+  /** The SoC that a chip is for, by the data of its first good blocks. A guess gives way to another family's evidence. */
+  recognises(firstBlocks: readonly Buffer[], device: Device): { soc: SocName; isGuess: boolean } | undefined;
+  /** What a dump does not say of itself, but follows from its having these loaders. */
+  readonly refine?: Refinements;
+  readonly demands?: Demands;
+  readonly settings?: LoaderSettings;
+  stages(): Promise<Stages<Stage>>;
+  starter(): Promise<Starter>;
+}
+
+export interface Refinements {
+  /** Comes before the bad-block tables are read, and again after. */
+  ecc(image: Image, warn: (message: string) => void): Image;
+  /** The physical blocks at which the loaders look for something. */
+  anchors(image: Image): number[];
+}
+
+/** Every family is asked about every device, and says nothing about one that is not its own. */
+export interface Demands {
+  /** What the loaders cannot work with, whatever the layout. */
+  ofHardware?(hardware: Hardware): string[];
+  /** What keeps the boot ROM from the first loader. It depends on the chip's bad blocks, and reads no data. */
+  ofFirstBlocks?(contents: Contents): string[];
+  ofContents?(reader: ChipReader): string[];
+  /** Whether `ofContents` may read more of the stored OS than its first page. */
+  readsOs?(hardware: Hardware): boolean;
+  /** Why no script can make room for the bad blocks of this span, if none can. */
+  ofSpan?(device: Device, over: Tolerance): string | undefined;
+}
+
+/** What loaders' settings say about an image that they load. */
+export interface ListedImage {
+  readonly pages: number;
+  readonly address: number;
+  readonly entry: number;
+  /** On a chip without bad blocks. */
+  readonly firstPage: number;
+}
+
+/** Loaders that go by a table of contents (TOC) expect their parts at fixed blocks. */
+export interface FixedLayout {
+  /** By block, what a script calls the part that starts there. */
+  readonly ids: Readonly<Record<number, string>>;
+  readonly tocBlock: number;
+  readonly listed: ListedImage;
+  /** The partition that the loaders take the OS from. */
+  readonly os?: PlacedPartition;
+}
+
+/** An image that a script stores. `address` and `entry` throw if it does not tell them. */
+export interface StoredImage {
+  readonly area: Area;
+  readonly length: number;
+  address(): number;
+  entry(): number;
+}
+
+export interface LoaderSettings {
+  /** How a TOC of theirs is known, for the message about a page that is none. */
+  readonly looks: string;
+  isToc(page: Buffer): boolean;
+  find(reader: ChipReader): FixedLayout | undefined;
+  /** Makes the TOC in this page describe an image. The summary is for the log. */
+  describe(reader: ChipReader, page: Range, image: StoredImage): { edits: Edit[]; summary: string };
+}
+
+export interface StageResult<Stage extends string> {
+  readonly stage: Stage;
+  /** The list ends with the first stage that is not. */
+  readonly ok: boolean;
+  readonly message: string;
+}
+
+export interface BootChain<Stage extends string = string> {
+  readonly stages: readonly StageResult<Stage>[];
+  /** What is amiss, although the loaders go on. */
+  readonly warnings: readonly string[];
+  /** Where the board's loaders are not known, but look like known ones: what those would stop at. */
+  readonly likelyStop?: string;
+}
+
+export interface Stages<Stage extends string> {
+  /** Follows the boot chain through an image's tables. It runs no code: that is what `boot` is for. */
+  follow(image: Image): BootChain<Stage>;
+  /** For a chip on which the boot ROM finds no loader. */
+  readonly noLoaderAdvice: string;
+  /** Loaders that give up on the chip turn to a port for a download, and that is where the emulator ends. */
+  readonly waitsForDownload?: boolean;
+}
+
+/** A new board's script, and by their names the stand-ins for its loaders and its OS. */
+export interface Start extends ScriptBody {
+  readonly standIns: Readonly<Record<string, () => Buffer>>;
+}
+
+export interface Starter {
+  /** Undefined for a board with other loaders. */
+  start(hardware: Hardware): Start | undefined;
+  /** What a user of this hardware should know about its start, whichever family makes that. */
+  warnings(hardware: Hardware): string[];
+  /** For an image that is to be rebuilt: where a stand-in for its OS must be linked. */
+  osAddress?(device: Device): number | undefined;
+  /** For the same: where a file ends although nothing in the data shows it. */
+  fileEnds?(reader: ChipReader): number[];
+}

@@ -1,0 +1,52 @@
+/** Which loaders an image has, and what they make of it. */
+import { isBlank } from '../../codecs/bytes.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import type { SocName } from '../../media/hardware/socs.js';
+import type { Image } from '../../media/image/image.js';
+import { KiB } from '../../quantities.js';
+import { withAnchors } from '../chip/anchors.js';
+import { type ChipReader, readerOf } from '../chip/reader.js';
+import type { BootChain, FixedLayout, StageResult, Stages, Starter } from './loader-family.js';
+import { LOADER_FAMILIES, type StageName } from './rows.js';
+
+/** No boot ROM looks in more blocks for a loader, or further into one for its start. */
+const [FIRST_BLOCKS, HEAD] = [4, KiB];
+
+export type BootStage = StageResult<StageName>;
+
+/** Which SoC an image is for, where no board says so. `blank` if no SoC would find a loader. */
+export function socOfFirstLoader(image: Image): SocName | 'blank' | undefined {
+  const { device } = image;
+  const [map, reader] = [blockMap(device), readerOf(image)];
+  const blocks = Array.from({ length: Math.min(FIRST_BLOCKS, device.chip.blocks) }, (_, block) => map.logical(block))
+    .filter((logical) => logical !== undefined)
+    .map((logical) => reader.block(logical).data);
+  if (blocks.every((data) => isBlank(data.subarray(0, HEAD)))) return 'blank';
+  const found = LOADER_FAMILIES.flatMap((family) => family.recognises(blocks, device) ?? []);
+  return (found.find(({ isGuess }) => !isGuess) ?? found[0])?.soc;
+}
+
+export function stagesFor(soc: SocName | 'blank' | undefined): Promise<Stages<StageName>> {
+  return (LOADER_FAMILIES.find(({ socs }) => socs.some((own) => own === soc)) ?? LOADER_FAMILIES.at(-1)!).stages();
+}
+
+export async function followBootChain(image: Image): Promise<BootChain<StageName>> {
+  return (await stagesFor(image.device.soc ?? socOfFirstLoader(image))).follow(image);
+}
+
+export function fixedLayout(reader: ChipReader): FixedLayout | undefined {
+  return LOADER_FAMILIES.map(({ settings }) => settings?.find(reader)).find(Boolean);
+}
+
+export const starters = (): Promise<Starter[]> => Promise.all(LOADER_FAMILIES.map((family) => family.starter()));
+
+export function withLoadersEcc(image: Image, warn: (message: string) => void): Image {
+  return LOADER_FAMILIES.reduce((known, { refine }) => refine?.ecc(known, warn) ?? known, image);
+}
+
+export function withLoadersAnchors(image: Image): Image {
+  return withAnchors(
+    image,
+    LOADER_FAMILIES.flatMap(({ refine }) => refine?.anchors(image) ?? []),
+  );
+}

@@ -1,0 +1,21 @@
+/** TI's loaders: the boot ROM loads XLDR, and that loads EBOOT. */
+import { readLoaderHeader } from '../../../codecs/boot/ti-loader.js';
+import { type Device, eccAt } from '../../../media/blocks/device.js';
+import { SOC_NAMES, socAt, SOCS } from '../../../media/hardware/socs.js';
+import type { LoaderFamily } from '../loader-family.js';
+import { TI_DEMANDS } from './demands.js';
+import type { TiStage } from './stages.js';
+
+function recognises(firstBlocks: readonly Buffer[], device: Device): ReturnType<LoaderFamily['recognises']> {
+  const addressed = firstBlocks.map((data) => socAt(readLoaderHeader(data).address)).find(Boolean);
+  if (addressed) return { soc: addressed, isGuess: false };
+  return eccAt(device, 0).startsWith('omap-ham1') ? { soc: 'omap3', isGuess: true } : undefined;
+}
+
+export const TI: LoaderFamily<TiStage> = {
+  socs: SOC_NAMES.filter((name) => SOCS[name].sram),
+  recognises,
+  demands: TI_DEMANDS,
+  stages: async () => (await import('./stages.js')).TI_STAGES,
+  starter: async () => (await import('./starter.js')).TI_STARTER,
+};
