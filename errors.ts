@@ -57,3 +57,19 @@ export function explained(error: unknown, path?: string): unknown {
   const [kind, cause] = SYSTEM_CAUSES[code] ?? ['io', failure.message];
   return new FlashkilnError(kind, `${path ?? failure.path ?? failure.syscall}: ${cause}.`, { cause: error });
 }
+
+/** Runs system calls on a file that the user knows as `name`. */
+export function naming<T>(name: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw explained(error, name);
+  }
+}
+
+/** Whatever a pipe, or a stream of the caller's, has failed with. */
+export function streamError(error: unknown, name: string): unknown {
+  const known = explained(error, name);
+  if (known instanceof FlashkilnError) return known;
+  return new FlashkilnError('io', `${name}: ${(error as Error).message}`, { cause: error });
+}

@@ -2,7 +2,7 @@ import arg from 'arg';
 import { unknownWord } from '../choices.js';
 import { inputError } from '../errors.js';
 import { type Command, flagsOf } from './commands.js';
-import { flagOf, FLAGS, type FlagValues, valueOf } from './flags.js';
+import { flagOf, type FlagValues, readFlag, valueOf } from './flags.js';
 
 export function parseArguments(
   name: string,
@@ -34,15 +34,10 @@ export function parseArguments(
   const given = names.filter((flag) => parsed[flagOf(flag)] !== undefined);
   const warnings: string[] = [];
   const flags: FlagValues = Object.fromEntries(
-    given.map((flag) => {
-      const values = parsed[flagOf(flag)] as unknown as string[];
-      const { adds, read } = FLAGS[flag];
-      if (!adds && new Set(values).size > 1)
-        warnings.push(
-          `${flagOf(flag)} is given more than once. The last value${flag === 'queue' ? '' : `, ${values.at(-1)},`} holds.`,
-        );
-      return [flag, read(values, flagOf(flag), (message) => warnings.push(message))];
-    }),
+    given.map((flag) => [
+      flag,
+      readFlag(flag, parsed[flagOf(flag)] as unknown as string[], (message) => warnings.push(message)),
+    ]),
   );
   const operands = parsed._;
   if (flags.help) return { operands, flags, warnings };

@@ -98,7 +98,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     example: 'convert nk.bin -o nk.nb0',
     operands: ['IN'],
     required: ['output'],
-    optional: ['format', 'start', 'length', 'entry', 'replace'],
+    optional: ['format', 'start', 'length', 'entry', 'replace', 'inputFormat'],
     note: 'Formats: bin (B000FF records), nb0 (flat), hex, srec.',
   },
   extract: {
@@ -106,7 +106,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     example: 'extract app.cab --installed -o app',
     operands: ['ARCHIVE'],
     required: ['output'],
-    optional: ['installed', 'ceFolder', 'cpu', ...CHIP_FLAGS],
+    optional: ['installed', 'ceFolders', 'cpu', ...CHIP_FLAGS],
   },
   batch: {
     summary: 'make an image for each unit of a list, into a folder',

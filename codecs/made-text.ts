@@ -8,9 +8,7 @@ const SAMPLE = 64 * KiB;
 const ERASED_FLASH = /([?\ufffd\u00a0\u00ff])\1{255}/;
 const LOST_BYTES = /\P{ASCII}|\?{4}/u;
 
-export const MADE_TEXT =
-  "binary data that has been turned into text, as by PowerShell's | or >. That cannot be undone. " +
-  'Make the file again, with no such step.';
+export const MADE_TEXT = "binary data that has been turned into text, as by PowerShell's | or >";
 
 const encodingOf = (head: Buffer): 'utf-16le' | 'utf-8' =>
   head[0] === 0xff && head[1] === 0xfe ? 'utf-16le' : 'utf-8';

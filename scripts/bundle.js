@@ -1,7 +1,8 @@
 // Joins the compiled modules into the files that the package ships. Node takes about a millisecond to load a module,
 // and as long to scan 40 KB of code that never runs. So each file holds what is used together, and nothing else.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 /** Each bundle gives its modules by their path. A thread's state lives in `core` or `tasks`, and the one error class in `errors`. */
@@ -41,6 +42,8 @@ const across = (own) => ({
       const bundle = Object.keys(BUNDLES).find((name) => name !== own && BUNDLES[name].includes(module));
       return bundle && { path: module, namespace: 'across', pluginData: bundle };
     });
+    // Every job needs it, and its eight modules would add a tenth to a short command.
+    onResolve({ filter: /^stream-chain$/ }, ({ path }) => ({ path: fileURLToPath(import.meta.resolve(path)) }));
     onLoad({ filter: /./, namespace: 'across' }, ({ path, pluginData }) => ({
       contents: `module.exports = ${load(pluginData, path)};`,
     }));
@@ -69,6 +72,8 @@ for (const [name, paths] of Object.entries(BUNDLES)) {
     logLevel: 'warning',
   });
 }
+
+copyFileSync(new URL('../../LICENSE', import.meta.resolve('stream-chain')), 'dist/bundle/stream-chain.LICENSE');
 
 const entry = (name, text, mode) => writeFileSync(`dist/bundle/${name}`, `${text}\n`, { mode });
 const REQUIRE = `import { createRequire } from 'node:module';\nconst require = createRequire(import.meta.url);\n`;

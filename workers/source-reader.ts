@@ -1,9 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
 import { copyShared, readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
-import { byteSum } from '../media/ecc/memory.js';
 import type { DataEdit, FileRange } from '../media/blocks/edits.js';
-import { requireOnDisk } from './head-file.js';
+import { byteSum } from '../media/ecc/memory.js';
 
 /** What a task saw of an NK.bin record. The parts from all tasks add up to the record's checksum. */
 export interface RecordSum {
@@ -39,7 +38,6 @@ export class SourceReader {
     );
     if (fed)
       return copyShared(fed.bytes.subarray(position - fed.position, position - fed.position + target.length), target);
-    requireOnDisk(path, position + target.length);
     const started = performance.now();
     try {
       if (this.open?.path !== path) {
@@ -58,7 +56,7 @@ export class SourceReader {
     let done = edit.start - address;
     for (const piece of edit.pieces) {
       const start = edit.origin + piece.offset - address;
-      if (start > done) target.fill(0, done, start);
+      if (start > done) target.fill(edit.fill ?? 0, done, start);
       done = start + piece.length;
       if ('bytes' in piece) {
         target.set(piece.bytes, start);
@@ -68,7 +66,7 @@ export class SourceReader {
       this.read(piece, bytes);
       if (this.summing && edit.tally !== undefined) this.count(edit.tally, piece.record!, bytes);
     }
-    if (edit.end - address > done) target.fill(0, done, edit.end - address);
+    if (edit.end - address > done) target.fill(edit.fill ?? 0, done, edit.end - address);
   }
 
   private count(tally: number, record: number, bytes: Buffer): void {

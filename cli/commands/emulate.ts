@@ -1,5 +1,7 @@
 import { dirname } from 'node:path';
-import { runJob } from '../../pipeline/job/job.js';
+import { runJob } from '../../pipeline/commands/run-job.js';
+import { pour } from '../../pipeline/output/destination.js';
+import { destinationOf } from '../../pipeline/output/output.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 
@@ -8,13 +10,13 @@ export const run: Run = async ([scenario], { vcd: vcdPath, ...options }) => {
   const { runScenario } = await import('../../peripherals/index.js');
   const result = await runJob({ ...options, vcd: vcdPath, scenario } as typeof options, undefined, async (job) => {
     const text = job.readText(scenario!);
-    const file = vcdPath === undefined ? undefined : job.output(vcdPath);
+    const file = vcdPath === undefined ? undefined : destinationOf(job, vcdPath);
     if (options.workers !== undefined) job.warn('--workers has no effect, as a scenario runs on one thread.');
     const { passed, expectations, failures, log, warnings, vcd } = runScenario(text, {
       name: scenario!,
       folder: dirname(scenario!),
     });
-    if (file) await job.pour(file, [Buffer.from(vcd)]);
+    if (file) await pour(job, [Buffer.from(vcd)], file);
     for (const warning of warnings) job.warn(warning);
     return { ok: passed, expectations, failures, log };
   });

@@ -2,8 +2,8 @@ import { extract } from '../../pipeline/commands/extract.js';
 import { counted, formatSize } from '../../quantities.js';
 import type { Run } from '../command.js';
 
-export const run: Run = async ([archive], { ceFolder, ...options }) => {
-  const result = await extract({ ...options, archive: archive!, ceFolders: ceFolder });
+export const run: Run = async ([archive], options) => {
+  const result = await extract({ ...options, archive: archive! });
   const bytes = result.files.reduce((total, { size }) => total + size, 0);
   return {
     result,

@@ -5,10 +5,15 @@ import { type ByteSource, fileSource } from '../bytes.js';
 
 const READ_AHEAD = 128 * KiB;
 
-export interface NamedFile {
+export interface NamedPath {
   readonly path: string;
   /** What messages call it. `path` may be that of a scratch copy. */
   readonly name: string;
+}
+
+/** A whole file on disk. */
+export interface NamedFile extends NamedPath {
+  readonly size: number;
 }
 
 /** An archive on disk. Its many small records are read in order, so one system call serves several. */
@@ -20,7 +25,7 @@ export class ArchiveFile implements ByteSource {
   #ahead: Buffer = Buffer.alloc(0);
   #aheadStart = 0;
 
-  constructor({ path, name }: NamedFile) {
+  constructor({ path, name }: NamedPath) {
     this.path = path;
     this.name = name;
     try {

@@ -2,7 +2,7 @@
 import { at, explained, inputError } from '../../errors.js';
 import { MiB } from '../../quantities.js';
 import type { Archive, ArchiveKind, MemberChunk, NewMember, SizedMember } from './contract.js';
-import { ArchiveFile, type NamedFile } from './archive-file.js';
+import { ArchiveFile, type NamedPath } from './archive-file.js';
 import { type ByteSource, writeExactly } from '../bytes.js';
 import { findCabinet } from './cab/search.js';
 import { checkCodePage } from '../code-pages.js';
@@ -37,7 +37,7 @@ export function embeddedArchive(source: ByteSource): ArchiveKind | undefined {
 }
 
 /** `encoding` is the code page of the names that the archive does not mark as UTF-8. */
-export async function openArchive(given: NamedFile, { encoding }: { encoding?: string } = {}): Promise<Archive> {
+export async function openArchive(given: NamedPath, { encoding }: { encoding?: string } = {}): Promise<Archive> {
   if (encoding !== undefined) checkCodePage(encoding);
   const file = new ArchiveFile(given);
   try {

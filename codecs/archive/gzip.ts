@@ -8,7 +8,7 @@ import { FlashkilnError, inputError, placed } from '../../errors.js';
 import { hex, KiB, MiB } from '../../quantities.js';
 import { type ByteSource, checkNothingFollows, chunksOf, Cursor, isUniform, sliceSource } from '../bytes.js';
 import { releasing } from '../release.js';
-import { ArchiveFile, type NamedFile } from './archive-file.js';
+import { ArchiveFile, type NamedPath } from './archive-file.js';
 
 const HEADER = { flags: 3, length: 10 } as const;
 const FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16, unknown: 0xe0 } as const;
@@ -62,7 +62,7 @@ function nextPart(file: ByteSource, end: number): number | undefined {
 }
 
 /** zlib decodes on a thread of its own. Each chunk is valid until the next is taken. */
-export async function* gunzipChunks(given: NamedFile): AsyncGenerator<Buffer, void> {
+export async function* gunzipChunks(given: NamedPath): AsyncGenerator<Buffer, void> {
   const file = new ArchiveFile(given);
   try {
     const cursor = new Cursor(file);

@@ -1,10 +1,13 @@
 /** A summary of the ROM region at a known place in a flat Windows CE image. */
 import { inputError } from '../../errors.js';
 import { hex } from '../../quantities.js';
-import { bufferSource, type ByteSource } from '../bytes.js';
+import { bufferSource, type ByteSource, sliceSource } from '../bytes.js';
+import { isFlashMbr } from '../image/mbr.js';
 import { attempt } from './attempt.js';
+import { readChain } from './chain.js';
 import { PAGE, ROMHDR, SIGNATURE } from './layout.js';
 import { entryOffset, findHeader, hasRomSignature, isKernel, readRegion, type Region } from './region.js';
+import { LONGEST_HEADER } from './search.js';
 
 export { MODULE, ROMHDR, SIGNATURE } from './layout.js';
 export { hasRomSignature, romLength } from './region.js';
@@ -100,4 +103,12 @@ export function entryOffsets(image: ByteSource, rom: RomHeader | undefined, list
   const own = [branched, rom && kernelEntry(image, rom)].filter((offset) => offset !== undefined);
   const isInside = rom && listed !== undefined && listed >= rom.physFirst && listed < rom.physLast;
   return [0, ...(own.length === 0 && isInside ? [listed - rom.physFirst] : own)];
+}
+
+/** Where the first region starts, if what lies before it is a vendor's header, and not a chain or a partition table. */
+export function romBehindHeader(file: ByteSource): number | undefined {
+  const head = file.read(0, Math.min(file.size, LONGEST_HEADER + SIGNATURE.end));
+  if (hasRomSignature(file) || readChain(file) || (head.length >= 512 && isFlashMbr(head))) return undefined;
+  const start = head.indexOf(SIGNATURE.text, SIGNATURE.at + 1) - SIGNATURE.at;
+  return start > 0 && firstRegion(sliceSource(file, start, file.size - start)) ? start : undefined;
 }

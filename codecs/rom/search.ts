@@ -14,7 +14,7 @@ const MAX_ENTRIES = 2 ** 18;
 const MAX_TRIES = 2 ** 16;
 const MAX_DUMP_SIGNATURES = 64;
 const MAX_BIN_TRIES = 64;
-const LONGEST_HEADER = 64 * KiB;
+export const LONGEST_HEADER = 64 * KiB;
 
 export interface Searchable extends ByteSource {
   /** Lets a search pass over gaps and erased blocks. */

@@ -20,8 +20,10 @@ export type Piece = { readonly offset: number; readonly length: number } & (
 export interface DataEdit extends Range {
   readonly kind: 'data';
   readonly origin: number;
-  /** Sorted and disjoint. What they leave of the range is zero. */
+  /** Sorted and disjoint. */
   readonly pieces: readonly Piece[];
+  /** What they leave of the range. Zero by default. */
+  readonly fill?: number;
   /** Tells the byte sums of this edit's records from those of other edits. */
   readonly tally?: number;
 }

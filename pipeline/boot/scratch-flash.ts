@@ -1,12 +1,13 @@
 /** An image as a chip that loaders can change. What they write goes to a scratch file, and never to the image. */
 import { closeSync, openSync } from 'node:fs';
-import { BlockTable, isBad, STATE } from '../../media/image/block-table.js';
+import { writeExactly } from '../../codecs/bytes.js';
+import { naming } from '../../errors.js';
 import { fillBadBlock, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
+import { BlockTable, isBad, STATE } from '../../media/image/block-table.js';
 import type { Image, OpenFile, StoredBlock } from '../../media/image/image.js';
 import { requireIntact } from '../../workers/blocks/stored-block.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
 import type { Job } from '../job/job.js';
-import { writeTo } from '../job/outputs.js';
 
 export class ScratchFlash {
   readonly pageSize: number;
@@ -56,8 +57,8 @@ export class ScratchFlash {
 
   private scratchFile(): OpenFile {
     if (this.file) return this.file;
-    const path = this.job.scratchPath();
-    const fd = openSync(path, 'wx+');
+    const path = this.job.scratchName;
+    const fd = naming(path, () => openSync(this.job.scratchPath(), 'wx+'));
     this.job.atEnd(() => closeSync(fd));
     return (this.file = { fd, path });
   }
@@ -72,10 +73,10 @@ export class ScratchFlash {
       const raw = Buffer.allocUnsafe(rawBlockSize(chip));
       const position = block * raw.length;
       this.read(block * this.pagesPerBlock, raw);
-      writeTo(file, raw, position);
+      naming(file.path, () => writeExactly(file.fd, raw, position));
       this.changed.set(block, { ...file, block, position });
     }
-    writeTo(file, bytes, page * bytes.length);
+    naming(file.path, () => writeExactly(file.fd, bytes, page * bytes.length));
   }
 
   erase(block: number): void {

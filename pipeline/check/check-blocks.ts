@@ -1,18 +1,21 @@
 /** Runs the check task over an image, alone or against edits or another image. */
 import { blockMap } from '../../media/blocks/block-map.js';
-import { STATE } from '../../media/image/block-table.js';
 import { pageRules } from '../../media/blocks/device.js';
 import { clipEdits, type Edit } from '../../media/blocks/edits.js';
+import { STATE } from '../../media/image/block-table.js';
 import { type Image, knownHealth } from '../../media/image/image.js';
+import type { RecordSum } from '../../workers/source-reader.js';
 import {
   addDifference,
   type BlockHealth,
   type CheckOrder,
+  type CheckResult,
   type CheckTask,
   type Difference,
 } from '../../workers/tasks/check.js';
-import type { RecordSum } from '../../workers/source-reader.js';
 import { contentsOf, inTasks, logicalLocator, markBlocks, markedBlocks } from '../chip/contents.js';
+import { flow } from '../flow/flow.js';
+import { type Done, inWorkers, results } from '../flow/in-workers.js';
 import type { Job } from '../job/job.js';
 
 export interface Checked {
@@ -58,20 +61,20 @@ export async function checkBlocks(
       };
     }
   }
-  const parts: {
-    blocks: readonly BlockHealth[];
-    differences: readonly Difference[];
-    recordSums: readonly RecordSum[];
-  }[] = [];
+  const parts: CheckResult[] = [];
   const advance = job.phase(phase, logicalBlocks.length * blockSize);
-  await job.pool.each('check', tasks(), logicalBlocks.length * blockSize, (result, task) => {
-    parts.push(result);
-    programmedPages += result.programmedPages;
-    advance(task.orders.length * blockSize);
+  const checking = inWorkers(job, 'check', {
+    bytes: logicalBlocks.length * blockSize,
+    prepare: (input: CheckTask) => ({ input }),
   });
+  function take({ input, output }: { input: CheckTask } & Done<'check'>): void {
+    parts.push(output);
+    programmedPages += output.programmedPages;
+    advance(input.orders.length * blockSize);
+  }
+  await flow(job, tasks(), checking, results(take));
   const differences: Difference[] = [];
-  for (const next of parts.flatMap((part) => part.differences).sort((a, b) => a.start - b.start))
-    addDifference(differences, next, pageSize);
+  for (const next of parts.flatMap((part) => part.differences)) addDifference(differences, next, pageSize);
   return {
     blocks: known.concat(parts.flatMap((part) => part.blocks)).sort((a, b) => a.block - b.block),
     differences,

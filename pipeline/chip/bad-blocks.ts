@@ -1,18 +1,20 @@
 /** How many good blocks contents need, and what lies in the bad ones. */
 import { isBlank, isUniform } from '../../codecs/bytes.js';
-import { blockRange, type Span } from '../../media/blocks/device.js';
+import type { Span } from '../../media/blocks/device.js';
 import { rawPageSize } from '../../media/hardware/chip.js';
 import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { STATE } from '../../media/image/block-table.js';
 import type { Image } from '../../media/image/image.js';
 import { findWritten } from '../../workers/blocks/scheme-score.js';
-import type { Feeds } from '../input/feeds.js';
 import { type Contents, markBlocks, markedBlocks } from './contents.js';
 import { ChipReader, readerOf } from './reader.js';
 
-/** The spans, each needing also the blocks up to the last that holds data or a sector. A status mark may be lost. */
-export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
-  const { spans, chip } = contents.device;
+/**
+ * The spans, each needing also the blocks up to the last that holds data or a sector. A status mark may be lost.
+ * `holds` answers for the blocks that cannot be read.
+ */
+export function spansWithContents(contents: Contents, holds?: (block: number) => boolean | undefined): Span[] {
+  const { spans } = contents.device;
   // Marks apart, contents seldom reach past what the layout needs, and then there is nothing to read.
   const edits = contents.edits.filter(({ kind }) => kind !== 'status');
   const marks = markBlocks({ ...contents, edits });
@@ -20,7 +22,8 @@ export function spansWithContents(contents: Contents, feeds?: Feeds): Span[] {
   return spans.map(({ firstBlock, neededBlocks }, index) => {
     const from = firstBlock + neededBlocks;
     const last = markedBlocks(marks.subarray(from, spans[index + 1]?.firstBlock)).findLast((offset) => {
-      if (feeds?.trustsForData(edits, blockRange(chip, from + offset))) return true;
+      const known = holds?.(from + offset);
+      if (known !== undefined) return known;
       const { data, infos } = reader.block(from + offset);
       return !isBlank(data) || infos.some(({ sector }) => sector !== NO_SECTOR);
     });

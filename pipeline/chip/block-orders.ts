@@ -1,12 +1,12 @@
 /** Decides what becomes of each physical block. Those that need no writing go straight into the table. */
 import { isDeepStrictEqual } from 'node:util';
 import { blockMap } from '../../media/blocks/block-map.js';
-import { type BlockTable, STATE } from '../../media/image/block-table.js';
-import { rawBlockSize } from '../../media/hardware/chip.js';
 import { type Device, pageRules } from '../../media/blocks/device.js';
+import { rawBlockSize } from '../../media/hardware/chip.js';
+import { type BlockTable, STATE } from '../../media/image/block-table.js';
 import type { BaseLink } from '../../media/image/image-description.js';
 import type { Image } from '../../media/image/image.js';
-import type { ImageFormat } from '../../workers/blocks/block-packer.js';
+import type { BlockForm, ImageFormat } from '../../workers/blocks/block-packer.js';
 import type { BlockOrder } from '../../workers/tasks/write.js';
 import { type Contents, logicalLocator, MARK, markBlocks, markedBlocks } from './contents.js';
 
@@ -38,12 +38,12 @@ function ownOrders({ device, base }: Contents, marks: Buffer, correcting: boolea
 }
 
 /** A `.flash` file inherits what a lot shares. A whole image gets a copy, unless its clone has that already. */
-function sharedOrders({ image, cloned }: SharedBlocks, format: ImageFormat, table: BlockTable): Order {
+function sharedOrders({ image, cloned }: SharedBlocks, { isSparse }: BlockForm, table: BlockTable): Order {
   const { states } = image.table;
   return (physical, logical) => {
     const isErased = states[logical] === STATE.erased;
     const isThere = cloned && (logical === physical || (isErased && states[physical] === STATE.erased));
-    if (format !== 'flash' && !isThere) return { physical, base: image.locate(logical), copyOf: logical };
+    if (!isSparse && !isThere) return { physical, base: image.locate(logical), copyOf: logical };
     if (!isErased) table.inherit(physical, logical);
     return undefined;
   };
@@ -67,22 +67,21 @@ function badOrders(
 export function planBlocks(
   contents: Contents,
   {
-    format,
+    form,
     shared,
     correcting,
-  }: { readonly format: ImageFormat; readonly shared?: SharedBlocks; readonly correcting?: boolean },
+  }: { readonly form: BlockForm; readonly shared?: SharedBlocks; readonly correcting?: boolean },
   table: BlockTable,
-): { count: number; orders: Iterable<BlockOrder> } {
+): { count: number; orders: Iterable<BlockOrder>; used: readonly number[] } {
   const { device } = contents;
   const [map, marks] = [blockMap(device), markBlocks(contents)];
-  const [own, bad] = [ownOrders(contents, marks, correcting), badOrders(contents, format, table)];
-  const common = shared && sharedOrders(shared, format, table);
-  const used =
-    format === 'flash'
-      ? [...markedBlocks(marks).flatMap((logical) => map.physical(logical) ?? []), ...device.badBlocks].sort(
-          (a, b) => a - b,
-        )
-      : undefined;
+  const [own, bad] = [ownOrders(contents, marks, correcting), badOrders(contents, form.content, table)];
+  const common = shared && sharedOrders(shared, form, table);
+  const used = form.isSparse
+    ? [...markedBlocks(marks).flatMap((logical) => map.physical(logical) ?? []), ...device.badBlocks].sort(
+        (a, b) => a - b,
+      )
+    : undefined;
   function* orders(): Generator<BlockOrder> {
     for (const physical of used ?? table.states.keys()) {
       const logical = map.logical(physical);
@@ -91,5 +90,5 @@ export function planBlocks(
       if (order) yield order;
     }
   }
-  return { count: used ? (shared?.own.size ?? used.length) : device.chip.blocks, orders: orders() };
+  return { count: used ? (shared?.own.size ?? used.length) : device.chip.blocks, orders: orders(), used: used ?? [] };
 }

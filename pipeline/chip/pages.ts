@@ -1,11 +1,10 @@
 /** Works out the corrected pages of one logical block, or one page alone, on this thread. */
-import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { blockRange, type PageRules } from '../../media/blocks/device.js';
-import { pageOf, type StoredBlock } from '../../media/image/image.js';
+import { blockRange } from '../../media/blocks/device.js';
 import type { SectorInfo } from '../../media/hardware/spare-layouts.js';
-import { buffer } from '../../workers/buffers.js';
-import { Draft, type Recipe } from '../../workers/blocks/draft.js';
-import { withSourceReader } from '../../workers/source-reader.js';
+import type { StoredBlock } from '../../media/image/image.js';
+import { Draft } from '../../workers/blocks/draft.js';
+import { blockDraft, pageDraft } from '../../workers/blocks/page-draft.js';
+import type { ReadOrder } from '../../workers/tasks/read.js';
 import { type Contents, recipeFor } from './contents.js';
 import type { Loss, UncorrectablePage } from './loss.js';
 
@@ -24,35 +23,36 @@ export interface PageReader {
   page(address: number): Pages;
 }
 
-function compose(recipe: Recipe, start: number, firstPage: number, base: StoredBlock | undefined): Pages {
-  const { chip } = recipe.rules;
-  const draft = new Draft(
-    recipe.rules,
-    start / chip.blockSize,
-    buffer('data', chip.blockSize),
-    buffer('otherRaw', rawBlockSize(chip)),
-  );
-  withSourceReader(false, (sources) => draft.compose(recipe, base, sources));
-  const infos = Array.from({ length: pagesPerBlock(chip) }, (_, page) => draft.info(page));
-  const lost = Array.from(draft.unreadable, (page): UncorrectablePage => {
-    const address = start + page * chip.pageSize;
-    return { cause: 'uncorrectable', address, storedAt: address, block: base!.block, page: firstPage + page };
-  });
-  return { data: Buffer.from(draft.data), infos, lost };
+/** The pages of an order that do not decode, or the sector that it has no page for. */
+export function lossesOf(
+  { device }: Contents,
+  { address, storedAt, base }: ReadOrder,
+  unreadable: Iterable<number>,
+): Loss[] {
+  const { pageSize, blockSize } = device.chip;
+  if (storedAt === undefined) return [{ cause: 'unwritten', address }];
+  return Array.from(unreadable, (index) => ({
+    cause: 'uncorrectable',
+    address: address + index * pageSize,
+    storedAt: storedAt + index * pageSize,
+    block: base!.block,
+    page: (storedAt % blockSize) / pageSize + index,
+  }));
+}
+
+function pagesOf(contents: Contents, address: number, base: StoredBlock | undefined, draft: Draft): Pages {
+  const count = draft.data.length / contents.device.chip.pageSize;
+  const lost = lossesOf(contents, { address, storedAt: address, count, base }, draft.unreadable) as UncorrectablePage[];
+  return { data: Buffer.from(draft.data), infos: Array.from({ length: count }, (_, page) => draft.info(page)), lost };
 }
 
 export function composeBlock(contents: Contents, logical: number, base: StoredBlock | undefined): Pages {
   const range = blockRange(contents.device.chip, logical);
-  return compose(recipeFor(contents, range), range.start, 0, base);
+  return pagesOf(contents, range.start, base, blockDraft(recipeFor(contents, range), logical, base));
 }
 
 /** `base` is the page's block. */
 export function composePage(contents: Contents, address: number, base: StoredBlock | undefined): Pages {
-  const { pageSize, blockSize } = contents.device.chip;
-  const pageAsBlock = (rules: PageRules): PageRules => ({ ...rules, chip: { ...rules.chip, blockSize: pageSize } });
-  const { rules, baseRules, edits } = recipeFor(contents, { start: address, end: address + pageSize });
-  const page = (address % blockSize) / pageSize;
-  const own = edits.filter(({ kind }) => kind !== 'status' || page === 0);
-  const recipe = { rules: pageAsBlock(rules), baseRules: pageAsBlock(baseRules), edits: own };
-  return compose(recipe, address, page, base && pageOf(base, page, rawPageSize(baseRules.chip)));
+  const recipe = recipeFor(contents, { start: address, end: address + contents.device.chip.pageSize });
+  return pagesOf(contents, address, base, pageDraft(recipe, address, base));
 }

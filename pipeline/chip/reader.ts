@@ -5,11 +5,12 @@ import { fillBadBlock, rawBlockSize, rawPageSize } from '../../media/hardware/ch
 import { BLANK_INFO, type SectorInfo } from '../../media/hardware/spare-layouts.js';
 import { isBad } from '../../media/image/block-table.js';
 import { type Image, pageOf, type StoredBlock } from '../../media/image/image.js';
-import { alignDown } from '../../quantities.js';
+import { alignDown, alignUp } from '../../quantities.js';
 import { readRaw } from '../../workers/blocks/stored-block.js';
+import type { ReadOrder } from '../../workers/tasks/read.js';
 import { type Contents, contentsOf, logicalLocator } from './contents.js';
 import { type Loss, type OnLoss, passOver } from './loss.js';
-import { composeBlock, composePage, type PageReader, type Pages } from './pages.js';
+import { composeBlock, composePage, lossesOf, type PageReader, type Pages } from './pages.js';
 import { areasFromTables, findTables, logicalPartitions, type PlacedPartition, type Table } from './partitions.js';
 import { FlashLayer } from './sector-map.js';
 
@@ -61,37 +62,52 @@ export class ChipReader implements PageReader {
     return this.flashLayer.locate(address);
   }
 
+  /** The pages that a range touches, as a worker is told to read them. */
+  *orders({ start, end }: Range, as: ReadAs): Generator<ReadOrder> {
+    const { pageSize, blockSize } = this.contents.device.chip;
+    const isScattered = as === 'sectors' && !this.flashLayer.isInOrder({ start, end });
+    for (let address = alignDown(start, pageSize), count; address < end && start < end; address += count * pageSize) {
+      const storedAt = isScattered ? this.locate(address) : address;
+      count = 1;
+      if (storedAt === undefined) {
+        yield { address, storedAt, count };
+        continue;
+      }
+      const most = Math.ceil(Math.min(blockSize - (storedAt % blockSize), end - address) / pageSize);
+      if (!isScattered) count = most;
+      while (count < most && this.locate(address + count * pageSize) === storedAt + count * pageSize) count++;
+      const isAlone = count < FEW_SECTORS && storedAt !== address;
+      if (isAlone) count = 1;
+      yield { address, storedAt, count, isAlone, base: this.inBase(Math.floor(storedAt / blockSize)) };
+    }
+  }
+
   /** The range may start and end anywhere. */
   read({ start, end }: Range, as: ReadAs): Pages<Loss> {
     const { pageSize, blockSize } = this.contents.device.chip;
     const first = alignDown(start, pageSize);
-    const places = Array.from({ length: end > start ? Math.ceil((end - first) / pageSize) : 0 }, (_, index) =>
-      as === 'pages' ? first + index * pageSize : this.locate(first + index * pageSize),
-    );
-    const isScattered = places.some((place, index) => place !== first + index * pageSize);
-    const data = Buffer.allocUnsafe(places.length * pageSize);
+    const data = Buffer.allocUnsafe(Math.max(alignUp(end, pageSize) - first, 0));
     const lost: Loss[] = [];
     const taken: [infos: readonly SectorInfo[], from: number, count: number][] = [];
-    for (let index = 0, count; index < places.length; index += count) {
-      const [place, address] = [places[index], first + index * pageSize];
-      count = 1;
-      if (place === undefined) {
-        data.fill(0xff, index * pageSize, (index + 1) * pageSize);
-        taken.push([[BLANK_INFO], 0, 1]);
-        lost.push({ cause: 'unwritten', address });
-        continue;
-      }
-      const room = blockSize - (place % blockSize);
-      while (count * pageSize < room && places[index + count] === place + count * pageSize) count++;
-      const isAlone = isScattered && count < FEW_SECTORS;
-      if (isAlone) count = 1;
-      const pages = isAlone ? this.page(place) : this.block(Math.floor(place / blockSize));
-      const offset = isAlone ? 0 : blockSize - room;
-      pages.data.copy(data, index * pageSize, offset, offset + count * pageSize);
+    for (const order of this.orders({ start, end }, as)) {
+      const { address, storedAt, count, isAlone } = order;
+      const pages =
+        storedAt === undefined
+          ? { data: Buffer.alloc(pageSize, 0xff), infos: [BLANK_INFO], lost: [] }
+          : isAlone
+            ? this.page(storedAt)
+            : this.block(Math.floor(storedAt / blockSize));
+      const offset = storedAt === undefined || isAlone ? 0 : storedAt % blockSize;
+      pages.data.copy(data, address - first, offset, offset + count * pageSize);
       taken.push([pages.infos, offset / pageSize, count]);
-      for (const loss of pages.lost)
-        if (loss.storedAt >= place && loss.storedAt < place + count * pageSize)
-          lost.push({ ...loss, address: address + loss.storedAt - place });
+      const unreadable = pages.lost.map((loss) => (loss.storedAt - storedAt!) / pageSize);
+      lost.push(
+        ...lossesOf(
+          this.contents,
+          order,
+          unreadable.filter((index) => index >= 0 && index < count),
+        ),
+      );
     }
     return {
       data: data.subarray(start - first, end - first),

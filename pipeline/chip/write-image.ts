@@ -1,41 +1,53 @@
-/** Writes contents as a `.flash`, raw or data file. */
+/** Writes contents in any format of a whole chip: orders, the workers, the format's encoder, the destination. */
+import { at } from '../../errors.js';
+import type { Device, Range, Span } from '../../media/blocks/device.js';
+import { rawBlockSize } from '../../media/hardware/chip.js';
 import { BlockTable, type Checksums } from '../../media/image/block-table.js';
-import type { Device } from '../../media/blocks/device.js';
+import { DIRECT_ALIGNMENT } from '../../media/image/direct-io.js';
 import { dumpChecksummer } from '../../media/image/dump-checksums.js';
-import { hex, listNumbers } from '../../quantities.js';
+import type { OpenFile } from '../../media/image/image.js';
+import { alignUp, hex, listNumbers, MiB } from '../../quantities.js';
 import type { ImageFormat } from '../../workers/blocks/block-packer.js';
+import type { Merge } from '../../workers/blocks/merge-reads.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import type { StageTimes } from '../../workers/tasks/write.js';
+import type { BlockOrder, StageTimes, WriteTask } from '../../workers/tasks/write.js';
+import { flow, joined, step } from '../flow/flow.js';
+import { type Done, inWorkers } from '../flow/in-workers.js';
+import type { StreamedSources } from '../input/streamed.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
-import type { Output } from '../job/outputs.js';
-import type { Feeds } from '../input/feeds.js';
-import { fixedArrangement, flashArrangement } from './arrange.js';
+import { type Destination, pour, sinkStage } from '../output/destination.js';
+import { FLASH } from '../output/formats/flash.js';
+import type { BlockFormat, MadeBlocks, MapOptions } from '../output/formats/format.js';
+import { whole } from '../output/formats/whole.js';
+import type { ChipFormat } from '../output/output-names.js';
+import { seeking } from '../output/output.js';
 import { planBlocks, type SharedBlocks } from './block-orders.js';
-import { type Contents, recipeFor } from './contents.js';
-import { runFlow } from './flow.js';
+import { blocksPerTask, type Contents, inTasks, recipeFor } from './contents.js';
 
 export const IMAGE_FORMATS = ['flash', 'raw', 'data'] as const satisfies readonly ImageFormat[];
 
-export interface WriteOptions {
-  readonly format: ImageFormat;
-  readonly file: Output;
-  /** Write nothing, but see whether the file holds these contents already. */
-  readonly comparing?: boolean;
+/** A `.flash` file's padding follows from it, so it must not depend on the machine. */
+const TASK_BYTES = 4 * MiB;
+
+export interface WriteOptions extends MapOptions {
+  readonly format: ChipFormat;
+  readonly to: Destination;
   /** Correct the base's flips, where its blocks could otherwise be copied as they are. */
   readonly correcting?: boolean;
+  /** Make each block of the base anew, of it and of these other reads of its chip. */
+  readonly repairing?: { readonly others: readonly OpenFile[]; onMerge(block: number, merge: Merge): void };
   readonly shared?: SharedBlocks;
-  /** The sources that are to be unpacked on the way. */
-  readonly feeds?: Feeds;
+  /** The sources that are to be unpacked on the way, and the spans once it is known which of their blocks are blank. */
+  readonly streamed?: { readonly sources: StreamedSources; spans(blank: ReadonlySet<number>): Span[] };
   /** The name to report progress under. */
   readonly phase?: string;
 }
 
 export interface Written {
+  readonly device: Device;
   /** In a raw or data file, every block that was written counts as programmed. */
   readonly table: BlockTable;
-  /** When comparing. */
-  readonly differs: boolean;
   readonly recordSums: readonly RecordSum[];
   readonly times: StageTimes;
 }
@@ -44,54 +56,110 @@ export function formatChecksums({ crc, sum }: Checksums): ImageChecksums {
   return { byteSum: hex(sum % 2 ** 32, 8), crc32: hex(crc, 8) };
 }
 
-/** The checksums of a raw or data file that has just been written. */
-export function wholeChecksums({ chip }: Device, format: ImageFormat, table: BlockTable): ImageChecksums {
+/** Of a raw or data file that has just been written. */
+export function wholeChecksums(format: ChipFormat, { device: { chip }, table }: Written): ImageChecksums | undefined {
+  if (format !== 'raw' && format !== 'data') return undefined;
   return formatChecksums(dumpChecksummer(format === 'data' ? { ...chip, spareSize: 0 } : chip)(table));
 }
 
-export async function writeImage(job: Job, contents: Contents, options: WriteOptions): Promise<Written> {
-  const { format, file, shared, feeds } = options;
-  const { device } = contents;
-  const table = new BlockTable(device.chip.blocks);
-  const { count, orders } = planBlocks(contents, options, table);
-  const recordSums: RecordSum[] = [];
-  const unreadable: number[] = [];
+/** A programmer's table is about the layout alone. */
+export const hasBlocks = (format: ChipFormat): format is Exclude<ChipFormat, 'mbn' | 'def'> =>
+  format !== 'mbn' && format !== 'def';
+
+async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, options: WriteOptions): Promise<Written> {
+  const { to, shared, streamed, repairing, phase } = options;
+  const { device, base } = contents;
+  const { chip } = device;
+  const form = format.form(options);
+  const table = new BlockTable(chip.blocks);
+  const { count, orders, used } = planBlocks(contents, { ...options, form }, table);
+  const [bytes, perTask] = [count * chip.blockSize, blocksPerTask(chip.blockSize, TASK_BYTES)];
+  const slotSize = alignUp(perTask * rawBlockSize(chip), DIRECT_ALIGNMENT);
+  const advance = phase === undefined ? undefined : job.phase(phase, bytes);
+  const [recordSums, unreadable, blank] = [[] as RecordSum[], [] as number[], new Set<number>()];
   const times = { read: 0, decode: 0, ecc: 0, checksum: 0 };
   const started = performance.now();
-  const differs = await runFlow(job, {
-    ...options,
-    task: 'write',
-    chip: device.chip,
-    orders,
-    count,
-    output: file,
-    arrangement:
-      format === 'flash'
-        ? flashArrangement(device, table, shared?.link)
-        : fixedArrangement(device, table, format === 'raw'),
-    async prepare(group, into) {
+  let final = device;
+
+  const making = inWorkers(job, 'write', {
+    bytes,
+    slotSize,
+    async prepare(group: { orders: BlockOrder[]; range: Range }, into) {
       const recipe = recipeFor(contents, group.range);
-      return { ...recipe, orders: group.orders, format, into, fed: await feeds?.take(recipe.edits, into) };
+      const fed = await streamed?.sources.take(recipe.edits, into);
+      return { input: { ...recipe, orders: group.orders, form, into, fed, repairWith: repairing?.others } };
     },
-    onResult(result) {
-      for (const { block } of result.unreadable) unreadable.push(block);
-      for (const sum of result.recordSums) recordSums.push(sum);
-      for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += result.times[stage];
-    },
-    beforeEnd: async () => feeds?.end(),
   });
-  if (unreadable.length > 0)
-    job.warn(
-      `${contents.base!.path}: block ${listNumbers(
-        unreadable.sort((a, b) => a - b),
-        20,
-      )} has uncorrectable pages, which are kept as read.`,
-    );
-  // What the threads have not spent on the other stages, they have waited for the output.
-  const spent = (performance.now() - started) * job.pool.threadsFor(count * device.chip.blockSize);
-  const write = Math.max(
-    Object.values(times).reduce((left, time) => left - time, spent),
-    0.001,
+
+  function* note({ input, output, slot, release }: { input: WriteTask } & Done<'write'>): Generator<MadeBlocks> {
+    unreadable.push(...output.unreadable);
+    for (const logical of output.blank) blank.add(logical);
+    for (const sum of output.recordSums) recordSums.push(sum);
+    for (const [block, merge] of output.merges) repairing!.onMerge(block, merge);
+    for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += output.times[stage];
+    advance?.(input.orders.length * chip.blockSize);
+    yield { orders: input.orders, blocks: output.blocks, slot, release };
+  }
+
+  // A source's checksum comes at its end, and must pass before the output's end is written.
+  async function* finish(): AsyncGenerator<never> {
+    await streamed?.sources.end();
+    if (streamed) final = { ...device, spans: streamed.spans(blank) };
+    yield* [];
+  }
+
+  const encoding = {
+    ...options,
+    job,
+    name: to.name,
+    device,
+    finalDevice: () => final,
+    table,
+    link: shared?.link,
+    used,
+  };
+  await flow(
+    job,
+    inTasks(orders, chip.blockSize, TASK_BYTES),
+    joined(making, step(note, finish)),
+    format.encoder({ ...encoding, isCopy: isCopy(contents, options) }),
+    to.open(Math.ceil(count / perTask + 1) * (slotSize + DIRECT_ALIGNMENT)),
   );
-  return { table, differs, recordSums, times: { ...times, write } };
+  if (unreadable.length > 0)
+    job.warn(`${base!.path}: block ${listNumbers(unreadable, 20)} has uncorrectable pages, which are kept as read.`);
+  // What the threads have not spent on the other stages, they have waited for the output.
+  const spent = (performance.now() - started) * job.pool.threadsFor(bytes);
+  const write = Object.values(times).reduce((left, time) => left - time, spent);
+  return { device: final, table, recordSums, times: { ...times, write: Math.max(write, 0.001) } };
+}
+
+const isCopy = ({ base, device, edits }: Contents, { correcting }: WriteOptions): boolean =>
+  base?.device === device && edits.length === 0 && !correcting;
+
+export async function writeImage(job: Job, contents: Contents, options: WriteOptions): Promise<Written> {
+  const { format: name, to } = options;
+  const { device } = contents;
+  if (!hasBlocks(name)) {
+    const { programmerTable } = await import('../output/formats/programmer-table.js');
+    // What a repair finds is a result, wherever its blocks go.
+    const nowhere = { ...to, open: () => sinkStage(to.name, { put() {} }) };
+    if (options.repairing) await writeBlocks(job, contents, FLASH, { ...options, to: nowhere });
+    await pour(job, [at(contents.base?.path ?? to.name, () => programmerTable(name, device))], to);
+    const times = { read: 0, decode: 0, ecc: 0, checksum: 0, write: 0 };
+    return { device, table: new BlockTable(0), recordSums: [], times };
+  }
+  const format: BlockFormat =
+    name === 'flash'
+      ? FLASH
+      : name === 'raw' || name === 'data'
+        ? whole(name)
+        : (await import('../output/formats/mapped.js')).MAPPED[name];
+  if (!format.seeks || isCopy(contents, options)) return writeBlocks(job, contents, format, options);
+  return seeking(job, to, (file) => writeBlocks(job, contents, format, { ...options, to: file }));
+}
+
+/** Flips stay only in an exact copy. Without the code, or on another chip, they would become permanent. */
+export function exportContents(job: Job, contents: Contents, options: WriteOptions): Promise<Written> {
+  const correcting = (options.content ?? options.format) === 'data' || contents.base!.device !== contents.device;
+  return writeImage(job, contents, { correcting, phase: 'export', ...options });
 }

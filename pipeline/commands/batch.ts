@@ -1,13 +1,14 @@
 import { join } from 'node:path';
 import { inputError } from '../../errors.js';
 import { chipSize } from '../../media/hardware/chip.js';
-import { writeRegistry } from '../output/registry-file.js';
-import { required, runJob } from '../job/job.js';
+import { required } from '../job/job.js';
 import type { JobOptions, Warned } from '../job/options.js';
-import { folderWarning } from '../output/output-names.js';
 import { lockFolder } from '../lot/folder-lock.js';
 import type { LotRequest, UnitOutcome } from '../lot/lot.js';
 import { tidyFolder } from '../lot/tidy-folder.js';
+import { folderWarning } from '../output/output-names.js';
+import { writeRegistry } from '../output/registry-file.js';
+import { runJob } from './run-job.js';
 
 export interface BatchOptions extends JobOptions, LotRequest {
   /** A Redis address. The units are then made by `runWorker`, on machines that see the same files at the same paths. */
@@ -24,13 +25,13 @@ export interface BatchResult extends Warned {
 
 /** Makes an image for each unit of a list. Running it again redoes only what is missing or stale. */
 export async function batch(options: BatchOptions): Promise<BatchResult> {
-  const folder = required('the output', options.output);
-  return runJob(options, folder, async (job) => {
+  return runJob(options, options.output, async (job) => {
+    const folder = required('the output', options.output);
     const [{ Lot }, { digestInputs, MANIFESTS, writeManifest }] = await Promise.all([
       import('../lot/lot.js'),
       import('../lot/manifest.js'),
     ]);
-    if (job.inputs.hasPiped && options.queue !== undefined)
+    if (job.inputs.received.size > 0 && options.queue !== undefined)
       throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
     const misnamed = folderWarning(folder);
     if (misnamed) job.warn(misnamed);

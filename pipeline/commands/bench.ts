@@ -1,21 +1,23 @@
 import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { inputError } from '../../errors.js';
-import { STATE } from '../../media/image/block-table.js';
 import { rawPageSize } from '../../media/hardware/chip.js';
 import { findPart, PARTS } from '../../media/hardware/parts.js';
+import { STATE } from '../../media/image/block-table.js';
 import { alignUp, GiB, KiB, MiB } from '../../quantities.js';
 import { defaultWorkers } from '../../workers/pool.js';
 import type { StageTimes } from '../../workers/tasks/write.js';
+import { checkBlocks } from '../check/check-blocks.js';
 import type { Contents } from '../chip/contents.js';
 import { writeImage } from '../chip/write-image.js';
-import { type Job, runJob } from '../job/job.js';
+import type { Job } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { fileDestination } from '../output/files.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import { planScript } from '../script/plan/plan-script.js';
-import { sampleLayout } from '../starter/sample-layout.js';
 import { readScript } from '../script/read-script.js';
-import { checkBlocks } from '../check/check-blocks.js';
+import { sampleLayout } from '../starter/sample-layout.js';
+import { runJob } from './run-job.js';
 
 const DEFAULT_CHIP = { pageSize: 2048, spareSize: 64, blockSize: 128 * KiB, ecc: 'linux-bch8' };
 
@@ -63,14 +65,14 @@ interface Run {
 
 function measure(options: JobOptions, outer: Job, all: readonly Contents[], workers: number): Promise<Run> {
   const paths = all.map(() => outer.scratchPath());
-  return runJob({ ...options, workers }, dirname(paths[0]!), async (job) => {
+  return runJob({ signal: outer.signal, onProgress: options.onProgress, workers }, dirname(paths[0]!), async (job) => {
     const times = { read: 0, decode: 0, ecc: 0, checksum: 0, write: 0 };
     const started = performance.now();
     let bytes = 0;
     for (const [index, contents] of all.entries()) {
       const written = await writeImage(job, contents, {
         format: 'flash',
-        file: job.outputs.file(paths[index]!),
+        to: fileDestination(job.outputs.file(paths[index]!)),
         phase: 'write',
       });
       for (const stage of Object.keys(times) as (keyof StageTimes)[]) times[stage] += written.times[stage];
@@ -137,7 +139,7 @@ async function generated(job: Job, options: BenchOptions): Promise<BenchOptions 
       : { ...DEFAULT_CHIP, size: alignUp(payload * 1.02, 8 * MiB) };
   const chip = { ...defaults, ...Object.fromEntries(stated), source: undefined };
   // The chip must be known before its payload is written, and a layout of one byte tells it.
-  const [probe] = (await planScript(job, readScript(job, await sampleLayout(job, 1)), chip)).contents;
+  const [probe] = (await planScript(job, await readScript(job, await sampleLayout(job, 1)), chip)).contents;
   const { blocks, blockSize } = probe!.device.chip;
   const room = (blocks - probe!.device.badBlocks.length) * blockSize;
   return { ...chip, script: await sampleLayout(job, options.payload ?? Math.min(payload, room)) };
@@ -152,7 +154,7 @@ export function bench(options: BenchOptions = {}): Promise<BenchResult> {
       job.warn('--source has no effect without a script.');
     const resolved =
       options.script === undefined ? await generated(job, options) : { ...options, script: options.script };
-    const { contents } = await planScript(job, readScript(job, resolved.script), resolved);
+    const { contents } = await planScript(job, await readScript(job, resolved.script), resolved);
     const most = options.workers ?? defaultWorkers();
     const runs: Run[] = [];
     for (const workers of [1, 2, 4, 8, 16, 32].filter((count) => count < most).concat(most))

@@ -1,11 +1,11 @@
 import { choose } from '../../choices.js';
 import { inputError } from '../../errors.js';
+import { eccAt } from '../../media/blocks/device.js';
 import { impliedBusWidth } from '../../media/hardware/boards.js';
 import { type ChipId, possibleIds } from '../../media/hardware/chip-ids.js';
 import { chipSize } from '../../media/hardware/chip.js';
-import { eccAt } from '../../media/blocks/device.js';
-import type { Image } from '../../media/image/image.js';
 import { SOC_NAMES, type SocName, SOCS } from '../../media/hardware/socs.js';
+import type { Image } from '../../media/image/image.js';
 import type { Ending, Handover, Machine, MachineOptions } from '../../peripherals/soc/machine.js';
 import { counted, formatSize } from '../../quantities.js';
 import { consoleText, keyBytes } from '../boot/console-text.js';
@@ -15,12 +15,15 @@ import { JumpWatcher } from '../boot/jump-watcher.js';
 import { saveChip } from '../boot/save-chip.js';
 import { ScratchFlash } from '../boot/scratch-flash.js';
 import { OsFinder } from '../boot/stored-os.js';
+import { openSnapshot } from '../detect/open-snapshot.js';
+import type { Given, Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
+import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
+import { destinationOf } from '../output/output.js';
+import { findBoard, flagSettings, mergeSettings } from '../script/plan/settings.js';
 import type { Stages } from '../vendors/loader-family.js';
 import { socOfFirstLoader, stagesFor } from '../vendors/loaders.js';
-import { openSnapshot } from '../detect/open-snapshot.js';
-import { folderOf, type Job, required, runJob } from '../job/job.js';
-import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
-import { findBoard, flagSettings, mergeSettings } from '../script/plan/settings.js';
+import { folderOf, runJob } from './run-job.js';
 
 /** Several times what formatting a 512 MiB chip takes, and under a minute of running. */
 const MAX_INSTRUCTIONS = 2e9;
@@ -31,13 +34,13 @@ const PROBE_INSTRUCTIONS = 30e6;
 
 export interface BootOptions extends JobOptions, ChipOptions {
   /** A `.flash` file, or a chip dump. It is never changed. */
-  readonly image: string;
+  readonly image: Given;
   /** By default, the board's, or else the one that the first loader is for. */
   readonly soc?: string;
   /** Typed one at a time, whenever a loader waits for a key. `\r` is Enter. */
   readonly keys?: string;
   /** Let the loaders erase, and write the chip here as they leave it. */
-  readonly save?: string;
+  readonly save?: Output;
   /** The run ends as `limit` after this many. */
   readonly maxInstructions?: number;
   /** Gets the console as it comes. */
@@ -156,9 +159,9 @@ async function runLoaders(
   options: BootOptions,
 ): Promise<Run> {
   const soc = emulator.EMULATED[name]!;
-  const { save } = options;
+  const save = options.save && job.nameOf(options.save);
   const keys = keyBytes(options.keys ?? '');
-  const file = save === undefined ? undefined : job.output(save);
+  const file = options.save === undefined ? undefined : destinationOf(job, options.save);
   const id = await chooseId(job, image, name, emulator);
   const flash = new ScratchFlash(job, image, (block) => {
     if (!file) throw new emulator.Stop('erases', `erases block ${block}`);
@@ -211,7 +214,7 @@ export function boot(options: BootOptions): Promise<BootResult> {
     const emulator = await import('../../peripherals/soc/index.js');
     const soc = chooseSoc(image, asked, emulator);
     if (typeof soc !== 'string' && options.save !== undefined)
-      job.warn(`${options.save} is not written, as no loader has run.`);
+      job.warn(`${job.nameOf(options.save)} is not written, as no loader has run.`);
     const run = typeof soc === 'string' ? await runLoaders(job, image, soc, emulator, options) : soc;
     const { ok, outcome, cause, advice = null, jump = null, osSha256 = null } = run;
     const { programmedPages = 0, erasedBlocks = 0, console = '', saved = null } = run;

@@ -1,31 +1,31 @@
-import { dirname, join } from 'node:path';
-import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
+import { join } from 'node:path';
+import { explained, FlashkilnError, placed } from '../../errors.js';
+import type { Span } from '../../media/blocks/device.js';
 import { STATE } from '../../media/image/block-table.js';
-import { NeedsWholeFiles } from '../../workers/head-file.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import type { Contents } from '../chip/contents.js';
 import { collectInto, type LostPages, requireReadable } from '../chip/loss.js';
 import { ChipReader } from '../chip/reader.js';
-import { writeRegistry } from '../output/registry-file.js';
-import { IMAGE_FORMATS, wholeChecksums, writeImage, type Written } from '../chip/write-image.js';
-import { writeUpload } from '../tree/write-upload.js';
-import { chooseFormat, throughImage } from '../exports/formats.js';
-import { type Job, required, runJob } from '../job/job.js';
+import { hasBlocks, wholeChecksums, writeImage } from '../chip/write-image.js';
+import { StreamedSources, WrongTrailer } from '../input/streamed.js';
+import type { Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
 import type { ImageChecksums, Warned } from '../job/options.js';
-import { type ChipFormat, stemOf } from '../output/output-names.js';
-import type { Output } from '../job/outputs.js';
-import { basesOf, type PlanOptions } from './plan.js';
+import { type ChipFormat, chooseFormat, packingOf, stemOf } from '../output/output-names.js';
+import { destinationOf } from '../output/output.js';
+import { writeRegistry } from '../output/registry-file.js';
 import { devicePath } from '../script/plan/image-files.js';
 import { Logs } from '../script/plan/logs.js';
 import { type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
 import { checkBins, type Flow } from '../script/plan/run-actions.js';
 import { readScript } from '../script/read-script.js';
 import type { Script } from '../script/script.js';
-import { Feeds } from '../input/feeds.js';
+import { writeUpload } from '../tree/write-upload.js';
+import { basesOf, type PlanOptions } from './plan.js';
+import { folderOf, runJob } from './run-job.js';
 
 export interface BuildOptions extends PlanOptions {
   /** With several devices, each gets `NAME.<device id>.EXTENSION`. */
-  readonly output: string;
+  readonly output: Output;
   /** By default, the one that the output's name tells, or else `flash`. */
   readonly format?: ChipFormat;
   /** Where the script's uploads and logs go. By default, beside the output. */
@@ -53,12 +53,8 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
     const reader = new ChipReader(contents);
     const lost: LostPages = new Map();
     try {
-      const rom =
-        upload.as === 'filesystem'
-          ? await (await import('../tree/rom/take-out.js')).romVolume(job, reader, upload.range, collectInto(lost))
-          : undefined;
-      for (const { path, cause } of rom?.faults ?? []) job.warn(`${place}: ${path}: ${cause}`);
-      await writeUpload(job, reader, { ...upload, output, rom }, collectInto(lost));
+      const { faults } = await writeUpload(job, reader, { ...upload, output }, collectInto(lost));
+      for (const { path, cause } of faults) job.warn(`${place}: ${path}: ${cause}`);
       requireReadable(lost);
     } catch (error) {
       throw placed(place, error);
@@ -68,99 +64,105 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
   return paths;
 }
 
-/** Blocks are written in their physical order, which relocations take out of the logical one. */
-function fedContents(contents: Contents, feeds: Feeds): Contents {
-  if (feeds.isEmpty) return contents;
-  if (contents.device.relocations.length > 0) throw new NeedsWholeFiles();
-  return { ...contents, edits: feeds.arrange(contents.edits) };
+interface Run {
+  readonly script: Script;
+  readonly format: ChipFormat;
+  readonly uploadDir: string;
+  readonly logs: Logs;
+  readonly streamed: StreamedSources;
 }
+
+type Built = Omit<BuildResult, 'warnings'>;
 
 async function buildScript(
   job: Job,
-  script: Script,
   options: BuildOptions,
-  logs: Logs,
-  uploadDir: string,
-  feeds: Feeds | undefined,
-): Promise<Omit<BuildResult, 'warnings'>> {
-  const format = chooseFormat(job, options.output, options.format);
-  const stream = job.outputs.streams.get(options.output);
-  if (stream && script.devices.length > 1)
-    throw inputError(`${stream.path}: it takes one image, but ${script.path} has ${script.devices.length} devices.`);
+  { script, format, uploadDir, logs, streamed }: Run,
+): Promise<Built> {
+  const targets = script.devices.map((device) => devicePath(options.output, script, device));
+  const isStream = job.outputs.streams.has(options.output);
   const bases = await basesOf(job, script, options);
-  const flow = await planScript(job, script, { ...options, feeds }, bases, (step) => logs.step(step)).catch(
-    (error: unknown) => {
-      // A gzip file's size is a guess until it is unpacked.
-      throw feeds && !feeds.isEmpty && error instanceof FlashkilnError ? new NeedsWholeFiles() : error;
+  const flow = await planScript(job, script, { ...options, streamed }, bases, (step) => logs.step(step)).catch(
+    async (error: unknown) => {
+      if (error instanceof FlashkilnError && error.kind === 'input') await streamed.checkTrailers();
+      throw error;
     },
   );
   logs.check();
   // What a stream has got cannot be taken back.
-  if (stream) await checkBins(job, flow, []);
-  const files = script.devices.map((device) => job.output(devicePath(options.output, script, device)));
+  if (isStream) await checkBins(job, flow, []);
+  const destinations = targets.map((target) => destinationOf(job, target));
   const uploads = await writeUploads(job, flow, uploadDir);
-  const own = IMAGE_FORMATS.find((name) => name === format) ?? 'flash';
   const images: BuiltImage[] = [];
   let recordSums: readonly RecordSum[] = [];
   for (const [index, planned] of flow.contents.entries()) {
-    const contents = feeds ? fedContents(planned, feeds) : planned;
-    const file = files[index]!;
-    const { device } = contents;
-    const write = (to: Output): Promise<Written> =>
-      writeImage(job, contents, { format: own, file: to, feeds, phase: 'write' });
-    const { table, recordSums: sums } = await (own === format ? write(file) : throughImage(job, format, file, write));
-    recordSums = recordSums.concat(sums);
-    logs.device(device, own === 'flash' ? table.find(STATE.programmed).length : undefined);
-    images.push({
-      path: file.path,
-      device: summarise(device),
-      checksums: own === 'flash' ? undefined : wholeChecksums(device, own, table),
+    const to = destinations[index]!;
+    const contents = { ...planned, edits: await streamed.decide(planned.edits) };
+    const spans = (blank: ReadonlySet<number>): Span[] => flow.spans(index, blank);
+    const written = await writeImage(job, contents, {
+      format,
+      to,
+      streamed: streamed.hasAny ? { sources: streamed, spans } : undefined,
+      phase: 'write',
     });
+    const checksums = wholeChecksums(format, written);
+    recordSums = recordSums.concat(written.recordSums);
+    logs.device(
+      written.device,
+      checksums || !hasBlocks(format) ? undefined : written.table.find(STATE.programmed).length,
+    );
+    images.push({ path: to.name, device: summarise(written.device), checksums });
   }
-  if (!stream) await checkBins(job, flow, recordSums);
-  const registry = await writeRegistry(
-    job,
-    flow.registry,
-    stream ? join(uploadDir, 'output.reg') : `${stemOf(options.output)}.reg`,
-  );
-  const logFiles = logs.finish();
-  if (options.uploadDir !== undefined && uploads.length + logFiles.length + (stream ? registry.length : 0) === 0)
+  if (!isStream) await checkBins(job, flow, recordSums);
+  const registryPath = isStream ? join(uploadDir, 'output.reg') : `${stemOf(job.nameOf(options.output))}.reg`;
+  const registry = await writeRegistry(job, flow.registry, registryPath);
+  const logFiles = await logs.finish();
+  if (options.uploadDir !== undefined && uploads.length + logFiles.length + (isStream ? registry.length : 0) === 0)
     job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);
   return { images, otherFiles: [...uploads, ...registry, ...logFiles] };
 }
 
-/** A build that may have to begin anew must be able to read its inputs and write its output again. */
-const mayFeed = (job: Job, script: Script): boolean =>
-  script.devices.length === 1 && job.outputs.streams.size === 0 && !job.inputs.hasPiped;
-
-function attempt(options: BuildOptions, isFirst: boolean): Promise<BuildResult> {
-  const home = dirname(required('the output', options.output));
-  return runJob(options, home, async (job) => {
-    const uploadDir = options.uploadDir ?? (job.outputs.streams.size > 0 ? '.' : home);
-    const script = readScript(job, required('the script', options.script));
-    const logs = new Logs(job, script, uploadDir);
-    const feeds = isFirst && mayFeed(job, script) ? new Feeds() : undefined;
+async function attempt(job: Job, options: BuildOptions, run: Omit<Run, 'logs'>): Promise<Built> {
+  const logs = new Logs(job, run.script, run.uploadDir);
+  try {
+    return await buildScript(job, options, { ...run, logs });
+  } catch (thrown) {
+    let error = explained(thrown);
     try {
-      return await buildScript(job, script, options, logs, uploadDir, feeds);
-    } catch (thrown) {
-      let error = explained(thrown);
-      try {
-        // A source that changed explains whatever else went wrong.
-        job.inputs.checkUnchanged();
-      } catch (changed) {
-        error = changed;
-      }
-      if (error instanceof FlashkilnError && !options.signal?.aborted) await logs.fail(error);
-      throw error;
-    } finally {
-      await feeds?.close();
+      // A source that changed explains whatever else went wrong.
+      job.inputs.checkUnchanged();
+    } catch (changed) {
+      error = changed;
     }
-  });
+    if (error instanceof FlashkilnError && !job.signal.aborted) await logs.fail(error);
+    throw error;
+  } finally {
+    await run.streamed.close();
+  }
 }
 
 /** Runs a script, and writes the image of each of its devices. */
-export async function build(options: BuildOptions): Promise<BuildResult> {
-  return attempt(options, true).catch((error: unknown) =>
-    error instanceof NeedsWholeFiles ? attempt(options, false) : Promise.reject(error),
-  );
+export function build(options: BuildOptions): Promise<BuildResult> {
+  const home = folderOf(options.output);
+  return runJob(options, home, async (job) => {
+    const output = job.nameOf(required('the output', options.output));
+    const script = await readScript(job, required('the script', options.script));
+    const run = {
+      script,
+      format: chooseFormat(job, output, options.format),
+      uploadDir: options.uploadDir ?? home ?? '.',
+    };
+    // A source's size, and the blocks that it needs, may show only at its end. So the output must be able to go back.
+    const mayStream = script.devices.length === 1 && home !== undefined && !packingOf(output) && hasBlocks(run.format);
+    const warnings = [...job.warnings];
+    try {
+      return await attempt(job, options, { ...run, streamed: new StreamedSources(mayStream) });
+    } catch (error) {
+      if (!(error instanceof WrongTrailer)) throw error;
+      job.outputs.discard();
+      job.warnings.clear();
+      for (const warning of warnings) job.warn(warning);
+      return attempt(job, options, { ...run, streamed: new StreamedSources(false) });
+    }
+  });
 }

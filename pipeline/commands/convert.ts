@@ -1,38 +1,47 @@
-import { dirname } from 'node:path';
 import { choose } from '../../choices.js';
-import { isGzip } from '../../codecs/archive/gzip.js';
-import { isNkBin } from '../../codecs/image/nk-bin.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
+import { chunksOf } from '../../codecs/bytes.js';
+import { binHeader } from '../../codecs/image/nk-bin.js';
 import { ADDRESSES, RECORD_FORMAT_NAMES, recordFormatOfName } from '../../codecs/image/records/format.js';
 import type { AddressedBytes } from '../../codecs/image/records/writer.js';
 import type { Replaced } from '../../codecs/rom/replace.js';
+import { readRomHeader, romBehindHeader } from '../../codecs/rom/rom-header.js';
 import { inputError } from '../../errors.js';
-import { clipPieces } from '../../media/blocks/edits.js';
 import { formatBytes, hex, MiB } from '../../quantities.js';
-import { buffer } from '../../workers/buffers.js';
-import { SourceReader } from '../../workers/source-reader.js';
-import { headOf, withFile } from '../job/inputs.js';
-import { type Job, required, runJob } from '../job/job.js';
-import type { JobOptions, Warned } from '../job/options.js';
-import { typeOf, withoutPacking } from '../output/output-names.js';
+import type { RecordSum } from '../../workers/source-reader.js';
+import { joined, step } from '../flow/flow.js';
 import {
   type AddressedFormat,
-  addressedFormat,
   type AddressedImage,
   flatImage,
   totalLength,
   windowedImage,
 } from '../input/addressed-image.js';
-import { binRecords, checkRecords, type NamedFile } from '../input/payload.js';
-import { writeRecords } from '../input/records.js';
-import { gunzip } from '../input/unpack.js';
+import { binRecord, checkRecords, endRecord, flatten, type Flattened, type Stretch } from '../input/bin-records.js';
+import { refuseTrailer, trailerLength } from '../input/bin-set.js';
+import type { Kind } from '../input/kinds.js';
+import { inputOf, open, type Opened } from '../input/open.js';
+import { type Payload, rawPayload, warnOfRecordsName, withFlatSource } from '../input/payload.js';
+import type { Given, Output } from '../job/given.js';
+import { headOf, withFile } from '../job/inputs.js';
+import { type Job, required } from '../job/job.js';
+import type { JobOptions, Warned } from '../job/options.js';
+import type { Bytes, Destination } from '../output/destination.js';
+import { typeOf, withoutPacking } from '../output/output-names.js';
+import { destinationOf } from '../output/output.js';
+import { recordsFor } from '../output/records.js';
+import { openFlat } from '../tree/rom/rom-image.js';
+import { folderOf, runJob } from './run-job.js';
 
 const FORMAT_NAMES = { bin: 'B000FF records', nb0: 'a flat image', ...RECORD_FORMAT_NAMES } as const;
 const WIDE_GAPS = 256 * MiB;
 
 export interface ConvertOptions extends JobOptions {
   /** A `.bin`, Intel HEX, S-records, or else a flat image. Its contents decide, not its name. */
-  readonly input: string;
-  readonly output: string;
+  readonly input: Given;
+  readonly output: Output;
+  /** `raw` takes the input's own bytes for a flat image, whatever they look like. */
+  readonly inputFormat?: 'raw';
   /** By default, the output's name tells. If it does not, a flat image becomes a `.bin`, and the others flat. */
   readonly format?: 'bin' | 'nb0' | 'hex' | 'srec';
   /** The address of the flat image's first byte. By default, the input's lowest, or that in the `.nb0`'s ROM header. */
@@ -42,7 +51,7 @@ export interface ConvertOptions extends JobOptions {
   /** The entry point. By default, the input's; a `.bin` of an input that has none gets its kernel's, or its start. */
   readonly entry?: number;
   /** New contents for files of the ROM: a path for each name. The output then has the input's format by default. */
-  readonly replace?: Readonly<Record<string, string>>;
+  readonly replace?: Readonly<Record<string, Given>>;
 }
 
 export interface ConvertResult extends Warned {
@@ -60,7 +69,7 @@ const isEditing = ({ replace = {} }: ConvertOptions): boolean => Object.keys(rep
 
 /** `isWrapped` is for `.bin` records that come in a manifest, a list or behind a header. */
 function outputFormat(job: Job, from: AddressedFormat, isWrapped: boolean, options: ConvertOptions): AddressedFormat {
-  const { output, format } = options;
+  const [output, { format }] = [job.nameOf(options.output), options];
   const named =
     recordFormatOfName(withoutPacking(output)) ?? (['bin', 'nb0'] as const).find((type) => type === typeOf(output));
   if (format !== undefined) {
@@ -80,17 +89,39 @@ function outputFormat(job: Job, from: AddressedFormat, isWrapped: boolean, optio
   return named ?? (from === 'nb0' ? 'bin' : 'nb0');
 }
 
+async function openInput(job: Job, options: ConvertOptions): Promise<Opened> {
+  const given = required('the input', options.input);
+  if (options.inputFormat !== undefined && choose('input format', options.inputFormat, ['raw']))
+    return { ...inputOf(job, given), kind: 'plain' };
+  const takes: Kind[] = ['bin', 'manifest', 'hex', 'srec', 'headed-bin', 'headed-rom', 'plain'];
+  if (options.start === undefined) takes.push('chain-list');
+  const input = await open(job, given, takes, { limit: 4 * ADDRESSES, asItIs: 'give --input-format raw' });
+  warnOfRecordsName(job, input);
+  return input;
+}
+
+/** A vendor's header stays, as a boot ROM may want it, unless the ROM behind it is to load at its own address. */
+function flatPayload(job: Job, file: NamedFile, kind: Kind, to: AddressedFormat, { start }: ConvertOptions): Payload {
+  const lead = kind === 'headed-rom' ? withFile(file, romBehindHeader)! : 0;
+  const rom = rawPayload(file, lead);
+  if (lead === 0 || (start === undefined ? to !== 'bin' : start !== withFlatSource(rom, readRomHeader).physFirst))
+    return rawPayload(file);
+  job.warn(`${file.name}: the ${formatBytes(lead)} before its ROM are left out.`);
+  return rom;
+}
+
 async function readImage(
   job: Job,
-  input: NamedFile,
+  { kind, file: whole }: Opened,
   [from, to]: readonly [AddressedFormat, AddressedFormat],
   options: ConvertOptions,
 ): Promise<AddressedImage> {
-  if (from !== 'nb0') return windowedImage(job, input, from, options);
+  const input = await whole();
   // Whoever asks for an .nb0 by name takes the input for a .bin, and is best served by hearing why it is none.
-  if (to === 'nb0' && options.format === undefined && !isEditing(options))
-    return windowedImage(job, input, 'bin', options);
-  const image = flatImage(job, input, options, to === 'bin' ? undefined : 0);
+  const wantsBin =
+    to === 'nb0' && options.format === undefined && options.inputFormat === undefined && !isEditing(options);
+  if (from !== 'nb0' || wantsBin) return windowedImage(job, input, kind, options);
+  const image = flatImage(job, flatPayload(job, input, kind, to, options), options, to === 'bin' ? undefined : 0);
   if (to === 'bin' || to === 'nb0') return image;
   if (image.start + image.length > ADDRESSES) {
     throw inputError(
@@ -100,53 +131,84 @@ async function readImage(
   return image;
 }
 
-/** Stretches of the image, in chunks that lie in the thread's shared buffer, and so do not survive an `await`. */
-function* read(
-  sources: SourceReader,
-  image: AddressedImage,
-  stretches: readonly { offset: number; length: number }[],
-  advance: (bytes: number) => void,
-): Generator<AddressedBytes> {
-  const tally = image.unchecked && 0;
-  for (const stretch of stretches) {
-    const last = stretch.offset + stretch.length;
-    for (let from = stretch.offset; from < last; from += MiB) {
-      const bytes = buffer('data', Math.min(MiB, last - from)).fill(image.fill);
-      for (const piece of clipPieces(image.pieces, from, from + bytes.length)) {
-        const [start, end] = [piece.offset, piece.offset + piece.length];
-        sources.paint({ kind: 'data', start, end, origin: 0, pieces: [piece], tally }, bytes, from);
-      }
-      yield { address: (image.start + from) % ADDRESSES, bytes };
-      advance(bytes.length);
-    }
+/** What a vendor has put before and after a `.bin`. An edit keeps both. A conversion has no place for them. */
+function surroundings(job: Job, { bin }: AddressedImage, isKept: boolean): [Bytes[], Iterable<Bytes>] {
+  if (!bin) return [[], []];
+  const { position, payload } = bin;
+  const [{ file }, { end }] = [payload, payload.bin!];
+  if (!isKept) {
+    refuseTrailer(job, file, end);
+    if (position > 0) job.warn(`${file.name}: the ${formatBytes(position)} before its B000FF are left out.`);
+    return [[], []];
   }
+  const hasTrailer = trailerLength(file, end) > 0;
+  if (position > 0 || hasTrailer)
+    job.warn(
+      `${file.name}: what lies before and after its records stays as it is. If that has a length or a checksum, set those anew.`,
+    );
+  return [[headOf(file, position)], hasTrailer ? chunksOf(openFlat(job, rawPayload(file, end))) : []];
 }
 
-/** For writers that give several pieces of a chunk, between which the job may pause. */
-function* copied(parts: Iterable<AddressedBytes>): Generator<AddressedBytes> {
-  const own = Buffer.allocUnsafe(MiB);
-  for (const { address, bytes } of parts) yield { address, bytes: own.subarray(0, bytes.copy(own)) };
+/** Takes the flat image's stretches, and gives a file of this format. */
+interface Encoder {
+  readonly start: readonly Bytes[];
+  add(part: AddressedBytes): Iterable<Uint8Array>;
+  end(): Iterable<Bytes>;
 }
 
-function* bytesOf(parts: Iterable<AddressedBytes>): Generator<Uint8Array> {
-  for (const { bytes } of parts) yield bytes;
+/** A `.bin`'s checksums are checked before the output's end is written. */
+function write(
+  job: Job,
+  image: AddressedImage,
+  stretches: readonly Stretch[],
+  encoder: Encoder | undefined,
+  to: Destination,
+): Promise<void> {
+  const total = stretches.reduce((sum, { length }) => sum + length, 0);
+  const advance = job.phase('convert', total);
+  const sums: RecordSum[] = [];
+  let opening = encoder?.start ?? [];
+
+  function* add({ stretches: own, output, slot, release }: Flattened): Generator<Bytes> {
+    yield* opening;
+    opening = [];
+    for (const sum of output) sums.push(sum);
+    let at = 0;
+    const parts = own.map(({ offset, length }) => ({
+      address: (image.start + offset) % ADDRESSES,
+      bytes: slot.subarray(at, (at += length)),
+    }));
+    advance(at);
+    if (!encoder) return yield { extents: [{ bytes: slot.subarray(0, at) }], release };
+    yield Buffer.concat(parts.flatMap((part) => [...encoder.add(part)]));
+    release();
+  }
+
+  async function* end(): AsyncGenerator<Bytes> {
+    if (image.bin) await checkRecords(job, image.bin.payload, sums);
+    yield* opening;
+    yield* encoder?.end() ?? [];
+  }
+
+  return flatten(job, image, stretches, joined(step(add, end), to.open(encoder ? undefined : total)));
 }
 
 /** Converts between Platform Builder's `.bin` records, the flat `.nb0`, Intel HEX and S-records. */
 export async function convert(options: ConvertOptions): Promise<ConvertResult> {
-  return runJob(options, dirname(required('the output', options.output)), async (job) => {
-    const [name, path] = [required('the input', options.input), options.output];
+  return runJob(options, folderOf(options.output), async (job) => {
+    const path = job.nameOf(required('the output', options.output));
     for (const key of ['start', 'length', 'entry'] as const) {
       const value = options[key];
       if (value !== undefined && !(Number.isInteger(value) && value >= 0 && value < ADDRESSES))
         throw inputError(`the ${key} is ${value}, but must fit in 32 bits.`);
     }
-    let input = job.inputs.open(name);
-    if (isGzip(headOf(input))) input = { name, ...(await gunzip(job, input, 4 * ADDRESSES)) };
-    if (input.size === 0) throw inputError(`${name}: it is empty.`);
-    const from = addressedFormat(job, input, options);
-    const format = outputFormat(job, from, from === 'bin' && !withFile(input, (source) => isNkBin(source)), options);
+    const input = await openInput(job, options);
+    const { name, kind } = input;
+    if (input.head.length === 0) throw inputError(`${name}: it is empty.`);
+    const from = kind === 'hex' || kind === 'srec' ? kind : kind === 'plain' || kind === 'headed-rom' ? 'nb0' : 'bin';
+    const format = outputFormat(job, from, from === 'bin' && kind !== 'bin', options);
     const given = await readImage(job, input, [from, format], options);
+    const [before, after] = surroundings(job, given, format === 'bin' && isEditing(options));
     const rom =
       isEditing(options) || (format === 'bin' && from !== 'bin' && given.length < ADDRESSES)
         ? await (await import('../tree/rom/converting.js')).convertRom(job, name, given, options)
@@ -164,22 +226,29 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
     // Records keep their gaps. A flat file's padding is data, which only a .bin can state by its length.
     const isWhole = format === 'nb0' || (from === 'nb0' && format !== 'bin');
     const stretches = isWhole ? [{ offset: 0, length }] : (rom?.stretches ?? pieces);
-    const sources = new SourceReader(true);
-    job.atEnd(() => sources.close());
-    const parts = read(sources, image, stretches, job.phase('convert', isWhole ? length : length - gaps));
     const entry =
       format === 'nb0'
         ? image.entry
         : (options.entry ?? image.entry ?? (format === 'bin' ? rom?.kernelEntry : undefined));
-    const file = job.output(path);
-    if (format === 'nb0') await job.pour(file, bytesOf(parts));
-    else if (format === 'bin')
-      await job.pour(file, binRecords(copied(parts), { start, length, entry: entry ?? start }));
-    else {
-      const last = stretches.at(-1) ?? { offset: 0, length: 0 };
-      await writeRecords(job, file, format, copied(parts), { highest: start + last.offset + last.length - 1, entry });
-    }
-    if (image.unchecked) await checkRecords(job, image.unchecked, sources.sums);
+    const to = destinationOf(job, options.output);
+    const last = stretches.at(-1) ?? { offset: 0, length: 0 };
+    const encoder: Encoder | undefined =
+      format === 'nb0'
+        ? undefined
+        : format === 'bin'
+          ? {
+              start: [...before, binHeader(start, length)],
+              add: binRecord,
+              *end() {
+                yield endRecord(entry ?? start);
+                yield* after;
+              },
+            }
+          : {
+              start: [],
+              ...recordsFor(job, to.name, format, { highest: start + last.offset + last.length - 1, entry }),
+            };
+    await write(job, image, stretches, encoder, to);
     const replaced = rom?.replaced ?? [];
     return {
       path,

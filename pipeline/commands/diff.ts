@@ -2,21 +2,23 @@ import { inputError, placed } from '../../errors.js';
 import { describeChip } from '../../media/hardware/chip.js';
 import { damaged } from '../../media/image/image-header.js';
 import type { Image } from '../../media/image/image.js';
-import { withAnchors } from '../chip/anchors.js';
-import { readerOf } from '../chip/reader.js';
-import { required, runJob } from '../job/job.js';
-import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { checkBlocks } from '../check/check-blocks.js';
 import { byArea, grouped, isSpareRoomMark, logicalDifferences } from '../check/differences.js';
 import { changedFiles, type FileChange } from '../check/file-changes.js';
+import { withAnchors } from '../chip/anchors.js';
+import { readerOf } from '../chip/reader.js';
+import { openToCompare } from '../detect/chip-or-rom.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
-import { openToCompare } from '../detect/open-roms.js';
+import type { Given } from '../job/given.js';
+import { required } from '../job/job.js';
+import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import type { RegistryChange } from '../tree/rom/compare.js';
+import { runJob } from './run-job.js';
 
 export interface DiffOptions extends JobOptions, ChipOptions {
   /** `.flash` files, chip dumps, or files that hold a ROM. */
-  readonly a: string;
-  readonly b: string;
+  readonly a: Given;
+  readonly b: Given;
 }
 
 export interface EntityDifference {

@@ -1,36 +1,39 @@
-import { dirname } from 'node:path';
-import { FlashkilnError, inputError, placed } from '../../errors.js';
+import { choose } from '../../choices.js';
+import { FlashkilnError, inputError } from '../../errors.js';
 import type { Image } from '../../media/image/image.js';
+import { exportContents, wholeChecksums } from '../chip/write-image.js';
 import {
   dumpFacts,
-  isImageFile,
+  isImageKind,
   namedByScript,
   openAsDump,
-  openPlain,
+  openChip,
   optionalScript,
   type Snapshot,
   withNeededSpans,
 } from '../detect/open-snapshot.js';
-import type { MapOptions } from '../exports/exporter.js';
-import { chooseFormat, exportAs } from '../exports/formats.js';
 import { onOtherChip, warnOfScatteredSectors } from '../exports/other-chip.js';
-import { type Job, required, runJob } from '../job/job.js';
+import type { Given, Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, JobOptions, ScriptOptions, Warned } from '../job/options.js';
-import { type ChipFormat, formatByName } from '../output/output-names.js';
+import type { MapOptions } from '../output/formats/format.js';
+import { type ChipFormat, chooseFormat, formatByName } from '../output/output-names.js';
+import { destinationOf } from '../output/output.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import type { Script } from '../script/script.js';
+import { folderOf, runJob } from './run-job.js';
 
 const WITH_CONTENT: readonly ChipFormat[] = ['android-sparse', 'bmap', 'hex', 'srec'];
 
 /** The chip options describe the chip to export for, where that is not the image's own. */
 export interface ExportOptions extends JobOptions, ChipOptions, MapOptions, ScriptOptions {
   /** A `.flash` file, or a chip dump. */
-  readonly image: string;
+  readonly image: Given;
   /** By default, the one that the output's name tells. `flash` gives an image that needs no base. */
   readonly format?: ChipFormat;
-  readonly output: string;
+  readonly output: Output;
   /** Gives the anchors, for a dump or an image that does not have them. */
-  readonly script?: string;
+  readonly script?: Given;
 }
 
 export interface ExportResult extends Warned {
@@ -41,11 +44,11 @@ export interface ExportResult extends Warned {
 
 /** A dump is detected without the flags, as they are about the new chip. Only if that fails are they taken for its own too. */
 async function openSource(job: Job, options: ExportOptions, script: Script | undefined): Promise<Snapshot> {
-  const file = await openPlain(job, required('the image', options.image));
-  if (isImageFile(file)) return { image: openInputImage(job, file), detections: [] };
+  const input = await openChip(job, required('the image', options.image), {});
+  if (isImageKind(input.kind)) return { image: openInputImage(job, await input.file()), detections: [] };
   const { pageSize, blockSize, board, chip, spareSize, ecc, spareLayout } = options;
   const open = async (hints: ChipOptions): Promise<Snapshot> =>
-    openAsDump(job, file, await dumpFacts(job, hints, script));
+    openAsDump(job, input, await dumpFacts(job, hints, script));
   const flags = { board, chip, spareSize, ecc, spareLayout };
   return open({ pageSize, blockSize }).catch((error: unknown) => {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
@@ -67,8 +70,8 @@ async function openImageToExport(job: Job, options: ExportOptions): Promise<Imag
 
 /** Writes an image in a form that programmers and other tools take. */
 export async function exportImage(options: ExportOptions): Promise<ExportResult> {
-  const output = required('the output', options.output);
-  return runJob(options, dirname(output), async (job) => {
+  return runJob(options, folderOf(options.output), async (job) => {
+    const output = job.nameOf(required('the output', options.output));
     if (options.format === undefined && !formatByName(output))
       throw inputError(`the format is missing, and the name ${output} does not tell it. Give --format, such as raw.`);
     const format = chooseFormat(job, output, options.format);
@@ -78,9 +81,10 @@ export async function exportImage(options: ExportOptions): Promise<ExportResult>
     const contents = await onOtherChip(job, image, options);
     if (format === 'data' || options.content === 'data' || !contents.device.spareLayout)
       warnOfScatteredSectors(job, image);
-    const checksums = await exportAs(job, contents, format, job.output(output), options).catch((error: unknown) => {
-      throw format === 'mbn' || format === 'def' ? placed(image.path, error) : error;
-    });
-    return { path: output, checksums };
+    const content =
+      options.content === undefined ? undefined : choose('content', options.content, ['raw', 'data'] as const);
+    const to = destinationOf(job, options.output);
+    const written = await exportContents(job, contents, { format, to, content, skipErased: options.skipErased });
+    return { path: output, checksums: wholeChecksums(format, written) };
   });
 }

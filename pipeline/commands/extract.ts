@@ -1,28 +1,31 @@
-import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { choose } from '../../choices.js';
-import { type Archive, archiveKind } from '../../codecs/archive/archive.js';
-import { bufferSource } from '../../codecs/bytes.js';
-import { isGzip } from '../../codecs/archive/gzip.js';
-import { packedFormat } from '../../codecs/archive/packed.js';
-import { isChainListName } from '../../codecs/rom/manifest.js';
-import { wrapperOf } from '../../codecs/rom/wrappers.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
+import { embeddedArchive } from '../../codecs/archive/archive.js';
 import { MACHINES } from '../../codecs/rom/layout.js';
-import { at, FlashkilnError, inputError } from '../../errors.js';
-import { writeRegistry } from '../output/registry-file.js';
-import { saysDump, openRoms } from '../detect/open-roms.js';
-import { checkHostNames } from '../job/host-names.js';
-import { headOf } from '../job/inputs.js';
-import { type Job, required, runJob } from '../job/job.js';
-import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
-import type { Fault } from '../tree/rom/take-out.js';
+import { wrapperOf } from '../../codecs/rom/wrappers.js';
+import { at, inputError } from '../../errors.js';
+import { CHIP_OR_ROM, chipOrRom, romsOf, saysDump } from '../detect/chip-or-rom.js';
+import { openChip } from '../detect/open-snapshot.js';
+import { flow } from '../flow/flow.js';
 import { type Member, openInputArchive, plainMembers } from '../input/archive-tree.js';
+import type { Opened } from '../input/open.js';
 import { unpackMembers } from '../input/unpack.js';
+import type { Given } from '../job/given.js';
+import { checkHostNames } from '../job/host-names.js';
+import { withFile } from '../job/inputs.js';
+import { type Job, required } from '../job/job.js';
+import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
+import { intoFolder, outputFolder } from '../output/folder.js';
+import { writeRegistry } from '../output/registry-file.js';
+import { regionsOf } from '../tree/rom/rom-image.js';
+import type { Fault } from '../tree/rom/take-out.js';
+import { folderOf, runJob } from './run-job.js';
 
 /** The chip options describe a dump. */
 export interface ExtractOptions extends JobOptions, ChipOptions {
   /** A ZIP file, a cabinet or any part of a set of them; or a ROM, or an image or a dump that holds one. */
-  readonly archive: string;
+  readonly archive: Given;
   /** A folder. Files that it has already stay, unless the archive has one of the same name. */
   readonly output: string;
   /** Lay the files out as a Windows CE installer would. Its registry values go to `OUTPUT.reg`. */
@@ -45,8 +48,9 @@ export interface ExtractResult extends Warned {
 type Extracted = Omit<ExtractResult, 'path' | 'warnings'>;
 
 /** Nothing appears in the folder until every member has passed its checksum. */
-async function extractArchive(job: Job, archive: Archive, options: ExtractOptions): Promise<Extracted> {
-  const { archive: name, encoding } = options;
+async function extractArchive(job: Job, file: NamedFile, options: ExtractOptions): Promise<Extracted> {
+  const [{ name }, { encoding }] = [file, options];
+  const archive = await openInputArchive(job, file);
   if (options.cpu !== undefined) job.warn('--cpu has no effect on an archive.');
   if (saysDump(job, options))
     job.warn('the chip flags have no effect on an archive. To read a dump in it, extract that first.');
@@ -68,64 +72,57 @@ async function extractArchive(job: Job, archive: Archive, options: ExtractOption
     );
   }
   at(name, () => checkHostNames(members));
-  const folder = job.outputFolder(options.output);
-  for (const path of new Set(members.map((entry) => (entry.isFolder ? entry.path : dirname(entry.path)))))
-    mkdirSync(join(folder, path), { recursive: true });
+  const folder = outputFolder(job, options.output);
   const files = members.filter(({ isFolder }) => !isFolder);
-  for (const { path, bytes, modified } of files) {
-    if (!bytes) continue;
-    writeFileSync(join(folder, path), bytes);
-    utimesSync(join(folder, path), new Date(modified), new Date(modified));
-  }
-  const targets = files.flatMap(({ member, path, modified }) =>
-    member === undefined ? [] : [{ member, path: join(folder, path), position: 0, modified }],
+  // The workers write the members themselves, side by side, and need only their folders.
+  const items = members.flatMap(({ member, bytes, ...entry }) =>
+    member === undefined
+      ? [entry, ...(bytes ? [bytes] : [])]
+      : [{ ...entry, path: dirname(entry.path), isFolder: true }],
   );
-  await unpackMembers(job, archive, name, targets, encoding);
+  await flow(job, items, intoFolder(folder));
+  const targets = files.flatMap(({ member, path, modified }) =>
+    member === undefined
+      ? []
+      : { member, path: join(folder.staged, path), name: join(folder.name, path), position: 0, modified },
+  );
+  await unpackMembers(job, archive, targets);
   return { files: files.map(({ path, size }) => ({ path, size })), otherFiles, faults: [] };
 }
 
-const isInputError = (error: unknown): error is FlashkilnError =>
-  error instanceof FlashkilnError && error.kind === 'input';
-
-/** A cabinet is looked for anywhere in a file, so that comes last: a ROM may have one among its files. */
-async function extractOther(job: Job, options: ExtractOptions, head: Buffer): Promise<Extracted> {
-  const { archive: name, cpu, output } = options;
+async function extractOther(job: Job, input: Opened, options: ExtractOptions): Promise<Extracted> {
+  const { cpu, output } = options;
+  const { name } = input;
   const machine = cpu === undefined ? undefined : MACHINES[choose('cpu', cpu, Object.keys(MACHINES) as (typeof cpu)[])];
-  const opened = await openRoms(job, name, options).catch((error: unknown) => {
-    if (isInputError(error)) return error;
-    throw error;
-  });
-  const images = isInputError(opened) ? [] : opened.images;
-  const regions = images.flatMap((image) => image.regions);
-  if (regions.length > 0) {
+  const found = await chipOrRom(job, input, options, saysDump(job, options));
+  if ('images' in found && saysDump(job, options))
+    job.warn(`${name}: it is no chip dump, so the chip flags have no effect.`);
+  const { images } = 'neither' in found ? { images: [] } : await romsOf(job, name, found);
+  if (regionsOf(images).length > 0) {
     if (options.installed || options.ceFolders) job.warn('--installed and --ce-folder have no effect on a ROM.');
-    return {
-      ...(await (await import('../tree/rom/take-out.js')).extractRegions(job, regions, output, machine)),
-      otherFiles: [],
-    };
+    const { extractRegions } = await import('../tree/rom/take-out.js');
+    return { ...(await extractRegions(job, regionsOf(images), output, machine)), otherFiles: [] };
   }
-  if (isInputError(opened) && (head.includes('000FF\n') || isChainListName(name))) throw opened;
-  const archive = await openInputArchive(job, name, options.encoding).catch((error: unknown) => {
-    if (!isInputError(error)) throw error;
-    const wrapper = [bufferSource(head), ...images.map(({ source }) => source)].map(wrapperOf).find(Boolean);
-    if (wrapper && !isGzip(head) && !packedFormat(head))
-      throw inputError(`${name}: it holds ${wrapper}, which flashkiln does not read.`);
-    const cause = isInputError(opened) ? ` As a chip dump: ${opened.message.replace(`${name}: `, '')}` : '';
-    throw inputError(`${error.message} No ROM region is found in it either.${cause}`);
-  });
-  return extractArchive(job, archive, options);
+  // A cabinet is looked for anywhere in a file, so that comes last: a ROM may have one among its files.
+  const file = await input.file();
+  if (withFile(file, embeddedArchive)) return extractArchive(job, file, options);
+  const wrapper = images.map(({ source }) => wrapperOf(source)).find(Boolean);
+  if (wrapper) throw inputError(`${name}: it holds ${wrapper}, which flashkiln does not read.`);
+  const cause = 'neither' in found ? ` As a chip dump: ${found.neither}` : '';
+  throw inputError(`${name}: it is neither a CAB nor a ZIP archive. No ROM region is found in it either.${cause}`);
 }
 
 /** Unpacks a cabinet or a ZIP file, or takes the files, modules and registry out of a ROM. */
-export async function extract(options: ExtractOptions): Promise<ExtractResult> {
-  return runJob(options, dirname(required('the output', options.output)), async (job) => {
-    const name = required('the archive', options.archive);
-    const head = headOf(job.inputs.open(name));
-    // A program may be a self-extractor, and what that holds may be a ROM.
-    const isArchive = archiveKind(head) || head.toString('latin1', 0, 2) === 'MZ' || /\.(cab|zip)$/i.test(name);
-    const extracted = isArchive
-      ? await extractArchive(job, await openInputArchive(job, name, options.encoding), options)
-      : await extractOther(job, options, head);
+export function extract(options: ExtractOptions): Promise<ExtractResult> {
+  return runJob(options, folderOf(options.output), async (job) => {
+    job.outputs.check(required('the output', options.output), true);
+    const takes = ['archive', 'hidden-archive', ...CHIP_OR_ROM] as const;
+    const input = await openChip(job, required('the archive', options.archive), options, takes);
+    if (input.head.length === 0) throw inputError(`${input.name}: the file is empty.`);
+    const extracted =
+      input.kind === 'archive' || input.kind === 'hidden-archive'
+        ? await extractArchive(job, await input.file(), options)
+        : await extractOther(job, input, options);
     return { path: options.output, ...extracted };
   });
 }

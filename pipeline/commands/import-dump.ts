@@ -1,41 +1,43 @@
-import { dirname } from 'node:path';
 import { inputError } from '../../errors.js';
 import { schemesOf } from '../../media/blocks/device.js';
 import { formatBytes } from '../../quantities.js';
 import { type BlockReport, entityFinder } from '../check/findings.js';
 import { contentsOf } from '../chip/contents.js';
 import { readerOf } from '../chip/reader.js';
-import { writeImage } from '../chip/write-image.js';
+import { exportContents } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
-import { type DumpFile, openDumpFile, type PlainFile } from '../detect/dump-file.js';
+import { type DumpFile, openDumpFile } from '../detect/dump-file.js';
 import { type DumpFacts, openDump, warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import {
   dumpFacts,
-  hasImageMagic,
   namedByScript,
-  openPlain,
+  openChip,
   openSnapshot,
   optionalScript,
   type Snapshot,
   withNeededSpans,
 } from '../detect/open-snapshot.js';
-import { type Repaired, writeRepaired } from '../detect/repair.js';
+import { writeRepaired } from '../detect/repair.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
-import { chooseFormat, throughImage } from '../exports/formats.js';
-import { type Job, required, runJob } from '../job/job.js';
+import type { Opened } from '../input/open.js';
+import type { Given, Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { chooseFormat } from '../output/output-names.js';
+import { destinationOf } from '../output/output.js';
 import { type DeviceSummary, summarise } from '../script/plan/plan-script.js';
 import type { Script } from '../script/script.js';
+import { folderOf, runJob } from './run-job.js';
 
 const MAX_READS = 16;
 
 export interface ImportOptions extends JobOptions, ChipOptions, ScriptOptions, SaveFormatOption {
   /** A dump, which may be gzipped or zipped. With `repair`, several reads of one chip may be given. */
-  readonly dump: string | readonly string[];
+  readonly dump: Given | readonly Given[];
   /** A `.flash` image, unless the name tells another format, as `.raw` does. */
-  readonly output: string;
+  readonly output: Output;
   /** The script that the chip was made by. It gives the image its ids, anchors and settings. */
-  readonly script?: string;
+  readonly script?: Given;
   /** Correct flips and write fresh ECC. Without it, the image holds exactly the dump's bytes. */
   readonly repair?: boolean;
 }
@@ -52,9 +54,9 @@ export interface ImportResult extends Warned {
 
 type Reads = Snapshot & { readonly reads: readonly DumpFile[] };
 
-async function openDumps(job: Job, files: readonly PlainFile[], facts: DumpFacts): Promise<Reads> {
+async function openDumps(job: Job, inputs: readonly Opened[], facts: DumpFacts): Promise<Reads> {
   const reads: DumpFile[] = [];
-  for (const file of files) reads.push(await openDumpFile(job, file, facts.settings));
+  for (const input of inputs) reads.push(await openDumpFile(job, input, facts.settings));
   const odd = reads.find(({ size }) => size !== reads[0]!.size);
   if (odd)
     throw inputError(
@@ -64,14 +66,14 @@ async function openDumps(job: Job, files: readonly PlainFile[], facts: DumpFacts
 }
 
 async function openReads(job: Job, options: ImportOptions, script: Script | undefined): Promise<Reads> {
-  const paths = [options.dump].flat();
+  const paths = (Array.isArray(options.dump) ? options.dump : [options.dump]) as Given[];
   if (paths.length > 1 && !options.repair) throw inputError('several reads of a chip are of use only with --repair.');
   if (paths.length > MAX_READS) throw inputError(`at most ${MAX_READS} reads of a chip can be given.`);
-  const files: PlainFile[] = [];
+  const files: Opened[] = [];
   for (const path of paths.length > 0 ? paths : [undefined])
-    files.push(await openPlain(job, required('the dump', path), options.size));
+    files.push(await openChip(job, required('the dump', path), options));
   job.outputs.check(options.output);
-  const image = files.find(hasImageMagic);
+  const image = files.find(({ kind }) => kind === 'flash');
   if (!image) return openDumps(job, files, await dumpFacts(job, options, script));
   if (files.length > 1)
     throw inputError(`${image.name}: this is a .flash image. To join it with other reads, export it as raw first.`);
@@ -84,29 +86,25 @@ async function openReads(job: Job, options: ImportOptions, script: Script | unde
 
 /** Makes a `.flash` image of a chip dump, detecting the settings that are not given. */
 export async function importDump(options: ImportOptions): Promise<ImportResult> {
-  return runJob(options, dirname(required('the output', options.output)), async (job) => {
-    const format = chooseFormat(job, options.output, undefined);
+  return runJob(options, folderOf(options.output), async (job) => {
+    const path = job.nameOf(required('the output', options.output));
+    const format = chooseFormat(job, path, undefined);
     const script = await optionalScript(job, options);
     const { reads, ...snapshot } = await openReads(job, options, script);
     const image = withNeededSpans(script ? await namedByScript(job, snapshot, script, options) : snapshot.image);
     warnOfWrittenBadBlocks(job, image);
-    saveFormat(job, image, options);
+    await saveFormat(job, image, options);
     if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
       job.warn(`${image.path}: --repair has no ECC to correct by. Without one, it takes three reads or more.`);
-    const { flips, failed } = await throughImage(
-      job,
-      format,
-      job.output(options.output),
-      async (file): Promise<Repaired> => {
-        if (options.repair) return writeRepaired(job, image, reads, file);
-        await writeImage(job, contentsOf(image), { format: 'flash', file, phase: 'import' });
-        return { flips: 0, failed: [] };
-      },
-    );
+    const output = { format, to: destinationOf(job, options.output) };
+    if (!options.repair) await exportContents(job, contentsOf(image), { ...output, phase: 'import' });
+    const { flips, failed } = options.repair
+      ? await writeRepaired(job, image, reads, output)
+      : { flips: 0, failed: [] };
     const { areas } = readerOf(image);
     const entityAt = entityFinder(image.device, areas);
     return {
-      path: options.output,
+      path,
       device: summarise(image.device, areas),
       detections: snapshot.detections,
       flips,

@@ -1,20 +1,23 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { at, inputError } from '../../errors.js';
+import { checkSpare } from '../../media/blocks/device.js';
 import { BOARDS, derived } from '../../media/hardware/boards.js';
 import { chipSize } from '../../media/hardware/chip.js';
-import { checkSpare } from '../../media/blocks/device.js';
 import { MiB } from '../../quantities.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { openSnapshot } from '../detect/open-snapshot.js';
-import { type Job, runJob } from '../job/job.js';
+import type { Given } from '../job/given.js';
+import type { Job } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
+import { writeFile } from '../output/files.js';
 import { folderWarning } from '../output/output-names.js';
 import { findBoard, flagSettings, mergeSettings, resolveHardware } from '../script/plan/settings.js';
 import { boardScript } from '../starter/board-script.js';
 import { hardwareWarnings } from '../vendors/boot-warnings.js';
 import type { Start } from '../vendors/loader-family.js';
 import { starters } from '../vendors/loaders.js';
+import { runJob } from './run-job.js';
 
 const SMALLEST_CHIP = 16 * MiB;
 const README = 'Everything in this folder goes into the storage partition.\r\n';
@@ -24,7 +27,7 @@ export interface InitOptions extends JobOptions, ChipOptions {
   /** A folder. By default, the current one. */
   readonly output?: string;
   /** A `.flash` file or a chip dump, which the script is to rebuild. */
-  readonly from?: string;
+  readonly from?: Given;
 }
 
 export interface InitResult extends Warned {
@@ -54,7 +57,7 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
   for (const warning of [...all.flatMap((starter) => starter.warnings(hardware)), ...hardwareWarnings(hardware)])
     job.warn(warning);
   const start = all.reduce<Start | undefined>((found, starter) => found ?? starter.start(hardware), undefined)!;
-  job.outputs.write(script, boardScript(hardware, start, boardName));
+  await writeFile(job, script, boardScript(hardware, start, boardName));
   const sources: Start['standIns'] = { ...start.standIns, 'files/readme.txt': () => Buffer.from(README) };
   // Platform Builder writes EBOOT.bin, and a script's names ignore case.
   const there = new Set(
@@ -63,7 +66,7 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
       : [],
   );
   const missing = Object.keys(sources).filter((name) => !there.has(name.split('/')[0]!));
-  for (const name of missing) job.outputs.write(join(folder, name), sources[name]!());
+  for (const name of missing) await writeFile(job, join(folder, name), sources[name]!());
   return missing.map((name) => join(folder, name));
 }
 

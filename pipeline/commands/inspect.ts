@@ -1,47 +1,40 @@
-import { archiveKind } from '../../codecs/archive/archive.js';
-import type { ByteSource } from '../../codecs/bytes.js';
-import { isGzip } from '../../codecs/archive/gzip.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import type { Installer } from '../../codecs/archive/installer/installer.js';
+import { bufferSource } from '../../codecs/bytes.js';
 import { MAX_PARTITIONS } from '../../codecs/image/mbr.js';
 import type { RecordFormat } from '../../codecs/image/records/format.js';
 import { wrapperOf } from '../../codecs/rom/wrappers.js';
-import { MAX_ENVIRONMENT_SIZE, readEnvironment } from '../../codecs/boot/uboot-env.js';
 import { FlashkilnError, inputError } from '../../errors.js';
-import { isStored, STATE } from '../../media/image/block-table.js';
-import { chipSize } from '../../media/hardware/chip.js';
 import type { Range } from '../../media/blocks/device.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import { isStored, STATE } from '../../media/image/block-table.js';
 import type { Image } from '../../media/image/image.js';
-import { GiB } from '../../quantities.js';
 import { type PageView, viewPage } from '../check/page-view.js';
 import { contentsOf } from '../chip/contents.js';
 import { passOver } from '../chip/loss.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
-import { findVolume } from '../tree/volume-files.js';
+import { CHIP_OR_ROM, chipOrRom, saysDump } from '../detect/chip-or-rom.js';
 import type { Detection } from '../detect/detection.js';
-import type { PlainFile } from '../detect/dump-file.js';
-import { evidentRomFile, romFileInstead, saysDump } from '../detect/open-roms.js';
-import {
-  dumpFacts,
-  explainMissing,
-  isImageFile,
-  openAsDump,
-  openPlain,
-  openSnapshot,
-} from '../detect/open-snapshot.js';
+import { withFlags } from '../detect/image-flags.js';
+import { CHIP_KINDS, isImageKind, openChip, openSnapshot } from '../detect/open-snapshot.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
-import { headOf, withFile } from '../job/inputs.js';
-import { type Job, required, runJob } from '../job/job.js';
+import { openInputArchive } from '../input/archive-tree.js';
+import { environmentIn } from '../input/kinds.js';
+import type { Opened } from '../input/open.js';
+import { recordsPayload } from '../input/payload.js';
+import type { Given } from '../job/given.js';
+import { withFile } from '../job/inputs.js';
+import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import { type DeviceSummary, summarise } from '../script/plan/plan-script.js';
 import { describeChipRoms, describeRomFile, type RomFileInspection, type RomInspection } from '../tree/rom/describe.js';
-import { openInputArchive } from '../input/archive-tree.js';
-import { readRecords, recordFormatOf } from '../input/records.js';
-import { gunzip } from '../input/unpack.js';
+import { findVolume } from '../tree/volume-files.js';
+import { runJob } from './run-job.js';
 
 /** The chip options describe a dump. */
 export interface InspectOptions extends JobOptions, ChipOptions, SaveFormatOption {
-  readonly file: string;
+  readonly file: Given;
   /** Also show this physical page of an image or a dump, counted from the chip's start. */
   readonly page?: number;
 }
@@ -111,7 +104,7 @@ async function fileSystemOf(job: Job, reader: ChipReader, { start, end }: Range)
 }
 
 async function describeChip(job: Job, image: Image, options: InspectOptions): Promise<ChipInspection> {
-  saveFormat(job, image, options);
+  await saveFormat(job, image, options);
   const reader = readerOf(image);
   const own = reader.tables.flatMap(({ partitions }, index) =>
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
@@ -139,8 +132,9 @@ async function describeChip(job: Job, image: Image, options: InspectOptions): Pr
   };
 }
 
-async function inspectImage(job: Job, file: PlainFile, options: InspectOptions): Promise<Inspection> {
-  const image = openInputImage(job, file);
+async function inspectImage(job: Job, input: Opened, options: InspectOptions): Promise<Inspection> {
+  const image = openInputImage(job, await input.file());
+  if (saysDump(job, options)) await withFlags(job, image, options, false);
   return {
     kind: 'flash',
     formatVersion: image.version,
@@ -151,23 +145,22 @@ async function inspectImage(job: Job, file: PlainFile, options: InspectOptions):
   };
 }
 
-async function inspectDump(job: Job, file: PlainFile, options: InspectOptions): Promise<Inspection> {
-  const opened = await openAsDump(job, file, await dumpFacts(job, options)).catch(async (error: unknown) => {
-    const rom = await romFileInstead(job, file, options, error);
-    if (rom) return rom;
-    if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
-    const cause = error.message.replace(`${file.name}: `, '');
+async function inspectOther(job: Job, input: Opened, options: InspectOptions): Promise<Inspection> {
+  const { name } = input;
+  const found = saysDump(job, options)
+    ? await openSnapshot(job, input, options)
+    : await chipOrRom(job, input, options, false);
+  if ('neither' in found)
     throw inputError(
-      `${file.name}: it is not a .flash image, a .bin, an .nb0 with a ROM header, a cabinet, a ZIP file or a U-Boot environment. As a chip dump, ${cause}`,
+      `${name}: it is not a .flash image, a .bin, an .nb0 with a ROM header, a cabinet, a ZIP file or a U-Boot environment. As a chip dump, ${found.neither}`,
     );
-  });
-  if ('images' in opened) return describeRomFile(job, file.name, opened);
-  return { kind: 'dump', ...(await describeChip(job, opened.image, options)), detections: opened.detections };
+  if ('images' in found) return describeRomFile(job, name, found);
+  return { kind: 'dump', ...(await describeChip(job, found.image, options)), detections: found.detections };
 }
 
-async function inspectArchive(job: Job, path: string): Promise<Inspection> {
+async function inspectArchive(job: Job, file: NamedFile): Promise<Inspection> {
   const { encoding } = job.options;
-  const archive = await openInputArchive(job, path, encoding);
+  const archive = await openInputArchive(job, file);
   const installer = await (
     await import('../../codecs/archive/installer/installer.js')
   ).readInstaller(archive, { encoding });
@@ -180,49 +173,30 @@ async function inspectArchive(job: Job, path: string): Promise<Inspection> {
   return { kind: archive.kind, members, installer: installer?.manifest };
 }
 
-function inspectPlain(source: ByteSource): Inspection | undefined {
-  const description = wrapperOf(source);
-  if (description) return { kind: 'other', description };
-  const environment = readEnvironment(source.read(0, Math.min(source.size, MAX_ENVIRONMENT_SIZE)));
-  if (environment) {
-    const { size, redundant, bigEndian } = environment;
-    const text = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
-    return {
-      kind: 'environment',
-      size,
-      redundant,
-      bigEndian,
-      variables: Object.fromEntries([...environment.variables].map((pair) => pair.map(text))),
-    };
-  }
-  return undefined;
+function inspectEnvironment(file: NamedFile): Inspection {
+  const { size, redundant, bigEndian, variables } = withFile(file, environmentIn)!;
+  const text = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
+  const pairs = [...variables].map((pair) => pair.map(text));
+  return { kind: 'environment', size, redundant, bigEndian, variables: Object.fromEntries(pairs) };
 }
 
-/** Undefined for what may be a chip's contents. */
-async function inspectSource(job: Job, file: PlainFile): Promise<Inspection | undefined> {
-  if (archiveKind(headOf(file)) || /\.(cab|zip)$/i.test(file.name)) return inspectArchive(job, file.path);
-  const kind = recordFormatOf(file, (message) => job.warn(`${file.name}: ${message}`));
-  if (!kind) {
-    const plain = withFile(file, inspectPlain);
-    const rom = plain ? undefined : await evidentRomFile(job, file);
-    return rom ? describeRomFile(job, file.name, rom) : plain;
-  }
-  const { start, length, entry, file: data } = await readRecords(job, file, kind);
-  return { kind, start, length, bytes: data.size, entry };
-}
+const ANY_FILE = [...CHIP_OR_ROM, 'archive', 'hidden-archive', 'environment', 'other-packing', 'other-bin'] as const;
 
 /** Says what a file is and what it holds. */
 export function inspect(options: InspectOptions): Promise<InspectResult> {
   return runJob(options, undefined, async (job): Promise<Inspection> => {
-    const name = required('the file', options.file);
-    if (!job.inputs.isPiped(name)) explainMissing(name);
-    let file = job.inputs.open(name);
-    if (isGzip(headOf(file))) file = { name, ...(await gunzip(job, file, 8 * GiB)) };
-    const isSaidDump = saysDump(job, options);
-    if (isSaidDump && archiveKind(headOf(file))) file = await openPlain(job, name);
-    if (!isImageFile(file))
-      return (isSaidDump ? undefined : await inspectSource(job, file)) ?? inspectDump(job, file, options);
-    if (isSaidDump) await openSnapshot(job, file, options);
-    return inspectImage(job, file, options);
+    const isDump = saysDump(job, options);
+    const input = await openChip(job, required('the file', options.file), options, isDump ? CHIP_KINDS : ANY_FILE);
+    const { kind } = input;
+    if (isImageKind(kind)) return inspectImage(job, input, options);
+    if (isDump) return inspectOther(job, input, options);
+    const description = wrapperOf(bufferSource(input.head));
+    if (description) return { kind: 'other', description };
+    const file = await input.file();
+    if (kind === 'archive' || kind === 'hidden-archive') return inspectArchive(job, file);
+    if (kind === 'environment') return inspectEnvironment(file);
+    if (kind !== 'hex' && kind !== 'srec') return inspectOther(job, input, options);
+    const { addressed, length, file: data } = await recordsPayload(job, file, kind);
+    return { kind, start: addressed!.start, length, bytes: data.size, entry: addressed!.entry };
   });
 }

@@ -1,12 +1,14 @@
 import type { Image } from '../../media/image/image.js';
-import { type Job, required, runJob } from '../job/job.js';
+import type { Given } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { type BaseOption, type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
 import { readScript } from '../script/read-script.js';
 import type { Script, ScriptDevice } from '../script/script.js';
+import { runJob } from './run-job.js';
 
 export interface PlanOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
-  readonly script: string;
+  readonly script: Given;
 }
 
 export interface PlanResult extends Warned {
@@ -27,7 +29,7 @@ export async function basesOf(
 /** Resolves a script's layout and checks its actions. Writes nothing, and leaves NK.bin checksums to `build`. */
 export function plan(options: PlanOptions): Promise<PlanResult> {
   return runJob(options, undefined, async (job) => {
-    const script = readScript(job, required('the script', options.script));
+    const script = await readScript(job, required('the script', options.script));
     const flow = await planScript(job, script, options, await basesOf(job, script, options));
     return { devices: flow.contents.map(({ device }) => summarise(device)) };
   });

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { explained, FlashkilnError } from '../../errors.js';
-import { Job, required, runJob } from '../job/job.js';
+import { Job, required } from '../job/job.js';
 import type { JobOptions } from '../job/options.js';
 import { checkLock } from '../lot/folder-lock.js';
 import type { Lot, UnitOutcome } from '../lot/lot.js';
 import type { UnitsJob } from '../lot/redis.js';
+import { runJob } from './run-job.js';
 
 /** A job whose worker has been silent for this long goes to another. */
 const LOCK_MILLISECONDS = 5000;

@@ -1,34 +1,35 @@
 import { statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { choose, unknownWord } from '../../choices.js';
 import { looksLikeVolume } from '../../codecs/fat/boot-sector.js';
 import { BOOT_SECTOR_SIZE } from '../../codecs/fat/layout.js';
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
 import { inputError, placed } from '../../errors.js';
-import { chipSize } from '../../media/hardware/chip.js';
 import type { Range } from '../../media/blocks/device.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import { placementFindings } from '../check/findings.js';
 import { collectInto, type LostPages, passOver } from '../chip/loss.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
-import { type Upload, UPLOAD_FORMS, writeUpload } from '../tree/write-upload.js';
-import { type Job, required, runJob } from '../job/job.js';
-import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
-import type { Fault } from '../tree/rom/take-out.js';
-import { sameId } from '../script/script.js';
-import { placementFindings } from '../check/findings.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { namedByScript, openSnapshot, optionalScript } from '../detect/open-snapshot.js';
+import type { Given, Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
+import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { typeOf } from '../output/output-names.js';
+import { sameId } from '../script/script.js';
+import type { Fault } from '../tree/rom/take-out.js';
+import { type Upload, UPLOAD_FORMS, writeUpload } from '../tree/write-upload.js';
+import { folderOf, runJob } from './run-job.js';
 
 export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
   /** A `.flash` file, or a chip dump. */
-  readonly image: string;
+  readonly image: Given;
   /** The id of the device, a region or an entity; or `p1`, `p2` and so on, `mbr`, `os` or `boot`, as the partition table has them. */
   readonly target: string;
   /** By default, the output's name tells, or else it is `raw`. A `filesystem` goes into a ZIP or CAB file if the output is named so, and else into a folder. */
   readonly as?: Upload['as'];
-  readonly output: string;
+  readonly output: Output;
   /** Gives the ids and the anchors, for an image that does not have them. */
-  readonly script?: string;
+  readonly script?: Given;
 }
 
 export interface UploadResult extends Warned {
@@ -81,7 +82,8 @@ function chooseForm(
 
 /** Takes a part of an image out as a file, corrected and without its bad blocks. */
 export async function upload(options: UploadOptions): Promise<UploadResult> {
-  return runJob(options, dirname(required('the output', options.output)), async (job) => {
+  return runJob(options, folderOf(options.output), async (job) => {
+    const output = job.nameOf(required('the output', options.output));
     const asked = options.as === undefined ? undefined : choose('form', options.as, UPLOAD_FORMS);
     const id = required('the target', options.target).trim();
     const script = await optionalScript(job, options);
@@ -106,15 +108,11 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
         )}${hint}`,
       );
     }
-    const as = chooseForm(job, reader, range, options.output, asked);
+    const as = chooseForm(job, reader, range, output, asked);
     const lost: LostPages = new Map();
     const onLoss = collectInto(lost);
     warnOfWrittenBadBlocks(job, image);
-    const rom =
-      as === 'filesystem'
-        ? await (await import('../tree/rom/take-out.js')).romVolume(job, reader, range, onLoss)
-        : undefined;
-    const written = await writeUpload(job, reader, { range, as, output: options.output, rom }, onLoss).catch(
+    const written = await writeUpload(job, reader, { range, as, output: options.output }, onLoss).catch(
       (error: unknown) => {
         throw placed(`${image.path}: ${range.id}`, error);
       },
@@ -129,7 +127,6 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
     const uncorrectable = [...lost.values()]
       .sort((a, b) => a.storedAt - b.storedAt)
       .map(({ block, page }) => ({ block, page }));
-    const faults = rom?.faults ?? [];
-    return { ok: uncorrectable.length + faults.length === 0, path: options.output, ...written, uncorrectable, faults };
+    return { ok: uncorrectable.length + written.faults.length === 0, path: output, ...written, uncorrectable };
   });
 }

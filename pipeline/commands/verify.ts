@@ -1,43 +1,47 @@
-import { STATE } from '../../media/image/block-table.js';
-import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { schemesOf } from '../../media/blocks/device.js';
+import { pagesPerBlock } from '../../media/hardware/chip.js';
+import { STATE } from '../../media/image/block-table.js';
 import type { Image } from '../../media/image/image.js';
-import { contentsOf } from '../chip/contents.js';
-import { readerOf } from '../chip/reader.js';
-import { folderOf, type Job, required, runJob } from '../job/job.js';
-import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
-import { type BaseOption, summarise } from '../script/plan/plan-script.js';
 import { checkBlocks } from '../check/check-blocks.js';
 import { coverageFindings } from '../check/coverage.js';
 import { blockFindings, type BlockReport, bootFindings, entityFinder, placementFindings } from '../check/findings.js';
 import { nextStep } from '../check/next-step.js';
-import { openSnapshot, optionalScript } from '../detect/open-snapshot.js';
 import type { Verification } from '../check/verification.js';
 import { withVolumeHits } from '../check/volume-hits.js';
+import { contentsOf } from '../chip/contents.js';
+import { readerOf } from '../chip/reader.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import { openSnapshot, optionalScript } from '../detect/open-snapshot.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
+import type { Given, Output } from '../job/given.js';
+import { type Job, required } from '../job/job.js';
+import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { pour } from '../output/destination.js';
 import { typeOf } from '../output/output-names.js';
+import { destinationOf } from '../output/output.js';
+import { type BaseOption, summarise } from '../script/plan/plan-script.js';
 import { followBootChain } from '../vendors/loaders.js';
+import { folderOf, runJob } from './run-job.js';
 
 export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption, SaveFormatOption {
   /** A `.flash` file, or a chip dump. */
-  readonly image: string;
+  readonly image: Given;
   /** Also compare the logical contents with what this script puts there. */
-  readonly script?: string;
+  readonly script?: Given;
   /** Also follow the boot chain through the tables. It runs no loader, as `boot` does. */
   readonly boot?: boolean;
   /** Write an HTML page here. */
-  readonly report?: string;
+  readonly report?: Output;
 }
 
 export interface VerifyResult extends Verification, Warned {}
 
-async function writeReport(job: Job, path: string, image: Image, result: Verification): Promise<void> {
+async function writeReport(job: Job, target: Output, image: Image, result: Verification): Promise<void> {
+  const path = job.nameOf(target);
   if (/^(json|txt|csv|xml|pdf|md)$/.test(typeOf(path)))
     job.warn(`${path}: the report is an HTML page, despite its name. --json prints the result as data.`);
-  await job.pour(job.output(path), [
-    Buffer.from((await import('../check/report/report.js')).reportPage(image, result)),
-  ]);
+  const { reportPage } = await import('../check/report/report.js');
+  await pour(job, [Buffer.from(reportPage(image, result))], destinationOf(job, target));
 }
 
 /** Checks every block's CRC and every page's ECC. What it finds is in the result; it rejects only if it cannot check. */
@@ -72,7 +76,7 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     };
     const checks = (['crc', 'ecc', 'script', 'boot'] as const).filter((check) => made[check]);
     warnOfWrittenBadBlocks(job, image);
-    saveFormat(job, image, options);
+    await saveFormat(job, image, options);
     const all = [
       ...coverageFindings(image, checks),
       ...blockFindings(image.device, blocks),

@@ -1,15 +1,12 @@
 /** Opens what a command is to look at: a `.flash` file or a chip dump, alone or with the script that it was made by. */
-import { existsSync, readdirSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { inputError } from '../../errors.js';
 import { derived, type Settings } from '../../media/hardware/boards.js';
-import { hasImageExtension, looksLikeImage } from '../../media/image/image-header.js';
 import type { Image } from '../../media/image/image.js';
 import { readerOf } from '../chip/reader.js';
-import { headOf } from '../job/inputs.js';
+import type { Kind } from '../input/kinds.js';
+import { open, type Opened } from '../input/open.js';
+import type { Given } from '../job/given.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
-import { extensionOf, stemOf } from '../output/output-names.js';
 import { readBadBlocks } from '../script/plan/bad-block-list.js';
 import { resolveDevice } from '../script/plan/device-layout.js';
 import { basePaths, openInputImage } from '../script/plan/image-files.js';
@@ -17,7 +14,7 @@ import { findBoard, flagSettings, mergeSettings, scriptSettings } from '../scrip
 import { deviceOf, setUp } from '../script/plan/setup.js';
 import { type Script, type ScriptDevice, sectionsOf } from '../script/script.js';
 import type { Detection } from './detection.js';
-import { openDumpFile, type PlainFile, unwrap } from './dump-file.js';
+import { openDumpFile } from './dump-file.js';
 import { withFlags } from './image-flags.js';
 import { neededSpans } from './needed-blocks.js';
 import { type DumpFacts, openDump } from './open-dump.js';
@@ -28,25 +25,19 @@ export interface Snapshot {
   readonly detections: readonly Detection[];
 }
 
-/** NAME.flash does not exist after a build with several devices. */
-export function explainMissing(path: string): void {
-  if (existsSync(path) || !existsSync(dirname(path))) return;
-  const others = readdirSync(dirname(path)).filter(
-    (name) => name.startsWith(`${stemOf(basename(path))}.`) && name.endsWith(extensionOf(path) || '/'),
-  );
-  if (others.length > 0)
-    throw inputError(`${path}: no such file. Each device has its own: ${others.slice(0, 8).join(', ')}.`);
+/** A dump may start with a `.bin` too, as the chip flags then tell. */
+export const CHIP_KINDS = ['flash', 'damaged-flash', 'bin', 'hex', 'srec', 'plain'] as const;
+
+export const isImageKind = (kind: Kind): boolean => kind === 'flash' || kind === 'damaged-flash';
+
+export function openChip(
+  job: Job,
+  given: Given,
+  { size }: ChipOptions,
+  takes: readonly Kind[] = CHIP_KINDS,
+): Promise<Opened> {
+  return open(job, given, takes, { limit: size && 4 * size + 2 ** 28 });
 }
-
-export function openPlain(job: Job, path: string, chipSize?: number): Promise<PlainFile> {
-  if (!job.inputs.isPiped(path)) explainMissing(path);
-  return unwrap(job, path, chipSize);
-}
-
-export const hasImageMagic = (file: PlainFile): boolean => looksLikeImage(headOf(file));
-
-/** A file with our extension that has lost its magic is a damaged image, not a dump. */
-export const isImageFile = (file: PlainFile): boolean => hasImageMagic(file) || hasImageExtension(file.name);
 
 export async function dumpFacts(
   job: Job,
@@ -66,21 +57,23 @@ export async function dumpFacts(
   };
 }
 
-export async function openAsDump(job: Job, file: PlainFile, facts: DumpFacts): Promise<Snapshot> {
-  return openDump(job, [await openDumpFile(job, file, facts.settings)], facts);
+export async function openAsDump(job: Job, input: Opened, facts: DumpFacts): Promise<Snapshot> {
+  return openDump(job, [await openDumpFile(job, input, facts.settings)], facts);
 }
 
 /** The chip options describe a dump. An image states its own settings, and they must agree with those. */
 export async function openSnapshot(
   job: Job,
-  path: string | PlainFile,
+  given: Given | Opened,
   options: ChipOptions,
   script?: Script,
   isForCheck = false,
 ): Promise<Snapshot> {
-  const file = typeof path === 'string' ? await openPlain(job, path, options.size) : path;
-  if (!isImageFile(file)) return openAsDump(job, file, { ...(await dumpFacts(job, options, script)), isForCheck });
-  return { image: await withFlags(job, openInputImage(job, file), options, script !== undefined), detections: [] };
+  const input = typeof given === 'object' && 'kind' in given ? given : await openChip(job, given, options);
+  if (!isImageKind(input.kind))
+    return openAsDump(job, input, { ...(await dumpFacts(job, options, script)), isForCheck });
+  const image = openInputImage(job, await input.file());
+  return { image: await withFlags(job, image, options, script !== undefined), detections: [] };
 }
 
 /** A dump has no layout to say how many good blocks it needs, so that is worked out. */
@@ -92,18 +85,18 @@ export function withNeededSpans(image: Image): Image {
 export async function openBases(
   job: Job,
   script: Script,
-  options: ChipOptions & { readonly base?: string },
+  options: ChipOptions & { readonly base?: Given },
   devices = script.devices,
 ): Promise<Map<ScriptDevice, Image> | undefined> {
   if (options.base === undefined) return undefined;
   const bases = new Map<ScriptDevice, Image>();
   for (const [device, path] of basePaths(script, options.base, devices)) {
-    const file = await unwrap(job, path, options.size);
-    if (isImageFile(file)) bases.set(device, openInputImage(job, file));
+    const input = await openChip(job, path, options);
+    if (isImageKind(input.kind)) bases.set(device, openInputImage(job, await input.file()));
     else
       bases.set(
         device,
-        withNeededSpans((await openAsDump(job, file, await dumpFacts(job, options, script, device))).image),
+        withNeededSpans((await openAsDump(job, input, await dumpFacts(job, options, script, device))).image),
       );
   }
   return bases;
@@ -126,7 +119,7 @@ export async function namedByScript(
 /** For a command whose script is optional. */
 export async function optionalScript(
   job: Job,
-  options: ScriptOptions & { script?: string; base?: string },
+  options: ScriptOptions & { script?: Given; base?: Given },
 ): Promise<Script | undefined> {
   if (options.script !== undefined) return (await import('../script/read-script.js')).readScript(job, options.script);
   for (const name of ['source', 'set', 'base'] as const)

@@ -2,9 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { readExactly } from '../../codecs/bytes.js';
 import { FlashkilnError } from '../../errors.js';
+import { checkSpare } from '../../media/blocks/device.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import { type Chip, chipSize, pagesPerBlock, rawBlockSize } from '../../media/hardware/chip.js';
-import { checkSpare } from '../../media/blocks/device.js';
 import { alignUp, MiB } from '../../quantities.js';
 import { disturbsMarker } from '../../workers/blocks/marker.js';
 import {
@@ -17,6 +17,8 @@ import {
 } from '../../workers/blocks/probes.js';
 import type { BlockSurvey, SurveyResult, SurveyTask } from '../../workers/tasks/survey.js';
 import { TASK_BYTES } from '../chip/contents.js';
+import { flow } from '../flow/flow.js';
+import { type Done, inWorkers, results } from '../flow/in-workers.js';
 import type { Job } from '../job/job.js';
 import { tableSignatures } from '../vendors/tables.js';
 import { voted } from './detect-bad-blocks.js';
@@ -72,11 +74,16 @@ async function surveyRead(job: Job, read: DumpFile, plan: Plan, probing?: Probin
     }
   }
   const advance = job.phase('survey', chipSize(plan.chip));
-  await job.pool.each('survey', tasks(), chipSize(plan.chip), (result, { firstBlock }) => {
-    parts[firstBlock / perTask] = result;
-    spareBytes += result.probes?.spares.length ?? 0;
-    advance(result.surveys.length * blockSize);
+  const surveying = inWorkers(job, 'survey', {
+    bytes: chipSize(plan.chip),
+    prepare: (input: SurveyTask) => ({ input }),
   });
+  function take({ output }: Done<'survey'>): void {
+    parts.push(output);
+    spareBytes += output.probes?.spares.length ?? 0;
+    advance(output.surveys.length * blockSize);
+  }
+  await flow(job, tasks(), surveying, results(take));
   return parts;
 }
 

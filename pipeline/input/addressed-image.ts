@@ -1,17 +1,14 @@
 /** What `convert` reads: bytes at addresses, from a file of any of its formats. */
-import { isNkBin, otherBinFormat } from '../../codecs/image/nk-bin.js';
-import { packedFormat } from '../../codecs/archive/packed.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { ADDRESSES, type RecordFormat } from '../../codecs/image/records/format.js';
 import { hasRomSignature, readRomHeader } from '../../codecs/rom/rom-header.js';
-import { isChainListName } from '../../codecs/rom/manifest.js';
 import { inputError } from '../../errors.js';
 import { clipPieces, type Piece } from '../../media/blocks/edits.js';
 import { formatBytes, hex, MiB } from '../../quantities.js';
-import { headOf, withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { besideList, headedPayload, isManifestFile, joinByAddress, listedParts, manifestParts } from './bin-set.js';
-import { binPayload, type NamedFile, type Payload, rawPayload } from './payload.js';
-import { readRecords, recordFormatOf } from './records.js';
+import { besideList, binIn, joinByAddress, listedParts, manifestParts, refuseTrailer } from './bin-set.js';
+import type { Kind } from './kinds.js';
+import { type Payload, recordsPayload, withFlatSource } from './payload.js';
 
 export type AddressedFormat = 'bin' | 'nb0' | RecordFormat;
 
@@ -23,8 +20,8 @@ export interface AddressedImage {
   readonly pieces: readonly Piece[];
   /** What a gap is in a flat file. */
   readonly fill: number;
-  /** A `.bin`, whose checksums are still to be checked. */
-  readonly unchecked?: Payload;
+  /** A `.bin`, whose checksums are still to be checked, and where it starts in its file. */
+  readonly bin?: { readonly payload: Payload; readonly position: number };
 }
 
 interface Window {
@@ -33,17 +30,6 @@ interface Window {
 }
 
 export const totalLength = (pieces: readonly Piece[]): number => pieces.reduce((sum, { length }) => sum + length, 0);
-
-/** A set of `.bin` files counts as one. So does one behind a header, unless the window gives the whole file an address. */
-export function addressedFormat(job: Job, file: NamedFile, window: Window): AddressedFormat {
-  if (withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined)) return 'bin';
-  if (isManifestFile(file) || (window.start === undefined && (isChainListName(file.name) || headedPayload(file))))
-    return 'bin';
-  const warn = (message: string): void => job.warn(`${file.name}: ${message}`);
-  const packed = packedFormat(headOf(file));
-  if (packed) warn(`it is ${packed.name}, and is taken as it is. To convert what it holds, run ${packed.tool} first.`);
-  return recordFormatOf(file, warn) ?? 'nb0';
-}
 
 function cut(job: Job, name: string, image: AddressedImage, window: Window): AddressedImage {
   const start = window.start ?? image.start;
@@ -64,43 +50,42 @@ function cut(job: Job, name: string, image: AddressedImage, window: Window): Add
 }
 
 /** The window gives a flat file its address. Without one, its ROM header does, or else `fallbackStart`. */
-export function flatImage(job: Job, file: NamedFile, window: Window, fallbackStart?: number): AddressedImage {
-  const { name, size } = file;
+export function flatImage(job: Job, flat: Payload, window: Window, fallbackStart?: number): AddressedImage {
+  const { file, length: size } = flat;
   const start =
-    window.start ?? withFile(file, (flat) => (hasRomSignature(flat) ? readRomHeader(flat).physFirst : fallbackStart));
+    window.start ??
+    withFlatSource(flat, (bytes) => (hasRomSignature(bytes) ? readRomHeader(bytes).physFirst : fallbackStart));
   if (start === undefined) {
     throw inputError(
-      `${name}: it is not a .bin image and has no ROM header, so its address is unknown. To make a .bin of it, give --start.`,
+      `${file.name}: it is not a .bin image and has no ROM header, so its address is unknown. To make a .bin of it, give --start.`,
     );
   }
   const length = window.length ?? size;
-  if (length < size) job.warn(`${name}: its last ${formatBytes(size - length)} lie past --length, and are left out.`);
-  return { start, length, entry: undefined, pieces: clipPieces(rawPayload(file).pieces, 0, length), fill: 0 };
+  if (length < size)
+    job.warn(`${file.name}: its last ${formatBytes(size - length)} lie past --length, and are left out.`);
+  return { start, length, entry: undefined, pieces: clipPieces(flat.pieces, 0, length), fill: 0 };
 }
 
-async function binImage(job: Job, file: NamedFile): Promise<AddressedImage> {
-  const isBin = withFile(file, (source) => isNkBin(source));
-  if (!isBin && (isManifestFile(file) || isChainListName(file.name))) {
-    const parts = await (isManifestFile(file)
-      ? manifestParts(job, file)
-      : listedParts(job, file, besideList(job, file)));
-    // Only the kernel's file has an entry point.
-    const entry = parts.map(({ payload }) => payload.bin?.entry).find(Boolean);
-    return { ...joinByAddress(file, parts), entry, fill: 0 };
-  }
-  const headed = isBin ? undefined : headedPayload(file);
-  if (headed) job.warn(`${file.name}: the ${formatBytes(headed.position)} before its B000FF are left out.`);
-  const payload = headed?.payload ?? binPayload(file);
-  return { ...payload.bin!, pieces: payload.pieces, fill: 0, unchecked: payload };
+/** A set of `.bin` files counts as one. */
+async function setImage(job: Job, file: NamedFile, kind: Kind): Promise<AddressedImage> {
+  const { parts, end } =
+    kind === 'manifest'
+      ? await manifestParts(job, file)
+      : { parts: await listedParts(job, file, besideList(job, file)), end: file.size };
+  refuseTrailer(job, file, end);
+  // Only the kernel's file has an entry point.
+  const entry = parts.map(({ payload }) => payload.bin?.entry).find(Boolean);
+  const { start, length, pieces } = joinByAddress(file, parts);
+  return { start, length, pieces, entry, fill: 0 };
 }
 
 /** The part of a file with addresses of its own that lies in the window. */
-export async function windowedImage(
-  job: Job,
-  file: NamedFile,
-  format: 'bin' | RecordFormat,
-  window: Window,
-): Promise<AddressedImage> {
-  if (format !== 'bin') return cut(job, file.name, { ...(await readRecords(job, file, format)), fill: 0xff }, window);
-  return cut(job, file.name, await binImage(job, file), window);
+export async function windowedImage(job: Job, file: NamedFile, kind: Kind, window: Window): Promise<AddressedImage> {
+  if (kind === 'manifest' || kind === 'chain-list') return cut(job, file.name, await setImage(job, file, kind), window);
+  if (kind === 'hex' || kind === 'srec') {
+    const { addressed, length, pieces } = await recordsPayload(job, file, kind);
+    return cut(job, file.name, { ...addressed!, length, pieces, fill: 0xff }, window);
+  }
+  const { position, payload } = binIn(file, kind);
+  return cut(job, file.name, { ...payload.bin!, pieces: payload.pieces, fill: 0, bin: { payload, position } }, window);
 }

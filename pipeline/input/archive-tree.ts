@@ -1,69 +1,62 @@
 /** The files of a cabinet or ZIP file, plain or as a Windows CE installer places them. */
-import { type Archive, openArchive } from '../../codecs/archive/archive.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
+import { openArchive } from '../../codecs/archive/archive.js';
+import type { Archive } from '../../codecs/archive/contract.js';
 import type { FileEntry } from '../../codecs/file-entry.js';
 import { inputError } from '../../errors.js';
+import type { FileRange } from '../../media/blocks/edits.js';
 import { formatBytes } from '../../quantities.js';
-import { HEAD_SIZE, requireOnDisk } from '../../workers/head-file.js';
 import type { Job } from '../job/job.js';
-import type { Feeds } from './feeds.js';
-import { archiveFeed, type ArchiveSource } from './packed-feeds.js';
-import type { TreeEntry } from '../script/sources/source-root.js';
-import { unpackMembers } from './unpack.js';
+import { PackedFile } from './packed-file.js';
+import type { InputArchive } from './unpack.js';
 
 /** A file to be made from an archive: one of its members, or bytes that an installer's manifest implies. */
 export type Member = FileEntry & { readonly member?: number; readonly bytes?: Buffer; readonly keepExisting?: boolean };
 
-export async function openInputArchive(job: Job, path: string, encoding: string | undefined): Promise<Archive> {
-  requireOnDisk(path, Infinity);
-  const archive = await openArchive({ path: job.inputs.open(path).path, name: path }, { encoding });
+/** A file or a folder on its way into a volume. */
+export interface TreeEntry extends FileEntry {
+  readonly content?: FileRange | { readonly bytes: Uint8Array };
+  /** It gives way to a file that is already there. */
+  readonly keepExisting?: boolean;
+}
+
+export async function openInputArchive(
+  job: Job,
+  file: NamedFile,
+  encoding = job.options.encoding,
+): Promise<InputArchive> {
+  const archive = await openArchive(file, { encoding });
   job.atEnd(() => archive.close());
-  for (const file of archive.files) job.inputs.add(file);
-  return archive;
+  for (const path of archive.files) if (path !== file.path) job.inputs.add(path);
+  return { ...archive, packing: { kind: 'archive', file, encoding } };
 }
 
 export function plainMembers(archive: Archive): Member[] {
   return archive.entries.map((entry, member) => (entry.isFolder ? entry : { ...entry, member }));
 }
 
-/** Puts members end to end into one scratch file, or with `feeds` into what stands for one. */
-export async function spoolMembers(
+/** Puts members end to end into one scratch file, which is still to be filled. */
+export function packedMembers(
   job: Job,
-  source: ArchiveSource,
+  archive: InputArchive,
   members: readonly Member[],
   limit: number,
-  feeds: Feeds | undefined,
-): Promise<TreeEntry[]> {
+): { entries: TreeEntry[]; packed: PackedFile } {
   const total = members.reduce((sum, { size }) => sum + size, 0);
   if (total > limit) {
     throw inputError(
-      `the files of ${source.name} need ${formatBytes(total)}, but the partition holds ${formatBytes(limit)}, so it would be full.`,
+      `the files of ${archive.name} need ${formatBytes(total)}, but the partition holds ${formatBytes(limit)}, so it would be full.`,
     );
   }
-  let position = 0;
-  const placed = members.map((entry) => ({ entry, position: (position += entry.size) - entry.size }));
-  const targets = placed.flatMap(({ entry: { member, size }, position: at }) =>
-    member === undefined ? [] : [{ member, size, position: at }],
+  let end = 0;
+  const placed = members.map((entry) => ({ ...entry, position: (end += entry.size) - entry.size }));
+  const segments = placed.flatMap(({ member, size, position }) =>
+    member === undefined || size === 0 ? [] : { member, size, position },
   );
-  // They lie past the head, as nothing needs to tell their kind.
-  const fed =
-    feeds &&
-    (await archiveFeed(
-      job,
-      feeds,
-      source,
-      targets.map((target) => ({ ...target, position: HEAD_SIZE + target.position })),
-    ));
-  const [path, first] = fed === undefined ? [job.scratchPath(), 0] : [fed, HEAD_SIZE];
-  if (fed === undefined)
-    await unpackMembers(
-      job,
-      source.archive,
-      source.name,
-      targets.map((target) => ({ ...target, path })),
-      source.encoding,
-    );
-  return placed.map(({ entry: { member: _, bytes, ...entry }, position: at }) => ({
+  const packed = new PackedFile(job, archive.packing, segments, archive);
+  const entries = placed.map(({ member: _, bytes, position, ...entry }) => ({
     ...entry,
-    content: bytes ? { bytes } : { path, position: first + at },
+    content: bytes ? { bytes } : { path: packed.path, position },
   }));
+  return { entries, packed };
 }

@@ -1,18 +1,22 @@
 /** The files of one download, from a manifest, a `chain.lst` or behind a vendor's header, and how they join. */
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { isNkBin } from '../../codecs/image/nk-bin.js';
-import { findRomHeader, firstRegion, hasRomSignature } from '../../codecs/rom/rom-header.js';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
+import { sliceSource, unpaddedSize } from '../../codecs/bytes.js';
 import { chainSummary, readChain, type Slot } from '../../codecs/rom/chain.js';
-import { isManifest, readChainList, readManifest } from '../../codecs/rom/manifest.js';
+import { readChainList, readManifest } from '../../codecs/rom/manifest.js';
+import { findRomHeader, firstRegion } from '../../codecs/rom/rom-header.js';
 import { binBehindHeader } from '../../codecs/rom/search.js';
 import { decodeText } from '../../codecs/text.js';
 import { inputError, placed } from '../../errors.js';
 import { formatBytes, hex, KiB } from '../../quantities.js';
 import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { binPayload, checkRecords, type NamedFile, type Payload, rawPayload, withFlatSource } from './payload.js';
-import { matchName } from '../script/sources/source-root.js';
+import { checkRecords } from './bin-records.js';
+import type { Kind } from './kinds.js';
+import { matchName } from './names.js';
+import { open, type Opened } from './open.js';
+import { binPayload, type Payload, rawPayload, withFlatSource } from './payload.js';
 
 const MAX_LIST = 64 * KiB;
 
@@ -37,37 +41,55 @@ export async function checkedPart(
   return { name, start, position, payload };
 }
 
-export const isManifestFile = (file: NamedFile): boolean => withFile(file, isManifest);
+/** How many bytes other than padding follow an image that ends at `end`. */
+export const trailerLength = (file: NamedFile, end: number): number =>
+  withFile(file, (source) => unpaddedSize(sliceSource(source, end, source.size - end)));
 
-export async function manifestParts(job: Job, file: NamedFile): Promise<Part[]> {
-  const parts = [];
-  for (const { name, start, length, position, bin } of withFile(file, readManifest)) {
-    const pieces = length > 0 ? [{ offset: 0, length, path: file.path, position }] : [];
-    parts.push(await checkedPart(job, name, bin ? binPayload(file, bin) : { file, length, pieces }, start, position));
-  }
-  return parts;
+/** For a job that would drop them. They may be a vendor's checksum, or a second image. */
+export function refuseTrailer(job: Job, file: NamedFile, end: number): void {
+  const length = trailerLength(file, end);
+  if (length > 0)
+    job.fault(
+      'trailing-data',
+      `${file.name}: ${formatBytes(length)} follow after its end at ${hex(end)}, and would be left out.`,
+    );
 }
 
-/** A `.bin` with a vendor's header before it. */
-export function headedPayload(file: NamedFile): { readonly position: number; readonly payload: Payload } | undefined {
-  const found = withFile(file, (source) => (hasRomSignature(source) ? undefined : binBehindHeader(source)));
-  return found && { position: found.position, payload: binPayload(file, found.bin) };
+/** With `end`, the position after the last of them. */
+export async function manifestParts(job: Job, file: NamedFile): Promise<{ parts: Part[]; end: number }> {
+  const parts = [];
+  let end = 0;
+  for (const { name, start, length, position, bin } of withFile(file, readManifest)) {
+    parts.push(
+      await checkedPart(job, name, bin ? binPayload(file, bin) : rawPayload(file, position, length), start, position),
+    );
+    end = bin?.end ?? position + length;
+  }
+  return { parts, end };
+}
+
+/** The `.bin` in a file, and the length of a vendor's header before it. */
+export function binIn(file: NamedFile, kind: Kind): { readonly position: number; readonly payload: Payload } {
+  const found = kind === 'headed-bin' ? withFile(file, binBehindHeader) : undefined;
+  return { position: found?.position ?? 0, payload: binPayload(file, found?.bin) };
 }
 
 /** Finds what a list names in the list's own folder, ignoring case. */
-export function besideList(job: Job, list: NamedFile): (name: string) => NamedFile {
+export function besideList(job: Job, list: NamedFile): (name: string) => Promise<Opened> {
   return (name) => {
     const found = matchName(readdirSync(dirname(list.name)), name);
     if (!found) throw inputError(`the file "${name}" is missing. Put it beside the list.`);
-    const path = join(dirname(list.name), found);
-    return { name: path, path, size: job.inputs.add(path).size };
+    return open(job, join(dirname(list.name), found), LISTED);
   };
 }
+
+/** What a list may name. */
+export const LISTED = ['bin', 'headed-bin', 'plain'] as const;
 
 export async function listedParts(
   job: Job,
   list: NamedFile,
-  open: (name: string) => NamedFile | Promise<NamedFile>,
+  openListed: (name: string) => Promise<Opened>,
 ): Promise<Part[]> {
   const names = withFile(list, (source) => {
     if (source.size > MAX_LIST)
@@ -78,8 +100,10 @@ export async function listedParts(
   try {
     // The list may have the paths of the machine that built it.
     for (const name of names.map((path) => path.split(/[\\/]/).at(-1)!)) {
-      const file = await open(name);
-      const payload = withFile(file, (source) => isNkBin(source)) ? binPayload(file) : rawPayload(file);
+      const { kind, file: whole } = await openListed(name);
+      const file = await whole();
+      const payload = kind === 'plain' ? rawPayload(file) : binIn(file, kind).payload;
+      if (payload.bin) refuseTrailer(job, file, payload.bin.end);
       const start = payload.bin?.start ?? withFile(file, findRomHeader)?.physFirst;
       if (start === undefined)
         throw inputError(`${name} is not a .bin image and has no ROM header, so its address is unknown.`);

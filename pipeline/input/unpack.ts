@@ -1,40 +1,46 @@
-/** Runs the unpack task, with progress and a way to stop it. */
+/** Runs the tasks that decode whole files, with progress and a way to stop them. */
 import { statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Archive } from '../../codecs/archive/archive.js';
+import type { Archive } from '../../codecs/archive/contract.js';
 import { FlashkilnError } from '../../errors.js';
 import { formatSize } from '../../quantities.js';
-import { requireOnDisk } from '../../workers/head-file.js';
-import { GAUGE, type MemberTarget, type UnpackTask } from '../../workers/tasks/unpack.js';
+import type { Packing } from '../../workers/packing.js';
+import { GAUGE, newGauge } from '../../workers/tasks/gauge.js';
+import type { RecordsTask } from '../../workers/tasks/records.js';
+import type { TaskInput, TaskOutput } from '../../workers/tasks/tasks.js';
+import type { MemberTarget, Unpacking } from '../../workers/tasks/unpack.js';
+import { flow } from '../flow/flow.js';
+import { type Done, inWorkers, results } from '../flow/in-workers.js';
 import type { Job } from '../job/job.js';
 
-type Request<Task = UnpackTask> = Task extends unknown ? Omit<Task, 'gauge'> : never;
+const REPORT_MILLISECONDS = 100;
 
-async function unpack(
+/** `bytes` is the work that the threads are chosen by. */
+export async function decodeAll<Name extends 'unpack' | 'records'>(
   job: Job,
-  requests: readonly Request[],
-  totalBytes: number | undefined,
-  workBytes: number,
-): Promise<number> {
-  const tasks = requests.map((request) => ({
-    ...request,
-    gauge: new Float64Array(new SharedArrayBuffer(GAUGE.length * Float64Array.BYTES_PER_ELEMENT)),
-  }));
-  const advance = job.phase('unpack', totalBytes);
+  task: Name,
+  inputs: readonly (Name extends 'unpack' ? Unpacking : Omit<RecordsTask, 'gauge'>)[],
+  { bytes, advance }: { readonly bytes: number; readonly advance?: (bytes: number) => void },
+): Promise<TaskOutput<Name>[]> {
+  const tasks = inputs.map((input) => ({ ...input, gauge: newGauge() }));
+  const outputs: TaskOutput<Name>[] = [];
   let reported = 0;
-  const report = (): void => {
+  function report(): void {
     const done = tasks.reduce((total, { gauge }) => total + gauge[GAUGE.doneBytes]!, 0);
-    advance(done - reported);
+    advance?.(done - reported);
     reported = done;
-    if (job.options.signal?.aborted) for (const { gauge } of tasks) gauge[GAUGE.stop] = 1;
-  };
-  const timer = setInterval(report, 100);
-  try {
-    await job.pool.each('unpack', tasks, workBytes, report);
-  } finally {
-    clearInterval(timer);
   }
-  return reported;
+  const timer = setInterval(report, REPORT_MILLISECONDS);
+  async function settled(): Promise<void> {
+    clearInterval(timer);
+    for (const { gauge } of tasks) gauge[GAUGE.stop] = 1;
+  }
+  const decoding = inWorkers(job, task, { bytes, prepare: (input: object) => ({ input: input as TaskInput<Name> }) });
+  await flow(job, tasks, decoding, {
+    ...results(({ output }: Done<Name>) => (outputs.push(output), report())),
+    settled,
+  });
+  return outputs;
 }
 
 /** Refuses at once what would only fill the disk. */
@@ -47,6 +53,11 @@ function checkRoom(folder: string, bytes: number, name: string): void {
       `${name} unpacks to ${formatSize(bytes)}, but the disk has ${formatSize(bavail * bsize)} free.`,
     );
   }
+}
+
+/** An open archive, with what another thread needs to open it too. */
+export interface InputArchive extends Archive {
+  readonly packing: Packing;
 }
 
 /** Cuts the work into parts of about `size` bytes, between the archive's streams. */
@@ -62,36 +73,20 @@ function shares(archive: Archive, targets: readonly MemberTarget[], size: number
   return parts;
 }
 
-export async function unpackMembers(
-  job: Job,
-  archive: Archive,
-  name: string,
-  targets: readonly MemberTarget[],
-  encoding?: string,
-): Promise<void> {
+export async function unpackMembers(job: Job, archive: InputArchive, targets: readonly MemberTarget[]): Promise<void> {
   if (targets.length === 0) return;
-  const bytes = targets.reduce((total, { member }) => total + archive.entries[member]!.size, 0);
+  const { name, packing, entries } = archive;
+  const bytes = targets.reduce((total, { member }) => total + entries[member]!.size, 0);
   checkRoom(dirname(targets[0]!.path), bytes, name);
-  const requests = shares(archive, targets, bytes / job.pool.threadsFor(bytes)).map((share): Request => ({
-    kind: 'archive',
-    path: archive.files[0]!,
-    name,
-    encoding,
-    targets: share,
-  }));
-  await unpack(job, requests, bytes, bytes);
+  const tasks = shares(archive, targets, bytes / job.pool.threadsFor(bytes)).map((own) => ({ packing, targets: own }));
+  await decodeAll(job, 'unpack', tasks, { bytes, advance: job.phase('unpack', bytes) });
 }
 
-/** Into a scratch file. A gzip file does not state its size, so only `limit` stops one that goes on and on. */
-export async function gunzip(
-  job: Job,
-  file: { path: string; name: string; size: number },
-  limit: number,
-): Promise<{ path: string; size: number }> {
-  requireOnDisk(file.path, file.size);
-  const target = job.scratchPath();
-  return {
-    path: target,
-    size: await unpack(job, [{ kind: 'gzip', path: file.path, name: file.name, target, limit }], undefined, file.size),
-  };
+/** For a packing that holds one file. It may not state its size, so only `limit` stops one that goes on and on. */
+export async function unpackFile(job: Job, packing: Packing, path: string, size: number, limit: number): Promise<void> {
+  const isSizeKnown = packing.kind !== 'gzip';
+  if (isSizeKnown && size <= limit) checkRoom(dirname(path), size, packing.file.name);
+  const targets = [{ member: 0, path, position: 0, name: job.scratchName }];
+  const advance = job.phase('unpack', isSizeKnown ? size : undefined);
+  await decodeAll(job, 'unpack', [{ packing, targets, limit }], { bytes: Math.min(size, limit), advance });
 }

@@ -1,13 +1,10 @@
-import { closeSync, openSync, readFileSync, type Stats, statSync } from 'node:fs';
-import { basename } from 'node:path';
+import { closeSync, openSync, type Stats, statSync } from 'node:fs';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { type ByteSource, fileSource } from '../../codecs/bytes.js';
-import { isMadeText, MADE_TEXT } from '../../codecs/made-text.js';
-import { PACKED_HEAD } from '../../codecs/archive/packed.js';
-import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
+import { at, inputError, naming } from '../../errors.js';
 import { isInside } from '../../host.js';
-import { formatSize } from '../../quantities.js';
-import { requireOnDisk } from '../../workers/head-file.js';
-import { inputName } from './pipe-names.js';
+import { formatSize, MiB } from '../../quantities.js';
+import type { Given } from './given.js';
 
 /** The same for every name of one file, and different once the file has changed. */
 function stamp({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
@@ -20,46 +17,22 @@ function statsIfUnchanged(path: string, before: string): Stats | undefined {
   return stats && stamp(stats) === before ? stats : undefined;
 }
 
-/** On Windows, Node's own error has the absolute path, and not the one that the user gave. */
-function statOf(path: string): Stats {
-  try {
-    return statSync(path);
-  } catch (error) {
-    throw explained(error, path);
-  }
-}
-
 /** The files that a job reads: none may be overwritten by it, and none may change under it. */
 export class Inputs {
   private readonly stamps = new Map<string, string>();
   private readonly known = new Set<string>();
 
-  private readonly piped = new Map<string, string>();
+  /** The scratch files into which pipes and streams have been read. */
+  readonly received = new Map<Given, NamedFile>();
 
-  /** `path` is the scratch file into which what the user calls `name` has been read. */
-  addPiped(name: string, path: string): void {
-    this.piped.set(name, path);
+  /** Where the bytes lie of what the user has given. */
+  open(given: Given): NamedFile {
+    const name = given as string;
+    return this.received.get(given) ?? { name, path: name, size: this.add(name).size };
   }
 
-  isPiped(name: string): boolean {
-    return this.piped.has(name);
-  }
-
-  isPipedCopy(path: string): boolean {
-    return [...this.piped.values()].includes(path);
-  }
-
-  get hasPiped(): boolean {
-    return this.piped.size > 0;
-  }
-
-  /** Where the bytes lie of what the user has named. */
-  open(name: string): { name: string; path: string; size: number } {
-    const path = this.piped.get(name) ?? name;
-    return { name: inputName(name), path, size: this.add(path).size };
-  }
-
-  add(path: string, stats = statOf(path)): Stats {
+  // On Windows, Node's own error has the absolute path, and not the one that the user gave.
+  add(path: string, stats = naming(path, () => statSync(path))): Stats {
     if (!stats.isFile())
       throw inputError(`${path}: it is ${stats.isDirectory() ? 'a folder' : 'a device or a pipe'}, not a file.`);
     if (!this.stamps.has(path)) {
@@ -83,27 +56,6 @@ export class Inputs {
     return this.known.has(stamp(stats));
   }
 
-  /** A whole small file. */
-  read(name: string, limit: number): Buffer {
-    const { path, size } = this.open(name);
-    if (size > limit)
-      throw inputError(`${name}: it has ${formatSize(size)}, but the limit for such a file is ${formatSize(limit)}.`);
-    return readFileSync(path);
-  }
-
-  /** A file that has been through a text conversion fails in any of many ways, and none of their remedies helps. */
-  causeOf(error: unknown): unknown {
-    if (!(error instanceof FlashkilnError) || error.kind === 'io') return error;
-    const names = new Map([...this.piped].map(([name, path]) => [path, inputName(name)]));
-    for (const [path, before] of this.stamps) {
-      const name = names.get(path) ?? path;
-      const stats = error.message.includes(basename(name)) && statsIfUnchanged(path, before);
-      if (stats && withFile({ path, size: stats.size }, isMadeText))
-        return new FlashkilnError(error.kind, `${name}: it is ${MADE_TEXT}`, { cause: error });
-    }
-    return error;
-  }
-
   checkUnchanged(): void {
     for (const [path, before] of this.stamps) {
       if (!statsIfUnchanged(path, before)) {
@@ -113,23 +65,29 @@ export class Inputs {
   }
 }
 
-/** Runs `work` on a file's bytes, with `name` in front of its errors. */
-export function withFile<T>(file: { path: string; size: number; name?: string }, work: (source: ByteSource) => T): T {
-  const fd = openSync(file.path, 'r');
-  try {
-    const source = fileSource(fd, file.size);
-    return work({
-      size: file.size,
-      read: (position, length) => (requireOnDisk(file.path, position + length), source.read(position, length)),
-    });
-  } catch (error) {
-    throw explained(placed(file.name ?? file.path, error), file.path);
-  } finally {
-    closeSync(fd);
-  }
+/** Runs `work` on a file's bytes, with its name in front of the errors. */
+export function withFile<T>({ name, path, size }: NamedFile, work: (source: ByteSource) => T): T {
+  return naming(name, () => {
+    const fd = openSync(path, 'r');
+    try {
+      return at(name, () => work(fileSource(fd, size)));
+    } finally {
+      closeSync(fd);
+    }
+  });
 }
 
-/** A file's first bytes, enough to tell its kind. */
-export function headOf(file: { path: string; size: number }): Buffer {
-  return withFile(file, (source) => source.read(0, Math.min(source.size, PACKED_HEAD)));
+export const headOf = (file: NamedFile, length: number): Buffer =>
+  withFile(file, (source) => source.read(0, Math.min(source.size, length)));
+
+export function readWhole(file: NamedFile, limit: number): Buffer {
+  const { name, size } = file;
+  if (size <= limit) return headOf(file, size);
+  throw inputError(`${name}: it has ${formatSize(size)}, but the limit for such a file is ${formatSize(limit)}.`);
+}
+
+/** In pieces of a mebibyte, which the taker may keep. */
+export function* fileChunks(file: NamedFile): Generator<Buffer> {
+  for (let position = 0; position < file.size; position += MiB)
+    yield withFile(file, (source) => source.read(position, Math.min(MiB, file.size - position)));
 }

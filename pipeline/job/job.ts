@@ -1,38 +1,33 @@
-import { closeSync, fstatSync, mkdirSync, openSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
-import { chunksOf, fileSource, sliceSource } from '../../codecs/bytes.js';
-import { checkCodePage } from '../../codecs/code-pages.js';
+import { setMaxListeners } from 'node:events';
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { decodeText } from '../../codecs/text.js';
-import { at, explained, FlashkilnError, inputError } from '../../errors.js';
-import type { OpenFile } from '../../media/image/image.js';
+import { at, inputError, naming } from '../../errors.js';
 import { MiB } from '../../quantities.js';
 import { Pool } from '../../workers/pool.js';
-import { checkOptions } from './check-options.js';
-import { gzipped } from '../output/gzip-output.js';
-import { Inputs, withFile } from './inputs.js';
-import type { JobOptions, Warned } from './options.js';
-import { folderWarning, packingOf, unpackedWarning } from '../output/output-names.js';
-import { OutputStream } from './output-stream.js';
-import { type Output, type OutputFile, Outputs, writeTo } from './outputs.js';
-import { isPipedOutput, openPipedFiles } from './piped-files.js';
+import { type Given, givenFiles, type Output } from './given.js';
+import { Inputs, readWhole } from './inputs.js';
+import type { FaultName, JobOptions } from './options.js';
+import { Outputs } from './outputs.js';
 import { remove, temporaryPath } from './temporary.js';
 
-const MAX_TEXT_FILE = 16 * MiB;
-const BETWEEN_PAUSES = 16 * MiB;
+export const MAX_TEXT_FILE = 16 * MiB;
 const MAX_WARNINGS = 200;
+const MILLISECONDS_BETWEEN_PAUSES = 20;
 
 /** What one call of the library owns: its threads, inputs, outputs, scratch space and warnings. */
 export class Job {
   readonly inputs = new Inputs();
   readonly outputs = new Outputs(this.inputs);
   readonly warnings = new Set<string>();
-  /** The pipes that a script has named as sources. Several of its actions may name the same. */
-  readonly pipedSources = new Set<string>();
+  private readonly stop = new AbortController();
+  /** Aborts when the caller's signal does, or a stream or a callback of the caller's fails. All that waits listens to it. */
+  readonly signal: AbortSignal = this.stop.signal;
   readonly pool: Pool;
+  private readonly labels: ReadonlyMap<Given | Output, string>;
   private readonly cleanUps: (() => void)[] = [];
-  /** What finishes the outputs, the innermost first. */
-  private readonly lastSteps: (() => Promise<void>)[] = [];
+  private lastPause = performance.now();
   private scratchFolder?: string;
   private scratchCount = 0;
 
@@ -41,7 +36,42 @@ export class Job {
     readonly options: JobOptions,
     private readonly home: string,
   ) {
-    this.pool = new Pool(options.workers, options.signal);
+    this.pool = new Pool(options.workers, this.signal);
+    this.labels = new Map(givenFiles(options).map(({ given, label }) => [given, label]));
+    setMaxListeners(0, this.signal);
+    const { signal } = options;
+    const onAbort = (): void => this.fail(signal!.reason);
+    if (signal?.aborted) onAbort();
+    signal?.addEventListener('abort', onAbort);
+    this.atEnd(() => signal?.removeEventListener('abort', onAbort));
+  }
+
+  /** Ends the job with this error, whatever it is doing. The first one holds. */
+  fail(error: unknown): void {
+    this.stop.abort(error);
+  }
+
+  /** For what may never settle, such as a write to a stalled reader. */
+  until<T>(waiting: Promise<T>): Promise<T> {
+    const { signal } = this;
+    return new Promise((resolve, reject) => {
+      const onAbort = (): void => reject(signal.reason);
+      if (signal.aborted) onAbort();
+      signal.addEventListener('abort', onAbort);
+      void waiting.then(resolve, reject).then(() => signal.removeEventListener('abort', onAbort));
+    });
+  }
+
+  /** For loops that may never wait: now and then it lets the event loop turn, so that a signal is seen. */
+  async pace(): Promise<void> {
+    if (performance.now() - this.lastPause < MILLISECONDS_BETWEEN_PAUSES) return this.signal.throwIfAborted();
+    await this.pool.pause();
+    this.lastPause = performance.now();
+  }
+
+  /** The name of a file as the user gave it, or that of the option which holds a stream. */
+  nameOf(given: Given | Output): string {
+    return typeof given === 'string' ? given : this.labels.get(given)!;
   }
 
   warn(message: string): void {
@@ -49,62 +79,34 @@ export class Job {
     else this.warnings.add('there are more warnings, which are not shown.');
   }
 
+  /** Refuses to go on, unless the user has allowed this fault. */
+  fault(name: FaultName, message: string): void {
+    if (!this.options.allow?.includes(name)) throw inputError(`${message} If that is meant, give --allow ${name}.`);
+    this.warn(message);
+  }
+
   atEnd(cleanUp: () => void): void {
     this.cleanUps.push(cleanUp);
+  }
+
+  /** What messages call a scratch file, whose own name means nothing to the user. */
+  get scratchName(): string {
+    return `a scratch file in ${this.home === '.' ? 'the current folder' : this.home}`;
   }
 
   /** A new path in a folder that is removed when the job ends. */
   scratchPath(): string {
     if (this.scratchFolder === undefined) {
       this.outputs.prepare(this.home);
-      mkdirSync((this.scratchFolder = temporaryPath(this.home)), { mode: 0o700 });
+      const folder = temporaryPath(this.home);
+      naming(this.scratchName, () => mkdirSync(folder, { mode: 0o700 }));
+      this.scratchFolder = folder;
     }
     return join(this.scratchFolder, String(this.scratchCount++));
   }
 
-  /** A scratch file that stands in for the output at `path`. */
-  scratchFile(path: string): OutputFile {
-    const temporary = this.scratchPath();
-    const fd = openSync(temporary, 'wx+');
-    this.atEnd(() => closeSync(fd));
-    return { fd, path, temporary };
-  }
-
-  /** An output that the user has named. If that name ends in `.gz` or `.zip`, what is written gets packed so. */
-  output(path: string): Output {
-    const warning = unpackedWarning(path);
-    if (warning) this.warn(warning);
-    const output = this.outputs.streams.get(path) ?? this.outputs.file(path);
-    const packing = warning ? undefined : packingOf(path);
-    if (packing === 'gz') {
-      const { stream, end } = gzipped(this, output);
-      this.lastSteps.unshift(end);
-      return stream;
-    }
-    if (packing === undefined) return output;
-    const [file, plain] = [this.seekable(output), this.scratchFile(path)];
-    this.lastSteps.unshift(async () => (await import('../output/zip-output.js')).zipOutput(this, plain, file));
-    return plain;
-  }
-
-  /** For a writer that goes back: a stream gets a scratch file, which is sent when the job has succeeded. */
-  seekable(output: Output): OutputFile {
-    if (!(output instanceof OutputStream)) return output;
-    const file = this.scratchFile(output.path);
-    this.lastSteps.unshift(() => this.pour(output, chunksOf(fileSource(file.fd, fstatSync(file.fd).size))));
-    return file;
-  }
-
-  /** A folder that the user has named. */
-  outputFolder(path: string): string {
-    const warning = folderWarning(path);
-    if (warning) this.warn(warning);
-    return this.outputs.folder(path);
-  }
-
-  readText(path: string): string {
-    const bytes = this.inputs.read(path, MAX_TEXT_FILE);
-    return at(path, () => decodeText(bytes, this.options.encoding));
+  readText(name: string): string {
+    return readText(this.inputs.open(name), this.options.encoding);
   }
 
   /** Starts a phase, and gives the function to tell how many more bytes are done. */
@@ -116,45 +118,20 @@ export class Job {
       const bytesPerSecond = (doneBytes * 1000) / Math.max(performance.now() - started, 0.001);
       const secondsLeft =
         totalBytes === undefined || doneBytes === 0 ? undefined : Math.max(totalBytes - doneBytes, 0) / bytesPerSecond;
-      this.options.onProgress?.({ phase, doneBytes, totalBytes, bytesPerSecond, secondsLeft });
+      try {
+        if (!this.signal.aborted)
+          this.options.onProgress?.({ phase, doneBytes, totalBytes, bytesPerSecond, secondsLeft });
+      } catch (error) {
+        this.fail(error);
+      }
     };
-  }
-
-  /** Appends chunks to a file, with progress and a chance to abort after every few. */
-  async pour(
-    file: OpenFile | OutputStream,
-    chunks: Iterable<Uint8Array>,
-    advance?: (bytes: number) => void,
-  ): Promise<void> {
-    let sincePause = 0;
-    for (const chunk of chunks) {
-      // The thread's shared buffers do not survive an `await`, so a stream gets a copy.
-      if (file instanceof OutputStream) await file.send(Buffer.from(chunk));
-      else writeTo(file, chunk);
-      advance?.(chunk.length);
-      if ((sincePause += chunk.length) < BETWEEN_PAUSES) continue;
-      sincePause = 0;
-      await this.pool.pause();
-    }
-  }
-
-  /** Shows a whole file to `see`, chunk by chunk, with a chance to abort after every few. */
-  async scan(file: { path: string; size: number }, see: (chunk: Buffer) => void): Promise<void> {
-    for (let position = 0; position < file.size; position += BETWEEN_PAUSES) {
-      if (position > 0) await this.pool.pause();
-      withFile(file, (source) => {
-        for (const chunk of chunksOf(sliceSource(source, position, Math.min(BETWEEN_PAUSES, file.size - position))))
-          see(chunk);
-      });
-    }
   }
 
   /** Gives the outputs their names. */
   async commit(): Promise<void> {
-    for (const step of this.lastSteps.splice(0)) await step();
-    this.options.signal?.throwIfAborted();
+    this.signal.throwIfAborted();
     await this.outputs.commit(() => {
-      this.options.signal?.throwIfAborted();
+      this.signal.throwIfAborted();
       this.inputs.checkUnchanged();
     });
   }
@@ -168,46 +145,12 @@ export class Job {
   }
 }
 
-export function required(what: string, value: string | undefined): string {
-  if (typeof value !== 'string' || value === '') throw inputError(`${what} is missing.`);
+export function required<T extends Given | Output>(what: string, value: T | undefined): T {
+  if (value === undefined || value === '') throw inputError(`${what} is missing.`);
   return value;
 }
 
-/** Where the scratch files of an optional output go. What is no path is refused later, with the other options. */
-export const folderOf = (path: string | undefined): string | undefined =>
-  typeof path === 'string' ? dirname(path) : undefined;
-
-/** Runs `work`, commits its outputs if it succeeds, and tidies up in any case. */
-export async function runJob<T>(
-  options: JobOptions,
-  home: string | undefined,
-  work: (job: Job) => Promise<T>,
-): Promise<T & Warned> {
-  checkOptions(options);
-  if (options.encoding !== undefined) checkCodePage(options.encoding);
-  options.signal?.throwIfAborted();
-  const { output, report, save } = options as Partial<Record<string, string>>;
-  const isBesidePipe = [output ?? report ?? save].some((name) => name !== undefined && isPipedOutput(options, name));
-  const job = new Job(options, home === undefined || isBesidePipe ? tmpdir() : home);
-  const streams = job.outputs.streams;
-  try {
-    await openPipedFiles(job, { ...options });
-    const result = await work(job);
-    await job.commit();
-    for (const stream of streams.values()) await stream.end();
-    return { ...result, warnings: [...job.warnings] };
-  } catch (thrown) {
-    let error = job.inputs.causeOf(explained(thrown));
-    const begun = [...streams.values()].find(({ hasStarted }) => hasStarted);
-    if (begun && error instanceof FlashkilnError)
-      error = new FlashkilnError(
-        error.kind,
-        `${error.message} What ${begun.path} has got is incomplete, and must not be used.`,
-        { cause: error.cause },
-      );
-    for (const stream of streams.values()) stream.abandon(error);
-    throw error;
-  } finally {
-    await job.close();
-  }
+export function readText(file: NamedFile, encoding: string | undefined): string {
+  const bytes = readWhole(file, MAX_TEXT_FILE);
+  return at(file.name, () => decodeText(bytes, encoding));
 }

@@ -1,4 +1,5 @@
 /** The options and results that the library's functions share. */
+import type { Given } from './given.js';
 
 export interface Progress {
   /** What is being done, in a word, such as `write` or `verify`. */
@@ -10,7 +11,13 @@ export interface Progress {
   readonly secondsLeft: number | undefined;
 }
 
+/** The faults that a user may allow. */
+export const FAULTS = ['trailing-data'] as const;
+export type FaultName = (typeof FAULTS)[number];
+
 export interface JobOptions {
+  /** The faults to go on in spite of. Each is then a warning. */
+  readonly allow?: readonly string[];
   /** 1 works on the calling thread. By default, small jobs do that too, and large ones get a thread a core. */
   readonly workers?: number;
   /** Aborting rejects with the signal's reason, and leaves existing outputs as they were. */
@@ -40,7 +47,7 @@ export interface ChipOptions {
 
 export interface ScriptOptions {
   /** The folder or ZIP file in which the script's files are found. By default, the script's own folder. */
-  readonly source?: string;
+  readonly source?: Given;
   /** Values for `${name}`. */
   readonly set?: Readonly<Record<string, string>>;
 }

@@ -11,14 +11,14 @@ import {
   statSync,
 } from 'node:fs';
 import { dirname, join, resolve, toNamespacedPath } from 'node:path';
+import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
-import { writeExactly } from '../../codecs/bytes.js';
 import { explained, inputError, systemCode } from '../../errors.js';
 import type { OpenFile } from '../../media/image/image.js';
+import type { Output } from './given.js';
 import { renameWhenFree } from './held-files.js';
 import { checkOutputPath } from './host-names.js';
 import type { Inputs } from './inputs.js';
-import { OutputStream } from './output-stream.js';
 import { type Move, replaceFiles } from './replace-files.js';
 import { remove, sweep, temporaryPath } from './temporary.js';
 
@@ -27,7 +27,18 @@ export interface OutputFile extends OpenFile {
   readonly temporary: string;
 }
 
-export type Output = OutputFile | OutputStream;
+/** An output that takes its bytes strictly in order: a pipe, a device, or a stream of the caller's. */
+export interface OutputStream {
+  readonly name: string;
+  readonly writable: Writable;
+  /** It may keep a chunk after it has called back, so it gets a copy. */
+  readonly keepsChunks?: boolean;
+  readonly isTerminal?: boolean;
+  /** Standard output is never ended. */
+  readonly staysOpen?: boolean;
+  /** Whether a byte has gone out, which no failure can take back. */
+  hasStarted?: boolean;
+}
 
 interface Staged {
   readonly path: string;
@@ -62,8 +73,8 @@ function drop(staged: Staged): void {
 
 /** Outputs are written beside their targets, and take their names only when all of them are complete and synced. */
 export class Outputs {
-  /** The outputs that are not files, by the names that the options have for them. */
-  readonly streams = new Map<string, OutputStream>();
+  /** The outputs that are not files. */
+  readonly streams = new Map<Output, OutputStream>();
   private readonly staged: Staged[] = [];
   private readonly folders = new Set<string>();
   private readonly made: string[] = [];
@@ -91,11 +102,12 @@ export class Outputs {
   }
 
   /** The real place of an output. Throws if something that must not be replaced is there. */
-  check(path: string, isFolder = false): string {
-    if (path === '') throw inputError('the name of the output is empty.');
-    const stream = this.streams.get(path);
-    if (stream && isFolder) throw inputError(`${stream.path}: it takes one file, but the output is a folder.`);
-    if (stream) return path;
+  check(given: Output, isFolder = false): string {
+    if (given === '') throw inputError('the name of the output is empty.');
+    const stream = this.streams.get(given);
+    if (stream && isFolder) throw inputError(`${stream.name}: it takes one file, but the output is a folder.`);
+    if (stream) return stream.name;
+    const path = given as string;
     checkOutputPath(path);
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) return resolve(path);
@@ -137,10 +149,6 @@ export class Outputs {
   /** Says that a file repeats one that was staged before it. The two are then never found to disagree. */
   markAsEcho(file: OutputFile): void {
     this.staged.find(({ temporary }) => temporary === file.temporary)!.isEcho = true;
-  }
-
-  write(path: string, bytes: Uint8Array | string): void {
-    writeTo(this.streams.get(path) ?? this.file(path), typeof bytes === 'string' ? Buffer.from(bytes) : bytes);
   }
 
   /** Gives the folder to fill. Its files join those that the target has, replacing any of the same name. */
@@ -208,15 +216,5 @@ export class Outputs {
         // It holds something, so it stays.
       }
     }
-  }
-}
-
-/** To a stream, a few bytes only, as nothing waits for them. Its failure shows at the next `pour`, or at its end. */
-export function writeTo(file: OpenFile | OutputStream, bytes: Uint8Array, position?: number): void {
-  if (file instanceof OutputStream) return void file.send(Buffer.from(bytes)).catch(() => {});
-  try {
-    writeExactly(file.fd, bytes, position);
-  } catch (error) {
-    throw explained(error, file.path);
   }
 }

@@ -1,5 +1,6 @@
 /** Which names stand for something that can only be read or written in order. */
 import { fstatSync, type Stats, statSync } from 'node:fs';
+import type { Output } from './given.js';
 
 /** Standard input or output. */
 export const STANDARD = '-';
@@ -28,3 +29,10 @@ export function isStandardOutput(path: string): boolean {
 
 /** What messages call an input. */
 export const inputName = (name: string): string => (name === STANDARD ? 'standard input' : name);
+
+export const isStreamOutput = (target: Output): boolean =>
+  typeof target !== 'string' || isPipe(target) || isStandardOutput(target);
+
+/** A socket waits without holding a thread, so Ctrl-C is seen however long the other end takes. */
+export const isPollable = (stats: Stats): boolean =>
+  process.platform !== 'win32' && (stats.isFIFO() || stats.isSocket());

@@ -10,19 +10,20 @@ import type { BaseLink } from '../../media/image/image-description.js';
 import { type ImageFile, openImage } from '../../media/image/image.js';
 import type { ImageFormat } from '../../workers/blocks/block-packer.js';
 import type { SharedBlocks } from '../chip/block-orders.js';
-import { bootWarnings, romWarnings } from '../vendors/boot-warnings.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
-import { writeScratch } from '../chip/scratch-image.js';
 import { formatChecksums, IMAGE_FORMATS, writeImage } from '../chip/write-image.js';
+import type { Payload } from '../input/payload.js';
+import type { Given } from '../job/given.js';
 import { removeWhenFree } from '../job/held-files.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, ScriptOptions } from '../job/options.js';
+import { fileDestination, scratchDestination } from '../output/files.js';
 import { readBadBlocks } from '../script/plan/bad-block-list.js';
 import { devicePath } from '../script/plan/image-files.js';
 import { checkBins, type Flow } from '../script/plan/run-actions.js';
 import { type Setup, setUp } from '../script/plan/setup.js';
 import { readScript } from '../script/read-script.js';
-import type { Payload } from '../input/payload.js';
+import { bootWarnings, romWarnings } from '../vendors/boot-warnings.js';
 import { onChip, rejection } from '../vendors/on-chip.js';
 import { ownBlocks } from './own-blocks.js';
 import { UnitPlanner } from './unit-planner.js';
@@ -32,9 +33,9 @@ import { alreadyWritten } from './up-to-date.js';
 
 /** All that decides a lot's files. It is plain data, so that it can travel through a queue. */
 export interface LotRequest extends ChipOptions, ScriptOptions {
-  readonly script: string;
+  readonly script: Given;
   /** A CSV or .xlsx file with a row for each unit. */
-  readonly units: string;
+  readonly units: Given;
   /** A folder. */
   readonly output: string;
   /** `flash` by default: small files on top of one shared base. `raw` and `data` are whole images. */
@@ -81,7 +82,7 @@ export class Lot {
 
   static async open(job: Job, request: LotRequest): Promise<Lot> {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
-    const setup = await setUp(job, readScript(job, required('the script', request.script)), request);
+    const setup = await setUp(job, await readScript(job, required('the script', request.script)), request);
     const list = await readUnits(setup, required('the list of units', request.units), request.unique ?? []);
     warnOfUnusedOptions(setup, list, request.badBlocks !== undefined);
     job.outputs.check(request.output, true);
@@ -145,7 +146,8 @@ export class Lot {
     for (const planned of flow.contents) {
       const contents = onChip(planned, []);
       const { chip } = contents.device;
-      const scratch = await writeScratch(job, contents, { format: 'flash', phase: 'share' });
+      const scratch = scratchDestination(job);
+      await writeImage(job, contents, { format: 'flash', to: scratch, phase: 'share' });
       const image = openImage(scratch.path);
       job.atEnd(() => image.close());
       const shared = {
@@ -154,10 +156,9 @@ export class Lot {
         total: dumpChecksummer(this.format === 'data' ? { ...chip, spareSize: 0 } : chip),
       };
       if (this.format !== 'flash') {
-        this.shared.push({
-          ...shared,
-          whole: await writeScratch(job, contentsOf(image), { format: this.format, phase: 'share' }),
-        });
+        const to = scratchDestination(job);
+        const { table } = await writeImage(job, contentsOf(image), { format: this.format, to, phase: 'share' });
+        this.shared.push({ ...shared, whole: { path: to.path, table } });
         continue;
       }
       // Named by its contents, so that a new base never takes the place of one that older units still stand on.
@@ -189,7 +190,7 @@ export class Lot {
     const { table } = await writeImage(job, contents, {
       format,
       shared: { ...shared, cloned: clone !== undefined },
-      file: job.outputs.file(path, clone),
+      to: fileDestination(job.outputs.file(path, clone)),
     });
     return { kept: false, checksums: total(table) };
   }
@@ -243,7 +244,7 @@ export class Lot {
     onDone: (outcomes: readonly UnitOutcome[]) => void,
     beforeCommit?: () => Promise<void>,
   ): Promise<void> {
-    const { signal } = this.setup.job.options;
+    const { signal } = this.setup.job;
     let committing = Promise.resolve();
     try {
       for (let next = first; next < end; next += this.groupSize) {
@@ -252,7 +253,7 @@ export class Lot {
           outcomes.push(await this.write(unit));
         await committing;
         await beforeCommit?.();
-        signal?.throwIfAborted();
+        signal.throwIfAborted();
         committing = this.commit().then(() => onDone(outcomes));
         // Its failure is met at the next await. Until then, it must not count as unhandled.
         committing.catch(() => {});

@@ -5,8 +5,13 @@ import { basename, join, relative, sep } from 'node:path';
 import { inputError } from '../../errors.js';
 import { isInside } from '../../host.js';
 import { sha256 } from '../../media/image/image.js';
+import { flow, fold } from '../flow/flow.js';
+import type { Given } from '../job/given.js';
+import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { isTemporary } from '../job/temporary.js';
+import { pour } from '../output/destination.js';
+import { fileDestination } from '../output/files.js';
 import type { Lot, LotRequest, UnitOutcome } from './lot.js';
 
 export const MANIFESTS = ['manifest.json', 'manifest.csv'] as const;
@@ -26,9 +31,13 @@ export interface Digests {
   readonly sources: readonly Digest[];
 }
 
-async function digestOf(job: Job, path: string): Promise<string> {
+async function digestOf(job: Job, given: Given): Promise<string> {
   const hash = createHash('sha256');
-  await job.scan(job.inputs.open(path), (chunk) => hash.update(chunk));
+  await flow(
+    job,
+    fileChunks(job.inputs.open(given)),
+    fold((chunk: Buffer) => hash.update(chunk)),
+  );
   return hash.digest('hex');
 }
 
@@ -36,12 +45,12 @@ async function digestOf(job: Job, path: string): Promise<string> {
 const inputsOf = (job: Job): string[] => job.inputs.paths().filter((path) => !path.split(sep).some(isTemporary));
 
 /** Named from the source folder, so that no machine's paths show. */
-async function digestInput(job: Job, request: LotRequest, path: string): Promise<Digest> {
-  const folder = request.source ?? join(request.script, '..');
+async function digestInput(job: Job, { source, script }: LotRequest, given: Given): Promise<Digest> {
+  const [folder, path] = [source ? job.nameOf(source) : join(job.nameOf(script), '..'), job.nameOf(given)];
   const way = relative(folder, path);
   return {
     file: way !== '' && isInside(folder, path) ? way.split(sep).join('/') : basename(path),
-    sha256: await digestOf(job, path),
+    sha256: await digestOf(job, given),
   };
 }
 
@@ -163,7 +172,7 @@ export async function writeManifest(
   for (const [index, text] of [jsonText, csvText].entries()) {
     const file = job.outputs.file(join(folder, MANIFESTS[index]!));
     if (index > 0) job.outputs.markAsEcho(file);
-    await job.pour(file, inChunks(text(lot, digests, entriesOf(lot, outcomes))));
+    await pour(job, inChunks(text(lot, digests, entriesOf(lot, outcomes))), fileDestination(file));
     paths.push(file.path);
   }
   return paths;

@@ -16,6 +16,7 @@ function sameEdit(a: Edit, b: Edit): boolean {
   if (a.kind !== 'data' || b.kind !== 'data') return JSON.stringify(a) === JSON.stringify(b);
   return (
     a.origin === b.origin &&
+    a.fill === b.fill &&
     (a.pieces === b.pieces ||
       (a.pieces.length === b.pieces.length && a.pieces.every((piece, index) => samePiece(piece, b.pieces[index]!))))
   );

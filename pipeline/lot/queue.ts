@@ -15,7 +15,9 @@ const FORGOTTEN = { age: 24 * 60 * 60 };
 
 /** With paths that mean the same in another process. The queue's own address, and so its password, is left out. */
 function portable({ queue: _, ...options }: LotRequest & { readonly queue?: string }): UnitsJob['request'] {
-  const { script, units, output, source, board, ecc, badBlocks } = options;
+  const { output, board, ecc, badBlocks } = options;
+  // A batch with a queue has refused streams.
+  const { script, units, source } = options as { script: string; units: string; source?: string };
   const isBoardFile =
     board !== undefined && !BOARDS.some(({ name }) => name === board.trim().toLowerCase()) && existsSync(board);
   return {

@@ -1,12 +1,13 @@
 /** The list of a lot's units. Every row is checked, and all that is wrong is told at once. */
 import { unknownWord } from '../../choices.js';
 import { FlashkilnError, inputError } from '../../errors.js';
-import { canonicalValue } from '../script/actions/parameter-value.js';
+import { foldCase } from '../input/names.js';
+import type { Given } from '../job/given.js';
 import { windowsObjection } from '../job/host-names.js';
+import { canonicalValue } from '../script/actions/parameter-value.js';
 import { type BadBlockList, parseBadBlocks } from '../script/plan/bad-block-list.js';
 import type { Setup } from '../script/plan/setup.js';
 import { scriptVariables, substitute, type Values, variableKey, variablesIn } from '../script/variables.js';
-import { foldCase } from '../script/sources/source-root.js';
 import { readTable } from './list-file.js';
 import { type Row, UNCALCULATED } from './table.js';
 
@@ -137,11 +138,12 @@ function readHeader(setup: Setup, header: Row, path: string, unique: readonly st
   return keys;
 }
 
-export async function readUnits(setup: Setup, path: string, uniqueColumns: readonly string[]): Promise<UnitList> {
+export async function readUnits(setup: Setup, given: Given, uniqueColumns: readonly string[]): Promise<UnitList> {
+  const path = setup.job.nameOf(given);
   const used = scriptVariables(setup.script);
   const unique = [...new Set(uniqueColumns.flatMap((names) => names.split(',')).map(columnKey))];
   const known = new Set([...used, ...unique, 'unit', 'bad_blocks']);
-  const { header, rows, delimiter } = await readTable(setup.job, path, (name) => known.has(columnKey(name)));
+  const { header, rows, delimiter } = await readTable(setup.job, given, (name) => known.has(columnKey(name)));
   const keys = readHeader(setup, header, path, unique);
   if (rows.length === 0) throw inputError(`${path}:${header.line}: no unit follows the header.`);
   const nameColumn = keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex((key) => key !== '');

@@ -2,6 +2,7 @@ import { closeSync, existsSync, openSync } from 'node:fs';
 import type { Contents } from '../chip/contents.js';
 import { writeImage, type WriteOptions, type Written } from '../chip/write-image.js';
 import type { Job } from '../job/job.js';
+import { comparison } from '../output/files.js';
 
 /**
  * What writing would give, if the file from an earlier run is exactly that. Its bytes are compared, and not its
@@ -11,17 +12,14 @@ export async function alreadyWritten(
   job: Job,
   contents: Contents,
   path: string,
-  options: Omit<WriteOptions, 'file'>,
+  options: Omit<WriteOptions, 'to'>,
 ): Promise<Written | undefined> {
   if (!existsSync(path)) return undefined;
   const fd = openSync(path, 'r');
   try {
-    const written = await writeImage(job, contents, {
-      ...options,
-      file: { fd, path, temporary: path },
-      comparing: true,
-    });
-    return written.differs ? undefined : written;
+    const to = comparison({ fd, path });
+    const written = await writeImage(job, contents, { ...options, to });
+    return to.differs() ? undefined : written;
   } finally {
     closeSync(fd);
   }

@@ -1,6 +1,8 @@
 /** What an output's name says about its contents. */
 import { extname } from 'node:path';
-import { type RecordFormat, recordFormatOfName } from '../../codecs/image/records/format.js';
+import { choose } from '../../choices.js';
+import { RECORD_FORMAT_NAMES, type RecordFormat, recordFormatOfName } from '../../codecs/image/records/format.js';
+import type { Job } from '../job/job.js';
 
 /** The formats of a whole chip, by the extensions that stand for them. */
 const CHIP_FORMATS = {
@@ -37,7 +39,7 @@ export function formatByName(path: string): ChipFormat | undefined {
 }
 
 /** Why a file of this name and format would mislead, if it would. */
-export function misleadingName(path: string, format: ChipFormat): string | undefined {
+function misleadingName(path: string, format: ChipFormat): string | undefined {
   const named = formatByName(path);
   // Pages without their spare are raw too, in most people's words.
   if (named && named !== format && !(named === 'raw' && format === 'data'))
@@ -56,4 +58,13 @@ export function unpackedWarning(path: string): string | undefined {
 export function folderWarning(path: string): string | undefined {
   const isFileName = PACKING.test(path) || OTHER_PACKING.test(path) || /\.cab$/i.test(path) || formatByName(path);
   return isFileName ? `${path}: it is a folder, although it has a file's name.` : undefined;
+}
+
+/** The one that is asked for, else the one that the output's name tells, else `flash`. */
+export function chooseFormat(job: Job, output: string, asked: string | undefined): ChipFormat {
+  const formats = [...Object.keys(CHIP_FORMATS), ...Object.keys(RECORD_FORMAT_NAMES)] as ChipFormat[];
+  const format = asked === undefined ? (formatByName(output) ?? 'flash') : choose('format', asked, formats);
+  const warning = misleadingName(output, format);
+  if (warning) job.warn(warning);
+  return format;
 }

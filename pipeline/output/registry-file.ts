@@ -1,5 +1,6 @@
 import type { Installer } from '../../codecs/archive/installer/installer.js';
 import type { Job } from '../job/job.js';
+import { writeFile } from './files.js';
 
 /** Installer cabinets' registry values cannot go into an image, so they go into a file for the user to apply. */
 export async function writeRegistry(
@@ -9,7 +10,7 @@ export async function writeRegistry(
 ): Promise<string[]> {
   if (registry.length === 0) return [];
   const { formatRegFile } = await import('../../codecs/registry/reg-file.js');
-  job.outputs.write(path, formatRegFile([...new Set(registry)].flat()));
+  await writeFile(job, path, formatRegFile([...new Set(registry)].flat()));
   job.warn(`registry values cannot be installed from here. They are in ${path}.`);
   return [path];
 }

@@ -3,7 +3,7 @@ import { bufferSource } from '../../codecs/bytes.js';
 import { E32, MODULE, O32, ROMHDR, SECTION_FLAGS, SIGNATURE } from '../../codecs/rom/layout.js';
 import { CE_SUBSYSTEM, NEWEST_E32 } from '../../codecs/rom/module.js';
 import { KiB } from '../../quantities.js';
-import { binChunks } from '../input/payload.js';
+import { binChunks } from '../input/bin-records.js';
 import { assemble } from './assembler.js';
 
 const ROM_HEADER_OFFSET = 4 * KiB;

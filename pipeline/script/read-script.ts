@@ -1,6 +1,8 @@
 import { unknownWord } from '../../choices.js';
 import { explained, inputError, placed } from '../../errors.js';
+import { openText } from '../input/open.js';
 import { readEcc } from '../job/ecc-file.js';
+import type { Given } from '../job/given.js';
 import type { Job } from '../job/job.js';
 import { ACTION_PARAMS, type ActionName } from './action-names.js';
 import { type ParamName, readParams } from './params.js';
@@ -109,8 +111,9 @@ function warnOfUnusedSizing(devices: readonly ScriptDevice[], job: Job): void {
   }
 }
 
-export function readScript(job: Job, path: string): Script {
-  const document = readXml(job.readText(path), path);
+export async function readScript(job: Job, given: Given): Promise<Script> {
+  const { name: path, text: xml } = await openText(job, given);
+  const document = readXml(xml, path);
   const [only, second] = document.children;
   // The root may have any name, and any attributes, or there may be none.
   const hasRoot = only !== undefined && second === undefined && !SECTIONS.includes(only.name);

@@ -1,26 +1,30 @@
 /** Writes the script, the board file and the sources that rebuild an image, and checks that they do. */
-import { closeSync, existsSync, mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { bufferSource } from '../../codecs/bytes.js';
 import { kernelEntry, readRomHeader } from '../../codecs/rom/rom-header.js';
-import { FlashkilnError, inputError } from '../../errors.js';
+import { FlashkilnError, inputError, naming } from '../../errors.js';
 import { blockMap, tolerances } from '../../media/blocks/block-map.js';
-import { chipSize, rawPageSize } from '../../media/hardware/chip.js';
 import type { Device, Range } from '../../media/blocks/device.js';
-import type { Image } from '../../media/image/image.js';
+import { chipSize, rawPageSize } from '../../media/hardware/chip.js';
 import { SOCS } from '../../media/hardware/socs.js';
+import type { Image } from '../../media/image/image.js';
 import { counted, MiB } from '../../quantities.js';
 import { checkAgainstScript } from '../check/against-script.js';
 import { withAnchors } from '../chip/anchors.js';
-import { socOfFirstLoader, starters } from '../vendors/loaders.js';
 import { collectInto, type LostPages, type OnLoss } from '../chip/loss.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
-import { uploadBytes } from '../tree/write-upload.js';
 import { blocksAfterGaps } from '../detect/gaps.js';
+import { flow } from '../flow/flow.js';
+import { binChunks } from '../input/bin-records.js';
 import type { Job } from '../job/job.js';
+import { type Destination, pour } from '../output/destination.js';
+import { scratchDestination } from '../output/files.js';
+import { type Folder, intoFolder } from '../output/folder.js';
 import { sampleNkBin } from '../samples/sample-files.js';
 import { readScript } from '../script/read-script.js';
-import { binChunks } from '../input/payload.js';
+import { uploadBytes } from '../tree/write-upload.js';
+import { socOfFirstLoader, starters } from '../vendors/loaders.js';
 import { piecesOf } from './pieces.js';
 import { RebuildingScript, type Source } from './rebuilding-script.js';
 
@@ -57,10 +61,9 @@ function pagesAsRead(reader: ChipReader, { start, end }: Range): Buffer {
   return raw.subarray(((start % blockSize) / pageSize) * stride).subarray(0, ((end - start) / pageSize) * stride);
 }
 
-function chunksFor(reader: ChipReader, { range, as, listed }: Source, onLoss: OnLoss): Iterable<Buffer> {
+function chunksFor(reader: ChipReader, { range, as, listed }: Source, onLoss: OnLoss): Iterable<Uint8Array> {
   if (as === 'verbatim') return [pagesAsRead(reader, range)];
   const flat = reader.source(range, 'sectors', onLoss);
-  if (as === 'raw' || as === 'processed') return uploadBytes(reader, range, as, onLoss).chunks;
   if (listed) return binChunks(flat, { start: listed.address, length: flat.size, entry: listed.entry });
   const rom = readRomHeader(flat);
   return binChunks(flat, {
@@ -75,30 +78,20 @@ async function writeFiles(
   job: Job,
   reader: ChipReader,
   script: RebuildingScript,
-  folder: string,
+  { name, staged }: Folder,
   onLoss: OnLoss,
 ): Promise<void> {
   const { device } = reader.contents;
-  mkdirSync(folder);
-  writeFileSync(join(folder, SCRIPT), script.text(`./${BOARD}`));
-  writeFileSync(join(folder, BOARD), boardText(device));
-  const advance = job.phase(
-    'upload',
-    script.sources.reduce((total, { range }) => total + range.end - range.start, 0),
-  );
-  const blank = bufferSource(Buffer.of(0xff));
+  const fileNamed = (file: string): Destination => scratchDestination(job, join(staged, file), join(name, file));
+  naming(name, () => mkdirSync(staged));
+  await pour(job, [Buffer.from(script.text(`./${BOARD}`))], fileNamed(SCRIPT));
+  await pour(job, [Buffer.from(boardText(device))], fileNamed(BOARD));
+  const standIn = (): Iterable<Uint8Array> =>
+    binChunks(bufferSource(Buffer.of(0xff)), { start: 1, length: 1, entry: 1 });
   for (const source of script.sources) {
-    const path = join(folder, source.file);
-    const fd = openSync(path, 'wx');
-    try {
-      const chunks =
-        source.as === 'stand-in'
-          ? binChunks(blank, { start: 1, length: 1, entry: 1 })
-          : chunksFor(reader, source, onLoss);
-      await job.pour({ fd, path }, chunks, advance);
-    } finally {
-      closeSync(fd);
-    }
+    const [{ as, range }, to] = [source, fileNamed(source.file)];
+    if (as === 'raw' || as === 'processed') await uploadBytes(job, reader, { range, as }, to, onLoss);
+    else await pour(job, as === 'stand-in' ? standIn() : chunksFor(reader, source, onLoss), to);
   }
 }
 
@@ -119,7 +112,12 @@ function requireWhole(lost: LostPages, { path }: Image, sources: readonly Source
 async function tryOut(job: Job, image: Image, folder: string): Promise<{ faults: string[]; device: Device }> {
   const before = [...job.warnings];
   try {
-    const checked = await checkAgainstScript(job, { image, detections: [] }, readScript(job, join(folder, SCRIPT)), {});
+    const checked = await checkAgainstScript(
+      job,
+      { image, detections: [] },
+      await readScript(job, join(folder, SCRIPT)),
+      {},
+    );
     const faults = checked.findings.filter(({ severity }) => severity === 'error').map(({ message }) => message);
     return { faults, device: checked.image.device };
   } finally {
@@ -132,6 +130,7 @@ async function tryOut(job: Job, image: Image, folder: string): Promise<{ faults:
 async function attempt(
   job: Job,
   image: Image,
+  output: string,
   asPages: boolean,
 ): Promise<{ script: RebuildingScript; folder: string; faults: string[]; device: Device }> {
   const reader = readerOf(image);
@@ -143,7 +142,7 @@ async function attempt(
     collectInto(lost),
   );
   const folder = job.scratchPath();
-  await writeFiles(job, reader, script, folder, collectInto(lost));
+  await writeFiles(job, reader, script, { name: output, staged: folder }, collectInto(lost));
   requireWhole(lost, image, script.sources);
   const tried = await tryOut(job, image, folder);
   for (const warning of reader.flashLayer.warnings) job.warn(`${image.path}: ${warning}`);
@@ -165,12 +164,12 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
   const map = blockMap(opened.device);
   const afterGaps = blocksAfterGaps(readerOf(opened)).map((block) => map.physical(block)!);
   const image = withAnchors({ ...opened, device: { ...opened.device, soc } }, afterGaps);
-  let made = await attempt(job, image, false).catch((error: unknown) => {
+  let made = await attempt(job, image, output, false).catch((error: unknown) => {
     if (error instanceof FlashkilnError && error.kind === 'input' && image.device.spareLayout) return undefined;
     throw error;
   });
   if (!made || (made.faults.length > 0 && image.device.spareLayout)) {
-    made = await attempt(job, image, true);
+    made = await attempt(job, image, output, true);
     job.warn(
       `${image.path}: a script's actions cannot make its partitions as they are, so they are kept as one processed file.`,
     );
@@ -188,12 +187,13 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
   const taken = names.map((name) => join(output, name)).find((path) => existsSync(path));
   if (taken) throw inputError(`${taken}: it exists already. Name another folder.`);
   const staged = job.outputs.folder(output);
-  for (const name of names) renameSync(join(folder, name), join(staged, name));
+  for (const name of names) naming(join(output, name), () => renameSync(join(folder, name), join(staged, name)));
   const osAddress = (await starters()).map((starter) => starter.osAddress?.(image.device)).find(Boolean);
-  for (const { file, range } of standIns) {
+  const standInFiles = standIns.flatMap(({ file, range }) => {
     const room = device.areas.findLast(({ start }) => start === range.start)!.end - range.start;
-    writeFileSync(join(staged, file), sampleNkBin(Math.min(MiB, room), osAddress));
-  }
+    return [{ path: file, isFolder: false, modified: Number.NaN }, sampleNkBin(Math.min(MiB, room), osAddress)];
+  });
+  await flow(job, standInFiles, intoFolder({ name: output, staged }));
   return {
     files: names.slice(1).map((name) => join(output, name)),
     samples: standIns.map(({ file }) => join(output, file)),

@@ -14,5 +14,8 @@ export function* fileContent(volume: ByteSource, { extents, size }: StoredEntry)
     yield* chunksOf(sliceSource(volume, offset, length));
     left -= length;
   }
-  yield* chunksOf({ size: left, read: (_, length) => Buffer.alloc(length) });
+  yield* zeros(left);
 }
+
+/** What an exFAT file has past its valid data. */
+export const zeros = (size: number): Generator<Buffer> => chunksOf({ size, read: (_, length) => Buffer.alloc(length) });

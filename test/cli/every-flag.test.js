@@ -31,7 +31,8 @@ const VALUES = {
   start: '0x80101000',
   length: '4096',
   entry: '4',
-  ceFolder: '1=Apps',
+  inputFormat: 'raw',
+  ceFolders: '1=Apps',
   units: 'other.csv',
   unique: 'kind',
   queue: 'ftp://localhost',
@@ -49,9 +50,10 @@ const VALUES = {
   spareLayout: 'ti',
   badBlocks: '30',
   badBlockPolicy: 'relocate',
-  // These two must not change a result, and so can only be seen to be read.
+  // These must not change a result, and so can only be seen to be read.
   encoding: 'no-such-page',
   workers: '0',
+  allow: 'no-such-fault',
 };
 const OWN_VALUES = { bench: { output: 'a.raw', board: 'cm-x300', spareLayout: 's3c' }, worker: { queue: '' } };
 /** A flag must show on one of its command's lines. */

@@ -1,10 +1,7 @@
 // Standard input and output, FIFOs and devices, as a shell gives them.
 import assert from 'node:assert/strict';
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
+import { spawnSync } from 'node:child_process';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { receivePipe } from '../../dist/pipeline/job/pipes.js';
 import { board, boardScript, MiB, SMALL_FLAGS } from '../support/boards.js';
 import { needs } from '../support/environment.js';
 import { noise } from '../support/random.js';
@@ -90,16 +87,9 @@ test('binary data never goes to a terminal', needs('bash', 'script'), async (t) 
   assert.match(onTerminal('verify -').stdout, /standard input: it is a terminal/);
 });
 
-test('a pipe is not read faster than its bytes are taken, and none is lost', needs('bash', 'mkfifo'), async (t) => {
+test('no byte of a long pipe is lost', needs('bash'), (t) => {
   const shop = workshop(t, { sent: noise(21 * MiB + 5) });
-  spawnSync('mkfifo', [shop.path('fifo')]);
-  const writer = spawn('bash', ['-c', 'cat sent > fifo'], { cwd: shop.folder });
-  const parts = [];
-  const slowly = async (chunk) => {
-    const index = parts.push(undefined) - 1;
-    await sleep(index % 3 === 0 ? 60 : 20);
-    parts[index] = Buffer.from(chunk);
-  };
-  await Promise.all([receivePipe(shop.path('fifo'), slowly, undefined), once(writer, 'exit')]);
-  assertSameBytes(Buffer.concat(parts), shop.read('sent'));
+  const line = `cat sent | "${process.execPath}" "${CLI}" convert - --input-format raw --format nb0 -o got`;
+  assert.equal(spawnSync('bash', ['-c', line], { cwd: shop.folder }).status, 0);
+  assertSameBytes(shop.read('got'), shop.read('sent'));
 });

@@ -7,6 +7,12 @@ import { pageMapSize } from '../../media/image/table-formats.js';
 
 export type ImageFormat = 'flash' | 'raw' | 'data';
 
+export interface BlockForm {
+  readonly content: ImageFormat;
+  /** Erased blocks are left out. */
+  readonly isSparse: boolean;
+}
+
 export interface PackedBlock extends Checksums {
   /** How many bytes it has added. */
   readonly length: number;
@@ -17,7 +23,7 @@ export interface PackedBlock extends Checksums {
 }
 
 export class BlockPacker {
-  /** One for each block. Null for one that came out erased, and so is left out of a `.flash` file. */
+  /** One for each block. Null for one that came out erased, and so is left out of a sparse form. */
   readonly blocks: (PackedBlock | null)[] = [];
   checksumMilliseconds = 0;
   private length = 0;
@@ -25,7 +31,7 @@ export class BlockPacker {
 
   constructor(
     private readonly chip: Chip,
-    private readonly format: ImageFormat,
+    private readonly form: BlockForm,
     private readonly into: Uint8Array,
   ) {}
 
@@ -56,11 +62,15 @@ export class BlockPacker {
     return { length: written.reduce((total, index) => total + this.append(page(index)), 0), pages };
   }
 
+  /** Whether the form leaves this raw block out, which is then done. */
+  omits(raw: Buffer): boolean {
+    return this.form.isSparse && isErased(raw) && this.blocks.push(null) > 0;
+  }
+
   /** `bytes` lie in WebAssembly memory. `known` are their checksums, if those have just been verified. */
   add(bytes: Buffer, known?: Checksums): void {
-    const isBlank = isErased(bytes);
-    if (isBlank && this.format === 'flash') return void this.blocks.push(null);
-    const { crc, sum } = known ?? (isBlank ? (this.erased ??= this.checksums(bytes)) : this.checksums(bytes));
-    this.blocks.push({ crc, sum, ...(this.format === 'flash' ? this.pack(bytes) : { length: this.append(bytes) }) });
+    const { crc, sum } = known ?? (isErased(bytes) ? (this.erased ??= this.checksums(bytes)) : this.checksums(bytes));
+    const packed = this.form.content === 'flash' ? this.pack(bytes) : { length: this.append(bytes) };
+    this.blocks.push({ crc, sum, ...packed });
   }
 }

@@ -73,6 +73,11 @@ export class Draft {
     return spareLayout ? readSectorInfo(spareLayout, this.raw, spareOffset(chip, page)) : BLANK_INFO;
   }
 
+  /** Whether it has data or a sector, and not just a status mark. */
+  get holdsContents(): boolean {
+    return !isErased(this.data) || this.changed.some((_, page) => this.info(page).sector !== NO_SECTOR);
+  }
+
   private setInfo(page: number, info: SectorInfo): void {
     const { spareLayout, chip } = this.rules;
     if (spareLayout) writeSectorInfo(spareLayout, this.raw, spareOffset(chip, page), info);

@@ -3,11 +3,11 @@ export const TASKS = {
   write: () => import('./write.js'),
   check: () => import('./check.js'),
   unpack: () => import('./unpack.js'),
-  feed: () => import('./feed.js'),
   survey: () => import('./survey.js'),
-  repair: () => import('./repair.js'),
+  read: () => import('./read.js'),
+  records: () => import('./records.js'),
   decode: () => import('./decode.js'),
-  sum: () => import('./sum.js'),
+  flatten: () => import('./flatten.js'),
 };
 
 export type TaskName = keyof typeof TASKS;
@@ -21,7 +21,7 @@ let turn: Promise<unknown> = Promise.resolve();
 export function runTask<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
   const start = async (): Promise<TaskOutput<Name>> =>
     ((await TASKS[name]()).run as (input: TaskInput<Name>) => TaskOutput<Name>)(input);
-  if (name === 'unpack' || name === 'feed') return start();
+  if (name === 'unpack' || name === 'records') return start();
   const result = turn.then(start);
   turn = result.catch(() => {});
   return result;

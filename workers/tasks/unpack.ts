@@ -1,48 +1,39 @@
-/** Decodes what can only be read in order (CAB, ZIP, gzip) into files, which any thread can then read at any place. */
+/** Decodes a packed file: into files, which any thread can then read at any place, or into a ring that another empties. */
 import { closeSync, constants, futimesSync, openSync } from 'node:fs';
-import { openArchive } from '../../codecs/archive/archive.js';
+import type { MemberChunk } from '../../codecs/archive/contract.js';
 import { writeExactly } from '../../codecs/bytes.js';
-import { gunzipChunks } from '../../codecs/archive/gzip.js';
-import { explained, FlashkilnError, inputError } from '../../errors.js';
+import { inputError, naming } from '../../errors.js';
 import type { FileRange } from '../../media/blocks/edits.js';
 import { formatSize } from '../../quantities.js';
-
-/** Memory shared with the caller, who reads the progress in it and may ask the task to stop. */
-export const GAUGE = { doneBytes: 0, stop: 1, length: 2 } as const;
+import { type ByteRing, ringWriter } from '../byte-ring.js';
+import { decoded, type Packing } from '../packing.js';
+import { reporter } from './gauge.js';
 
 export interface MemberTarget extends FileRange {
   readonly member: number;
-  /** The time to give the file. */
+  /** What messages call the file. */
+  readonly name: string;
+  /** The time to give it. */
   readonly modified?: number;
 }
 
-export type UnpackTask = { readonly path: string; readonly name: string; readonly gauge: Float64Array } & (
-  | { readonly kind: 'archive'; readonly encoding?: string; readonly targets: readonly MemberTarget[] }
-  | { readonly kind: 'gzip'; readonly target: string; readonly limit: number }
+export type Unpacking = { readonly packing: Packing } & (
+  | { readonly targets: readonly MemberTarget[]; readonly limit?: number }
+  | { readonly ring: ByteRing; readonly runs: readonly (readonly number[])[] }
 );
 
 /** Writes to one file after another, keeping the last one open. */
-class Sink {
+class Files {
   private open?: { readonly path: string; readonly fd: number };
 
-  constructor(private readonly gauge: Float64Array) {}
-
-  fd(path: string): number {
-    if (this.open?.path !== path) {
-      this.close();
-      this.open = { path, fd: openSync(path, constants.O_WRONLY | constants.O_CREAT) };
-    }
-    return this.open.fd;
-  }
-
-  write(path: string, chunk: Buffer, position: number): void {
-    if (this.gauge[GAUGE.stop]) throw new FlashkilnError('io', 'stopped.');
-    try {
-      writeExactly(this.fd(path), chunk, position);
-    } catch (error) {
-      throw explained(error, path);
-    }
-    this.gauge[GAUGE.doneBytes]! += chunk.length;
+  /** `offset` counts in the member. */
+  write({ path, name, position, modified }: MemberTarget, { bytes, isLast }: MemberChunk, offset: number): void {
+    naming(name, () => {
+      if (this.open?.path !== path) this.close();
+      const { fd } = (this.open ??= { path, fd: openSync(path, constants.O_WRONLY | constants.O_CREAT) });
+      writeExactly(fd, bytes, position + offset);
+      if (isLast && modified !== undefined) futimesSync(fd, new Date(modified), new Date(modified));
+    });
   }
 
   close(): void {
@@ -51,40 +42,28 @@ class Sink {
   }
 }
 
-async function unpackArchive(task: UnpackTask & { kind: 'archive' }, sink: Sink): Promise<void> {
-  const archive = await openArchive(task, { encoding: task.encoding });
+export async function run(task: Unpacking & { readonly gauge: Float64Array }): Promise<void> {
+  const report = reporter(task.gauge);
+  if ('ring' in task) {
+    const write = ringWriter(task.ring);
+    for await (const { bytes } of decoded(task.packing, task.runs)) write(bytes);
+    return;
+  }
+  const { packing, targets, limit = Infinity } = task;
   const targetsOf = new Map<number, MemberTarget[]>();
-  for (const target of task.targets) targetsOf.set(target.member, [...(targetsOf.get(target.member) ?? []), target]);
+  for (const target of targets) targetsOf.set(target.member, [...(targetsOf.get(target.member) ?? []), target]);
+  const files = new Files();
+  let offset = 0;
   try {
-    let done = 0;
-    for await (const { member, bytes, isLast } of archive.read([...targetsOf.keys()])) {
-      for (const { path, position, modified } of targetsOf.get(member)!) {
-        sink.write(path, bytes, position + done);
-        if (isLast && modified !== undefined) futimesSync(sink.fd(path), new Date(modified), new Date(modified));
-      }
-      done = isLast ? 0 : done + bytes.length;
+    for await (const chunk of decoded(packing, [[...targetsOf.keys()]])) {
+      const { member, bytes, isLast } = chunk;
+      if (offset + bytes.length > limit)
+        throw inputError(`${packing.file.name} expands to more than ${formatSize(limit)}, for which there is no room.`);
+      for (const target of targetsOf.get(member)!) files.write(target, chunk, offset);
+      offset = isLast ? 0 : offset + bytes.length;
+      await report(bytes.length);
     }
   } finally {
-    archive.close();
-  }
-}
-
-async function gunzip(task: UnpackTask & { kind: 'gzip' }, sink: Sink): Promise<void> {
-  let done = 0;
-  sink.fd(task.target);
-  for await (const chunk of gunzipChunks(task)) {
-    if (done + chunk.length > task.limit)
-      throw inputError(`${task.name} expands to more than ${formatSize(task.limit)}, for which there is no room.`);
-    sink.write(task.target, chunk, done);
-    done += chunk.length;
-  }
-}
-
-export async function run(task: UnpackTask): Promise<void> {
-  const sink = new Sink(task.gauge);
-  try {
-    await (task.kind === 'archive' ? unpackArchive(task, sink) : gunzip(task, sink));
-  } finally {
-    sink.close();
+    files.close();
   }
 }

@@ -1,12 +1,16 @@
 /** Makes blocks, and leaves them one after another for the caller to write. */
+import { isErased } from '../../media/ecc/memory.js';
 import { fillBadBlock, gatherData, rawBlockSize } from '../../media/hardware/chip.js';
-import type { StoredBlock } from '../../media/image/image.js';
-import { BlockPacker, type ImageFormat, type PackedBlock } from '../blocks/block-packer.js';
-import { buffer } from '../buffers.js';
+import type { Checksums } from '../../media/image/block-table.js';
+import type { OpenFile, StoredBlock } from '../../media/image/image.js';
+import { type BlockForm, BlockPacker, type PackedBlock } from '../blocks/block-packer.js';
 import { Draft, type Recipe } from '../blocks/draft.js';
+import type { Merge } from '../blocks/merge-reads.js';
 import { readAhead } from '../blocks/read-ahead.js';
-import { type FedBytes, type RecordSum, SourceReader } from '../source-reader.js';
+import { repaired } from '../blocks/repair.js';
 import { requireIntact, toPlainBlock } from '../blocks/stored-block.js';
+import { buffer } from '../buffers.js';
+import { type FedBytes, type RecordSum, SourceReader } from '../source-reader.js';
 
 export interface BlockOrder {
   readonly physical: number;
@@ -20,10 +24,12 @@ export interface BlockOrder {
 
 export interface WriteTask extends Recipe {
   readonly orders: readonly BlockOrder[];
-  readonly format: ImageFormat;
+  readonly form: BlockForm;
   readonly into: Uint8Array;
   /** For bytes that go into no table, and into no programmer. */
   readonly withoutChecksums?: boolean;
+  /** Make the best of each block's base, and of the same block in these other reads of its chip. */
+  readonly repairWith?: readonly OpenFile[];
   /** What the edits need of sources that are being unpacked. */
   readonly fed?: readonly FedBytes[];
 }
@@ -35,42 +41,61 @@ export interface WriteResult {
   readonly blocks: readonly (PackedBlock | null)[];
   readonly recordSums: readonly RecordSum[];
   /** The base's blocks with uncorrectable pages, which were kept as read. */
-  readonly unreadable: readonly {
-    readonly block: number;
-    readonly logical: number;
-    readonly pages: readonly number[];
-  }[];
+  readonly unreadable: readonly number[];
+  /** With fed bytes: the logical blocks that hold neither data nor a sector. */
+  readonly blank: readonly number[];
+  /** What repair has found, by physical block. */
+  readonly merges: readonly (readonly [number, Merge])[];
   readonly times: Omit<StageTimes, 'write'>;
 }
 
 export async function run(task: WriteTask): Promise<WriteResult> {
-  const { chip } = task.rules;
-  const withSpare = task.format !== 'data';
-  const packer = new BlockPacker(chip, task.format, task.into);
+  const { rules, form, repairWith } = task;
+  const { chip } = rules;
+  const withSpare = form.content !== 'data';
+  const packer = new BlockPacker(chip, form, task.into);
   const sources = new SourceReader(true, task.fed);
   const [data, scratch] = [buffer('data', chip.blockSize), buffer('otherRaw', rawBlockSize(chip))];
-  const unreadable: WriteResult['unreadable'][number][] = [];
+  const [unreadable, blank, merges] = [[] as number[], [] as number[], [] as [number, Merge][]];
   const times = { read: 0, decode: 0, ecc: 0 };
 
-  function copy({ base, bad, copyOf }: BlockOrder, read: Buffer | undefined): void {
-    const raw = read ?? scratch.fill(0xff);
-    if (base) requireIntact(base, raw);
-    else if (bad) fillBadBlock(chip, raw);
-    if (withSpare) return packer.add(raw, base?.crc === undefined ? undefined : { crc: base.crc, sum: base.sum! });
-    if (copyOf !== undefined) toPlainBlock(task.rules, copyOf, raw);
+  /** `logical` tells where in its pages the data lies. */
+  function addRaw(raw: Buffer, logical: number | undefined, known?: Checksums): void {
+    if (packer.omits(raw)) return;
+    if (withSpare) return packer.add(raw, known);
+    if (logical !== undefined) toPlainBlock(rules, logical, raw);
     gatherData(chip, raw, data);
     packer.add(data);
   }
 
+  function copy({ base, bad, copyOf }: BlockOrder, read: Buffer | undefined): void {
+    const raw = read ?? scratch.fill(0xff);
+    if (base) requireIntact(base, raw);
+    // A block that is bad by a list alone has no mark in a dump, and a sparse form would take it for erased.
+    if (bad && (!base || (form.content !== 'flash' && form.isSparse && isErased(raw)))) fillBadBlock(chip, raw);
+    addRaw(raw, copyOf, base?.crc === undefined ? undefined : { crc: base.crc, sum: base.sum! });
+  }
+
+  function repair(logical: number, base: StoredBlock, read: Buffer): void {
+    requireIntact(base, read);
+    const others = repairWith!.map(({ fd, path }) => ({ ...base, fd, path, directFd: undefined }));
+    const { raw, merge } = repaired(rules, logical, [base, ...others], read);
+    if (merge.flips + merge.contradictions + merge.uncorrectable.length + merge.disputed.length > 0)
+      merges.push([base.block, merge]);
+    addRaw(raw, logical);
+  }
+
   function make(logical: number, base: StoredBlock | undefined, read: Buffer | undefined): void {
     const started = performance.now();
-    const draft = new Draft(task.rules, logical, data, scratch).compose(task, base, sources, read);
-    if (draft.unreadable.size > 0) unreadable.push({ block: base!.block, logical, pages: [...draft.unreadable] });
+    const draft = new Draft(rules, logical, data, scratch).compose(task, base, sources, read);
+    if (draft.unreadable.size > 0) unreadable.push(base!.block);
+    if (task.fed?.length && !draft.holdsContents) blank.push(logical);
     const composed = performance.now();
-    if (withSpare) draft.encode();
+    if (withSpare || form.isSparse) draft.encode();
     times.decode += composed - started;
     times.ecc += performance.now() - composed;
-    packer.add(withSpare ? scratch : data, task.withoutChecksums ? { crc: 0, sum: 0 } : undefined);
+    if (!packer.omits(scratch))
+      packer.add(withSpare ? scratch : data, task.withoutChecksums ? { crc: 0, sum: 0 } : undefined);
   }
 
   const bases = readAhead(
@@ -83,6 +108,7 @@ export async function run(task: WriteTask): Promise<WriteResult> {
       const read = order.base && ((await bases.next()).value as Buffer);
       times.read += performance.now() - started;
       if (order.logical === undefined) copy(order, read);
+      else if (repairWith) repair(order.logical, order.base!, read!);
       else make(order.logical, order.base, read);
     }
   } finally {
@@ -95,6 +121,8 @@ export async function run(task: WriteTask): Promise<WriteResult> {
     blocks: packer.blocks,
     recordSums: sources.sums,
     unreadable,
+    blank,
+    merges,
     times: { ...times, checksum: packer.checksumMilliseconds },
   };
 }

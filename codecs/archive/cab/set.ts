@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { at, explained, inputError, systemCode } from '../../../errors.js';
 import { checkMemberCount } from '../contract.js';
-import { ArchiveFile, type NamedFile } from '../archive-file.js';
+import { ArchiveFile, type NamedPath } from '../archive-file.js';
 import { quotedName } from '../member-path.js';
 import { type Cabinet, readCabinet } from './cabinet.js';
 
@@ -23,7 +23,7 @@ function findIn(folder: string, name: string): string | undefined {
 }
 
 /** A part may be a scratch copy, whose neighbours lie where it came from. */
-function findPart(from: NamedFile, name: string): NamedFile {
+function findPart(from: NamedPath, name: string): NamedPath {
   for (const folder of new Set([dirname(from.path), dirname(from.name)])) {
     const found = findIn(folder, name);
     if (found !== undefined) return { path: join(folder, found), name: join(dirname(from.name), found) };

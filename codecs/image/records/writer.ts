@@ -12,7 +12,7 @@ const NOTHING = Buffer.alloc(0);
 
 export interface AddressedBytes {
   readonly address: number;
-  readonly bytes: Buffer;
+  readonly bytes: Uint8Array;
 }
 
 /** Lines on their way into a file. */
@@ -40,7 +40,7 @@ class Text {
   }
 
   take(): Buffer {
-    const bytes = this.#bytes.subarray(0, this.length);
+    const bytes = Buffer.from(this.#bytes.subarray(0, this.length));
     this.length = 0;
     return bytes;
   }
@@ -114,15 +114,19 @@ export function addressWidth(address: number): number {
   return address < 2 ** 16 ? 2 : address < 2 ** 24 ? 3 : 4;
 }
 
-/** A whole file. A chunk is valid until the next is taken. `addressBytes`, 2 to 4, is for S-records. */
-export function* recordChunks(
+export interface RecordWriter {
+  readonly add: (part: AddressedBytes) => Generator<Buffer>;
+  readonly end: () => Buffer[];
+}
+
+/** `addressBytes`, 2 to 4, is for S-records. */
+export function recordWriter(
   format: RecordFormat,
-  parts: Iterable<AddressedBytes>,
   { entry, addressBytes }: { readonly entry: number | undefined; readonly addressBytes: number },
-): Generator<Buffer> {
+): RecordWriter {
   const text = new Text();
   const dialect = format === 'hex' ? intelHex(text) : sRecords(text, addressBytes);
-  for (const { address: first, bytes } of parts) {
+  function* add({ address: first, bytes }: AddressedBytes): Generator<Buffer> {
     for (let start = 0; start < bytes.length;) {
       const address = (first + start) % ADDRESSES;
       // Aligned records never cross 64 KiB, where readers differ on whether the address wraps.
@@ -132,6 +136,5 @@ export function* recordChunks(
       if (text.length >= CHUNK) yield text.take();
     }
   }
-  dialect.end(entry);
-  yield text.take();
+  return { add, end: () => (dialect.end(entry), [text.take()]) };
 }

@@ -1,14 +1,14 @@
 import { FlashkilnError, inputError } from '../../../errors.js';
-import { describeChip, rawBlockSize, rawPageSize } from '../../../media/hardware/chip.js';
 import { eccLabel, layoutOf } from '../../../media/blocks/device.js';
+import { describeChip, rawBlockSize, rawPageSize } from '../../../media/hardware/chip.js';
 import { formatBytes } from '../../../quantities.js';
 import type { DecodedBlock } from '../../../workers/tasks/decode.js';
+import { ByteReader } from '../../flow/byte-reader.js';
 import type { Job } from '../../job/job.js';
 import type { Warned } from '../../job/options.js';
-import { ByteReader } from './byte-reader.js';
-import { inSlots } from './in-slots.js';
 import { type Ends, jobStream, type JobStream } from './job-stream.js';
 import { type PageOptions, type StreamedChip, streamedChip } from './page-rules.js';
+import { throughSlots } from './through-slots.js';
 
 export interface PagePlace {
   /** Physical, from the start of the input. */
@@ -108,7 +108,7 @@ async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omi
   const findings = new Findings(job, streamed, options.onUncorrectable);
   const slotSize = blocksPerSlot * rawBlockSize(chip);
   const advance = job.phase('decode', undefined);
-  await inSlots(job, ends, {
+  await throughSlots(job, ends, {
     task: 'decode',
     slotSize,
     hasMore: () => reader.hasMore(),
@@ -122,10 +122,10 @@ async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omi
             `${chip.pageSize}+${chip.spareSize} pages. It is cut short, or has other pages.`,
         );
       }
-      return { input: { rules, pages: slot.subarray(0, length) }, note: length };
+      return { input: { rules, pages: slot.subarray(0, length) } };
     },
-    take(blocks, length, slot) {
-      advance(length);
+    take({ input, output: blocks, slot }) {
+      advance(input.pages.length);
       return blocks.flatMap((found, index) =>
         findings.accepts(found) ? [slot.subarray(index * rawBlockSize(chip)).subarray(0, found.length)] : [],
       );
@@ -137,5 +137,5 @@ async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omi
 /** Raw pages, from block 0 on, to their corrected data, without the bad blocks. */
 export function decodePages(options: DecodeOptions): JobStream<DecodeResult> {
   const own = { ...options };
-  return jobStream(options, { callbacks: ['onUncorrectable'], work: (job, ends) => decode(job, ends, own) });
+  return jobStream(options, { work: (job, ends) => decode(job, ends, own) });
 }

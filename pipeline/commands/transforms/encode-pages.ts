@@ -1,13 +1,13 @@
 import { inputError } from '../../../errors.js';
-import { rawBlockSize, rawPageSize } from '../../../media/hardware/chip.js';
 import type { Edit } from '../../../media/blocks/edits.js';
+import { rawBlockSize, rawPageSize } from '../../../media/hardware/chip.js';
 import { counted, formatBytes } from '../../../quantities.js';
 import type { BlockOrder } from '../../../workers/tasks/write.js';
+import { ByteReader } from '../../flow/byte-reader.js';
 import type { Job } from '../../job/job.js';
-import { ByteReader } from './byte-reader.js';
-import { inSlots } from './in-slots.js';
 import { type Ends, jobStream, type JobStream } from './job-stream.js';
 import { type PageOptions, streamedChip } from './page-rules.js';
+import { throughSlots } from './through-slots.js';
 
 /** What the edits take for the data's file. */
 const PATH = '<data>';
@@ -18,6 +18,7 @@ async function encode(job: Job, ends: Ends, options: PageOptions): Promise<objec
   const reader = new ByteReader(ends.input);
   const room = blocksPerSlot * rawBlockSize(chip);
   const advance = job.phase('encode', undefined);
+  const form = { content: 'raw', isSparse: false } as const;
   let physical = 0;
 
   /** Reads the data of the next blocks. A bad block is written only if data follows it. */
@@ -39,7 +40,7 @@ async function encode(job: Job, ends: Ends, options: PageOptions): Promise<objec
     return orders;
   }
 
-  await inSlots(job, ends, {
+  await throughSlots(job, ends, {
     task: 'write',
     slotSize: room + blocksPerSlot * chip.blockSize,
     hasMore: () => reader.hasMore(),
@@ -53,11 +54,12 @@ async function encode(job: Job, ends: Ends, options: PageOptions): Promise<objec
       const into = slot.subarray(0, room);
       const badBytes = orders.filter(({ bad }) => bad).length * rawBlockSize(chip);
       return {
-        input: { rules, baseRules: rules, edits, orders, fed, into, format: 'raw', withoutChecksums: true },
-        note: { length, rawLength: badBytes + Math.ceil(length / chip.pageSize) * rawPageSize(chip) },
+        input: { rules, baseRules: rules, edits, orders, fed, into, form, withoutChecksums: true },
+        length,
+        rawLength: badBytes + Math.ceil(length / chip.pageSize) * rawPageSize(chip),
       };
     },
-    take(_, { length, rawLength }, slot) {
+    take({ length, rawLength, slot }) {
       advance(length);
       return [slot.subarray(0, rawLength)];
     },

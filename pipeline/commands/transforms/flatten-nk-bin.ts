@@ -1,4 +1,4 @@
-import { bufferSource } from '../../../codecs/bytes.js';
+import { bufferSource, isPadding } from '../../../codecs/bytes.js';
 import {
   binHeader,
   type BinRecord,
@@ -12,12 +12,12 @@ import {
   requireInside,
 } from '../../../codecs/image/nk-bin.js';
 import { inputError } from '../../../errors.js';
-import { formatBytes } from '../../../quantities.js';
+import { formatBytes, hex, KiB } from '../../../quantities.js';
+import { ByteReader } from '../../flow/byte-reader.js';
 import type { Job } from '../../job/job.js';
 import type { JobOptions, Warned } from '../../job/options.js';
-import { ByteReader } from './byte-reader.js';
-import { inSlots, SLOT_DATA } from './in-slots.js';
 import { type Ends, jobStream, type JobStream } from './job-stream.js';
+import { SLOT_DATA, throughSlots } from './through-slots.js';
 
 export interface FlattenResult extends Warned {
   /** The address of the first byte. */
@@ -26,6 +26,8 @@ export interface FlattenResult extends Warned {
   readonly entry: number;
 }
 
+/** What the task takes for the slot's file. */
+const PATH = '<flat>';
 /** So that tiny records do not make a task large. */
 const MOST_PARTS = 4096;
 
@@ -118,18 +120,25 @@ async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, 'warni
   const flattener = new Flattener(reader, bin);
   const advance = job.phase('flatten', bin.length);
   let sum = 0;
-  await inSlots(job, ends, {
-    task: 'sum',
+  await throughSlots(job, ends, {
+    task: 'flatten',
     slotSize: SLOT_DATA,
     hasMore: () => flattener.hasMore,
     async prepare(slot) {
-      const note = await flattener.fill(slot.subarray(0, SLOT_DATA));
-      const ranges = note.parts.map(({ start, end }) => ({ start, end }));
-      return { input: { bytes: slot.subarray(0, note.length), ranges }, note };
+      const { length, parts } = await flattener.fill(slot.subarray(0, SLOT_DATA));
+      const pieces = parts.map(({ start, end }, record) => ({
+        offset: start,
+        length: end - start,
+        path: PATH,
+        position: start,
+        record,
+      }));
+      const edit = { kind: 'data', start: 0, end: length, origin: 0, pieces, tally: 0 } as const;
+      return { input: { edit, fed: [{ path: PATH, position: 0, bytes: slot.subarray(0, length) }] }, length, parts };
     },
-    take(sums, { length, parts }, slot) {
+    take({ output: sums, length, parts, slot }) {
       for (const [index, { completes }] of parts.entries()) {
-        sum += sums[index]!;
+        sum += sums[index]!.sum;
         if (!completes) continue;
         checkRecord(bin, completes, completes.index, sum);
         sum = 0;
@@ -138,7 +147,13 @@ async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, 'warni
       return [slot.subarray(0, length)];
     },
   });
-  await reader.skipRest();
+  const end = reader.position;
+  for (const rest = Buffer.alloc(64 * KiB); await reader.hasMore();)
+    if (!isPadding(rest.subarray(0, await reader.fill(rest))))
+      job.fault(
+        'trailing-data',
+        `other data follows after the .bin image's end at ${hex(end)}, and would be left out.`,
+      );
   return { start: bin.start, length: bin.length, entry: flattener.entry! };
 }
 

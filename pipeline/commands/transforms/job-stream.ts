@@ -2,8 +2,9 @@
 import { Duplex, Readable } from 'node:stream';
 import { inputError } from '../../../errors.js';
 import { checkOptions } from '../../job/check-options.js';
-import { type Job, runJob } from '../../job/job.js';
+import type { Job } from '../../job/job.js';
 import type { JobOptions, Warned } from '../../job/options.js';
+import { runJob } from '../run-job.js';
 
 export interface JobStream<Result = Warned> extends Duplex {
   /** Undefined until all has gone well. It is there before `end` is emitted. */
@@ -21,22 +22,14 @@ type Done = (error?: Error | null) => void;
 
 interface Transformation<Result> {
   readonly givesObjects?: boolean;
-  /** The options that no other function has. All are functions. */
-  readonly callbacks?: readonly string[];
   work(job: Job, ends: Ends): Promise<Result>;
 }
 
-function checkedOptions(options: JobOptions, callbacks: readonly string[]): JobOptions {
-  if (typeof options !== 'object' || options === null) throw inputError('the options must be an object.');
-  const entries = Object.entries(options);
-  for (const [name, value] of entries) {
-    if (callbacks.includes(name) && value !== undefined && typeof value !== 'function')
-      throw inputError(`the option ${name} must be a function.`);
-  }
-  checkOptions(Object.fromEntries(entries.filter(([name]) => !callbacks.includes(name))));
+function checkedOptions(options: JobOptions): JobOptions {
+  checkOptions(options);
   // The files of other functions' options are not this job's to open.
-  const { workers, onProgress, encoding } = options;
-  return { workers, onProgress, encoding };
+  const { workers, onProgress, encoding, allow } = options;
+  return { workers, onProgress, encoding, allow };
 }
 
 class RunningJob<Result> extends Duplex implements JobStream<Result & Warned> {
@@ -52,14 +45,14 @@ class RunningJob<Result> extends Duplex implements JobStream<Result & Warned> {
   #running?: Promise<void>;
 
   constructor(options: JobOptions, transformation: Transformation<Result>) {
-    const { givesObjects, callbacks = [] } = transformation;
+    const { givesObjects } = transformation;
     // In object mode, what is not bytes reaches `_write`, and is refused there as any other bad input.
     super({
       writableObjectMode: true,
       writableHighWaterMark: 1,
       ...(givesObjects && { readableObjectMode: true, readableHighWaterMark: 1 }),
     });
-    this.#options = { ...checkedOptions(options, callbacks), signal: this.#stop.signal };
+    this.#options = { ...checkedOptions(options), signal: this.#stop.signal };
     this.#transformation = transformation;
     // Its reader sees the error, if it still has one.
     this.#input.on('error', () => {});

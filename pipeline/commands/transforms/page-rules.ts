@@ -1,13 +1,13 @@
 /** The chip of a stream of pages. */
 import { inputError } from '../../../errors.js';
+import { pageRules, type PageRules } from '../../../media/blocks/device.js';
 import { derived } from '../../../media/hardware/boards.js';
 import { MAX_BLOCKS, MAX_CHIP_SIZE } from '../../../media/hardware/chip.js';
-import { pageRules, type PageRules } from '../../../media/blocks/device.js';
 import type { Job } from '../../job/job.js';
 import type { ChipOptions, JobOptions } from '../../job/options.js';
 import { badBlocksOf, readBadBlocks } from '../../script/plan/bad-block-list.js';
 import { findBoard, flagSettings, mergeSettings, resolveHardware } from '../../script/plan/settings.js';
-import { SLOT_DATA } from './in-slots.js';
+import { SLOT_DATA } from './through-slots.js';
 
 /** `size` may be left open. */
 export interface PageOptions extends JobOptions, ChipOptions {}

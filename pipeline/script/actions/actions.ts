@@ -1,4 +1,5 @@
 import type { ActionName } from '../action-names.js';
+import type { Action } from '../script.js';
 import type { RunAction } from './context.js';
 import { createPartition } from './create-partition.js';
 import { erase } from './erase.js';
@@ -14,6 +15,10 @@ import { updateToc } from './update-toc.js';
 import { upload } from './upload.js';
 
 /** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
+/** These read nothing of a device but its partition tables, or else see to that themselves. Its sources may stay packed. */
+export const isBlind = ({ name }: Action): boolean =>
+  /^(reserve|erase|store |create_partition|format_partition|update_parameter offset)/.test(name);
+
 export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> = {
   reserve,
   erase,

@@ -2,12 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import type { VolumeFormat } from '../../../codecs/fat/volume.js';
 import { type Device, overlap, type Range } from '../../../media/blocks/device.js';
 import { type Edit, supersedes } from '../../../media/blocks/edits.js';
-import type { Image } from '../../../media/image/image.js';
 import type { BlockStatus } from '../../../media/hardware/spare-layouts.js';
+import type { Image } from '../../../media/image/image.js';
 import { alignDown } from '../../../quantities.js';
 import type { Contents } from '../../chip/contents.js';
 import { ChipReader } from '../../chip/reader.js';
-import type { TreeEntry } from '../sources/source-root.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
+import type { StreamedSources } from '../../input/streamed.js';
 
 /** A file system that the script has made or read, so that further stores can add to it. */
 export interface OpenVolume extends Range {
@@ -31,13 +32,15 @@ export class DeviceState {
   constructor(
     public device: Device,
     readonly base: Image | undefined,
+    /** The sources that cannot be read until they are unpacked. */
+    readonly streamed?: StreamedSources,
   ) {
     this.mayBeScattered = base !== undefined;
   }
 
   copy(): DeviceState {
     const { edits, reserved, volumes, environmentSizes, mayBeScattered } = this;
-    return Object.assign(new DeviceState(this.device, this.base), {
+    return Object.assign(new DeviceState(this.device, this.base, this.streamed), {
       edits: [...edits],
       reserved: [...reserved],
       volumes: [...volumes],

@@ -2,9 +2,10 @@
 import { unknownWord } from '../../../choices.js';
 import { hasRomSignature, readRomHeader } from '../../../codecs/rom/rom-header.js';
 import { inputError } from '../../../errors.js';
-import { sameId, type Section, sectionsOf, type SourceRef } from '../script.js';
 import { type Payload, withFlatSource } from '../../input/payload.js';
+import { sameId, type Section, sectionsOf, type SourceRef } from '../script.js';
 import { type ActionContext, onlySource, requiredParam, unpackLimit } from './context.js';
+import { useOf } from './store-raw.js';
 
 export async function imageOf(
   context: ActionContext,
@@ -24,7 +25,12 @@ export async function imageOf(
   const store = script.actions.findLast(({ name, target }) => name === 'store raw' && target!.part === entity);
   const ref = onlySource({ name: `image_entity ${entity.id}`, sources: store?.sources ?? entity.sources });
   // The image may be meant for another, larger device.
-  const payload = await sources.payload(ref, values, Math.max(unpackLimit(state.device.chip), 2 ** 32));
+  const payload = await sources.payload(
+    ref,
+    values,
+    Math.max(unpackLimit(state.device.chip), 2 ** 32),
+    useOf(script, entity.id),
+  );
   if (!store) effects.bins.push({ place, payload });
   return { entity, payload, stored: store && ref };
 }

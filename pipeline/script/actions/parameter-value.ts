@@ -19,6 +19,7 @@ export interface ParameterValue {
 async function imageValue(context: ActionContext, word: (typeof IMAGE_WORDS)[number]): Promise<number> {
   const { payload } = await imageOf(context);
   if (word === 'image_length') return payload.length;
+  await context.sources.streamed.unpack([payload.file.path]);
   return context.sources.cached(`${word} ${payload.file.path} ${payload.length}`, () => {
     if (word === 'image_start') return imageStart(payload);
     const kernel = withFlatSource(payload, findKernelRegion);

@@ -3,23 +3,25 @@ import type { Range } from '../../../media/blocks/device.js';
 import type { Contents } from '../../chip/contents.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { ChipReader } from '../../chip/reader.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
+import { spool } from '../../output/files.js';
 import { fileContent, findVolume } from '../../tree/volume-files.js';
 import type { SourceRef } from '../script.js';
-import { substitute } from '../variables.js';
-import { nameParts, type TreeEntry } from '../sources/source-root.js';
+import { nameParts } from '../sources/source-root.js';
 import type { Tree } from '../sources/sources.js';
+import { substitute } from '../variables.js';
 import { type ActionContext, requirePartition } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { earlierUpload } from './upload.js';
 import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
-import { spool } from './writing.js';
 
 /** A volume that came with the base or with a raw store. Its files are copied out, as they are about to move. */
 async function existingVolume(
-  { job, place }: ActionContext,
+  { job, place, sources }: ActionContext,
   from: Contents,
   target: Range,
 ): Promise<OpenVolume | undefined> {
+  await sources.streamed.unpack();
   const reader = new ChipReader(from);
   const lost: LostPages = new Map();
   const source = reader.source(target, 'sectors', collectInto(lost));
@@ -29,7 +31,7 @@ async function existingVolume(
   function* contents(files: typeof volume & {}): Generator<Buffer> {
     for (const entry of files.entries) yield* fileContent(source, entry);
   }
-  const path = await spool(job, contents(volume));
+  const { path } = await spool(job, place, contents(volume));
   requireReadable(lost);
   let position = 0;
   const entries = volume.entries.map(({ extents: _, ...entry }) => ({
@@ -102,6 +104,7 @@ async function storeWithoutVolume(context: ActionContext, folder: readonly strin
     );
   let entries: TreeEntry[] = [];
   for (const ref of context.action.sources) entries = await addTree(entries, await treeOf(context, ref), folder);
+  await context.sources.streamed.unpack();
   return storeIntoRom(context, rom, entries);
 }
 

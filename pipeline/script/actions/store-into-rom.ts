@@ -3,10 +3,10 @@ import { inputError } from '../../../errors.js';
 import { overlap } from '../../../media/blocks/device.js';
 import { counted, formatBytes, formatSize } from '../../../quantities.js';
 import { withSourceReader } from '../../../workers/source-reader.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
 import { romsInRange } from '../../tree/rom/on-chip.js';
 import { MAX_REPLACEMENT, type NewFile, planReplacement } from '../../tree/rom/replace.js';
 import type { RomImage } from '../../tree/rom/rom-image.js';
-import type { TreeEntry } from '../sources/source-root.js';
 import type { ActionContext } from './context.js';
 import { patchTarget, settleSectors } from './writing.js';
 

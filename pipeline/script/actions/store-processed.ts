@@ -8,9 +8,9 @@ import { uploadedPayload } from './upload.js';
 import { checkFits, clearTarget } from './writing.js';
 
 /** The flash that a processed file takes: its sectors without their SectorInfo. */
-export function processedLength({ file, bin }: Payload, { pageSize }: Chip): number {
+export function processedLength({ file }: Payload, { pageSize }: Chip): number {
   const sectors = file.size / (pageSize + PROCESSED_INFO_SIZE);
-  if (Number.isInteger(sectors) && !bin) return sectors * pageSize;
+  if (Number.isInteger(sectors)) return sectors * pageSize;
   throw inputError(
     `${file.name} has ${formatBytes(file.size)}, which is not a whole number of ${pageSize}-byte sectors ` +
       `with ${PROCESSED_INFO_SIZE} bytes of SectorInfo each. For plain sectors, use subtype="raw".`,
@@ -26,7 +26,7 @@ export async function storeProcessed(context: ActionContext): Promise<string> {
     throw inputError('it does not start on a sector. Give it alignment="sectorsize".');
   const payload =
     (await uploadedPayload(context, 'processed')) ??
-    (await sources.payload({ ...onlySource(action), format: 'raw' }, values, unpackLimit(chip)));
+    (await sources.payload(onlySource(action), values, unpackLimit(chip), 'pages'));
   const { name, path } = payload.file;
   const length = processedLength(payload, chip);
   checkFits(context, name, length);

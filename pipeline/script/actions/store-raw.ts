@@ -1,13 +1,15 @@
 import type { ByteSource } from '../../../codecs/bytes.js';
 import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
-import { findRomHeader, hasRomSignature, romLength } from '../../../codecs/rom/rom-header.js';
-import type { Chip } from '../../../media/hardware/chip.js';
+import { ROMHDR } from '../../../codecs/rom/layout.js';
+import { confirmsSignature, headerOffsets } from '../../../codecs/rom/region.js';
+import { hasRomSignature } from '../../../codecs/rom/rom-header.js';
 import type { Range } from '../../../media/blocks/device.js';
+import type { Chip } from '../../../media/hardware/chip.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../../quantities.js';
-import { isOnDisk } from '../../../workers/head-file.js';
-import type { SourceRef } from '../script.js';
-import type { Values } from '../variables.js';
 import { type Payload, withFlatSource } from '../../input/payload.js';
+import type { Script, SourceRef } from '../script.js';
+import type { Use } from '../sources/sources.js';
+import type { Values } from '../variables.js';
 import { type ActionContext, onlySource, unpackLimit } from './context.js';
 import { tagDiskImages, warnOfSectorSize } from './disk-image.js';
 import { uploadedPayload } from './upload.js';
@@ -32,8 +34,8 @@ function startOf({ job, place, target }: ActionContext, { addressed, length, fil
 }
 
 /** The whole pages between records. Programmed with 0xFF, they would get ECC, and could not be written later. */
-function emptyPages({ addressed }: Payload, start: number, pageSize: number): Range[] {
-  const stretches = addressed?.stretches ?? [];
+function emptyPages({ addressed, pieces }: Payload, start: number, pageSize: number): Range[] {
+  const stretches = addressed ? pieces : [];
   return stretches.slice(1).flatMap(({ offset }, index) => {
     const before = stretches[index]!;
     const gap = {
@@ -45,13 +47,29 @@ function emptyPages({ addressed }: Payload, start: number, pageSize: number): Ra
 }
 
 /** A loader takes the length from the header, and would load erased flash for the rest. */
-function warnOfShortRom({ job, place }: ActionContext, name: string, flat: ByteSource): void {
-  if (flat.size === 0 || !hasRomSignature(flat)) return;
-  const rom = findRomHeader(flat);
-  if (rom && romLength(rom) <= flat.size) return;
-  const wanted = rom ? `its ROM header gives ${formatBytes(romLength(rom))}` : 'its ROM header is not within those';
-  job.warn(`${place}: ${name} has ${formatBytes(flat.size)}, but ${wanted}. It is likely cut short.`);
+function warnOfShortRom({ job, place, sources }: ActionContext, payload: Payload): void {
+  const { file, length } = payload;
+  const stated = withFlatSource(payload, (flat) => (hasRomSignature(flat) ? [...headerOffsets(flat, 0)] : undefined));
+  function check(flat: ByteSource): void {
+    const offset = stated!.find((one) => confirmsSignature(flat, 0, one));
+    const header = offset === undefined ? undefined : flat.read(offset, ROMHDR.size);
+    const wanted = header && (header.readUInt32LE(ROMHDR.last) - header.readUInt32LE(ROMHDR.first)) >>> 0;
+    if (wanted !== undefined && wanted <= length) return;
+    const cause =
+      wanted === undefined ? 'its ROM header is not within those' : `its ROM header gives ${formatBytes(wanted)}`;
+    job.warn(`${place}: ${file.name} has ${formatBytes(length)}, but ${cause}. It is likely cut short.`);
+  }
+  const start = stated?.[0] ?? 0;
+  if (stated)
+    sources.streamed.watch(file.path, { start, end: start + ROMHDR.size, check: () => withFlatSource(payload, check) });
 }
+
+const partitionType = ({ actions }: Script, id: string): number | undefined =>
+  actions.findLast(({ name, target }) => name === 'create_partition' && target!.part.id === id)?.params.part_type;
+
+/** A loader looks for the ROM at the very start of a boot section. Elsewhere, a header before one may be a boot ROM's. */
+export const useOf = (script: Script, id: string): Use =>
+  partitionType(script, id) === PARTITION_TYPES.bootsection ? 'os' : 'image';
 
 /** What `store raw` puts into a part of the layout. In a BINFS partition, several regions lie otherwise than in memory. */
 export async function rawSource(
@@ -61,9 +79,8 @@ export async function rawSource(
   values: Values,
   chip: Chip,
 ): Promise<Payload> {
-  const payload = await sources.payload(ref, values, unpackLimit(chip));
-  const create = script.actions.findLast(({ name, target }) => name === 'create_partition' && target!.part.id === id);
-  if (!payload.bin || create?.params.part_type !== PARTITION_TYPES.binfs) return payload;
+  const payload = await sources.payload(ref, values, unpackLimit(chip), useOf(script, id));
+  if (!payload.bin || partitionType(script, id) !== PARTITION_TYPES.binfs) return payload;
   return sources.cached(`binfs ${payload.file.path}`, async () =>
     (await import('../../tree/rom/binfs.js')).packedForBinfs(job, payload),
   );
@@ -74,20 +91,23 @@ export async function storeRaw(context: ActionContext): Promise<string> {
   const { chip } = state.device;
   const payload =
     (await uploadedPayload(context, 'raw')) ?? (await rawSource(context, target.id, onlySource(action), values, chip));
-  const { length, pieces, file, addressed, parts = [] } = payload;
+  const { length, pieces, fill, file, addressed, parts = [] } = payload;
   checkFits(context, file.name, length);
   await clearTarget(context);
   const tally = payload.bin && effects.bins.push({ place, payload }) - 1;
   const start = startOf(context, payload);
-  const edit = { kind: 'data', start, end: start + length, origin: start, pieces, tally } as const;
+  const edit = { kind: 'data', start, end: start + length, origin: start, pieces, fill, tally } as const;
+  // Partition tables are read again and again, and so is what they list.
+  if (state.device.areas.some(({ origin }) => origin !== undefined && origin >= edit.start && origin < edit.end))
+    await context.sources.streamed.unpack();
   state.add(edit);
   for (const gap of emptyPages(payload, start, chip.pageSize)) state.erase(gap);
   markTarget(context, edit);
   if (target.type === 'partition') {
-    withFlatSource(payload, (flat) => {
-      warnOfSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize)));
-      if (!payload.bin && isOnDisk(file.path, file.size)) warnOfShortRom(context, file.name, flat);
-    });
+    withFlatSource(payload, (flat) =>
+      warnOfSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize))),
+    );
+    if (!payload.bin) warnOfShortRom(context, payload);
   }
   if (target.region === undefined) tagDiskImages(context, edit, file.name);
   const places = parts.map(({ name, offset }) => `, ${name} at ${hex(offset)}`).join('');

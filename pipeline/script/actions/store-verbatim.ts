@@ -16,7 +16,7 @@ export async function storeVerbatim(context: ActionContext): Promise<string> {
   const { chip } = state.device;
   const { pageSize, spareSize } = chip;
   if (target.start % pageSize !== 0) throw inputError('it does not start on a sector. Give it alignment="sectorsize".');
-  const payload = await sources.payload({ ...onlySource(action), format: 'raw' }, values, unpackLimit(chip));
+  const payload = await sources.payload(onlySource(action), values, unpackLimit(chip), 'pages');
   const { name } = payload.file;
   const pages = payload.length / rawPageSize(chip);
   const has = `${name} has ${formatBytes(payload.length)}`;

@@ -19,6 +19,7 @@ export async function updateToc(context: ActionContext): Promise<string> {
       `its target holds no TOC: that ${kinds.map(({ looks }) => looks).join(', or ')}. Store or write one before this action.`,
     );
   const { entity, payload, stored } = await imageOf(context);
+  await context.sources.streamed.unpack([payload.file.path]);
   const area = areas.find(({ id }) => id === entity.id);
   if (!area || !stored)
     throw inputError(`no action stores ${entity.id} on this device, so the TOC would describe what is not there.`);

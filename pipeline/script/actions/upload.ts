@@ -1,13 +1,14 @@
 import { inputError } from '../../../errors.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { ChipReader } from '../../chip/reader.js';
+import { foldCase } from '../../input/names.js';
+import { type Payload, rawPayload } from '../../input/payload.js';
+import { scratchDestination } from '../../output/files.js';
 import { uploadBytes } from '../../tree/write-upload.js';
 import type { SourceRef } from '../script.js';
+import { nameParts } from '../sources/source-root.js';
 import { substitute } from '../variables.js';
-import { type Payload, rawPayload } from '../../input/payload.js';
-import { foldCase, nameParts } from '../sources/source-root.js';
 import { type ActionContext, onlySource, type PlannedUpload, requirePartition, type RunAction } from './context.js';
-import { spool } from './writing.js';
 
 /** Notes what the target holds at this point. The file is written once the whole script is known to be right. */
 export function upload(as: PlannedUpload['as']): RunAction {
@@ -42,8 +43,14 @@ export async function uploadedPayload(context: ActionContext, as: 'raw' | 'proce
   const found = earlierUpload(context, onlySource(context.action), as);
   if (!found) return undefined;
   const lost: LostPages = new Map();
-  const { size, chunks } = uploadBytes(new ChipReader(found.contents), found.range, as, collectInto(lost));
-  const path = await spool(context.job, chunks);
+  const scratch = scratchDestination(context.job);
+  const size = await uploadBytes(
+    context.job,
+    new ChipReader(found.contents),
+    { range: found.range, as },
+    scratch,
+    collectInto(lost),
+  );
   requireReadable(lost);
-  return rawPayload({ name: found.parts.join('/'), path, size });
+  return rawPayload({ name: found.parts.join('/'), path: scratch.path, size });
 }

@@ -1,6 +1,4 @@
 /** What the actions that write have in common: the erase before, and the SectorInfo after. */
-import { closeSync, openSync } from 'node:fs';
-import { chunksOf } from '../../../codecs/bytes.js';
 import { inputError } from '../../../errors.js';
 import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
 import { bytesEdit } from '../../../media/blocks/edits.js';
@@ -15,7 +13,8 @@ import { markBlocks, markedBlocks } from '../../chip/contents.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { partitionsAt, type PlacedPartition } from '../../chip/partitions.js';
 import { ChipReader } from '../../chip/reader.js';
-import type { Job } from '../../job/job.js';
+import { scratchDestination } from '../../output/files.js';
+import { uploadBytes } from '../../tree/write-upload.js';
 import { asksBadMark, oemByte } from '../params.js';
 import { isCreated } from '../script.js';
 import { type ActionContext, FIXED_BY_BASE } from './context.js';
@@ -38,18 +37,6 @@ export function tagSectors(state: DeviceState, { start, end }: Range, origin: nu
   state.add({ kind: 'sectors', start, end, origin, ...(readOnly ? READ_ONLY_SECTOR : WRITTEN_SECTOR) });
 }
 
-/** Copies bytes into a scratch file, and gives its path. */
-export async function spool(job: Job, chunks: Iterable<Uint8Array>): Promise<string> {
-  const path = job.scratchPath();
-  const fd = openSync(path, 'wx');
-  try {
-    await job.pour({ fd, path }, chunks);
-  } finally {
-    closeSync(fd);
-  }
-  return path;
-}
-
 /**
  * On a used board, a writable partition's blocks also hold other partitions' sectors, and its own lie elsewhere too.
  * Before a part of that is changed, every current sector goes back to its own address, and stale copies are dropped.
@@ -60,6 +47,7 @@ export async function settleSectors({
   target,
 }: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<void> {
   if (!state.mayBeScattered || target.type !== 'partition' || target.readOnly) return;
+  await state.streamed?.unpack();
   const reader = new ChipReader(state.contents());
   const lost: LostPages = new Map();
   const { pageSize, blockSize } = state.device.chip;
@@ -85,7 +73,9 @@ export async function settleSectors({
     });
     for (const block of reader.flashLayer.map(table).blocks) state.erase(blockRange(state.device.chip, block));
     for (const run of runs) {
-      const path = await spool(job, chunksOf(reader.source(run, 'sectors', collectInto(lost))));
+      const scratch = scratchDestination(job);
+      await uploadBytes(job, reader, { range: run, as: 'raw' }, scratch, collectInto(lost));
+      const { path } = scratch;
       state.add({
         kind: 'data',
         ...run,

@@ -40,7 +40,7 @@ async function autoLength(
   const ref = onlySource({ name: 'length="auto"', sources: store?.sources ?? section.sources });
   const { chip } = device.hardware;
   if (store?.name !== 'store processed') return (await rawSource(setup, section.id, ref, values, chip)).length;
-  return processedLength(await setup.sources.payload({ ...ref, format: 'raw' }, values, unpackLimit(chip)), chip);
+  return processedLength(await setup.sources.payload(ref, values, unpackLimit(chip), 'pages'), chip);
 }
 
 /** What an image says about the script's sections: by id, or for partitions without one, by their order. */

@@ -2,12 +2,20 @@
 import { existsSync } from 'node:fs';
 import { inputError } from '../../../errors.js';
 import { type ImageFile, openImage } from '../../../media/image/image.js';
+import type { Given, Output } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
+import { isPipe } from '../../job/pipe-names.js';
 import { extensionOf, stemOf } from '../../output/output-names.js';
 import type { Script, ScriptDevice } from '../script.js';
 
-export function devicePath(path: string, script: Script, device: ScriptDevice): string {
+export function devicePath<File extends Given | Output>(
+  path: File,
+  script: Script,
+  device: ScriptDevice,
+): File | string {
   if (script.devices.length === 1) return path;
+  if (typeof path !== 'string' || isPipe(path))
+    throw inputError(`a pipe or a stream holds one image, but ${script.path} has ${script.devices.length} devices.`);
   if (/[\\/:*?"<>|\p{Cc}]/u.test(device.id)) {
     throw inputError(
       `${device.place}: the id "${device.id}" becomes part of a file's name, so it cannot have any of \\ / : * ? " < > |.`,
@@ -18,7 +26,6 @@ export function devicePath(path: string, script: Script, device: ScriptDevice): 
 
 /** `path` is where its bytes lie, which for a packed image is not where `name` says. */
 export function openInputImage(job: Job, { name, path }: { readonly name: string; readonly path: string }): ImageFile {
-  job.inputs.add(path);
   const image = openImage(path, name);
   job.atEnd(() => image.close());
   for (const file of image.files.slice(1)) job.inputs.add(file);
@@ -26,7 +33,8 @@ export function openInputImage(job: Job, { name, path }: { readonly name: string
 }
 
 /** The base of each device. With several, `path` is NAME.flash, or the file of any one of them. */
-export function basePaths(script: Script, path: string, devices: readonly ScriptDevice[]): Map<ScriptDevice, string> {
+export function basePaths(script: Script, path: Given, devices: readonly ScriptDevice[]): Map<ScriptDevice, Given> {
+  if (typeof path !== 'string') return new Map(devices.map((device) => [device, devicePath(path, script, device)]));
   const id =
     script.devices.length > 1 && existsSync(path)
       ? script.devices.find((device) => stemOf(path).endsWith(`.${device.id}`))?.id

@@ -2,11 +2,12 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { at } from '../../../errors.js';
-import { describeChip } from '../../../media/hardware/chip.js';
 import type { Device } from '../../../media/blocks/device.js';
+import { describeChip } from '../../../media/hardware/chip.js';
 import { formatBytes, hex } from '../../../quantities.js';
 import { headOf } from '../../job/inputs.js';
 import type { Job } from '../../job/job.js';
+import { writeFile } from '../../output/files.js';
 import { type Logger, type Script, VERBOSITIES } from '../script.js';
 import { nameParts } from '../sources/source-root.js';
 import type { Step } from './run-actions.js';
@@ -69,21 +70,21 @@ export class Logs {
     for (const [path, [logger]] of this.files) at(logger!.place, () => this.job.outputs.check(path));
   }
 
-  private write(path: string, loggers: readonly Logger[]): void {
+  private write(path: string, loggers: readonly Logger[]): Promise<void> {
     const wanted = ({ kind, level }: Line): boolean =>
       loggers.some(
         (logger) => logger.kind === kind && VERBOSITIES.indexOf(level) <= VERBOSITIES.indexOf(logger.verbosity),
       );
     const lines = this.lines.filter(wanted).map(({ level, text }) => `${level}: ${text.replace(/\s*\n\s*/g, ' ')}`);
     const before = loggers.some(({ append }) => append) && existsSync(path) ? readFileSync(path) : Buffer.alloc(0);
-    this.job.outputs.write(path, Buffer.concat([before, Buffer.from([TITLE, ...lines, ''].join('\n'))]));
+    return writeFile(this.job, path, Buffer.concat([before, Buffer.from([TITLE, ...lines, ''].join('\n'))]));
   }
 
   /** Stages the logs of a run that succeeded, and gives their paths. */
-  finish(): string[] {
+  async finish(): Promise<string[]> {
     for (const warning of this.job.warnings) this.add('updater', 'info', `warning: ${warning}`);
     this.add('updater', 'info', 'done');
-    for (const [path, loggers] of this.files) this.write(path, loggers);
+    for (const [path, loggers] of this.files) await this.write(path, loggers);
     return [...this.files.keys()];
   }
 
@@ -97,7 +98,8 @@ export class Logs {
       for (const [path, loggers] of this.files) {
         // The run may have stopped before it knew all its inputs, so only a file known to be a log is replaced.
         const size = statSync(path, { throwIfNoEntry: false })?.size;
-        if (!size || headOf({ path, size }).toString().startsWith(TITLE)) this.write(path, loggers);
+        if (!size || headOf({ name: path, path, size }, TITLE.length).toString() === TITLE)
+          await this.write(path, loggers);
       }
       await this.job.outputs.commit();
     } catch {

@@ -1,13 +1,15 @@
 /** From a script and options to contents on the given chips: all that `plan` shows and `build` writes. */
 import { at, inputError } from '../../../errors.js';
 import { type Tolerance, tolerances } from '../../../media/blocks/block-map.js';
-import { chipSize } from '../../../media/hardware/chip.js';
 import { type Area, type Device, eccAt, eccLabel, hasScheme } from '../../../media/blocks/device.js';
+import { chipSize } from '../../../media/hardware/chip.js';
 import type { Image } from '../../../media/image/image.js';
-import { bootWarnings } from '../../vendors/boot-warnings.js';
+import type { Contents } from '../../chip/contents.js';
 import { readEcc } from '../../job/ecc-file.js';
+import type { Given } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
-import { onChip } from '../../vendors/on-chip.js';
+import { bootWarnings, demandsReadOs } from '../../vendors/boot-warnings.js';
+import { onChip, rejection } from '../../vendors/on-chip.js';
 import type { Script, ScriptDevice } from '../script.js';
 import { badBlocksOf, readBadBlocks } from './bad-block-list.js';
 import { type Flow, runActions, type Step } from './run-actions.js';
@@ -15,7 +17,7 @@ import { setUp } from './setup.js';
 
 export interface BaseOption {
   /** A `.flash` image or a dump that the script updates. What the script does not touch stays, and so do its bad blocks. */
-  readonly base?: string;
+  readonly base?: Given;
 }
 
 /** A region or an entity, at its logical place. */
@@ -83,19 +85,30 @@ export async function planScript(
   const listed = readBadBlocks(job, options.badBlocks);
   const flow = await runActions(setup, { onStep });
   const devices = flow.contents.map(({ device }) => device);
-  const contents = flow.contents.map((planned, index) =>
-    at(`${script.devices[index]!.place}: ${planned.device.id}`, () => {
-      const { base, device } = planned;
-      const badBlocks = badBlocksOf(listed, device, devices);
-      if (!base) return onChip(planned, badBlocks);
-      const otherEcc =
-        options.ecc !== undefined && device.chip.spareSize > 0 && !hasScheme(base.device, readEcc(job, options.ecc));
-      if (otherEcc || (listed && String(badBlocks) !== String(base.device.badBlocks))) {
-        throw inputError(`an update keeps the ECC and the bad blocks of ${base.path}. To change those, use export.`);
-      }
-      return onChip(planned, base.device.badBlocks);
-    }),
-  );
+  function badBlocksFor({ base, device }: Contents): readonly number[] {
+    const badBlocks = badBlocksOf(listed, device, devices);
+    if (!base) return badBlocks;
+    const otherEcc =
+      options.ecc !== undefined && device.chip.spareSize > 0 && !hasScheme(base.device, readEcc(job, options.ecc));
+    if (otherEcc || (listed && String(badBlocks) !== String(base.device.badBlocks)))
+      throw inputError(`an update keeps the ECC and the bad blocks of ${base.path}. To change those, use export.`);
+    return base.device.badBlocks;
+  }
+  const contents: Contents[] = [];
+  for (const [index, planned] of flow.contents.entries()) {
+    const place = `${script.devices[index]!.place}: ${planned.device.id}`;
+    const badBlocks = at(place, () => badBlocksFor(planned));
+    let { device } = planned;
+    // Relocated blocks are written out of turn, and a source's blank end may be what lets a chip pass.
+    if (
+      options.streamed?.isOn &&
+      (device.policy !== 'skip' || demandsReadOs(device) || rejection({ ...device, badBlocks }))
+    ) {
+      await options.streamed.unpack();
+      device = { ...device, spans: flow.spans(index) };
+    }
+    contents.push(at(place, () => onChip({ ...planned, device }, badBlocks)));
+  }
   for (const [index, placed] of contents.entries()) {
     const { place, id } = script.devices[index]!;
     for (const warning of bootWarnings(placed)) job.warn(`${place}: ${id}: ${warning}`);

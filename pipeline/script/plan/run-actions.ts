@@ -1,22 +1,20 @@
 /** Turns a script into contents. No image byte is written here, so every error shows before the first is. */
 import { FlashkilnError, placed } from '../../../errors.js';
+import { type Area, blockRange, type Span } from '../../../media/blocks/device.js';
 import { chipSize } from '../../../media/hardware/chip.js';
-import type { Area } from '../../../media/blocks/device.js';
 import type { RecordSum } from '../../../workers/source-reader.js';
-import { ACTIONS } from '../actions/actions.js';
-import type { Effects, Target } from '../actions/context.js';
-import { DeviceState } from '../actions/device-state.js';
 import { spansWithContents } from '../../chip/bad-blocks.js';
 import type { Contents } from '../../chip/contents.js';
+import { checkRecords } from '../../input/bin-records.js';
 import type { Job } from '../../job/job.js';
+import { ACTIONS, isBlind } from '../actions/actions.js';
+import type { Effects, Target } from '../actions/context.js';
+import { DeviceState } from '../actions/device-state.js';
 import { type Action, isCreated, type Script, type ScriptDevice } from '../script.js';
 import type { Values } from '../variables.js';
-import { checkRecords } from '../../input/payload.js';
 import { resolveDevice } from './device-layout.js';
 import { checkAgainstTable, followTable } from './listed-partitions.js';
 import type { Setup } from './setup.js';
-
-const MILLISECONDS_BETWEEN_PAUSES = 20;
 
 export interface Step {
   readonly action: Action;
@@ -27,6 +25,8 @@ export interface Step {
 export interface Flow extends Effects {
   /** One for each device of the set-up, as on a chip without bad blocks. */
   readonly contents: readonly Contents[];
+  /** A device's spans. Blocks that still packed sources reach count as data, but for those that are found `blank`. */
+  spans(device: number, blank?: ReadonlySet<number>): Span[];
 }
 
 export interface FlowOptions {
@@ -51,7 +51,7 @@ async function start(setup: Setup, values: Values, from: Checkpoint | undefined)
     let state = from?.states.get(deviceSetup.script)!.copy();
     if (!state) {
       const { device, base } = await resolveDevice(setup, deviceSetup, values);
-      state = new DeviceState(device, base);
+      state = new DeviceState(device, base, setup.sources.streamed);
     }
     states.set(deviceSetup.script, state);
   }
@@ -80,14 +80,8 @@ export async function runUpTo(
 ): Promise<Checkpoint> {
   const { job, script, sources } = setup;
   const { states, effects, next } = await start(setup, values, from);
-  let lastPause = performance.now();
   for (const action of script.actions.slice(next, end)) {
-    // Most actions wait for nothing, so a signal would not get through.
-    if (performance.now() - lastPause > MILLISECONDS_BETWEEN_PAUSES) {
-      await job.pool.pause();
-      lastPause = performance.now();
-    }
-    job.options.signal?.throwIfAborted();
+    await job.pace();
     const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
     const state = action.target && states.get(action.target.device);
     if (!run) onStep?.({ action, summary: 'the flow ends' });
@@ -95,6 +89,7 @@ export async function runUpTo(
     const { id, path } = action.target!.part;
     const place = `${action.place}: ${path}`;
     try {
+      if (!isBlind(action)) await sources.streamed.unpack();
       const target = targetOf(script, state, id);
       const summary = await run({ job, script, sources, values, action, place, target, state, effects });
       onStep?.({ action, target, summary });
@@ -107,12 +102,18 @@ export async function runUpTo(
 
 export async function runActions(setup: Setup, options: FlowOptions = {}): Promise<Flow> {
   const { states, effects } = await runUpTo(setup, setup.script.actions.length, options);
-  const contents = [...states.values()].map((state) => {
+  const planned = [...states.values()].map((state) => {
     for (const { id, region } of state.device.areas) if (region === undefined) followTable(setup.script, state, id);
-    const planned = state.contents();
-    return { ...planned, device: { ...planned.device, spans: spansWithContents(planned, setup.sources.feeds) } };
+    return state.contents();
   });
-  return { ...effects, contents };
+  function spans(index: number, blank?: ReadonlySet<number>): Span[] {
+    const { edits, device } = planned[index]!;
+    return spansWithContents(planned[index]!, (block) =>
+      setup.sources.streamed.reach(edits, blockRange(device.chip, block)) ? !blank?.has(block) : undefined,
+    );
+  }
+  const contents = planned.map((own, index) => ({ ...own, device: { ...own.device, spans: spans(index) } }));
+  return { ...effects, contents, spans };
 }
 
 /** Checks the records of every NK.bin that the flow uses. `seen` holds the sums that came with the blocks. */

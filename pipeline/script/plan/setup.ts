@@ -1,14 +1,14 @@
 /** What is read once for a script, however many images are made from it. */
 import { at, inputError } from '../../../errors.js';
-import { boardFacts } from '../../../media/hardware/boards.js';
 import type { Device, Hardware } from '../../../media/blocks/device.js';
+import { boardFacts } from '../../../media/hardware/boards.js';
 import type { Image } from '../../../media/image/image.js';
+import type { StreamedSources } from '../../input/streamed.js';
 import type { Job } from '../../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../../job/options.js';
-import { type Script, sameId, type ScriptDevice, sectionsOf } from '../script.js';
-import { scriptVariables, toValues, type Values, variablesIn } from '../variables.js';
-import type { Feeds } from '../../input/feeds.js';
+import { sameId, type Script, type ScriptDevice, sectionsOf } from '../script.js';
 import { Sources } from '../sources/sources.js';
+import { scriptVariables, toValues, type Values, variablesIn } from '../variables.js';
 import {
   checkSameHardware,
   disagreements,
@@ -80,7 +80,7 @@ async function hardwareOfImage(
 export async function setUp(
   job: Job,
   script: Script,
-  options: ChipOptions & ScriptOptions & { readonly feeds?: Feeds },
+  options: ChipOptions & ScriptOptions & { readonly streamed?: StreamedSources },
   existing?: { readonly images: ReadonlyMap<ScriptDevice, Image>; readonly updating: boolean },
 ): Promise<Setup> {
   const devices: DeviceSetup[] = [];
@@ -107,7 +107,7 @@ export async function setUp(
   return {
     job,
     script,
-    sources: await Sources.open(job, script, options.source, options.feeds),
+    sources: await Sources.open(job, script, options.source, options.streamed),
     values,
     devices,
   };

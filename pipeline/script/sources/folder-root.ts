@@ -4,34 +4,29 @@ import { FIRST_DOS_TIME } from '../../../codecs/dos-time.js';
 import { ATTRIBUTES } from '../../../codecs/file-entry.js';
 import { inputError } from '../../../errors.js';
 import { isInside } from '../../../host.js';
-import { NeedsWholeFiles } from '../../../workers/head-file.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
+import { fileInput } from '../../input/input.js';
+import { matchName } from '../../input/names.js';
+import { givenFiles } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
-import { isPipe, STANDARD } from '../../job/pipe-names.js';
-import { spoolInput } from '../../job/piped-files.js';
+import { inputName, isPipe, STANDARD } from '../../job/pipe-names.js';
 import { isTemporary } from '../../job/temporary.js';
-import type { Feeds } from '../../input/feeds.js';
-import { folderEntry, matchName, type SourceFile, type SourceRoot, type TreeEntry } from './source-root.js';
+import { folderEntry, type SourceFile, type SourceRoot } from './source-root.js';
 
 const MAX_ENTRIES = 1_000_000;
 const OWNER_WRITE = 0o200;
 
 /** A pipe has no time of its own, so it gets the earliest that a file system can hold. */
-export async function pipedSource(
-  job: Job,
-  name: string,
-  pipe: string,
-  limit: number,
-  feeds: Feeds | undefined,
-): Promise<SourceFile> {
-  // A build with feeds may have to begin anew, and a pipe can be read only once.
-  if (feeds) throw new NeedsWholeFiles();
-  if (!job.pipedSources.has(pipe)) await spoolInput(job, pipe, limit);
-  job.pipedSources.add(pipe);
-  return { ...job.inputs.open(pipe), ...(name === STANDARD ? {} : { name }), modified: FIRST_DOS_TIME };
+export async function pipedSource(job: Job, name: string, pipe: string, limit: number): Promise<SourceFile> {
+  if (givenFiles(job.options).some(({ given, names }) => given === pipe && names !== 'output'))
+    throw inputError(`${inputName(pipe)} is named twice, but can be read only once.`);
+  const { receive } = await import('../../input/receive.js');
+  const file = job.inputs.received.get(pipe) ?? (await receive(job, pipe, { name: inputName(name), limit }));
+  return { ...fileInput(file), modified: FIRST_DOS_TIME };
 }
 
 /** Sources in a folder on disk. */
-export function folderRoot(job: Job, root: string, feeds: Feeds | undefined): SourceRoot {
+export function folderRoot(job: Job, root: string): SourceRoot {
   const realRoot = realpathSync(root);
   const listings = new Map<string, readonly string[]>();
   const list = (folder: string): readonly string[] =>
@@ -87,9 +82,9 @@ export function folderRoot(job: Job, root: string, feeds: Feeds | undefined): So
     },
     async file(name, limit) {
       const path = join(root, name);
-      if (name !== STANDARD && isPipe(path)) return pipedSource(job, name, path, limit, feeds);
+      if (name !== STANDARD && isPipe(path)) return pipedSource(job, name, path, limit);
       const { size, mtimeMs } = job.inputs.add(path);
-      return { name, path, size, modified: mtimeMs };
+      return { ...fileInput({ name, path, size }), modified: mtimeMs };
     },
     folder: async (name) => walk(join(root, name), '', [realpathSync(join(root, name))], []),
   };

@@ -1,23 +1,11 @@
 /** Where a script's files are found. */
 import type { FileEntry } from '../../../codecs/file-entry.js';
 import { inputError } from '../../../errors.js';
-import type { FileRange } from '../../../media/blocks/edits.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
+import type { Input } from '../../input/input.js';
+import { foldCase } from '../../input/names.js';
 
-/** A whole file on disk. */
-export interface SourceFile {
-  /** For messages. */
-  readonly name: string;
-  readonly path: string;
-  readonly size: number;
-  readonly modified: number;
-}
-
-/** A file or a folder on its way into a volume. */
-export interface TreeEntry extends FileEntry {
-  readonly content?: FileRange | { readonly bytes: Uint8Array };
-  /** It gives way to a file that is already there. */
-  readonly keepExisting?: boolean;
-}
+export type SourceFile = Input & { readonly modified: number };
 
 /** Paths in it are relative, with `/` between their parts, and exactly as `find` gave them. */
 export interface SourceRoot {
@@ -38,8 +26,6 @@ export const folderEntry = (path: string): FileEntry => ({
   attributes: 0,
 });
 
-export const foldCase = (name: string): string => name.normalize('NFC').toLowerCase();
-
 /** A script's file name as parts. A board mounts the source at `mountPath`, so a name may start with that. */
 export function nameParts(name: string, mountPath = ''): string[] {
   const split = (text: string): string[] => text.split(/[\\/]/).filter((part) => part !== '' && part !== '.');
@@ -52,12 +38,4 @@ export function nameParts(name: string, mountPath = ''): string[] {
     if (part !== '..') parts.push(part);
   }
   return parts;
-}
-
-/** The one of `names` that is `wanted`: exactly, or else but for case. */
-export function matchName(names: readonly string[], wanted: string): string | undefined {
-  if (names.includes(wanted)) return wanted;
-  const [first, second] = names.filter((name) => foldCase(name) === foldCase(wanted));
-  if (second) throw inputError(`"${wanted}" could be ${first} or ${second}, as case is ignored. Rename one of them.`);
-  return first;
 }

@@ -1,46 +1,41 @@
 import { statSync } from 'node:fs';
 import { dirname, posix } from 'node:path';
-import { archiveKind } from '../../../codecs/archive/archive.js';
-import { ATTRIBUTES } from '../../../codecs/file-entry.js';
 import { isGzip } from '../../../codecs/archive/gzip.js';
 import type { Installer } from '../../../codecs/archive/installer/installer.js';
-import { isMadeText, MADE_TEXT } from '../../../codecs/made-text.js';
-import { isNkBin, otherBinFormat } from '../../../codecs/image/nk-bin.js';
-import { packedFormat } from '../../../codecs/archive/packed.js';
-import { RECORD_FORMAT_NAMES, recordFormat, recordFormatOfName } from '../../../codecs/image/records/format.js';
-import { isChainListName } from '../../../codecs/rom/manifest.js';
+import { bufferSource } from '../../../codecs/bytes.js';
+import { ATTRIBUTES } from '../../../codecs/file-entry.js';
+import { isNkBin } from '../../../codecs/image/nk-bin.js';
+import { RECORD_FORMAT_NAMES, type RecordFormat, recordFormatOfName } from '../../../codecs/image/records/format.js';
+import { hasRomSignature } from '../../../codecs/rom/region.js';
+import { romBehindHeader, startFromHead } from '../../../codecs/rom/rom-header.js';
 import { inputError } from '../../../errors.js';
-import { isOnDisk } from '../../../workers/head-file.js';
-import { headOf, withFile } from '../../job/inputs.js';
+import { formatBytes, hex } from '../../../quantities.js';
+import { openInputArchive, packedMembers, plainMembers, type TreeEntry } from '../../input/archive-tree.js';
+import { binIn, joinForBinfs, LISTED, listedParts, manifestParts, refuseTrailer } from '../../input/bin-set.js';
+import type { Input } from '../../input/input.js';
+import { AS_BYTES, type Kind } from '../../input/kinds.js';
+import { gunzipped } from '../../input/layers.js';
+import { open, type Opened } from '../../input/open.js';
+import { type Payload, rawPayload, recordsPayload, warnOfRecordsName } from '../../input/payload.js';
+import { StreamedSources } from '../../input/streamed.js';
+import type { Given } from '../../job/given.js';
+import { withFile } from '../../job/inputs.js';
 import type { Job } from '../../job/job.js';
 import { STANDARD } from '../../job/pipe-names.js';
 import type { Params } from '../params.js';
 import type { Script, SourceRef } from '../script.js';
 import { substitute, type Values } from '../variables.js';
-import { openInputArchive, plainMembers, spoolMembers } from '../../input/archive-tree.js';
-import {
-  headedPayload,
-  isManifestFile,
-  joinForBinfs,
-  listedParts,
-  manifestParts,
-  type Part,
-} from '../../input/bin-set.js';
-import type { Feeds } from '../../input/feeds.js';
 import { folderRoot, pipedSource } from './folder-root.js';
-import { gzipFeed } from '../../input/packed-feeds.js';
-import { binPayload, type Payload, rawPayload } from '../../input/payload.js';
-import { recordFormatOf, recordsPayload } from '../../input/records.js';
-import { nameParts, type SourceFile, type SourceRoot, type TreeEntry } from './source-root.js';
-import { gunzip } from '../../input/unpack.js';
+import { nameParts, type SourceRoot } from './source-root.js';
 import { zipRoot } from './zip-root.js';
 
 /** In a lot, the shared sources stay cached, and each unit's own pass through. */
 const CACHED = 256;
 /** HEX and S-records take about three characters for a byte, and twice that in UTF-16. */
 const TEXT_GROWTH = 4;
+const AS_IT_IS = 'add format="raw"';
 
-const isRecords = (format: SourceRef['format']): format is 'hex' | 'srec' => format === 'hex' || format === 'srec';
+const isRecords = (format: string | undefined): format is RecordFormat => format === 'hex' || format === 'srec';
 
 export interface Tree {
   /** The same for the same source. */
@@ -49,7 +44,10 @@ export interface Tree {
   readonly registry: Installer['registry'];
 }
 
-/** A script's sources. Each is found, unpacked and parsed once. */
+/** `image` is flat bytes, of whatever kind of file. An `os` must start with its ROM. `pages` are never decoded. */
+export type Use = 'image' | 'os' | 'pages';
+
+/** A script's sources. Each is found, opened and parsed once. */
 export class Sources {
   private readonly cache = new Map<string, unknown>();
 
@@ -57,16 +55,18 @@ export class Sources {
     private readonly job: Job,
     private readonly root: SourceRoot,
     private readonly mountPath: string | undefined,
-    readonly feeds: Feeds | undefined,
+    readonly streamed: StreamedSources,
   ) {}
 
-  /** With `feeds`, large packed sources are left to be unpacked as they are written. */
-  static async open(job: Job, script: Script, source = dirname(script.path), feeds?: Feeds): Promise<Sources> {
-    const root =
-      !job.inputs.isPiped(source) && statSync(source).isDirectory()
-        ? folderRoot(job, source, feeds)
-        : await zipRoot(job, source, feeds);
-    return new Sources(job, root, script.mountPath, feeds);
+  static async open(
+    job: Job,
+    script: Script,
+    source: Given = dirname(script.path),
+    streamed = new StreamedSources(false),
+  ): Promise<Sources> {
+    const isFolder = typeof source === 'string' && !job.inputs.received.has(source) && statSync(source).isDirectory();
+    const root = isFolder ? folderRoot(job, source) : await zipRoot(job, source, streamed);
+    return new Sources(job, root, script.mountPath, streamed);
   }
 
   /** Keeps the results most recently asked for. */
@@ -93,89 +93,123 @@ export class Sources {
     );
   }
 
-  private async file(path: string, ref: SourceRef, limit: number): Promise<SourceFile> {
-    const file =
-      path === STANDARD
-        ? await pipedSource(this.job, path, path, limit, this.feeds)
-        : await this.root.file(path, limit);
-    const wanted = ref.gunzip ?? (/\.gz$/i.test(path) || ref.format === 'bin' || isRecords(ref.format) || undefined);
-    if (wanted === false) return file;
-    const gzipped = isGzip(headOf(file));
-    if (gzipped && !wanted)
-      this.job.warn(`${ref.place}: ${path} is gzip data, and is stored as it is. Add gunzip="true" to expand it.`);
-    if (!gzipped || !wanted) return file;
-    const fed = this.feeds && (await gzipFeed(this.job, this.feeds, file, limit));
-    return { ...file, ...(fed ?? (await gunzip(this.job, file, limit))) };
+  /** With `format="raw"`, only the script's word or the name `.gz` has anything taken off. */
+  private async opened<Taken extends Kind>(
+    path: string,
+    { format, gunzip }: SourceRef,
+    takes: readonly Taken[],
+    limit: number,
+  ): Promise<Opened<Taken | 'gzip' | 'plain'> & { readonly modified: number }> {
+    const { job } = this;
+    const { modified, ...given } = await (path === STANDARD
+      ? pipedSource(job, path, path, limit)
+      : this.root.file(path, limit));
+    const isNamedGzip = (gunzip ?? /\.gz$/i.test(path)) && isGzip(given.head);
+    const input = isNamedGzip ? await gunzipped(job, given, limit) : given;
+    if (format === 'raw') return { ...input, kind: 'plain', modified };
+    const how = { limit, asItIs: AS_IT_IS, whichMember: 'Store its files with subtype="filesystem".' };
+    return { ...(await open(job, input, gunzip === false ? [...takes, 'gzip' as const] : takes, how)), modified };
   }
 
-  /** For a file that is about to be stored as it is. */
-  private warnIfUnfit(ref: SourceRef, path: string, file: SourceFile): void {
-    if (ref.format === 'raw') return;
-    if (isOnDisk(file.path, file.size) && withFile(file, isMadeText))
-      this.job.warn(`${ref.place}: ${path} seems to be ${MADE_TEXT}`);
-    const head = headOf(file);
-    const [packed, archive] = [packedFormat(head), archiveKind(head)];
-    if (!packed && !archive) return;
-    const what = packed?.name ?? (archive === 'zip' ? 'a ZIP file' : 'a cabinet');
-    const remedy = packed ? `Unpack it with ${packed.tool}` : 'Store its files with subtype="filesystem"';
-    this.job.warn(
-      `${ref.place}: ${path} is ${what}, and is stored as it is. ${remedy}, or add format="raw" if that is meant.`,
-    );
+  /** A ROM's header is looked at too. That of Windows CE 2 must be searched for. */
+  private async plainPayload(input: Input): Promise<Payload> {
+    const isSearched = hasRomSignature(bufferSource(input.head)) && startFromHead(input.head) === undefined;
+    return rawPayload(await (isSearched ? input.file() : this.streamed.fileOf(input)));
   }
 
-  /** The files of a manifest or a `chain.lst`. Undefined for any other file. */
-  private async partsOf(ref: SourceRef, path: string, file: SourceFile, limit: number): Promise<Part[] | undefined> {
-    if (ref.format !== undefined && ref.format !== 'bin') return undefined;
-    if (isManifestFile(file)) return manifestParts(this.job, file);
-    if (!(ref.format ? isChainListName(path) : /(^|\/)chain\.lst$/i.test(path))) return undefined;
-    return listedParts(this.job, file, (name) =>
-      this.file(this.locate(posix.join(posix.dirname(path), name)).path, ref, limit),
-    );
-  }
-
-  private async decode(ref: SourceRef, path: string, file: SourceFile, limit: number): Promise<Payload> {
-    const warn = (message: string): void => this.job.warn(`${ref.place}: ${path}${message}`);
-    const parts = await this.partsOf(ref, path, file, limit);
-    if (parts) return joinForBinfs(file, parts, (message) => warn(`: ${message}`));
-    const looksLikeBin = withFile(file, (source) => isNkBin(source) || otherBinFormat(source) !== undefined);
-    const format = ref.format ?? (looksLikeBin ? 'bin' : recordFormatOf(file, (message) => warn(`: ${message}`)));
-    if (isRecords(format)) {
-      const found = recordFormat(headOf(file));
-      if (found && found !== format)
-        throw inputError(
-          `${path} is given as format="${format}", but has ${RECORD_FORMAT_NAMES[found]} lines. Use format="${found}".`,
-        );
-      return recordsPayload(this.job, file, format, limit);
-    }
-    const headed = !looksLikeBin && format !== 'raw' ? headedPayload(file) : undefined;
-    if (format === 'bin') return headed?.payload ?? binPayload(file);
-    if (headed)
-      warn(
-        ' is a .bin image behind a header, and is stored as it is. Add format="bin" to store the flat image, or format="raw" if this is meant.',
+  /** `limit` is the widest span that is worth filling. */
+  private async records(ref: SourceRef, input: Opened, format: RecordFormat, limit: number): Promise<Payload> {
+    if (isRecords(input.kind) && input.kind !== format)
+      throw inputError(
+        `${input.name} is given as format="${ref.format}", but has ${RECORD_FORMAT_NAMES[input.kind]} lines. Use format="${input.kind}".`,
       );
-    if (looksLikeBin)
-      warn(' is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?');
-    this.warnIfUnfit(ref, path, file);
-    return rawPayload(file);
+    const payload = await recordsPayload(this.job, await input.file(), format);
+    const [{ length }, { start }] = [payload, payload.addressed!];
+    if (length <= limit) return payload;
+    throw inputError(
+      `${input.name} spans ${formatBytes(length)}, from ${hex(start, 8)} to ${hex(start + length - 1, 8)}, which is more than ` +
+        'the chip holds. If a part of it is for another memory, cut that off with convert --start and --length.',
+    );
+  }
+
+  /** The files of a manifest or a `chain.lst`. */
+  private async set(ref: SourceRef, path: string, input: Opened, limit: number): Promise<Payload> {
+    const { job } = this;
+    const file = await input.file();
+    const beside = (name: string): Promise<Opened> =>
+      this.opened(this.locate(posix.join(posix.dirname(path), name)).path, ref, LISTED, limit);
+    const { parts, end } =
+      input.kind === 'manifest'
+        ? await manifestParts(job, file)
+        : { parts: await listedParts(job, file, beside), end: file.size };
+    refuseTrailer(job, file, end);
+    return joinForBinfs(file, parts, (message) => job.warn(`${ref.place}: ${path}: ${message}`));
+  }
+
+  private async decode(ref: SourceRef, path: string, use: Use, limit: number): Promise<Payload> {
+    const { job } = this;
+    const { format } = ref;
+    const takes: Kind[] = use === 'pages' ? [...AS_BYTES] : ['bin', 'headed-bin', 'manifest', 'hex', 'srec', 'plain'];
+    if (use !== 'pages' && (format === 'bin' || /(^|\/)chain\.lst$/i.test(path))) takes.push('chain-list');
+    if (use === 'os' && !format) takes.push('headed-rom');
+    const input = await this.opened(
+      path,
+      ref,
+      takes,
+      isRecords(format ?? recordFormatOfName(path)) ? TEXT_GROWTH * limit : limit,
+    );
+    const { kind, head } = input;
+    if (head.length === 0) throw inputError(`${path} is empty.`);
+    if (use === 'pages') return rawPayload(await input.file());
+    if (format === 'raw' && isNkBin(bufferSource(head)))
+      job.warn(
+        `${ref.place}: ${path} is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?`,
+      );
+    if (format === 'raw') return this.plainPayload(input);
+    const records = [format, format ?? kind].find(isRecords);
+    if (records) return this.records(ref, input, records, limit);
+    if (kind === 'manifest' || kind === 'chain-list') return this.set(ref, path, input, limit);
+    if (!format) warnOfRecordsName(job, input);
+    if (!format && (kind === 'plain' || kind === 'gzip')) return this.plainPayload(input);
+    const file = await input.file();
+    if (kind === 'headed-rom') return rawPayload(file, withFile(file, romBehindHeader));
+    // The threads can start while the records are listed.
+    if (this.streamed.isOn) await job.pool.expect(file.size);
+    const { payload } = binIn(file, kind);
+    refuseTrailer(job, file, payload.bin!.end);
+    return payload;
   }
 
   /** `limit` is the most that may be unpacked. */
-  payload(ref: SourceRef, values: Values, limit: number): Promise<Payload> {
+  payload(ref: SourceRef, values: Values, limit: number, use: Use = 'image'): Promise<Payload> {
     const name = substitute(ref.file, values);
-    return this.cached(`payload ${ref.format} ${ref.gunzip} ${name}`, async () => {
+    return this.cached(`payload ${ref.format} ${ref.gunzip} ${use} ${name}`, () => {
       const { path, isFolder } = this.locate(name);
-      if (isFolder || ref.format === 'cab' || ref.format === 'zip' || ref.format === 'folder') {
-        throw inputError(
-          `${name} is ${isFolder ? 'a folder' : `given as format="${ref.format}"`}, which only subtype="filesystem" can store.`,
-        );
-      }
-      const isText = isRecords(ref.format ?? recordFormatOfName(path));
-      const file = await this.file(path, ref, isText ? TEXT_GROWTH * limit : limit);
-      if (file.size === 0) throw inputError(`${path} is empty.`);
-      // Only a build has feeds. Its threads can start while an NK.bin's records are listed.
-      if (this.feeds) await this.job.pool.expect(file.size);
-      return this.decode(ref, path, file, limit);
+      if (!isFolder && ref.format !== 'cab' && ref.format !== 'zip' && ref.format !== 'folder')
+        return this.decode(ref, path, use, limit);
+      throw inputError(
+        `${name} is ${isFolder ? 'a folder' : `given as format="${ref.format}"`}, which only subtype="filesystem" can store.`,
+      );
     });
+  }
+
+  /** In a volume, a file keeps the form that its name promises. */
+  private async loneFile(
+    ref: SourceRef,
+    path: string,
+    input: Input & { readonly modified: number },
+  ): Promise<TreeEntry> {
+    if (isRecords(ref.format) || ref.format === 'bin')
+      this.job.warn(`${ref.place}: ${path} goes into the file system as it is, so format="${ref.format}" is not used.`);
+    const { size, path: where } = await this.streamed.fileOf(input);
+    return {
+      path: posix.basename(ref.gunzip === false ? path : path.replace(/\.gz$/i, '')),
+      isFolder: false,
+      size,
+      modified: input.modified,
+      attributes: ATTRIBUTES.archive,
+      content: { path: where, position: 0 },
+    };
   }
 
   /** A folder's or an archive's files, or else the one file. */
@@ -186,38 +220,19 @@ export class Sources {
     return this.cached(key, async () => {
       const { path, isFolder } = this.locate(name);
       if (isFolder) return { key, entries: await this.root.folder(path, limit), registry: [] };
-      const file = await this.file(path, ref, 2 * limit);
-      const isArchive =
-        ref.format === 'cab' || ref.format === 'zip' || /\.(cab|zip)(\.gz)?$/i.test(path) || archiveKind(headOf(file));
-      if (!isArchive) {
-        this.warnIfUnfit(ref, path, file);
-        if (isRecords(ref.format) || ref.format === 'bin')
-          this.job.warn(
-            `${ref.place}: ${path} goes into the file system as it is, so format="${ref.format}" is not used.`,
-          );
-        const { size, modified } = file;
-        const own = posix.basename(ref.gunzip === false ? path : path.replace(/\.gz$/i, ''));
-        const content = { path: file.path, position: 0 };
-        return {
-          key,
-          entries: [{ path: own, isFolder: false, size, modified, attributes: ATTRIBUTES.archive, content }],
-          registry: [],
-        };
-      }
-      const archive = await openInputArchive(this.job, file.path, encoding);
+      const input = await this.opened(path, ref, ['archive', 'gzip', 'xprs', 'sparse', ...AS_BYTES], 2 * limit);
+      const isNamed = ref.format ? ref.format === 'cab' || ref.format === 'zip' : /\.(cab|zip)$/i.test(input.ownName);
+      if (input.kind !== 'archive' && !isNamed)
+        return { key, entries: [await this.loneFile(ref, path, input)], registry: [] };
+      const archive = await openInputArchive(this.job, await input.file(), encoding);
       const { readInstaller } = await import('../../../codecs/archive/installer/installer.js');
       const installer = params.installed === false ? undefined : await readInstaller(archive, { encoding });
       if (params.installed && !installer)
         throw inputError(`${path} is not a Windows CE installer: it has no .000 manifest.`);
       for (const warning of installer?.warnings ?? []) this.job.warn(`${ref.place}: ${path}: ${warning}`);
-      const entries = await spoolMembers(
-        this.job,
-        { archive, name: path, encoding },
-        installer?.tree ?? plainMembers(archive),
-        limit,
-        this.feeds,
-      );
+      const { entries, packed } = packedMembers(this.job, archive, installer?.tree ?? plainMembers(archive), limit);
       archive.close();
+      await this.streamed.add(packed);
       return { key, entries, registry: installer?.registry ?? [] };
     });
   }

@@ -1,14 +1,17 @@
-import { mkdirSync } from 'node:fs';
-import { join, posix } from 'node:path';
+import { posix } from 'node:path';
+import type { NamedFile } from '../../../codecs/archive/archive-file.js';
 import { ATTRIBUTES } from '../../../codecs/file-entry.js';
 import { inputError } from '../../../errors.js';
 import { formatBytes } from '../../../quantities.js';
+import { type Member, openInputArchive, packedMembers, plainMembers } from '../../input/archive-tree.js';
+import { fileInput, type Input } from '../../input/input.js';
+import { memberInput, membersTogether } from '../../input/layers.js';
+import { matchName } from '../../input/names.js';
+import { open } from '../../input/open.js';
+import type { StreamedSources } from '../../input/streamed.js';
+import type { Given } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
-import { type Member, openInputArchive, plainMembers, spoolMembers } from '../../input/archive-tree.js';
-import type { Feeds } from '../../input/feeds.js';
-import { archiveFeed } from '../../input/packed-feeds.js';
-import { folderEntry, matchName, type SourceRoot } from './source-root.js';
-import { unpackMembers } from '../../input/unpack.js';
+import { folderEntry, type SourceRoot } from './source-root.js';
 
 const withAncestors = (path: string): string[] => (path === '.' ? [] : [...withAncestors(posix.dirname(path)), path]);
 
@@ -25,9 +28,9 @@ function asFolder(members: readonly Member[]): Member[] {
 }
 
 /** Sources in a ZIP package. A member is unpacked when the script first needs it. */
-export async function zipRoot(job: Job, path: string, feeds: Feeds | undefined): Promise<SourceRoot> {
-  const { encoding } = job.options;
-  const archive = await openInputArchive(job, path, encoding);
+export async function zipRoot(job: Job, given: Given, streamed: StreamedSources): Promise<SourceRoot> {
+  const takes = ['archive', 'hidden-archive', 'plain'] as const;
+  const archive = await openInputArchive(job, await (await open(job, given, takes)).file());
   const members = plainMembers(archive);
   const files = new Map(members.filter(({ isFolder }) => !isFolder).map((entry) => [entry.path, entry]));
   const allPaths = [...new Set(members.flatMap((member) => withAncestors(member.path)))];
@@ -35,10 +38,10 @@ export async function zipRoot(job: Job, path: string, feeds: Feeds | undefined):
   // Zipping a folder, and not its contents, puts everything one level down.
   const starts = tops.length === 1 && !files.has(tops[0]!) ? [[], tops] : [[]];
   const isCabinet = (entry: Member): boolean => /\.cab$/i.test(entry.path);
-  const unpacked = new Map<string, string>();
+  const unpacked = new Map<string, NamedFile | Input>();
 
   return {
-    name: path,
+    name: archive.name,
     find(parts) {
       for (const start of starts) {
         const found =
@@ -49,39 +52,32 @@ export async function zipRoot(job: Job, path: string, feeds: Feeds | undefined):
     },
     async file(name, limit) {
       const entry = files.get(name)!;
-      if (!unpacked.has(name)) {
-        // A cabinet may be one of a set, whose other parts must lie beside it.
-        const siblings = [...files.values()].filter(
-          (other) => isCabinet(other) && posix.dirname(other.path) === posix.dirname(name),
-        );
-        const wanted = isCabinet(entry) ? siblings.filter(({ size }) => size <= limit) : [entry];
-        if (entry.size > limit)
-          throw inputError(`${name} has ${formatBytes(entry.size)}, which is more than the device holds.`);
-        const isPlain = feeds && !/\.(cab|zip|gz)$/i.test(name);
-        const fed =
-          isPlain &&
-          (await archiveFeed(job, feeds, { archive, name: path, encoding }, [
-            { member: entry.member!, size: entry.size, position: 0 },
-          ]));
-        if (fed) return { name, path: fed, size: entry.size, modified: entry.modified };
-        const folder = job.scratchPath();
-        mkdirSync(folder);
-        const targets = wanted.map((other) => ({
-          member: other.member!,
-          path: join(folder, posix.basename(other.path)),
-          position: 0,
-        }));
-        await unpackMembers(job, archive, path, targets, encoding);
-        for (const [index, other] of wanted.entries()) unpacked.set(other.path, targets[index]!.path);
+      if (entry.size > limit)
+        throw inputError(`${name} has ${formatBytes(entry.size)}, which is more than the device holds.`);
+      // A cabinet may be one of a set, whose other parts must lie beside it.
+      const isSibling = (other: Member): boolean =>
+        other !== entry && isCabinet(other) && posix.dirname(other.path) === posix.dirname(name) && other.size <= limit;
+      const siblings = isCabinet(entry) && !unpacked.has(name) ? [...files.values()].filter(isSibling) : [];
+      if (siblings.length > 0) {
+        const all = [entry, ...siblings];
+        for (const [index, file] of (await membersTogether(job, archive, all)).entries())
+          unpacked.set(all[index]!.path, file);
+      } else if (!unpacked.has(name)) {
+        const input = await memberInput(job, archive, name, entry, limit);
+        // A lot has a file for each unit, so no head is kept that can be read again.
+        unpacked.set(name, input.packed ? input : await input.file());
       }
-      return { name, path: unpacked.get(name)!, size: entry.size, modified: entry.modified };
+      const found = unpacked.get(name)!;
+      return { ...('head' in found ? found : fileInput(found)), modified: entry.modified };
     },
-    folder(name, limit) {
+    async folder(name, limit) {
       const prefix = name === '' ? '' : `${name}/`;
       const inside = members
         .filter((entry) => entry.path.startsWith(prefix))
         .map((entry) => ({ ...entry, path: entry.path.slice(prefix.length) }));
-      return spoolMembers(job, { archive, name: path, encoding }, asFolder(inside), limit, feeds);
+      const { entries, packed } = packedMembers(job, archive, asFolder(inside), limit);
+      await streamed.add(packed);
+      return entries;
     },
   };
 }

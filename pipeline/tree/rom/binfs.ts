@@ -2,9 +2,10 @@
 import { chainSummary } from '../../../codecs/rom/chain.js';
 import { clipPieces } from '../../../media/blocks/edits.js';
 import { hex } from '../../../quantities.js';
-import type { Job } from '../../job/job.js';
+import { checkRecords } from '../../input/bin-records.js';
 import { joinForBinfs, type Part } from '../../input/bin-set.js';
-import { checkRecords, type Payload } from '../../input/payload.js';
+import type { Payload } from '../../input/payload.js';
+import type { Job } from '../../job/job.js';
 import { openFlat, searchImage } from './rom-image.js';
 
 /** The addresses that lie between the chain's slots are left out. Without any, the payload stays as it is. */

@@ -7,12 +7,13 @@ import { wrapperOf } from '../../../codecs/rom/wrappers.js';
 import { at, inputError } from '../../../errors.js';
 import { clipPieces, type Piece } from '../../../media/blocks/edits.js';
 import { formatBytes } from '../../../quantities.js';
-import type { Job } from '../../job/job.js';
 import type { AddressedImage } from '../../input/addressed-image.js';
+import type { Stretch } from '../../input/bin-records.js';
+import type { Given } from '../../job/given.js';
+import { readWhole } from '../../job/inputs.js';
+import type { Job } from '../../job/job.js';
 import { MAX_REPLACEMENT, planReplacement } from './replace.js';
 import { openFlat, type RomImage, searchImage } from './rom-image.js';
-
-export type Stretch = Pick<Piece, 'offset' | 'length'>;
 
 export interface Converted {
   readonly image: AddressedImage;
@@ -54,13 +55,13 @@ export async function convertRom(
   job: Job,
   name: string,
   image: AddressedImage,
-  { replace = {}, length }: { readonly replace?: Readonly<Record<string, string>>; readonly length?: number },
+  { replace = {}, length }: { readonly replace?: Readonly<Record<string, Given>>; readonly length?: number },
 ): Promise<Converted> {
   const warn = (message: string): void => job.warn(`${name}: ${message}`);
   const rom = await searchImage(job, name, openFlat(job, image));
   const files = Object.entries(replace).map(([own, path]) => ({
     name: own,
-    bytes: job.inputs.read(path, MAX_REPLACEMENT),
+    bytes: readWhole(job.inputs.open(path), MAX_REPLACEMENT),
   }));
   if (files.length > 0 && rom.regions.length === 0) {
     const wrapper = wrapperOf(rom.source);

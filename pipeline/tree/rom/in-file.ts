@@ -1,27 +1,26 @@
 /** The ROMs in a file that is not a chip's contents. */
-import type { ByteSource } from '../../../codecs/bytes.js';
-import { isMadeText, MADE_TEXT } from '../../../codecs/made-text.js';
-import { isNkBin } from '../../../codecs/image/nk-bin.js';
-import { isChainListName } from '../../../codecs/rom/manifest.js';
+import type { NamedFile } from '../../../codecs/archive/archive-file.js';
+import { bufferSource, type ByteSource } from '../../../codecs/bytes.js';
 import { PAGE } from '../../../codecs/rom/layout.js';
 import { confirmsSignature, hasRomSignature, headerOffsets, romLength } from '../../../codecs/rom/region.js';
 import { findBins, findPageFormat, findRegions } from '../../../codecs/rom/search.js';
 import { PAGE_FORMATS, withoutSpare } from '../../../codecs/rom/wrappers.js';
-import { hex } from '../../../quantities.js';
-import { withFile } from '../../job/inputs.js';
-import type { Job } from '../../job/job.js';
+import { formatBytes, hex } from '../../../quantities.js';
 import {
   besideList,
+  binIn,
   checkedPart,
-  headedPayload,
-  isManifestFile,
   listedParts,
   manifestParts,
   type Part,
+  trailerLength,
 } from '../../input/bin-set.js';
-import { binPayload, type NamedFile, rawPayload } from '../../input/payload.js';
-import { recordFormatOf, readRecords } from '../../input/records.js';
-import { finish, openFlat, type RomImage, searchImage } from './rom-image.js';
+import type { Input } from '../../input/input.js';
+import type { Opened } from '../../input/open.js';
+import { binPayload, rawPayload, recordsPayload } from '../../input/payload.js';
+import { withFile } from '../../job/inputs.js';
+import type { Job } from '../../job/job.js';
+import { finish, openFlat, regionsOf, type RomImage, searchImage } from './rom-image.js';
 
 export interface RomFile {
   /** A `bin` has one part, and an `nb0` none. */
@@ -37,18 +36,25 @@ async function searchParts(job: Job, file: NamedFile, kind: RomFile['kind'], par
   return { kind, parts, images };
 }
 
-/** A file that says by its first bytes, or as a list by its name, how it holds its images. */
-async function inContainer(job: Job, file: NamedFile): Promise<RomFile | undefined> {
-  if (isManifestFile(file)) return searchParts(job, file, 'manifest', await manifestParts(job, file));
-  const found = withFile(file, (source) => isNkBin(source))
-    ? { position: 0, payload: binPayload(file) }
-    : headedPayload(file);
-  if (found) {
-    const { payload, position } = found;
-    return searchParts(job, file, 'bin', [await checkedPart(job, file.name, payload, payload.bin!.start, position)]);
-  }
-  if (!isChainListName(file.name)) return undefined;
-  return searchParts(job, file, 'chain-list', await listedParts(job, file, besideList(job, file)));
+/** A file that says by its first bytes, or as a list by its name, how it holds its images. What follows them is searched too. */
+export async function inContainer(job: Job, input: Opened): Promise<RomFile> {
+  const { kind } = input;
+  const file = await input.file();
+  if (kind === 'chain-list') return searchParts(job, file, kind, await listedParts(job, file, besideList(job, file)));
+  const bin = kind === 'manifest' ? undefined : binIn(file, kind);
+  const { parts, end } = bin
+    ? {
+        parts: [await checkedPart(job, file.name, bin.payload, bin.payload.bin!.start, bin.position)],
+        end: bin.payload.bin!.end,
+      }
+    : await manifestParts(job, file);
+  const found = await searchParts(job, file, bin ? 'bin' : 'manifest', parts);
+  const trailer = trailerLength(file, end);
+  if (trailer === 0) return found;
+  const following = await imagesIn(job, file, end);
+  if (regionsOf(following).length === 0)
+    job.warn(`${file.name}: ${formatBytes(trailer)} follow after its end, and hold no ROM.`);
+  return { ...found, images: [...found.images, ...following] };
 }
 
 async function behindSpare(job: Job, name: string, dump: ByteSource): Promise<RomImage | undefined> {
@@ -60,30 +66,47 @@ async function behindSpare(job: Job, name: string, dump: ByteSource): Promise<Ro
   return searchImage(job, name, withoutSpare(dump, ...format));
 }
 
-async function inFlat(job: Job, file: NamedFile): Promise<RomFile> {
-  if (withFile(file, isMadeText)) job.warn(`${file.name} seems to be ${MADE_TEXT}`);
-  const format = recordFormatOf(file, () => {});
-  const source = openFlat(job, format ? { ...(await readRecords(job, file, format)), fill: 0xff } : rawPayload(file));
-  const flat = await searchImage(job, file.name, source);
+/** The flat image from `start` on, and the `.bin` files that lie in it. */
+async function imagesIn(job: Job, file: NamedFile, start: number): Promise<RomImage[]> {
+  const flat = await searchImage(job, file.name, openFlat(job, rawPayload(file, start)));
+  const all = await finish(job, findBins(openFlat(job, rawPayload(file))));
   // A .bin's records may pass for a flat region, and a region may hold a .bin as a file. What starts first counts.
-  const bins = (format ? [] : await finish(job, findBins(source))).filter(({ position }) =>
-    flat.regions.every(({ region }) => position < region.offset || position >= region.offset + romLength(region)),
+  const bins = all.filter(
+    ({ position }) =>
+      position >= start &&
+      flat.regions.every(
+        ({ region }) => position - start < region.offset || position - start >= region.offset + romLength(region),
+      ),
   );
   const regions = flat.regions.filter(({ offset }) =>
-    bins.every(({ position, bin }) => offset < position || offset >= bin.end),
+    bins.every(({ position, bin }) => start + offset < position || start + offset >= bin.end),
   );
   const images: RomImage[] = [{ ...flat, regions }];
   for (const { position, bin } of bins) {
     const { name, payload } = await checkedPart(job, `the .bin at ${hex(position)}`, binPayload(file, bin), bin.start);
     images.push(await searchImage(job, file.name, openFlat(job, payload), name));
   }
-  const paged = bins.length + regions.length === 0 && !format ? await behindSpare(job, file.name, source) : undefined;
+  return images;
+}
+
+/** For a file that is taken for no chip dump. */
+export async function inFlat(job: Job, input: Opened): Promise<RomFile> {
+  const [{ kind, name }, file] = [input, await input.file()];
+  if (kind === 'hex' || kind === 'srec')
+    return {
+      kind: 'nb0',
+      parts: [],
+      images: [await searchImage(job, name, openFlat(job, await recordsPayload(job, file, kind)))],
+    };
+  const images = await imagesIn(job, file, 0);
+  const paged =
+    images.length === 1 && images[0]!.regions.length === 0 && (await behindSpare(job, name, images[0]!.source));
   return { kind: 'nb0', parts: [], images: paged ? [paged] : images };
 }
 
 /** A loader's `.nb0` may be a window that leaves the ROM signature out, and then only its name tells. */
-const looksFlat = (file: NamedFile): boolean =>
-  /\.nb0(\.gz)?$/i.test(file.name) || withFile(file, (source) => hasRomSignature(source));
+export const looksFlat = ({ ownName, head }: Input): boolean =>
+  /\.nb0$/i.test(ownName) || hasRomSignature(bufferSource(head));
 
 /** A block has at least this many. */
 const LEAST_PAGES = 32;
@@ -99,12 +122,9 @@ function mayHaveSpare(source: ByteSource): boolean {
   return true;
 }
 
-/** Undefined for what may be a chip's contents. */
-export async function knownRomFile(job: Job, file: NamedFile): Promise<RomFile | undefined> {
-  return (
-    (await inContainer(job, file)) ?? (looksFlat(file) && !withFile(file, mayHaveSpare) ? inFlat(job, file) : undefined)
-  );
-}
+/** False for what may be a chip's contents. */
+export const isFlatImage = (input: Input, file: NamedFile): boolean =>
+  looksFlat(input) && !withFile(file, mayHaveSpare);
 
 /** Whether a region starts in the file's first mebibyte, with its header where spare bytes would not have left it. */
 export async function hasUnpagedRegion(job: Job, file: NamedFile): Promise<boolean> {
@@ -115,10 +135,4 @@ export async function hasUnpagedRegion(job: Job, file: NamedFile): Promise<boole
       findRegions(start, () => {}),
     )
   ).some(({ headerOffset }) => headerOffset >= PAGE);
-}
-
-/** For a file that has turned out to be no chip dump. Undefined if it shows no sign of a ROM either. */
-export async function anyRomFile(job: Job, file: NamedFile): Promise<RomFile | undefined> {
-  const found = await inFlat(job, file);
-  return looksFlat(file) || found.images.some(({ regions, chain }) => regions.length > 0 || chain) ? found : undefined;
 }

@@ -1,25 +1,23 @@
 /** Writes what ROM regions hold as files: into a folder, or as a volume for an upload to write. */
-import { closeSync, futimesSync, mkdirSync, openSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { type ByteSource, chunksOf, fileSource } from '../../../codecs/bytes.js';
+import { quotedName } from '../../../codecs/archive/member-path.js';
+import { type ByteSource, chunksOf } from '../../../codecs/bytes.js';
 import { FIRST_DOS_TIME } from '../../../codecs/dos-time.js';
-import { looksLikeVolume } from '../../../codecs/fat/boot-sector.js';
-import { BOOT_SECTOR_SIZE } from '../../../codecs/fat/layout.js';
 import type { StoredEntry } from '../../../codecs/fat/volume.js';
 import { ATTRIBUTES } from '../../../codecs/file-entry.js';
-import { quotedName } from '../../../codecs/archive/member-path.js';
 import type { Range } from '../../../media/blocks/device.js';
 import type { OnLoss } from '../../chip/loss.js';
 import type { ChipReader } from '../../chip/reader.js';
-import { folderLimits, type GivenVolume, renamed } from '../write-upload.js';
+import { flow, watching } from '../../flow/flow.js';
+import { rawPayload } from '../../input/payload.js';
 import type { Job } from '../../job/job.js';
+import { spool } from '../../output/files.js';
+import { folderLimits, intoFolder, outputFolder, renamed } from '../../output/folder.js';
 import { hitsIn, ownerName, warnOfHits } from './damage.js';
 import { derivedItems, itemDecoder, machineOf, type RomItem, storedItems } from './items.js';
 import { romsInRange } from './on-chip.js';
-import type { FoundRegion } from './rom-image.js';
+import { type FoundRegion, openFlat } from './rom-image.js';
 
 const LAST_DOS_TIME = Date.UTC(2107, 11, 31);
-const MILLISECONDS_BETWEEN_PAUSES = 50;
 
 /** An item that could not be decoded, or that an uncorrectable page hits. */
 export interface Fault {
@@ -58,31 +56,23 @@ function listItems(job: Job, regions: readonly FoundRegion[], machine?: number):
   return [...[...folders].map((path) => ({ ...blank, path, isFolder: true })), ...files];
 }
 
-/** Gives the items that could not be decoded. */
-async function decodeEach(
-  job: Job,
-  listed: readonly Listed[],
-  write: (entry: Listed, content: ByteSource) => Promise<void>,
-): Promise<Fault[]> {
-  const faults: Fault[] = [];
+/** Each item that can be decoded, and then its bytes. The others are added to `faults`. */
+async function* decodedItems(job: Job, listed: readonly Listed[], faults: Fault[]): AsyncGenerator<Listed | Buffer> {
   const decode = itemDecoder();
   const advance = job.phase(
     'unpack',
     listed.reduce((total, { item }) => total + (item?.entry?.size ?? 0), 0),
   );
-  let lastPause = performance.now();
   for (const entry of listed) {
     if (!entry.item) continue;
     const content = decode(entry.item, (cause) =>
       faults.push({ path: entry.path, cause: `it cannot be decoded: ${cause}` }),
     );
-    if (content) await write(entry, content);
+    if (content) yield { ...entry, size: content.size };
+    yield* content ? chunksOf(content) : [];
     advance(entry.item.entry?.size ?? 0);
-    if (performance.now() - lastPause < MILLISECONDS_BETWEEN_PAUSES) continue;
-    await job.pool.pause();
-    lastPause = performance.now();
+    await job.pace();
   }
-  return faults;
 }
 
 export async function extractRegions(
@@ -91,22 +81,13 @@ export async function extractRegions(
   output: string,
   machine?: number,
 ): Promise<{ files: { path: string; size: number }[]; faults: Fault[] }> {
-  const folder = job.outputFolder(output);
-  const listed: Listed[] = renamed(job, listItems(job, regions, machine), output, folderLimits([folder, output]));
-  const files: { path: string; size: number }[] = [];
-  const made = new Set<string>();
-  const undecoded = await decodeEach(job, listed, async ({ path, modified }, content) => {
-    if (!made.has(dirname(path))) mkdirSync(join(folder, dirname(path)), { recursive: true });
-    made.add(dirname(path));
-    const fd = openSync(join(folder, path), 'wx');
-    try {
-      await job.pour({ fd, path: join(output, path) }, chunksOf(content));
-      futimesSync(fd, new Date(modified), new Date(modified));
-    } finally {
-      closeSync(fd);
-    }
-    files.push({ path, size: content.size });
-  });
+  const folder = outputFolder(job, output);
+  const listed: Listed[] = renamed(job, listItems(job, regions, machine), output, folderLimits(folder));
+  const [files, undecoded] = [[] as { path: string; size: number }[], [] as Fault[]];
+  const listing = watching<Listed | Buffer>(
+    (item) => 'path' in item && files.push({ path: item.path, size: item.size }),
+  );
+  await flow(job, decodedItems(job, listed, undecoded), listing, intoFolder(folder));
   const damaged = [...new Set(regions.flatMap(hitsIn).map(({ owner }) => owner))].map((owner) => ({
     path: listed.find(({ item }) => owner && item?.entry === owner)?.path ?? '.',
     cause: `an uncorrectable page hits ${ownerName(owner)}.`,
@@ -115,33 +96,28 @@ export async function extractRegions(
 }
 
 /**
- * Undefined if the range holds a file system, or no ROM. An archive must know its members first, so they are decoded
+ * Undefined if the range holds no ROM. An archive must know its members first, so they are decoded
  * into a scratch file. `onLoss` hears of the uncorrectable pages that hit the ROM.
  */
-export async function romVolume(
+export async function romFiles(
   job: Job,
   reader: ChipReader,
   range: Range,
   onLoss: OnLoss,
-): Promise<(GivenVolume & { faults: Fault[] }) | undefined> {
-  if (
-    looksLikeVolume(
-      reader.source(range, 'sectors', onLoss).read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)),
-    )
-  )
-    return undefined;
+): Promise<{ source: ByteSource; entries: StoredEntry[]; faults: Fault[] } | undefined> {
   const { regions } = await romsInRange(job, reader.contents, range);
   if (regions.length === 0) return undefined;
   warnOfHits(job, regions);
   for (const { loss } of regions.flatMap(hitsIn)) onLoss(loss);
   const listed = listItems(job, regions);
   const entries = listed.filter(({ isFolder }) => isFolder);
-  const scratch = job.scratchFile("the ROM's files");
-  let size = 0;
-  const faults = await decodeEach(job, listed, async (entry, content) => {
-    await job.pour(scratch, chunksOf(content));
-    entries.push({ ...entry, size: content.size, extents: [{ offset: size, length: content.size }] });
-    size += content.size;
-  });
-  return { source: fileSource(scratch.fd, size), entries, warnings: [], faults };
+  const faults: Fault[] = [];
+  async function* contents(): AsyncGenerator<Buffer> {
+    let offset = 0;
+    for await (const item of decodedItems(job, listed, faults)) {
+      if (item instanceof Uint8Array) yield item;
+      else entries.push({ ...item, extents: [{ offset: (offset += item.size) - item.size, length: item.size }] });
+    }
+  }
+  return { source: openFlat(job, rawPayload(await spool(job, "the ROM's files", contents()))), entries, faults };
 }

@@ -30,7 +30,7 @@ test('agrees with srec_cat in both directions', needs('srec_cat'), async (t) => 
   assertSameBytes(shop.read('theirs.nb0'), flat);
 });
 
-test('reads data at address 0, wrapped addresses, gaps and bytes after the end', async (t) => {
+test('reads data at address 0, wrapped addresses, gaps and padding after the end', async (t) => {
   const bin = nkBin(0xfffff000, 0x1010, [
     [4, Buffer.from('late')],
     [0, Buffer.from('zero')],
@@ -39,7 +39,10 @@ test('reads data at address 0, wrapped addresses, gaps and bytes after the end',
   const expected = Buffer.alloc(0x1010);
   expected.write('first');
   expected.write('zerolate', 0x1000);
-  assertSameBytes(await flatten(t, Buffer.concat([bin, noise(99)])), expected);
+  assertSameBytes(await flatten(t, Buffer.concat([bin, Buffer.alloc(99, 0xff)])), expected);
+  const followed = Buffer.concat([bin, noise(99)]);
+  await refuses(flatten(t, followed), /\(99\) follow after its end at 0x4C.*--allow trailing-data/);
+  assertSameBytes(await flatten(t, followed, { allow: ['trailing-data'] }), expected);
   assertSameBytes(await flatten(t, gzipSync(bin)), expected);
   assertSameBytes(await flatten(t, bin, { start: 0, length: 0x20 }), Buffer.concat([expected.subarray(0x1000)], 0x20));
 });

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { DeviceState } from '../../../dist/pipeline/script/actions/device-state.js';
 import { bytesEdit } from '../../../dist/media/blocks/edits.js';
 import { lockFolder } from '../../../dist/pipeline/lot/folder-lock.js';
-import { runJob } from '../../../dist/pipeline/job/job.js';
+import { runJob } from '../../../dist/pipeline/commands/run-job.js';
 import { sweep } from '../../../dist/pipeline/job/temporary.js';
 import { BLOCK, board, SMALL_FLAGS } from '../../support/boards.js';
 import { lot, unitList } from '../../support/lots.js';

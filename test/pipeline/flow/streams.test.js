@@ -178,22 +178,19 @@ test('a gzip source is unpacked on the way, unless its size or its use rule that
 test('a gzip source that ends the layout is unpacked on the way too, and needs the same blocks', async (t) => {
   const padded = Buffer.concat([LARGE, Buffer.alloc(3 * BLOCK, 0xff)]);
   for (const script of [wholeDevice('a'), nand([region('r', {}, [], 'a')], [action('store raw', 'r')])]) {
-    for (const [bytes, isSpooled] of [
-      [LARGE, false],
-      [padded, true],
-    ]) {
+    for (const bytes of [LARGE, padded]) {
       const plain = project(t, { 'script.xml': script, a: bytes }, CHIP);
       const shop = project(t, { 'script.xml': script, 'a.gz': gzipSync(bytes, { level: 1 }) }, CHIP);
       const phases = new Set();
       await plain.build('a.flash');
       await shop.build('a.flash', { onProgress: ({ phase }) => phases.add(phase) });
       assertSameBytes(shop.read('a.flash'), plain.read('a.flash'));
-      assert.equal(phases.has('unpack'), isSpooled);
+      assert.deepEqual([...phases], ['write']);
     }
   }
 });
 
-test("no preset's checks make a gzipped OS go to a scratch file", async (t) => {
+test("a gzipped OS goes to a scratch file only where the loaders' settings are made of its tables", async (t) => {
   for (const name of ['cm-t3530', 'omap3-evm', 'am335x-evm', 'tenbyten6410']) {
     const shop = workshop(t);
     const { script } = await init({ output: shop.folder, board: name });
@@ -205,7 +202,7 @@ test("no preset's checks make a gzipped OS go to a scratch file", async (t) => {
     );
     const phases = new Set();
     await build({ script, output: shop.path('a.flash'), onProgress: ({ phase }) => phases.add(phase) });
-    assert.deepEqual([...phases], ['write'], name);
+    assert.deepEqual([...phases], name === 'tenbyten6410' ? ['unpack', 'write'] : ['write'], name);
   }
 });
 
@@ -235,7 +232,7 @@ test('the members of a ZIP package and of a cabinet are unpacked on the way', ne
     [{ script: shop.path('cab.xml') }, 'd.cab'],
   ]) {
     const [alone, sideBySide] = [await fed(shop, { ...options, workers: 1 }), await fed(shop, options)];
-    assert.deepEqual([alone.isSpooled, sideBySide.isSpooled], [true, false], name);
+    assert.deepEqual([alone.isSpooled, sideBySide.isSpooled], [false, false], name);
     assertSameBytes(sideBySide.bytes, alone.bytes, name);
     shop.write(name, shop.read(name).fill(0x55, 3 * MiB, 3 * MiB + 4));
     await assert.rejects(shop.build('bad.flash', { ...options, workers: 2 }), /checksum|CRC|damaged/);

@@ -35,10 +35,10 @@ for (const [name, convert] of Object.entries(CONVERSIONS)) {
     shop.write('whole.xml', wholeDevice('loaders.raw'));
     shop.write('loaders.raw', convert(shop.read('loaders.raw')));
     const { status, stderr } = shop.run(`build whole.xml ${SMALL_FLAGS} -o out`);
-    assert.equal(status, 0);
-    assert.match(stderr, /loaders.raw seems to be binary data that has been turned into text/);
+    assert.equal(status, 2);
+    assert.match(stderr, /loaders.raw: it is binary data that has been turned into text.*add format="raw"/);
     shop.write('eboot.nb0', shop.read('loaders.raw'));
-    assert.match(shop.run('inspect eboot.nb0').stderr, /^warning: eboot.nb0 seems to be binary data that has been/);
+    assert.match(shop.run('inspect eboot.nb0').stderr, /^error: eboot.nb0: it is binary data that has been/);
   });
 }
 

@@ -209,16 +209,3 @@ test('exports are the raw or data export at its offsets, and can be stored again
   const large = await shop.build('large.flash', { size: 4096 * MiB });
   await refuses(exportImage({ image: large, format: 'hex', output: shop.path('x') }), /addresses end at 4 GiB/);
 });
-
-test('a packed source gets a warning, unless it is said to be raw', needs('tar', 'xz', 'zip'), async (t) => {
-  const shop = workshop(t, { a: noise(99) });
-  for (const [name, args, warning] of [
-    ['tar', ['-c', 'a'], /is a tar archive, and is stored as it is/],
-    ['xz', ['-c', 'a'], /xz data.*xz -d/],
-    ['zip', ['-', 'a'], /a ZIP file.*subtype="filesystem"/],
-  ]) {
-    const packed = tool(name, args, { cwd: shop.folder, encoding: 'buffer' });
-    assert.match((await stored(t, 'packed', { packed })).warnings, warning);
-    assert.doesNotMatch((await stored(t, { file: 'packed', format: 'raw' }, { packed })).warnings, /as it is/);
-  }
-});

@@ -26,7 +26,7 @@ test('flattenNkBin agrees with srec_cat', needs('srec_cat'), async (t) => {
   }
 });
 
-test('empty records may lie anywhere, and bytes may follow the end record', async () => {
+test('empty records may lie anywhere, and padding may follow the end record', async () => {
   const [none, a, b] = ['', 'ab', 'c'].map((text) => Buffer.from(text));
   const bin = nkBin(START, 6, [
     [START + 5, none],
@@ -34,7 +34,10 @@ test('empty records may lie anywhere, and bytes may follow the end record', asyn
     [START, none],
     [START + 4, b],
   ]);
-  const chunks = await collected(inChunks(Buffer.concat([bin, noise(50)]), [1]), flattenNkBin());
+  const chunks = await collected(inChunks(Buffer.concat([bin, Buffer.alloc(50)]), [1]), flattenNkBin());
+  const followed = () => inChunks(Buffer.concat([bin, noise(50)]), [1]);
+  await refuses(collected(followed(), flattenNkBin()), /follows after the .bin image's end at 0x4E/);
+  assert.deepEqual(await collected(followed(), flattenNkBin({ allow: ['trailing-data'] })), chunks);
   assert.equal(Buffer.concat(chunks).toString(), '\0ab\0c\0');
 });
 

@@ -9,8 +9,9 @@ import { readModule } from '../../../../dist/codecs/rom/module.js';
 import { bytesAt } from '../../../../dist/codecs/rom/region.js';
 import { readRegistry } from '../../../../dist/codecs/registry/registry.js';
 import { boot, build, convert, diff, extract, init, inspect } from '../../../../dist/index.js';
-import { openRoms } from '../../../../dist/pipeline/detect/open-roms.js';
-import { runJob } from '../../../../dist/pipeline/job/job.js';
+import { CHIP_OR_ROM, chipOrRom, romsOf } from '../../../../dist/pipeline/detect/chip-or-rom.js';
+import { open } from '../../../../dist/pipeline/input/open.js';
+import { runJob } from '../../../../dist/pipeline/commands/run-job.js';
 import { binOf } from '../../../support/ce-files.js';
 import { corpus, evmFile, needs, realFile } from '../../../support/environment.js';
 import { noise } from '../../../support/random.js';
@@ -105,7 +106,8 @@ for (const image of images.filter(({ regions }) => regions)) {
       image.regions.flatMap(({ modules }) => modules.filter(({ truncated }) => truncated)).length,
     );
     await runJob({}, undefined, async (job) => {
-      const found = (await openRoms(job, file, {})).images.flatMap((one) => one.regions);
+      const opened = await chipOrRom(job, await open(job, file, CHIP_OR_ROM), {}, false);
+      const found = (await romsOf(job, file, opened)).images.flatMap((one) => one.regions);
       for (const [index, expected] of image.regions.entries()) {
         const { region } = found[index];
         assert.equal(region.header.readUInt16LE(68), Number(expected.cpu));

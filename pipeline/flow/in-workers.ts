@@ -1,0 +1,89 @@
+/** The only scheduler: tasks side by side, their results in order, each with a slot of memory that all threads share. */
+import { alignedMemory, DIRECT_ALIGNMENT } from '../../media/image/direct-io.js';
+import { alignUp } from '../../quantities.js';
+import { SMALL_JOB } from '../../workers/pool.js';
+import { runTask, type TaskInput, type TaskName, type TaskOutput } from '../../workers/tasks/tasks.js';
+import type { Job } from '../job/job.js';
+import { type End, fold, ONE_ITEM, type Stage } from './flow.js';
+import { asStream } from 'stream-chain';
+
+/** Beside two slots for each thread, so that the disk has work while the threads have. */
+const SLOTS_AT_DISK = 2;
+
+export interface How<Item, Ready> {
+  /** The size of the whole work, which decides whether threads are worth starting. If it is not known, a second item is. */
+  readonly bytes: number | undefined;
+  /** None by default. */
+  readonly slotSize?: number;
+  /** Called for one item after another. Gives the task's input, with whatever is to come out beside its result, or nothing to leave the item out. */
+  prepare(item: Item, slot: Buffer): Ready | undefined | Promise<Ready | undefined>;
+}
+
+export interface Done<Name extends TaskName> {
+  readonly output: TaskOutput<Name>;
+  readonly slot: Buffer;
+  /** Gives the slot back. There are only a few, so a slow taker holds the tasks back. */
+  readonly release: () => void;
+}
+
+/** A job's flows use the same memory in turn. One that has failed may still write to it, and so never gives it back. */
+function borrowMemory({ pool }: Job, size: number, isShared: boolean): Buffer {
+  const { idleMemory: idle } = pool;
+  if (size === 0) return Buffer.alloc(0);
+  pool.idleMemory = undefined;
+  if (idle && idle.length >= size && (idle.buffer instanceof SharedArrayBuffer || !isShared)) return idle;
+  return isShared ? alignedMemory(size, { shared: true }) : Buffer.allocUnsafeSlow(size);
+}
+
+export function inWorkers<Name extends TaskName, Item, Ready extends { readonly input: TaskInput<Name> }>(
+  job: Job,
+  task: Name,
+  how: How<Item, Ready>,
+): Stage<Item, Ready & Done<Name>> {
+  const { pool } = job;
+  const { bytes = Infinity, slotSize = 0 } = how;
+  const threads = pool.threadsFor(bytes);
+  const isLarge = threads > 1 || bytes >= SMALL_JOB;
+  const [count, size] = [isLarge ? 2 * threads + SLOTS_AT_DISK : 1, alignUp(slotSize, DIRECT_ALIGNMENT)];
+  const memory = borrowMemory(job, count * size, isLarge);
+  // The slot that came free last is used first, so that those which a slow source never needs take no memory.
+  const free = Array.from({ length: count }, (_, index) => memory.subarray(index * size, (index + 1) * size));
+  const running = new Set<Promise<unknown>>();
+  let onRelease: (() => void) | undefined;
+  let started = 0;
+
+  async function start(item: Item): Promise<{ done: Promise<Ready & Done<Name>> } | void> {
+    if (free.length === 0) await new Promise<void>((resolve) => (onRelease = resolve));
+    const slot = free.pop()!;
+    function release(): void {
+      free.push(slot);
+      onRelease?.();
+    }
+    const ready = await how.prepare(item, slot);
+    if (!ready || starter.destroyed) return release();
+    const isRemote = threads > 1 && (started++ > 0 || how.bytes !== undefined);
+    const result = isRemote ? pool.remote(task, ready.input) : runTask(task, ready.input);
+    const done = result.then((output) => ({ ...ready, output, slot, release }));
+    // Its failure is met in its turn.
+    const ended: Promise<unknown> = Promise.allSettled([done]).then(() => running.delete(ended));
+    running.add(ended);
+    return { done };
+  }
+
+  const starter = asStream(start, { writableHighWaterMark: 1, readableHighWaterMark: count + 1 });
+  return {
+    streams: [starter, asStream(({ done }: { done: Promise<unknown> }) => done, ONE_ITEM)],
+    async settled() {
+      await Promise.all(running);
+      if (free.length === count && size > 0) pool.idleMemory = memory;
+    },
+  };
+}
+
+/** Ends a flow whose results need their slots no longer than `take` runs. */
+export function results<Result extends { readonly release: () => void }>(take: (done: Result) => unknown): End<Result> {
+  return fold(async (done) => {
+    await take(done);
+    done.release();
+  });
+}

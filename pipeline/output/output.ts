@@ -1,0 +1,67 @@
+/** The destination of an output that the user has named. */
+import { statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { createGzip } from 'node:zlib';
+import { FIRST_DOS_TIME } from '../../codecs/dos-time.js';
+import { MiB } from '../../quantities.js';
+import { consuming, type End, joined, type Stage, watching } from '../flow/flow.js';
+import type { Output } from '../job/given.js';
+import { fileChunks } from '../job/inputs.js';
+import type { Job } from '../job/job.js';
+import { copied, type Destination, pour } from './destination.js';
+import { fileDestination, scratchDestination } from './files.js';
+import { packingOf, unpackedWarning, withoutPacking } from './output-names.js';
+import { streamDestination } from './streams.js';
+
+/** zlib names the system that it runs on there, and the same inputs must give the same bytes on all. */
+const GZIP_SYSTEM = { at: 9, unknown: 0xff };
+
+function gzip(): Stage<Uint8Array, Uint8Array> {
+  let done = 0;
+  const anonymous = watching((chunk: Uint8Array) => {
+    if (done <= GZIP_SYSTEM.at) chunk[GZIP_SYSTEM.at - done] = GZIP_SYSTEM.unknown;
+    done += chunk.length;
+  });
+  return joined({ streams: [createGzip({ chunkSize: MiB })] }, anonymous);
+}
+
+function zipMember(job: Job, path: string, into: Destination): End<Uint8Array> {
+  const member = { path, isFolder: false, size: undefined, modified: FIRST_DOS_TIME, attributes: 0 };
+  return consuming(async (chunks) => {
+    const { zipChunks } = await import('../../codecs/archive/zip/writer.js');
+    await pour(job, zipChunks([{ ...member, content: () => chunks }]), into);
+  });
+}
+
+/** A file or a stream, which gets the bytes as they are. */
+export function plainDestination(job: Job, target: Output): Destination {
+  const stream = job.outputs.streams.get(target);
+  return stream ? streamDestination(job, stream) : fileDestination(job.outputs.file(target as string));
+}
+
+/** If its name ends in `.gz` or `.zip`, what is written gets packed so. */
+export function destinationOf(job: Job, target: Output): Destination {
+  const path = job.nameOf(target);
+  const warning = unpackedWarning(path);
+  if (warning) job.warn(warning);
+  const plain = plainDestination(job, target);
+  const packing = warning ? undefined : packingOf(path);
+  if (!packing) return plain;
+  const packed = (): End<Uint8Array> =>
+    packing === 'gz' ? joined(gzip(), plain.open()) : zipMember(job, basename(withoutPacking(path)) || 'image', plain);
+  return { name: plain.name, canSeek: false, open: () => joined(copied(), packed()) };
+}
+
+/** For a format that goes back. Where the destination cannot, it gets a scratch file that `write` has finished. */
+export async function seeking<T>(
+  job: Job,
+  destination: Destination,
+  write: (to: Destination) => Promise<T>,
+): Promise<T> {
+  if (destination.canSeek) return write(destination);
+  const scratch = scratchDestination(job);
+  const result = await write(scratch);
+  const { name, path } = scratch;
+  await pour(job, fileChunks({ name, path, size: statSync(path).size }), destination);
+  return result;
+}
