@@ -1,5 +1,5 @@
 /** Destinations that are not files: standard output, FIFOs, character devices, and the caller's streams. */
-import { closeSync, constants, createWriteStream, fstatSync, openSync, statSync } from 'node:fs';
+import { constants, createWriteStream, fstatSync, openSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FlashkilnError, inputError, streamError, systemCode } from '../../errors.js';
 import type { Output } from '../job/given.js';
@@ -29,9 +29,7 @@ async function openPipe(job: Job, path: string): Promise<OutputStream> {
   const fd = isStandard ? 1 : await openWhenRead(job, path);
   const writable = isPollable(fstatSync(fd))
     ? new Socket({ fd, readable: false, writable: true })
-    : createWriteStream('', { fd, autoClose: false });
-  // The descriptor of standard output outlives both kinds of stream.
-  if (!isStandard && !(writable instanceof Socket)) job.atEnd(() => closeSync(fd));
+    : createWriteStream('', { fd, autoClose: !isStandard });
   return { name: isStandard ? 'standard output' : path, writable, isTerminal: isatty(fd), staysOpen: isStandard };
 }
 
