@@ -12,7 +12,7 @@ const BUNDLES = {
   tasks: ['workers/thread.js'],
   peripherals: ['peripherals/index.js'],
   soc: ['peripherals/soc/index.js'],
-  cab: ['codecs/archive/cab/reader.js', 'codecs/archive/cab/writer.js', 'codecs/archive/cab/lzx.js'],
+  cab: ['codecs/archive/cab/reader.js', 'codecs/archive/cab/lzx.js'],
   rom: [
     ...['contents', 'module', 'pe', 'replace', 'usage'].map((name) => `codecs/rom/${name}.js`),
     'codecs/registry/reg-text.js',

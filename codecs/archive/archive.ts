@@ -1,9 +1,9 @@
 /** The way in to the archive codecs. Each is loaded only when a file needs it. */
-import { at, explained, inputError } from '../../errors.js';
+import { at, inputError } from '../../errors.js';
 import { MiB } from '../../quantities.js';
-import type { Archive, ArchiveKind, MemberChunk, NewMember, SizedMember } from './contract.js';
+import type { Archive, ArchiveKind, MemberChunk, NewMember } from './contract.js';
 import { ArchiveFile, type NamedPath } from './archive-file.js';
-import { type ByteSource, writeExactly } from '../bytes.js';
+import type { ByteSource } from '../bytes.js';
 import { findCabinet } from './cab/search.js';
 import { checkCodePage } from '../code-pages.js';
 import { findZipEnd } from './zip/end-record.js';
@@ -53,24 +53,5 @@ export async function openArchive(given: NamedPath, { encoding }: { encoding?: s
   } catch (error) {
     file.close();
     throw error;
-  }
-}
-
-/**
- * Writes into a new, empty file, and leaves it open. A ZIP archive may go into a pipe too. A cabinet cannot hold
- * folders, so empty ones are left out. The bytes do not depend on `threads`, of which 1 means this thread alone.
- */
-export async function writeArchive(
-  kind: ArchiveKind,
-  fd: number,
-  members: readonly SizedMember[],
-  threads = 1,
-): Promise<void> {
-  try {
-    if (kind === 'zip')
-      for await (const chunk of (await import('./zip/writer.js')).zipChunks(members)) writeExactly(fd, chunk);
-    else await (await import('./cab/writer.js')).writeCabinet(fd, members, threads);
-  } catch (error) {
-    throw explained(error);
   }
 }

@@ -1,17 +1,14 @@
 /** Writes files into a folder, a ZIP file or a cabinet. */
-import { closeSync, fstatSync, openSync } from 'node:fs';
-import { writeArchive } from '../../codecs/archive/archive.js';
 import { MAX_NAME_BYTES } from '../../codecs/archive/cab/layout.js';
-import type { ArchiveKind, SizedMember } from '../../codecs/archive/contract.js';
+import type { ArchiveKind } from '../../codecs/archive/contract.js';
 import { MAX_PATH_LENGTH } from '../../codecs/archive/member-path.js';
 import type { StoredEntry } from '../../codecs/fat/model.js';
 import type { PathLimits } from '../../codecs/fitting-names.js';
 import { flow, type Source } from '../flow/flow.js';
 import type { Output } from '../job/given.js';
 import { UTF8_NAMES } from '../job/host-names.js';
-import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { type Destination, pour } from '../output/destination.js';
+import { pour } from '../output/destination.js';
 import { type FolderEntry, folderLimits, intoFolder, outputFolder, renamed } from '../output/folder.js';
 import { plainDestination } from '../output/output.js';
 
@@ -53,14 +50,6 @@ export async function writeFiles(
   }
   if (folder) return flow(job, folderItems(), intoFolder(folder));
   const to = plainDestination(job, output);
-  if (kind === 'cab') return writeCabinetTo(job, members, to);
+  if (kind === 'cab') return (await import('../output/cabinet.js')).writeCabinet(job, members, to);
   return pour(job, (await import('../../codecs/archive/zip/writer.js')).zipChunks(members), to);
-}
-
-async function writeCabinetTo(job: Job, members: readonly SizedMember[], to: Destination): Promise<void> {
-  const path = job.scratchPath();
-  const fd = openSync(path, 'wx+');
-  job.atEnd(() => closeSync(fd));
-  await writeArchive('cab', fd, members, job.pool.threadsFor(Infinity));
-  await pour(job, fileChunks({ name: job.scratchName, path, size: fstatSync(fd).size }), to);
 }

@@ -1,10 +1,15 @@
 // What the tests of the archive codecs share.
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { openArchive, writeArchive } from '../../dist/codecs/archive/archive.js';
+import { openArchive } from '../../dist/codecs/archive/archive.js';
+import { zipChunks } from '../../dist/codecs/archive/zip/writer.js';
 import { FlashkilnError } from '../../dist/errors.js';
+import { runJob } from '../../dist/pipeline/commands/run-job.js';
+import { writeCabinet } from '../../dist/pipeline/output/cabinet.js';
+import { plainDestination } from '../../dist/pipeline/output/output.js';
 import { scratch } from './environment.js';
 import { noise, randomIntegers } from './random.js';
 
@@ -45,21 +50,18 @@ export async function digestsOf(path, options) {
   return Object.fromEntries(members.map(([name, bytes]) => [name.replaceAll('/', '\\'), digest(bytes)]));
 }
 
-/** A member for `writeArchive`. Without content it is a folder. */
+/** A member for `written`. Without content it is a folder. */
 export function newMember(path, content, more = {}) {
   const bytes = Buffer.from(content ?? '');
   const entry = { path, isFolder: content === undefined, size: bytes.length, attributes: 0x20 };
   return { ...entry, modified: Date.UTC(2011, 6, 1, 23, 30, 4), content: () => [bytes], ...more };
 }
 
-export async function written(t, kind, members, threads) {
-  const path = join(scratch(t), `out.${kind}`);
-  const fd = openSync(path, 'w');
-  try {
-    await writeArchive(kind, fd, members, threads);
-  } finally {
-    closeSync(fd);
-  }
+export async function written(t, kind, members, workers) {
+  const folder = scratch(t);
+  const path = join(folder, `out.${kind}`);
+  if (kind === 'zip') await writeFile(path, zipChunks(members));
+  else await runJob({ workers }, folder, (job) => writeCabinet(job, members, plainDestination(job, path)));
   return path;
 }
 

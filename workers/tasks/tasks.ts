@@ -7,6 +7,7 @@ export const TASKS = {
   read: () => import('./read.js'),
   records: () => import('./records.js'),
   decode: () => import('./decode.js'),
+  deflate: () => import('./deflate.js'),
   flatten: () => import('./flatten.js'),
 };
 

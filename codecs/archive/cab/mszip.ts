@@ -1,12 +1,16 @@
 /** MSZIP: each block is `CK` and a whole deflate stream, whose dictionary is the folder's previous 32 KiB. */
 import { inflateRawSync } from 'node:zlib';
 import { inputError } from '../../../errors.js';
+import { copyShared } from '../../bytes.js';
 import { release } from '../../release.js';
-import { BLOCK_SIZE, type BlockDecoder } from './layout.js';
+import { BLOCK, BLOCK_SIZE, blockChecksum, type BlockDecoder } from './layout.js';
 
 const MARK = Buffer.from('CK');
 /** The format lets a block grow by this much, its mark included. */
 const MAX_GROWTH = 12;
+
+/** A block with its header, at worst. */
+export const LARGEST_RECORD = BLOCK.length + BLOCK_SIZE + MAX_GROWTH;
 
 export class MszipDecoder implements BlockDecoder {
   #dictionary: Buffer | undefined;
@@ -31,11 +35,21 @@ export class MszipDecoder implements BlockDecoder {
   }
 }
 
-export function mszipBlock(block: Buffer, deflated: Buffer): Buffer {
+function mszipData(block: Buffer, deflated: Buffer): Buffer {
   if (MARK.length + deflated.length <= block.length + MAX_GROWTH) return Buffer.concat([MARK, deflated]);
   // zlib cuts what it cannot shrink into several stored blocks, each with a header. One final block holds it all.
   const header = Buffer.of(1, 0, 0, 0, 0);
   header.writeUInt16LE(block.length, 1);
   header.writeUInt16LE(block.length ^ 0xffff, 3);
   return Buffer.concat([MARK, header, block]);
+}
+
+/** Puts a block's header and data at the start of `target`, and gives their size. */
+export function writeMszipBlock(target: Buffer, block: Buffer, deflated: Buffer): number {
+  const packed = mszipData(block, deflated);
+  target.writeUInt32LE(blockChecksum(packed, block.length), BLOCK.checksum);
+  target.writeUInt16LE(packed.length, BLOCK.packedSize);
+  target.writeUInt16LE(block.length, BLOCK.size);
+  copyShared(packed, target, BLOCK.length);
+  return BLOCK.length + packed.length;
 }

@@ -1,16 +1,11 @@
-/** Writes one MSZIP cabinet, the kind that every edition of Windows CE can read. */
+/** The bytes of one MSZIP cabinet, the kind that every edition of Windows CE can read. */
 import { inputError } from '../../../errors.js';
 import { formatBytes, GiB } from '../../../quantities.js';
-import { ANY_ATTRIBUTE, checkedContent, type SizedMember } from '../contract.js';
-import { deflateInOrder, type Piece } from '../deflate.js';
-import { Batches } from '../batches.js';
-import { writeExactly } from '../../bytes.js';
+import { ANY_ATTRIBUTE, type SizedMember } from '../contract.js';
 import { toDosTime } from '../../dos-time.js';
 import { checkStorablePath } from '../member-path.js';
 import {
-  BLOCK,
   BLOCK_SIZE,
-  blockChecksum,
   FILE,
   FOLDER,
   HEADER,
@@ -21,7 +16,6 @@ import {
   UTF8_NAME,
   VERSION,
 } from './layout.js';
-import { mszipBlock } from './mszip.js';
 
 const MAX_FILES = 0xffff;
 /** Windows takes the offsets in a cabinet as signed numbers. */
@@ -30,6 +24,13 @@ const MAX_CABINET_SIZE = 2 * GiB - 1;
 interface PlannedFolder {
   readonly members: SizedMember[];
   size: number;
+}
+
+export interface CabinetPlan {
+  readonly folders: readonly PlannedFolder[];
+  readonly fileTable: Buffer;
+  /** Where the first folder's blocks start. */
+  readonly headSize: number;
 }
 
 function tooMuch(what: string): Error {
@@ -55,7 +56,9 @@ function fileRecord(member: SizedMember, folder: number, offset: number): Buffer
   return record;
 }
 
-function plan(files: readonly SizedMember[]): { folders: PlannedFolder[]; fileTable: Buffer } {
+/** A cabinet cannot hold the members that are folders, so empty ones are lost. */
+export function planCabinet(members: readonly SizedMember[]): CabinetPlan {
+  const files = members.filter((member) => !member.isFolder);
   if (files.length === 0) throw tooMuch('there are no files, and a cabinet must hold at least one');
   if (files.length > MAX_FILES) throw tooMuch(`there are ${files.length} files, but a cabinet holds ${MAX_FILES}`);
   const folders: PlannedFolder[] = [{ members: [], size: 0 }];
@@ -70,57 +73,31 @@ function plan(files: readonly SizedMember[]): { folders: PlannedFolder[]; fileTa
     folder.size += member.size;
     return fileRecord(member, folders.length - 1, folder.size - member.size);
   });
-  return { folders, fileTable: Buffer.concat(records) };
+  const fileTable = Buffer.concat(records);
+  return { folders, fileTable, headSize: HEADER.length + folders.length * FOLDER.length + fileTable.length };
 }
 
-async function* blocksOf(members: readonly SizedMember[]): AsyncGenerator<Piece, void> {
-  const blocks = new Batches(BLOCK_SIZE);
-  let before: Buffer | undefined;
-  for (const member of members) {
-    for await (const chunk of checkedContent(member)) {
-      blocks.add(chunk);
-      for (const bytes of blocks.takeFull()) {
-        yield { bytes, before, endsStream: true };
-        before = bytes;
-      }
-    }
-  }
-  const bytes = blocks.takeRest();
-  if (bytes.length > 0) yield { bytes, before, endsStream: true };
+export function checkCabinetSize(size: number): void {
+  if (size > MAX_CABINET_SIZE) throw tooMuch('the cabinet would pass its limit of 2 GiB');
 }
 
-function blockRecord(block: Buffer, deflated: Buffer): Buffer {
-  const packed = mszipBlock(block, deflated);
-  const header = Buffer.alloc(BLOCK.length);
-  header.writeUInt32LE(blockChecksum(packed, block.length), BLOCK.checksum);
-  header.writeUInt16LE(packed.length, BLOCK.packedSize);
-  header.writeUInt16LE(block.length, BLOCK.size);
-  return Buffer.concat([header, packed]);
-}
-
-/** The head is written last, and so the file must be able to seek: it states sizes that only compressing tells. */
-export async function writeCabinet(fd: number, members: readonly SizedMember[], threads: number): Promise<void> {
-  const files = members.filter((member) => !member.isFolder);
-  const { folders, fileTable } = plan(files);
-  const head = Buffer.alloc(HEADER.length + folders.length * FOLDER.length);
-  let position = head.length + fileTable.length;
+/** `packedSizes` are those of each folder's blocks, which only compressing tells. */
+export function cabinetHead({ folders, fileTable, headSize }: CabinetPlan, packedSizes: readonly number[]): Buffer {
+  const head = Buffer.alloc(headSize - fileTable.length);
+  let [position, fileCount] = [headSize, 0];
   for (const [index, folder] of folders.entries()) {
     const record = head.subarray(HEADER.length + index * FOLDER.length);
     record.writeUInt32LE(position, FOLDER.dataOffset);
     record.writeUInt16LE(Math.ceil(folder.size / BLOCK_SIZE), FOLDER.blockCount);
     record.writeUInt16LE(METHODS.mszip, FOLDER.compression);
-    await deflateInOrder(blocksOf(folder.members), threads, ({ bytes }, deflated) => {
-      const block = blockRecord(bytes, deflated);
-      if (position + block.length > MAX_CABINET_SIZE) throw tooMuch('the cabinet would pass its limit of 2 GiB');
-      writeExactly(fd, block, position);
-      position += block.length;
-    });
+    position += packedSizes[index]!;
+    fileCount += folder.members.length;
   }
   head.write(SIGNATURE, 'latin1');
   head.writeUInt32LE(position, HEADER.cabinetSize);
   head.writeUInt32LE(head.length, HEADER.filesOffset);
   head.writeUInt16LE(VERSION, HEADER.version);
   head.writeUInt16LE(folders.length, HEADER.folderCount);
-  head.writeUInt16LE(files.length, HEADER.fileCount);
-  writeExactly(fd, Buffer.concat([head, fileTable]), 0);
+  head.writeUInt16LE(fileCount, HEADER.fileCount);
+  return Buffer.concat([head, fileTable]);
 }

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
-import { archiveKind, embeddedArchive, openArchive, writeArchive } from '../../../dist/codecs/archive/archive.js';
+import { archiveKind, embeddedArchive, openArchive } from '../../../dist/codecs/archive/archive.js';
 import { packedFormat } from '../../../dist/codecs/archive/packed.js';
 import { bufferSource } from '../../../dist/codecs/bytes.js';
 import {
@@ -94,12 +94,6 @@ for (const [kind, { peer, peerArguments }] of Object.entries(PEERS)) {
     for (const path of ['a\\b', 'ab:c', '../a']) {
       await assert.rejects(written(t, kind, [newMember(path, '')]), refusal(/^the path /));
     }
-  });
-
-  test(`${kind}: a failed write is an I/O error`, async (t) => {
-    const fd = openSync(saved(t, ''), 'r');
-    const writing = writeArchive(kind, fd, MEMBERS).finally(() => closeSync(fd));
-    await assert.rejects(writing, { name: 'FlashkilnError', kind: 'io' });
   });
 
   test(`${kind}: a reader may stop anywhere, and the archive stays usable`, async (t) => {

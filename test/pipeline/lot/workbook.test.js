@@ -1,9 +1,9 @@
 // Lists of units in .xlsx files: as two other libraries write them, and as none should.
 import assert from 'node:assert/strict';
-import { closeSync, openSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { writeArchive } from '../../../dist/codecs/archive/archive.js';
+import { zipChunks } from '../../../dist/codecs/archive/zip/writer.js';
 import { newMember } from '../../support/archives.js';
 import { MiB, SMALL_FLAGS } from '../../support/boards.js';
 import { needs, python } from '../../support/environment.js';
@@ -105,8 +105,7 @@ async function assembled(shop, parts) {
     ...parts,
   };
   const members = Object.entries(all).flatMap(([path, xml]) => (xml === undefined ? [] : newMember(path, xml)));
-  const fd = openSync(shop.path('units.xlsx'), 'w');
-  await writeArchive('zip', fd, members).finally(() => closeSync(fd));
+  await writeFile(shop.path('units.xlsx'), zipChunks(members));
   return { units: shop.path('units.xlsx') };
 }
 
