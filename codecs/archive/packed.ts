@@ -1,8 +1,5 @@
 /** Formats in which people pack files, and that flashkiln does not unpack. It only names them. */
 
-/** Enough of a file's start for `packedFormat`. */
-export const PACKED_HEAD = 512;
-
 const SIGNATURES: readonly (readonly [offset: number, signature: RegExp, name: string, tool: string])[] = [
   [0, /^fd377a585a00/, 'xz data', 'xz -d'],
   [0, /^425a683[1-9]314159265359/, 'bzip2 data', 'bzip2 -d'],

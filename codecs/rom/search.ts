@@ -1,6 +1,6 @@
 /** Finds ROM regions, and `.bin` images, wherever they start. */
 import { hex, KiB, MiB } from '../../quantities.js';
-import type { ByteSource } from '../bytes.js';
+import { type ByteSource, unpaddedSize } from '../bytes.js';
 import { BIN_SIGNATURE, type NkBin, readNkBin } from '../image/nk-bin.js';
 import { attempt } from './attempt.js';
 import { SIGNATURE } from './layout.js';
@@ -107,7 +107,7 @@ function binAt(file: ByteSource, position: number): EmbeddedBin | undefined {
 export function binBehindHeader(file: ByteSource): EmbeddedBin | undefined {
   const position = file.read(0, Math.min(file.size, LONGEST_HEADER)).indexOf(BIN_SIGNATURE, 1, 'latin1');
   const found = position < 0 ? undefined : binAt(file, position);
-  return found && file.size - found.bin.end < LONGEST_HEADER ? found : undefined;
+  return found && unpaddedSize(file) - found.bin.end < LONGEST_HEADER ? found : undefined;
 }
 
 export function* findBins(file: ByteSource): Steps<EmbeddedBin[]> {

@@ -3,7 +3,7 @@ import { choose, unknownWord } from '../../choices.js';
 import { looksLikeVolume } from '../../codecs/fat/boot-sector.js';
 import { BOOT_SECTOR_SIZE } from '../../codecs/fat/layout.js';
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
-import { inputError, placed } from '../../errors.js';
+import { type FlashkilnError, inputError, placed } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { placementFindings } from '../check/findings.js';
@@ -114,7 +114,10 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
     warnOfWrittenBadBlocks(job, image);
     const written = await writeUpload(job, reader, { range, as, output: options.output }, onLoss).catch(
       (error: unknown) => {
-        throw placed(`${image.path}: ${range.id}`, error);
+        // A failed read or write names its own file.
+        throw (error as FlashkilnError | undefined)?.kind === 'io'
+          ? error
+          : placed(`${image.path}: ${range.id}`, error);
       },
     );
     if (as !== 'filesystem' && lost.size > 0)

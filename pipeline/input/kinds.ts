@@ -1,5 +1,5 @@
 /** Every kind of input, in the order in which they are tested for. */
-import { archiveKind, embeddedArchive } from '../../codecs/archive/archive.js';
+import { archiveKind, embeddedArchive, openArchive } from '../../codecs/archive/archive.js';
 import { isGzip } from '../../codecs/archive/gzip.js';
 import { packedFormat } from '../../codecs/archive/packed.js';
 import { isXprs, xprsSize } from '../../codecs/archive/xprs.js';
@@ -66,6 +66,15 @@ export const KINDS = {
   sparse: {
     is: ({ head }) => isSparse(head) && 'an Android sparse image',
     unpack: (job, input, { limit }) => unpacked(job, input, 'sparse', () => sparseSize(input.head), limit),
+  },
+  /** A spreadsheet is a ZIP file of XML parts. */
+  workbook: {
+    async is({ head, file }) {
+      const archive = archiveKind(head) === 'zip' && (await openArchive(await file()));
+      if (archive) archive.close();
+      return archive && archive.entries.filter(({ path }) => path.endsWith('.xml')).length > 1 && 'a workbook';
+    },
+    isDoubtful: true,
   },
   archive: {
     is: ({ head }) => archiveKind(head) && 'an archive',

@@ -12,9 +12,9 @@ async function readingsOf(job: Job, given: Given): Promise<Reading[]> {
   const input = inputOf(job, given);
   if (input.head.toString('latin1', 0, COMPOUND_DOCUMENT.length) === COMPOUND_DOCUMENT)
     throw inputError(`${input.name}: it is an .xls workbook, or has a password. Save it as .xlsx, without one.`);
-  const opened = await open(job, input, ['archive', 'plain', 'hex', 'srec'], { limit: 16 * MAX_TEXT_FILE });
+  const opened = await open(job, input, ['workbook', 'plain', 'hex', 'srec'], { limit: 16 * MAX_TEXT_FILE });
   const file = await opened.file();
-  if (opened.kind !== 'archive') return csvReadings(readText(file, job.options.encoding));
+  if (opened.kind !== 'workbook') return csvReadings(readText(file, job.options.encoding));
   const rows = await (await import('./xlsx-workbook.js')).readWorkbookRows(job, file.path, file.name);
   return [{ topRows: rows.slice(0, TOP_ROWS), eachRow: (take) => rows.forEach((row) => take(row)) }];
 }

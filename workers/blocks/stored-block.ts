@@ -36,11 +36,6 @@ export function readRaw(stored: StoredBlock, raw: Buffer): void {
 export const passesCrc = (stored: StoredBlock, raw: Buffer): boolean =>
   stored.crc === undefined || (isAllocated(raw) ? checksumsOf(raw).crc : crc32(raw)) === stored.crc;
 
-export function readIntact(stored: StoredBlock, raw: Buffer): void {
-  readRaw(stored, raw);
-  requireIntact(stored, raw);
-}
-
 export function requireIntact(stored: StoredBlock, raw: Buffer): void {
   if (!passesCrc(stored, raw)) throw placed(stored.path, damaged(`block ${stored.block} fails its CRC`));
 }

@@ -3,19 +3,48 @@ import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { ZipArchive, type ZipEntryData } from 'archiver';
 import { KiB } from '../../../quantities.js';
-import { Batches } from '../batches.js';
-import { checkedContent, checkMemberCount, checkTotalSize, DEFLATE_LEVEL, type NewMember } from '../contract.js';
+import { toDosTime } from '../../dos-time.js';
 import { ATTRIBUTES } from '../../file-entry.js';
+import { Batches } from '../batches.js';
+import {
+  ANY_ATTRIBUTE,
+  checkedContent,
+  checkMemberCount,
+  checkTotalSize,
+  DEFLATE_LEVEL,
+  type NewMember,
+} from '../contract.js';
 import { checkStorablePath } from '../member-path.js';
 
 const BATCH_SIZE = 256 * KiB;
 /** Deflating less saves a few hundred bytes, and costs more time than all else that a member takes. */
 const WORTH_DEFLATING = KiB;
 
-/** Of the attributes, archiver can only keep read-only, and that as a Unix mode. */
 function entryData({ path, isFolder, modified, attributes }: NewMember): ZipEntryData {
   const mode = isFolder ? 0o755 : attributes & ATTRIBUTES.readOnly ? 0o444 : 0o644;
   return { name: path, type: isFolder ? 'directory' : 'file', date: new Date(modified), mode };
+}
+
+const RECORD = { time: 12, date: 14, lengths: [28, 30, 32], attributes: 38, size: 46 };
+const FOLDER_ATTRIBUTE = 0x10;
+
+/** In the last bytes of an archive that has no comment. A ZIP64 end record and its locator may lie before the plain one. */
+function directoryStart(tail: Buffer): number {
+  const [end, end64] = [tail.length - 22, tail.length - 22 - 20 - 56];
+  const size = tail.readUInt32LE(end + 12);
+  return size === 0xffffffff ? end64 - tail.readUInt32LE(end64 + 40) : end - size;
+}
+
+/** archiver has no say in DOS attributes, and ends its dates in 2043. So both are put into the directory that it has made. */
+function amendDirectory(directory: Buffer, members: readonly NewMember[]): void {
+  let at = 0;
+  for (const { isFolder, attributes, modified } of members) {
+    const { date, time } = toDosTime(modified);
+    directory.writeUInt16LE(time, at + RECORD.time);
+    directory.writeUInt16LE(date, at + RECORD.date);
+    directory[at + RECORD.attributes] = (attributes & ANY_ATTRIBUTE) | (isFolder ? FOLDER_ATTRIBUTE : 0);
+    at = RECORD.lengths.reduce((end, field) => end + directory.readUInt16LE(at + field), at + RECORD.size);
+  }
 }
 
 /** Needs no seeking. The chunks stay valid. */
@@ -56,8 +85,9 @@ export async function* zipChunks(members: readonly NewMember[]): AsyncGenerator<
     }
     await written;
     await Promise.all([archive.finalize(), once(archive, 'end')]);
-    yield* output.takeFull();
-    yield output.takeRest();
+    const tail = Buffer.concat([...output.takeFull(), output.takeRest()]);
+    amendDirectory(tail.subarray(directoryStart(tail)), members);
+    yield tail;
   } finally {
     // archiver cannot drop a member half-way. Ending it frees its deflater.
     stream?.end();

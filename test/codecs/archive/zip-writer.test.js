@@ -38,6 +38,12 @@ test('names, folders, times and read-only are as zipinfo expects them', needs('u
   assert.match(listing, /^drwxr-xr-x .* 20110701\.233004 Папка\/\n-r--r--r-- .* a\n-rw-r--r-- .* 19800101\.000000 b$/m);
 });
 
+test('DOS attributes and late dates are kept', needs('unzip'), async (t) => {
+  const members = [newMember('d'), newMember('a', 'x', { attributes: 7, modified: Date.UTC(2099, 1, 3) })];
+  const listing = tool('unzip', ['-Zv', saved(t, await buffer(zipChunks(members)))]);
+  assert.match(listing, /attributes \(30 hex\)[^]*2099 Feb 3 00:00:00[^]*attributes \(07 hex\): +rdo hid sys/);
+});
+
 test('a slow reader holds the contents back, and one that stops ends them', async () => {
   const bytes = noise(64 * KiB);
   for (const [count, chunks] of [
