@@ -1,13 +1,22 @@
 /** `damage`: a check found damage. `input`: bad usage or input. `io`: the system failed a read or a write. */
 export type ErrorKind = 'damage' | 'input' | 'io';
 
+interface Fault {
+  readonly name: string;
+  readonly place: string | undefined;
+  readonly message: string;
+}
+
 /** Every failure that flashkiln can explain. Its message names the place and the cause. */
 export class FlashkilnError extends Error {
   override readonly name = 'FlashkilnError';
   readonly kind: ErrorKind;
+  /** For a fault that the user may allow. */
+  readonly finding?: Fault;
 
-  constructor(kind: ErrorKind, message: string, options?: { cause?: unknown }) {
+  constructor(kind: ErrorKind, message: string, options?: { cause?: unknown; finding?: Fault }) {
     super(message, options);
+    this.finding = options?.finding;
     this.kind = kind;
   }
 }
@@ -16,10 +25,10 @@ export function inputError(message: string): FlashkilnError {
   return new FlashkilnError('input', message);
 }
 
-/** Puts a place (a file, a line, an entity) in front of our own errors. Others pass unchanged. */
+/** Puts a place (a file, a line, an entity) in front of our own errors. Others pass unchanged, and so does a fault that has its place. */
 export function placed(place: string, error: unknown): unknown {
-  if (!(error instanceof FlashkilnError)) return error;
-  return new FlashkilnError(error.kind, `${place}: ${error.message}`, { cause: error.cause });
+  if (!(error instanceof FlashkilnError) || error.finding?.place) return error;
+  return new FlashkilnError(error.kind, `${place}: ${error.message}`, { cause: error.cause, finding: error.finding });
 }
 
 export function at<T>(place: string, work: () => T): T {

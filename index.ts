@@ -16,4 +16,5 @@ export { plan, type PlanOptions, type PlanResult } from './pipeline/commands/pla
 export { upload, type UploadOptions, type UploadResult } from './pipeline/commands/upload.js';
 export { verify, type VerifyOptions, type VerifyResult } from './pipeline/commands/verify.js';
 export { runWorker, type WorkerOptions } from './pipeline/commands/run-worker.js';
+export type { Finding } from './pipeline/job/findings/findings.js';
 export type { ChipOptions, JobOptions, Progress } from './pipeline/job/options.js';

@@ -1,3 +1,4 @@
+import type { Finding } from '../pipeline/job/findings/findings.js';
 import type { JobOptions } from '../pipeline/job/options.js';
 import type { FlagValues } from './flags.js';
 
@@ -7,7 +8,7 @@ export type Options = Omit<FlagValues, 'json' | 'quiet' | 'help'> &
 
 export interface Outcome {
   /** Printed as it is with `--json`. */
-  readonly result: { readonly warnings: readonly string[] };
+  readonly result: { readonly warnings: readonly string[]; readonly findings?: readonly Partial<Finding>[] };
   readonly lines: readonly string[];
   /** What a check found wrong. With any, the exit code is 1. They are printed even with `--quiet`. */
   readonly problems?: readonly string[];

@@ -139,9 +139,9 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     optional: ['vcd'],
   },
   list: {
-    summary: 'list the boards, chips, ECC schemes and spare layouts, or the chip flags',
+    summary: 'list the boards, chips, ECC schemes and spare layouts, or the checks, or the chip flags',
     example: 'list boards',
-    operands: ['[boards|chips|schemes|layouts|flags]'],
+    operands: ['[boards|chips|schemes|layouts|checks|flags]'],
     required: [],
     optional: [],
     isPlain: true,

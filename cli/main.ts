@@ -41,7 +41,7 @@ function report(thrown: unknown, json: boolean): number {
   }
   complain('error', error.message);
   if (json && !error.message.startsWith('standard output'))
-    printJson({ error: { kind: error.kind, message: error.message } });
+    printJson({ error: { kind: error.kind, message: error.message, finding: error.finding } });
   return EXIT_CODES[error.kind];
 }
 

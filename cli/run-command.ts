@@ -1,4 +1,5 @@
 import { systemCode } from '../errors.js';
+import { type Finding, sentenceOf } from '../pipeline/job/findings/findings.js';
 import { isPipe, isStandardOutput } from '../pipeline/job/pipe-names.js';
 import { parseArguments } from './arguments.js';
 import type { Options, Run } from './command.js';
@@ -53,11 +54,17 @@ export async function runCommand(name: string, command: Command, argv: string[])
       exitCode = EXIT_CODES.damage,
     } = await run(operands, options, quiet || json);
     clearProgress();
-    if (!quiet) for (const warning of result.warnings) complain('warning', warning);
+    const losses = (result.findings ?? [])
+      .filter(({ level }) => level === 'loss')
+      .map((one) => sentenceOf(one as Finding));
+    for (const sentence of result.warnings) {
+      if (losses.includes(sentence)) complain('error', sentence);
+      else if (!quiet) complain('warning', sentence);
+    }
     const told = saveFormat === undefined ? lines : [...lines, `wrote ${saveFormat}`];
     if (json) printJson({ ...result, warnings: [...early, ...result.warnings] });
     else print(quiet ? problems : startsWithProblems ? [...problems, ...told] : [...told, ...problems]);
-    return problems.length > 0 ? exitCode : 0;
+    return problems.length > 0 ? exitCode : losses.length > 0 ? EXIT_CODES.damage : 0;
   } catch (error) {
     clearProgress();
     // A reader such as `head` has seen enough.

@@ -45,7 +45,7 @@ export interface ExtractResult extends Warned {
   readonly faults: readonly Fault[];
 }
 
-type Extracted = Omit<ExtractResult, 'path' | 'warnings'>;
+type Extracted = Omit<ExtractResult, 'path' | keyof Warned>;
 
 /** Nothing appears in the folder until every member has passed its checksum. */
 async function extractArchive(job: Job, file: NamedFile, options: ExtractOptions): Promise<Extracted> {

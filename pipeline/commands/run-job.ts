@@ -2,14 +2,14 @@
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { unknownWord } from '../../choices.js';
 import { checkCodePage } from '../../codecs/code-pages.js';
 import { explained, FlashkilnError, inputError } from '../../errors.js';
 import { MiB } from '../../quantities.js';
 import { checkOptions } from '../job/check-options.js';
+import { sentenceOf } from '../job/findings/findings.js';
 import { type Given, type GivenFile, givenFiles, type Output } from '../job/given.js';
 import { Job, MAX_TEXT_FILE } from '../job/job.js';
-import { type ChipOptions, FAULTS, type JobOptions, type Warned } from '../job/options.js';
+import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { inputName, isPipe, isStandardOutput, isStreamOutput } from '../job/pipe-names.js';
 import { endStream, openStream } from '../output/streams.js';
 
@@ -60,7 +60,7 @@ function failure(job: Job | undefined, files: readonly GivenFile[], thrown: unkn
   const begun = outputs.find(({ hasStarted }) => hasStarted);
   if (begun && error instanceof FlashkilnError) {
     const message = `${error.message} What ${begun.name} has got is incomplete, and must not be used.`;
-    error = new FlashkilnError(error.kind, message, { cause: error.cause });
+    error = new FlashkilnError(error.kind, message, { cause: error.cause, finding: error.finding });
   }
   for (const { given, names } of [...files, ...outputs.map(({ writable }) => ({ given: writable, names: 'output' }))]) {
     if (!isStream(given) || given === process.stdout) continue;
@@ -85,8 +85,6 @@ export async function runJob<T>(
   try {
     checkOptions(options);
     if (options.encoding !== undefined) checkCodePage(options.encoding);
-    for (const name of options.allow ?? [])
-      if (!FAULTS.some((fault) => fault === name)) throw inputError(unknownWord('fault', name, FAULTS));
     job = new Job(options, typeof home !== 'string' || isStreamOutput(home) ? tmpdir() : home);
     job.signal.throwIfAborted();
     await openOutputs(job, files);
@@ -94,7 +92,9 @@ export async function runJob<T>(
     const result = await work(job);
     await job.commit();
     for (const stream of job.outputs.streams.values()) await endStream(job, stream);
-    return { ...result, warnings: [...job.warnings] };
+    const findings = job.findings.all;
+    const ok = (result as Partial<Warned>).ok !== false && findings.every(({ level }) => level === 'note');
+    return { findings, ...result, ok, warnings: [...job.warnings, ...findings.map(sentenceOf)] };
   } catch (error) {
     throw failure(job, files, error);
   } finally {

@@ -40,7 +40,7 @@ class Workbench {
     checkLock(request.output, lock);
     const open = (this.open ??= {
       lock,
-      job: new Job({ workers: this.options.workers, encoding: request.encoding }, request.output),
+      job: new Job({ workers: this.options.workers, encoding: request.encoding, allow: request.allow }, request.output),
     });
     if (open.work) return open.work;
     const [{ Lot }, { inputChecker }] = await Promise.all([import('../lot/lot.js'), import('../lot/manifest.js')]);

@@ -34,7 +34,7 @@ export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, B
   readonly report?: Output;
 }
 
-export interface VerifyResult extends Verification, Warned {}
+export interface VerifyResult extends Verification, Pick<Warned, 'warnings'> {}
 
 async function writeReport(job: Job, target: Output, image: Image, result: Verification): Promise<void> {
   const path = job.nameOf(target);

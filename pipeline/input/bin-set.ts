@@ -49,9 +49,10 @@ export const trailerLength = (file: NamedFile, end: number): number =>
 export function refuseTrailer(job: Job, file: NamedFile, end: number): void {
   const length = trailerLength(file, end);
   if (length > 0)
-    job.fault(
+    job.report(
       'trailing-data',
-      `${file.name}: ${formatBytes(length)} follow after its end at ${hex(end)}, and would be left out.`,
+      file.name,
+      `${formatBytes(length)} follow after its end at ${hex(end)}, and would be left out.`,
     );
 }
 

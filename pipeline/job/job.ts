@@ -6,9 +6,11 @@ import { decodeText } from '../../codecs/text.js';
 import { at, inputError, naming } from '../../errors.js';
 import { MiB } from '../../quantities.js';
 import { Pool } from '../../workers/pool.js';
+import { Findings } from './findings/findings.js';
+import type { FindingName } from './findings/table.js';
 import { type Given, givenFiles, type Output } from './given.js';
 import { Inputs, readWhole } from './inputs.js';
-import type { FaultName, JobOptions } from './options.js';
+import type { JobOptions } from './options.js';
 import { Outputs } from './outputs.js';
 import { remove, temporaryPath } from './temporary.js';
 
@@ -21,6 +23,7 @@ export class Job {
   readonly inputs = new Inputs();
   readonly outputs = new Outputs(this.inputs);
   readonly warnings = new Set<string>();
+  readonly findings = new Findings();
   private readonly stop = new AbortController();
   /** Aborts when the caller's signal does, or a stream or a callback of the caller's fails. All that waits listens to it. */
   readonly signal: AbortSignal = this.stop.signal;
@@ -36,6 +39,7 @@ export class Job {
     readonly options: JobOptions,
     private readonly home: string,
   ) {
+    this.findings.allow(options.allow ?? []);
     this.pool = new Pool(options.workers, this.signal);
     this.labels = new Map(givenFiles(options).map(({ given, label }) => [given, label]));
     setMaxListeners(0, this.signal);
@@ -79,10 +83,9 @@ export class Job {
     else this.warnings.add('there are more warnings, which are not shown.');
   }
 
-  /** Refuses to go on, unless the user has allowed this fault. */
-  fault(name: FaultName, message: string): void {
-    if (!this.options.allow?.includes(name)) throw inputError(`${message} If that is meant, give --allow ${name}.`);
-    this.warn(message);
+  /** Throws for a fault, unless the user has allowed it. */
+  report(name: FindingName, place: string | undefined, message: string): void {
+    this.findings.report(name, place, message);
   }
 
   atEnd(cleanUp: () => void): void {

@@ -1,4 +1,5 @@
 /** The options and results that the library's functions share. */
+import type { Finding } from './findings/findings.js';
 import type { Given } from './given.js';
 
 export interface Progress {
@@ -11,12 +12,8 @@ export interface Progress {
   readonly secondsLeft: number | undefined;
 }
 
-/** The faults that a user may allow. */
-export const FAULTS = ['trailing-data'] as const;
-export type FaultName = (typeof FAULTS)[number];
-
 export interface JobOptions {
-  /** The faults to go on in spite of. Each is then a warning. */
+  /** The faults to go on in spite of. Each is then a note. */
   readonly allow?: readonly string[];
   /** 1 works on the calling thread. By default, small jobs do that too, and large ones get a thread a core. */
   readonly workers?: number;
@@ -52,7 +49,12 @@ export interface ScriptOptions {
   readonly set?: Readonly<Record<string, string>>;
 }
 
+/** What every result has. */
 export interface Warned {
+  /** False if a check has failed, or some of the input was lost. */
+  readonly ok: boolean;
+  readonly findings: readonly Finding[];
+  /** The same, as sentences. */
   readonly warnings: readonly string[];
 }
 

@@ -21,7 +21,7 @@ const REFUSALS: readonly (readonly [RegExp, string])[] = [
 
 /** A job on the queue: some units of a lot. */
 export interface UnitsJob {
-  readonly request: LotRequest & { readonly encoding?: string };
+  readonly request: LotRequest & { readonly encoding?: string; readonly allow?: readonly string[] };
   /** The lock of the batch that queued it, and the digest that the lot had there. */
   readonly lock: string;
   readonly digest: string;

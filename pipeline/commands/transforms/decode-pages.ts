@@ -99,7 +99,7 @@ class Findings {
   }
 }
 
-async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omit<DecodeResult, 'warnings'>> {
+async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omit<DecodeResult, keyof Warned>> {
   const streamed = await streamedChip(job, options);
   const { rules, blocksPerSlot } = streamed;
   const { chip } = rules;

@@ -114,7 +114,7 @@ class Flattener {
   }
 }
 
-async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, 'warnings'>> {
+async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, keyof Warned>> {
   const reader = new ByteReader(ends.input);
   const bin = await readHeader(reader);
   const flattener = new Flattener(reader, bin);
@@ -150,8 +150,9 @@ async function flatten(job: Job, ends: Ends): Promise<Omit<FlattenResult, 'warni
   const end = reader.position;
   for (const rest = Buffer.alloc(64 * KiB); await reader.hasMore();)
     if (!isPadding(rest.subarray(0, await reader.fill(rest))))
-      job.fault(
+      job.report(
         'trailing-data',
+        undefined,
         `other data follows after the .bin image's end at ${hex(end)}, and would be left out.`,
       );
   return { start: bin.start, length: bin.length, entry: flattener.entry! };

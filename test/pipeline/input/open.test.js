@@ -243,7 +243,7 @@ test('what follows a .bin is refused, kept or read, and never dropped', async (t
     Buffer.concat([HEADER, binOf(START, ROM), Buffer.alloc(99, 0xff), binOf(0x81000000, second)]),
   );
   const options = { script: shop.path('source.xml'), ...CHIP, output: shop.path('x.data') };
-  await refuses(flashkiln.build(options), /in: 0x\w+ bytes .* follow after its end .* give --allow trailing-data\.$/);
+  await refuses(flashkiln.build(options), /in: 0x\w+ bytes .* follow after its end .* give --allow trailing-data$/);
   await refuses(flashkiln.convert({ input: both, output: shop.path('x.nb0') }), /--allow trailing-data/);
   assert.match((await flashkiln.build({ ...options, allow: ['trailing-data'] })).warnings[0], /follow after its end/);
   assertSameBytes(shop.read('x.data').subarray(0, ROM.length), ROM);

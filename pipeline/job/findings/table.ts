@@ -1,0 +1,10 @@
+/** Every finding, by its name. The names are promised to users, who put them in their scripts. */
+import { BOOTING } from './booting.js';
+import { CONTENTS } from './contents.js';
+import { DUMPS } from './dumps.js';
+import { FILES } from './files.js';
+import { SCRIPTS } from './scripts.js';
+import { VOLUMES } from './volumes.js';
+
+export const FINDINGS = { ...FILES, ...SCRIPTS, ...BOOTING, ...VOLUMES, ...DUMPS, ...CONTENTS };
+export type FindingName = keyof typeof FINDINGS;
