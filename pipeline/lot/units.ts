@@ -1,6 +1,6 @@
 /** The list of a lot's units. Every row is checked, and all that is wrong is told at once. */
 import { unknownWord } from '../../choices.js';
-import { FlashkilnError, inputError } from '../../errors.js';
+import { FlashkilnError, inputError, placed } from '../../errors.js';
 import { foldCase } from '../input/names.js';
 import type { Given } from '../job/given.js';
 import { windowsObjection } from '../job/host-names.js';
@@ -43,9 +43,10 @@ export class Problems {
     if (this.found.push(message) > MAX_PROBLEMS) this.throwAny();
   }
 
-  /** Takes an error about the input. Any other is thrown on. */
+  /** Takes an error about the input. Any other is thrown on, and so is a fault, as one `--allow` lifts it for all rows. */
   take(place: string, error: unknown): void {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+    if (error.finding) throw placed(place, error);
     this.add(error.message.startsWith(place) ? error.message : `${place}: ${error.message}`);
   }
 

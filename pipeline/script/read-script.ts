@@ -1,5 +1,5 @@
 import { unknownWord } from '../../choices.js';
-import { explained, inputError, placed } from '../../errors.js';
+import { at, explained, inputError, placed } from '../../errors.js';
 import { openText } from '../input/open.js';
 import { readEcc } from '../job/ecc-file.js';
 import type { Given } from '../job/given.js';
@@ -8,7 +8,7 @@ import { ACTION_PARAMS, type ActionName } from './action-names.js';
 import { type ParamName, readParams } from './params.js';
 import { type Action, type Script, type ScriptDevice, type Section, sectionsOf } from './script.js';
 import { readSourceStorage } from './source-storage.js';
-import { readSources, readTargetStorage } from './target-storage.js';
+import { allowedFaults, readSources, readTargetStorage } from './target-storage.js';
 import {
   childrenOf,
   type Element,
@@ -124,8 +124,10 @@ export async function readScript(job: Job, given: Given): Promise<Script> {
   }
   const root = hasRoot ? { ...only, attributes: [] } : { ...document, name: 'script' };
   expect(root, [], SECTIONS);
+  const targets = requiredChild(root, 'target_storage');
+  for (const { place, text } of allowedFaults(targets)) at(place, () => job.findings.allow([text]));
   const storage = readSourceStorage(optionalChild(root, 'source_storage'));
-  const devices = readTargetStorage(requiredChild(root, 'target_storage'), ({ place, text }) => {
+  const devices = readTargetStorage(targets, ({ place, text }) => {
     try {
       return readEcc(job, text.trim(), path);
     } catch (error) {

@@ -31,6 +31,7 @@ const DEVICE = [
   'badblocks',
   'board',
   'chip',
+  'allow',
 ];
 const MAX_PARTS = 4096;
 
@@ -117,6 +118,12 @@ function readDevice(element: Element, ecc: ReadEcc): ScriptDevice {
     regions: childrenOf(element, 'region').map((region) => readSection(region, part, ecc)),
   };
 }
+
+/** The faults that the devices allow. They hold for the whole run, and so are needed before anything else is read. */
+export const allowedFaults = (element: Element): Value[] =>
+  childrenOf(element, 'device')
+    .flatMap((device) => childrenOf(device, 'config'))
+    .flatMap(({ attributes }) => attributes.filter(({ name }) => name === 'allow'));
 
 export function readTargetStorage(element: Element, ecc: ReadEcc): ScriptDevice[] {
   expect(element, [], ['device']);
