@@ -1,11 +1,15 @@
 /** The one way in which a job moves bytes: a chain of stages, which waits, fails and aborts in one way. */
-import { type Duplex, PassThrough, Readable, Writable } from 'node:stream';
-import { asStream, chainUnchecked, flushable, none } from 'stream-chain';
+import { Duplex, PassThrough } from 'node:stream';
+import { asStream, chainUnchecked, flushable, gen, none } from 'stream-chain';
 import type { Job } from '../job/job.js';
 
-/** Streams that take `In` and give `Out`. A stage serves one flow. */
+/** A function as stream-chain takes it: it may give an item, `none`, a promise or an iterator. */
+type Link = (item: never) => unknown;
+
+/** What takes `In` and gives `Out`. A stage serves one flow. */
 export interface Stage<In, Out> {
-  readonly streams: readonly (Duplex | Writable)[];
+  /** Functions in a row take each item in turn. A number between two lets the first run that many items ahead. */
+  readonly links: readonly (Link | Duplex | number)[];
   /** Settles once it has no more work under way that uses the job's files or memory. */
   readonly settled?: () => Promise<unknown>;
   /** Never set. It carries the types. */
@@ -15,46 +19,63 @@ export interface Stage<In, Out> {
 export type End<In> = Stage<In, never>;
 export type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
 
-/** Items may hold slots, of which there are few. */
-export const ONE_ITEM = { objectMode: true, highWaterMark: 1 };
-
 export function joined<A, B, C>(first: Stage<A, B>, second: Stage<B, C>): Stage<A, C> {
   return {
-    streams: [...first.streams, ...second.streams],
+    links: [...first.links, ...second.links],
     settled: () => Promise.all([first.settled?.(), second.settled?.()]),
   };
 }
 
+const iterator = (items: Source<unknown>): unknown =>
+  Symbol.asyncIterator in items ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
+
 /** Gives any number of items for each that it takes, and then those of `last`. */
 export function step<In, Out>(each: (item: In) => Source<Out>, last: () => Source<Out> = () => []): Stage<In, Out> {
-  const iterator = (items: Source<Out>): unknown =>
-    Symbol.asyncIterator in items ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
-  const run = (item: In | typeof none): unknown => iterator(item === none ? last() : each(item as In));
-  return { streams: [asStream(flushable(run), ONE_ITEM)] };
+  return { links: [flushable((item: In | typeof none) => iterator(item === none ? last() : each(item as In)))] };
 }
 
 /** Passes each item on, once `see` has seen it. */
 export function watching<Item>(see: (item: Item) => void): Stage<Item, Item> {
-  return step((item) => (see(item), [item]));
+  return { links: [(item: Item) => (see(item), item)] };
 }
 
-/** Ends a flow that has no output. */
-export function fold<In>(take: (item: In) => unknown): End<In> {
-  return { streams: [asStream(async (item: In) => (await take(item), none), ONE_ITEM).resume()] };
+/** Ends a flow. The next item waits for the promise that `take` may give. */
+export function fold<In>(take: (item: In) => unknown, last?: () => unknown): End<In> {
+  function run(item: In | typeof none): unknown {
+    const taking = item === none ? last?.() : take(item as In);
+    return taking instanceof Promise ? taking.then(() => none) : none;
+  }
+  return { links: [flushable(run)] };
 }
 
 /** Ends a flow in a function that takes the items at its own pace. */
 export function consuming<In>(take: (items: AsyncIterableIterator<In>) => Promise<void>): End<In> {
-  const items = new PassThrough(ONE_ITEM);
+  const items = new PassThrough({ objectMode: true, highWaterMark: 1 });
   const taking = take(items[Symbol.asyncIterator]());
-  const stream = new Writable({
-    ...ONE_ITEM,
-    write: (item, _, done) => void items.write(item, done),
-    final: (done) => void (items.end(), taking.then(() => done(), done)),
-    destroy: (error, done) => (items.destroy(), done(error)),
-  });
-  const ended = taking.catch((error: Error) => stream.destroy(error));
-  return { streams: [stream], settled: () => ended };
+  let wake: ((value: unknown) => void) | undefined;
+  let hasFailed = false;
+  // Its failure is met by the item that waits, or by the next.
+  const ended = taking.catch(() => ((hasFailed = true), wake?.(taking)));
+  const pass = (item: In): Promise<unknown> =>
+    hasFailed ? taking : new Promise((resolve) => ((wake = resolve), items.write(item, resolve)));
+  return { ...fold(pass, () => (items.end(), taking)), settled: () => (items.destroy(), ended) };
+}
+
+/** A stream costs more than a small job does, so functions in a row share one. Items may hold slots, of which there are few. */
+function streamsOf(links: Stage<never, unknown>['links']): Duplex[] {
+  const streams: Duplex[] = [];
+  let row: Link[] = [];
+  for (const link of [...links, 1]) {
+    if (typeof link === 'function') {
+      row.push(link);
+      continue;
+    }
+    const marks = { writableHighWaterMark: 1, readableHighWaterMark: typeof link === 'number' ? link : 1 };
+    if (row.length > 0) streams.push(asStream(gen(...row), marks));
+    if (link instanceof Duplex) streams.push(link);
+    row = [];
+  }
+  return streams;
 }
 
 /** Runs until the last stage has taken all. When it settles, no stage is still at work. */
@@ -68,22 +89,22 @@ export function flow<A, B, C>(
   end: End<C>,
 ): Promise<void>;
 export async function flow(job: Job, source: Source<unknown>, ...stages: Stage<never, unknown>[]): Promise<void> {
-  async function* paced(): AsyncGenerator {
-    for await (const item of source) {
-      yield item;
-      await job.pace();
-    }
+  let isOver = false;
+  function gate(item: unknown): unknown {
+    if (isOver) throw new Error('the flow has ended.');
+    return job.isPauseDue ? job.pace().then(() => gate(item)) : item;
   }
-  const streams = stages.flatMap((stage) => stage.streams);
-  const whole = chainUnchecked([Readable.from(paced(), ONE_ITEM), ...streams]);
+  const streams = streamsOf([() => iterator(source), ...stages.flatMap(({ links }) => [gate, ...links])]);
+  const whole = chainUnchecked(streams);
   try {
     await job.until(
       new Promise((resolve, reject) => {
-        whole.on('error', reject);
         streams.at(-1)!.on('finish', resolve);
+        whole.on('error', reject).end(true);
       }),
     );
   } finally {
+    isOver = true;
     whole.destroy();
     await Promise.all(stages.map(async ({ settled }) => settled?.()));
   }

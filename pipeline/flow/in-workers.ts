@@ -1,11 +1,11 @@
 /** The only scheduler: tasks side by side, their results in order, each with a slot of memory that all threads share. */
+import { none } from 'stream-chain';
 import { alignedMemory, DIRECT_ALIGNMENT } from '../../media/image/direct-io.js';
 import { alignUp } from '../../quantities.js';
 import { SMALL_JOB } from '../../workers/pool.js';
 import { runTask, type TaskInput, type TaskName, type TaskOutput } from '../../workers/tasks/tasks.js';
 import type { Job } from '../job/job.js';
-import { type End, fold, ONE_ITEM, type Stage } from './flow.js';
-import { asStream } from 'stream-chain';
+import { type End, fold, type Stage } from './flow.js';
 
 /** Beside two slots for each thread, so that the disk has work while the threads have. */
 const SLOTS_AT_DISK = 2;
@@ -50,9 +50,9 @@ export function inWorkers<Name extends TaskName, Item, Ready extends { readonly 
   const free = Array.from({ length: count }, (_, index) => memory.subarray(index * size, (index + 1) * size));
   const running = new Set<Promise<unknown>>();
   let onRelease: (() => void) | undefined;
-  let started = 0;
+  let [started, isOver] = [0, false];
 
-  async function start(item: Item): Promise<{ done: Promise<Ready & Done<Name>> } | void> {
+  async function start(item: Item): Promise<{ done: Promise<Ready & Done<Name>> } | typeof none> {
     if (free.length === 0) await new Promise<void>((resolve) => (onRelease = resolve));
     const slot = free.pop()!;
     function release(): void {
@@ -60,7 +60,7 @@ export function inWorkers<Name extends TaskName, Item, Ready extends { readonly 
       onRelease?.();
     }
     const ready = await how.prepare(item, slot);
-    if (!ready || starter.destroyed) return release();
+    if (!ready || isOver) return (release(), none);
     const isRemote = threads > 1 && (started++ > 0 || how.bytes !== undefined);
     const result = isRemote ? pool.remote(task, ready.input) : runTask(task, ready.input);
     const done = result.then((output) => ({ ...ready, output, slot, release }));
@@ -70,10 +70,10 @@ export function inWorkers<Name extends TaskName, Item, Ready extends { readonly 
     return { done };
   }
 
-  const starter = asStream(start, { writableHighWaterMark: 1, readableHighWaterMark: count + 1 });
   return {
-    streams: [starter, asStream(({ done }: { done: Promise<unknown> }) => done, ONE_ITEM)],
+    links: [start, ...(count > 1 ? [count] : []), ({ done }: { done: Promise<unknown> }) => done],
     async settled() {
+      isOver = true;
       await Promise.all(running);
       if (free.length === count && size > 0) pool.idleMemory = memory;
     },

@@ -17,8 +17,8 @@ import type { Payload } from './payload.js';
 
 export type Stretch = Pick<Piece, 'offset' | 'length'>;
 
-/** Of one task. */
-const MOST = { bytes: 4 * MiB, stretches: 4096 };
+/** Of one task. So much stays in the processor's cache between its reading and its writing. */
+const MOST = { bytes: MiB, stretches: 4096 };
 
 /** Stretches of at most a mebibyte, as many together as make a task. */
 function* inGroups<Own extends Stretch>(stretches: Iterable<Own>): Generator<Own[]> {

@@ -66,9 +66,13 @@ export class Job {
     });
   }
 
+  get isPauseDue(): boolean {
+    return performance.now() - this.lastPause >= MILLISECONDS_BETWEEN_PAUSES || this.signal.aborted;
+  }
+
   /** For loops that may never wait: now and then it lets the event loop turn, so that a signal is seen. */
   async pace(): Promise<void> {
-    if (performance.now() - this.lastPause < MILLISECONDS_BETWEEN_PAUSES) return this.signal.throwIfAborted();
+    if (!this.isPauseDue) return;
     await this.pool.pause();
     this.lastPause = performance.now();
   }

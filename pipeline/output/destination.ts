@@ -1,7 +1,6 @@
 /** Where a flow's bytes go. */
-import { Writable } from 'node:stream';
 import { explained } from '../../errors.js';
-import { type End, flow, ONE_ITEM, type Source, type Stage, step } from '../flow/flow.js';
+import { type End, flow, fold, type Source, type Stage, step } from '../flow/flow.js';
 import type { Job } from '../job/job.js';
 
 export interface Extent {
@@ -41,33 +40,42 @@ export const parcelOf = (bytes: Bytes): Parcel => (bytes instanceof Uint8Array ?
 /** A lent parcel does not hold up the next, as its lender has only a few. So a disk gets several writes at once. Other bytes wait their turn. */
 export function sinkStage(name: string, sink: Sink): End<Bytes> {
   const writing = new Set<Promise<unknown>>();
-  let [next, size] = [0, 0];
-  const fail = (error: unknown): void => void stream.destroy(explained(error, name) as Error);
+  let [next, size, isOver] = [0, 0, false];
+  let failure: { readonly error: unknown } | undefined;
 
   async function put({ bytes, position = next }: Extent): Promise<void> {
     size = Math.max(size, (next = position + bytes.length));
-    if (bytes.length > 0 && !stream.destroyed) await sink.put(bytes, position);
+    try {
+      if (bytes.length > 0 && !failure) await sink.put(bytes, position);
+    } catch (error) {
+      failure ??= { error: explained(error, name) };
+    }
   }
 
-  const stream: Writable = new Writable({
-    ...ONE_ITEM,
-    write(bytes: Bytes, _, done) {
-      const { extents, release } = parcelOf(bytes);
-      const putAll = (): Promise<unknown> => Promise.all(extents.map((extent) => put(extent).catch(fail)));
-      const written: Promise<unknown> = (release ? putAll() : Promise.all(writing).then(putAll)).then(() => {
-        writing.delete(written);
-        (release ?? done)();
-      });
-      writing.add(written);
-      if (release) done();
-    },
-    final(done) {
-      Promise.all(writing)
-        .then(() => stream.destroyed || sink.end?.(size))
-        .then(() => done(), fail);
-    },
-  });
-  return { streams: [stream], settled: () => Promise.all(writing).then(() => sink.close?.()) };
+  async function drain(): Promise<void> {
+    if (writing.size > 0) await Promise.all(writing);
+    if (failure) throw failure.error;
+  }
+
+  async function take(bytes: Bytes): Promise<void> {
+    const { extents, release } = parcelOf(bytes);
+    if (!release || failure) await drain();
+    if (isOver) return;
+    const written: Promise<unknown> = Promise.all(extents.map(put)).then(() => (writing.delete(written), release?.()));
+    writing.add(written);
+    if (!release) await drain();
+  }
+
+  async function end(): Promise<void> {
+    await drain();
+    try {
+      await sink.end?.(size);
+    } catch (error) {
+      throw explained(error, name);
+    }
+  }
+
+  return { ...fold(take, end), settled: () => ((isOver = true), Promise.all(writing).then(() => sink.close?.())) };
 }
 
 /** Plain bytes, for a stream that may keep them. */

@@ -71,11 +71,13 @@ export function intoFolder({ name, staged }: Folder): End<FolderEntry | Uint8Arr
     if (!isFolder) file = { fd: openSync(join(staged, path), 'wx'), modified };
   }
 
+  const end = (): void => naming(current, finish);
+
   function take(item: FolderEntry | Uint8Array): void {
     if (item instanceof Uint8Array) return naming(current, () => writeExactly(file!.fd, item));
-    naming(current, finish);
+    end();
     naming((current = join(name, item.path)), () => start(item));
   }
 
-  return { ...fold(take), settled: async () => naming(current, finish) };
+  return { ...fold(take, end), settled: async () => end() };
 }

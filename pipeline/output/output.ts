@@ -22,7 +22,7 @@ function gzip(): Stage<Uint8Array, Uint8Array> {
     if (done <= GZIP_SYSTEM.at) chunk[GZIP_SYSTEM.at - done] = GZIP_SYSTEM.unknown;
     done += chunk.length;
   });
-  return joined({ streams: [createGzip({ chunkSize: MiB })] }, anonymous);
+  return joined({ links: [createGzip({ chunkSize: MiB })] }, anonymous);
 }
 
 function zipMember(job: Job, path: string, into: Destination): End<Uint8Array> {
