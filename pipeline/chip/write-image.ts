@@ -91,21 +91,21 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
     },
   });
 
-  function* note({ input, output, slot, release }: { input: WriteTask } & Done<'write'>): Generator<MadeBlocks> {
+  function note({ input, output, slot, release }: { input: WriteTask } & Done<'write'>): MadeBlocks[] {
     unreadable.push(...output.unreadable);
     for (const logical of output.blank) blank.add(logical);
     for (const sum of output.recordSums) recordSums.push(sum);
     for (const [block, merge] of output.merges) repairing!.onMerge(block, merge);
     for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += output.times[stage];
     advance?.(input.orders.length * chip.blockSize);
-    yield { orders: input.orders, blocks: output.blocks, slot, release };
+    return [{ orders: input.orders, blocks: output.blocks, slot, release }];
   }
 
   // A source's checksum comes at its end, and must pass before the output's end is written.
-  async function* finish(): AsyncGenerator<never> {
+  async function finish(): Promise<never[]> {
     await streamed?.sources.end();
     if (streamed) final = { ...device, spans: streamed.spans(blank) };
-    yield* [];
+    return [];
   }
 
   const encoding = {

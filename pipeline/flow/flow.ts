@@ -26,11 +26,21 @@ export function joined<A, B, C>(first: Stage<A, B>, second: Stage<B, C>): Stage<
   };
 }
 
-const iterator = (items: Source<unknown>): unknown =>
-  Symbol.asyncIterator in items ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
+const iterator = (items: Source<unknown> | Promise<unknown[]>): unknown =>
+  items instanceof Promise
+    ? items.then(iterator)
+    : Symbol.asyncIterator in items
+      ? items[Symbol.asyncIterator]()
+      : items[Symbol.iterator]();
 
-/** Gives any number of items for each that it takes, and then those of `last`. */
-export function step<In, Out>(each: (item: In) => Source<Out>, last: () => Source<Out> = () => []): Stage<In, Out> {
+/**
+ * Gives any number of items for each that it takes, and then those of `last`. Where a lot has a flow for each unit, those
+ * should be arrays: V8 keeps all that an inner generator function can see until its next full collection.
+ */
+export function step<In, Out>(
+  each: (item: In) => Source<Out>,
+  last: () => Source<Out> | Promise<Out[]> = () => [],
+): Stage<In, Out> {
   return { links: [flushable((item: In | typeof none) => iterator(item === none ? last() : each(item as In)))] };
 }
 

@@ -17,7 +17,7 @@ function encoder({ device, finalDevice, table, link }: Encoding): Stage<MadeBloc
   const append = (bytes: Uint8Array): Extent => ((size += bytes.length), { bytes });
   const opening = (): Extent[] => (size === 0 ? [append(header)] : []);
 
-  function* add({ orders, blocks, slot, release }: MadeBlocks): Generator<Parcel> {
+  function add({ orders, blocks, slot, release }: MadeBlocks): Parcel[] {
     const length = blocks.reduce((total, block) => total + (block?.length ?? 0), 0);
     const unit = length >= LEAST_ALIGNED ? DIRECT_ALIGNMENT : 1;
     const extents = [...opening(), append(Buffer.alloc(alignUp(size, unit) - size))];
@@ -32,14 +32,14 @@ function encoder({ device, finalDevice, table, link }: Encoding): Stage<MadeBloc
       table.store(orders[index]!.physical, stateOf(orders[index]!), block, { position, pages: block.pages });
       next += block.length;
     }
-    yield { extents, release };
+    return [{ extents, release }];
   }
 
-  function* end(): Generator<Parcel> {
-    yield { extents: [...opening(), { bytes: writeFooter(table, size) }] };
+  function end(): Parcel[] {
+    const footer = { extents: [...opening(), { bytes: writeFooter(table, size) }] };
     // Fewer needed blocks never take more digits.
     const final = finalDevice() === device ? header : Buffer.concat([writeHeader(finalDevice(), link)], header.length);
-    if (!final.equals(header)) yield { extents: [{ bytes: final, position: 0 }] };
+    return final.equals(header) ? [footer] : [footer, { extents: [{ bytes: final, position: 0 }] }];
   }
 
   return step(add, end);

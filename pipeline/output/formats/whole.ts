@@ -7,7 +7,7 @@ import { type BlockFormat, type Encoding, type MadeBlocks, stateOf } from './for
 export function whole(content: 'raw' | 'data'): BlockFormat {
   function encoder({ device: { chip }, table }: Encoding): Stage<MadeBlocks, Bytes> {
     const stride = content === 'raw' ? rawBlockSize(chip) : chip.blockSize;
-    function* add({ orders, blocks, slot, release }: MadeBlocks): Generator<Parcel> {
+    function add({ orders, blocks, slot, release }: MadeBlocks): Parcel[] {
       const extents: Extent[] = [];
       let first = 0;
       for (const [index, order] of orders.entries()) {
@@ -17,7 +17,7 @@ export function whole(content: 'raw' | 'data'): BlockFormat {
         extents.push({ bytes, position: orders[first]!.physical * stride });
         first = index + 1;
       }
-      yield { extents, release };
+      return [{ extents, release }];
     }
     return step(add);
   }
