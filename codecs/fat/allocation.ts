@@ -28,6 +28,11 @@ interface FolderRules {
   readonly mostSlots: number;
   /** The root lies before the heap, and takes no clusters. */
   readonly fixedRoot: boolean;
+  /**
+   * A cluster of slots that say nothing. A driver changes a folder's first cluster in place, before it commits, so a
+   * transaction-safe folder has only its opening slots there, and then these.
+   */
+  readonly padding?: Buffer;
 }
 
 /** Consecutive clusters of one chain. */
@@ -47,7 +52,14 @@ interface NodeRun extends Run {
 interface Allocation {
   readonly runs: readonly NodeRun[];
   readonly usedClusters: number;
+  readonly rules: FolderRules;
 }
+
+const openingSlots = (rules: FolderRules, folder: TreeNode): number =>
+  folder.parent ? rules.folderSlots : rules.rootSlots;
+
+const paddingBytes = (rules: FolderRules, folder: TreeNode): number =>
+  rules.padding ? rules.padding.length - openingSlots(rules, folder) * SLOT_SIZE : 0;
 
 function volumeFull(layout: Layout, { runs, usedClusters }: Allocation): Error {
   const { name, clusters, clusterSize } = layout;
@@ -77,25 +89,29 @@ export function allocate(layout: Layout, nodes: readonly TreeNode[], rules: Fold
     free += count;
   }
 
+  const bytesOf = (folder: TreeNode): number => folder.slots * SLOT_SIZE + paddingBytes(rules, folder);
+
   nodes.forEach((node) => {
     const { parent } = node;
     node.cluster = node.clusters = 0;
     if (parent) {
       parent.slots += rules.slotsFor(node);
-      grow(parent, parent.slots * SLOT_SIZE);
+      grow(parent, bytesOf(parent));
     }
-    if (node.children) node.slots = parent ? rules.folderSlots : rules.rootSlots;
-    grow(node, node.children ? Math.max(node.slots * SLOT_SIZE, 1) : node.size);
+    if (node.children) node.slots = openingSlots(rules, node);
+    // The top folder has room for a first name, so that all of the free space can hold a file.
+    grow(node, node.children ? Math.max(bytesOf(node) + (node.depth === 0 ? SLOT_SIZE : 0), 1) : node.size);
   });
 
   for (const folder of lastRuns.keys()) {
-    if (folder.slots <= rules.mostSlots) continue;
+    const slots = bytesOf(folder) / SLOT_SIZE;
+    if (slots <= rules.mostSlots) continue;
     throw inputError(
-      `${shown(folder.path || '/')}: the folder's ${folder.children!.size} names need ${folder.slots} directory ` +
+      `${shown(folder.path || '/')}: the folder's ${folder.children!.size} names need ${slots} directory ` +
         `entries, but a folder on ${layout.name} holds ${rules.mostSlots}. Spread them over several folders.`,
     );
   }
-  const allocation = { runs, usedClusters: free - FIRST_CLUSTER };
+  const allocation = { runs, usedClusters: free - FIRST_CLUSTER, rules };
   if (allocation.usedClusters > layout.clusters) throw volumeFull(layout, allocation);
   return allocation;
 }
@@ -123,7 +139,7 @@ export function tablePieces(layout: Layout, runs: readonly Run[]): Piece[] {
 export function finishPlan(
   layout: Layout,
   pieces: Piece[],
-  { runs, usedClusters }: Allocation,
+  { runs, usedClusters, rules }: Allocation,
   encodeFolder: (folder: TreeNode) => Buffer,
 ): VolumePlan {
   const { name, clusterSize } = layout;
@@ -135,8 +151,12 @@ export function finishPlan(
       return;
     }
     if (index === 0) folders.set(node, encodeFolder(node));
-    const bytes = folders.get(node)!.subarray(index * clusterSize, (index + count) * clusterSize);
+    const padded = paddingBytes(rules, node);
+    const end = (index + count) * clusterSize - padded;
+    const bytes = folders.get(node)!.subarray(index === 0 ? 0 : index * clusterSize - padded, end);
     if (bytes.length > 0) pieces.push({ offset, bytes });
+    // All folders share one buffer, as a cluster may have megabytes.
+    if (index === 0 && padded > 0) pieces.push({ offset: offset + end, bytes: rules.padding!.subarray(0, padded) });
   });
   return {
     name,

@@ -1,22 +1,19 @@
 import { FlashkilnError } from '../../errors.js';
 
-const MOST_WARNINGS = 100;
-
-/** For a volume whose structures contradict each other. */
+/** For a volume of which nothing can be read. */
 export function damage(message: string): FlashkilnError {
   return new FlashkilnError('damage', message);
 }
 
-/** The flaws that do not stop a volume from being read. Each is told once, and there is a limit to how many. */
-export class Warnings {
-  readonly #messages = new Set<string>();
-
-  add(place: string, message: string): void {
-    if (this.#messages.size < MOST_WARNINGS) this.#messages.add(place ? `${place}: ${message}` : message);
-    else this.#messages.add('the volume has more flaws than are listed.');
-  }
-
-  list(): string[] {
-    return [...this.#messages];
-  }
+/** Something wrong with a volume that does not stop the rest of it from being read. */
+export interface Flaw {
+  /** The name of its finding. With `damaged-volume`, the file or folder at `path` is not whole. */
+  readonly name: 'damaged-volume' | 'torn-boot-sector' | 'untidy-volume' | 'renamed-on-volume' | 'guessed-code-page';
+  /** Undefined where it is about the whole volume. The root is `/`. */
+  readonly path: string | undefined;
+  /** It starts with the path. */
+  readonly message: string;
 }
+
+/** Hears of the flaws of one file or folder. */
+export type OnFlaw = (name: Flaw['name'], message: string) => void;

@@ -37,14 +37,15 @@ const DIRTY = 0x02;
 const UNKNOWN_PERCENT = 0xff;
 const EXTENDED_SECTORS = 8;
 const CHECKSUM_SECTOR = 11;
-const REGION_SECTORS = 12;
+/** The backup follows them. */
+export const REGION_SECTORS = 12;
 
 /** The boot region and its backup. */
 export const BOOT_SECTORS = 2 * REGION_SECTORS;
 export const LARGEST_CLUSTER = 32 * MiB;
 export const MOST_CLUSTERS = 2 ** 32 - 11;
 
-interface ExfatBoot {
+export interface ExfatBoot {
   readonly layout: Layout;
   readonly activeTable: number;
   readonly dirty: boolean;
@@ -124,7 +125,7 @@ export const exfatSectorSize = (boot: Buffer): number => 2 ** boot[BOOT.sectorSh
 
 function checkRegion(source: ByteSource, sectorSize: number): void {
   if (!SECTOR_SIZES.includes(sectorSize)) throw damage(`the boot sector gives sectors of ${sectorSize} bytes.`);
-  if (source.size < BOOT_SECTORS * sectorSize) throw damage('the volume ends within its boot region.');
+  if (source.size < REGION_SECTORS * sectorSize) throw damage('the volume ends within its boot region.');
   const region = source.read(0, REGION_SECTORS * sectorSize);
   const [stored, found] = [region.readUInt32LE(CHECKSUM_SECTOR * sectorSize), regionChecksum(region, sectorSize)];
   if (stored !== found)

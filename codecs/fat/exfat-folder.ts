@@ -1,7 +1,7 @@
 /** The slots of an exFAT folder. A file is a set of them: its details, its stream, then its name. */
 
 import { hex, MiB } from '../../quantities.js';
-import { damage } from './damage.js';
+import type { OnFlaw } from './damage.js';
 import { LABEL_LENGTH } from './label.js';
 import { FOLDER_ATTRIBUTE, SLOT_SIZE, viewOf } from './layout.js';
 import { shown } from './names.js';
@@ -10,10 +10,12 @@ import type { TreeNode } from './tree.js';
 import type { Label, Listed } from './walk.js';
 
 /** A slot's first byte. */
-const TYPE = { bitmap: 0x81, upcase: 0x82, label: 0x83, file: 0x85, stream: 0xc0, name: 0xc1 } as const;
+const TYPE = { bitmap: 0x81, upcase: 0x82, label: 0x83, file: 0x85, padding: 0xa1, stream: 0xc0, name: 0xc1 } as const;
 /** The bits of a type that say: in use, secondary, safe to ignore. */
 const CATEGORY = 0xe0;
 const CRITICAL_PRIMARY = 0x80;
+const IN_USE = 0x80;
+const SECONDARY_IN_USE = 0xc0;
 
 /** In every slot that owns clusters. */
 const DATA = { cluster: 20, size: 24 } as const;
@@ -112,6 +114,10 @@ export function encodeSystemSlots(
   return bytes;
 }
 
+export function exfatPadding(clusterSize: number): Buffer {
+  return Buffer.alloc(clusterSize, Buffer.concat([Buffer.of(TYPE.padding)], SLOT_SIZE));
+}
+
 function writeName(bytes: Buffer, start: number, name: string): void {
   for (let slot = start, index = 0; index < name.length; slot += SLOT_SIZE) {
     bytes[slot] = TYPE.name;
@@ -176,21 +182,22 @@ function readModified(set: Buffer): number {
   return fromStamp(set.readUInt32LE(FILE.modified)) + set[FILE.modifiedHundredths]! * 10 - quarters * QUARTER_HOUR;
 }
 
-function parseSet(set: Buffer): Listed {
+/** A text says why it is not sound. */
+function parseSet(set: Buffer): Listed | string {
   const stream = set.subarray(SLOT_SIZE);
-  if (stream[0] !== TYPE.stream) throw damage('a file has no stream entry.');
+  if (stream[0] !== TYPE.stream) return 'a file has no stream entry';
   let name = '';
   for (let index = 0; index < stream[STREAM.nameLength]!; index++) {
     const slot = (2 + Math.floor(index / NAME.length)) * SLOT_SIZE;
-    if (set[slot] !== TYPE.name) throw damage(`the name that starts "${shown(name)}" is cut short.`);
+    if (set[slot] !== TYPE.name) return `the name that starts "${shown(name)}" is cut short`;
     name += String.fromCharCode(set.readUInt16LE(slot + NAME.text + (index % NAME.length) * 2));
   }
   if (set.readUInt16LE(FILE.checksum) !== setChecksum(set, 0, set.length)) {
-    throw damage(`the entries of "${shown(name)}" do not match their checksum.`);
+    return `the entries of "${shown(name)}" do not match their checksum`;
   }
   const size = Number(stream.readBigUInt64LE(DATA.size));
   const validSize = Number(stream.readBigUInt64LE(STREAM.validSize));
-  if (validSize > size) throw damage(`"${shown(name)}" claims ${validSize} valid bytes of only ${size}.`);
+  if (validSize > size) return `"${shown(name)}" claims ${validSize} valid bytes of only ${size}`;
   const attributes = set.readUInt16LE(FILE.attributes);
   return {
     name,
@@ -203,25 +210,32 @@ function parseSet(set: Buffer): Listed {
   };
 }
 
+export const isDeletedOnExfat = (type: number): boolean => (type & IN_USE) === 0;
+
 /** Deleted slots are passed over, as are those that a driver need not know, such as TexFAT's padding. */
-export function* parseExfatFolder(slots: Iterable<Buffer>): Generator<Listed | Label> {
+export function* parseExfatFolder(slots: Iterable<Buffer>, onFlaw: OnFlaw): Generator<Listed | Label> {
   let set: Buffer[] = [];
+  function* finishSet(): Generator<Listed> {
+    const parsed = parseSet(Buffer.concat(set));
+    if (typeof parsed === 'string') onFlaw('damaged-volume', `${parsed}, so that file is left out.`);
+    else yield parsed;
+    set = [];
+  }
   for (const slot of slots) {
     const type = slot[0]!;
+    if (set.length > 0 && type < SECONDARY_IN_USE) yield* finishSet();
     if (set.length > 0 || type === TYPE.file) {
       set.push(slot);
-      if (set.length <= set[0]![FILE.secondaries]!) continue;
-      yield parseSet(Buffer.concat(set));
-      set = [];
+      if (set.length > set[0]![FILE.secondaries]!) yield* finishSet();
     } else if (type === TYPE.label) {
       yield {
         label: slot.toString('utf16le', LABEL.text, LABEL.text + 2 * Math.min(slot[LABEL.length]!, LABEL_LENGTH)),
       };
     } else if ((type & CATEGORY) === CRITICAL_PRIMARY && type !== TYPE.bitmap && type !== TYPE.upcase) {
-      throw damage(`the folder has an entry of the unknown type ${hex(type)}.`);
+      onFlaw('damaged-volume', `the folder has an entry of the unknown type ${hex(type)}.`);
     }
   }
-  if (set.length > 0) throw damage("the folder ends amid a file's entries.");
+  if (set.length > 0) yield* finishSet();
 }
 
 /** The allocation bitmaps that a root's first slots list, and where each states its size. */

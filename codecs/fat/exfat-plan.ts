@@ -5,6 +5,7 @@ import { BOOT_SECTORS, checksum32, exfatBootPieces, exfatKind, LARGEST_CLUSTER, 
 import {
   encodeExfatFolder,
   encodeSystemSlots,
+  exfatPadding,
   exfatSlotsFor,
   MOST_EXFAT_SLOTS,
   type SystemFile,
@@ -70,7 +71,8 @@ export function planExfat(format: VolumeFormat, nodes: readonly TreeNode[]): Vol
   }
 
   const opening = encodeSystemSlots(format.label ?? '', bitmaps, upcase, checksum32(upcaseTable));
-  const rules = { slotsFor: exfatSlotsFor, rootSlots: opening.length / SLOT_SIZE, folderSlots: 0 };
+  const padding = format.transactional ? exfatPadding(clusterSize) : undefined;
+  const rules = { padding, slotsFor: exfatSlotsFor, rootSlots: opening.length / SLOT_SIZE, folderSlots: 0 };
   const allocation = allocate(layout, nodes, { ...rules, mostSlots: MOST_EXFAT_SLOTS, fixedRoot: false }, reserved);
   // A file is contiguous, and needs no chain. TexFAT commits a change by rerouting chains, so there it gets one.
   const isChained = (node: TreeNode): boolean => format.transactional || node.children !== undefined;

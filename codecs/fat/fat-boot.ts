@@ -50,10 +50,11 @@ const NO_LABEL = 'NO NAME';
 const NOT_MIRRORED = 0x80;
 const INFO_SIGNATURE = 'RRaA';
 const INFO_SECTOR = 1;
-const BACKUP_SECTOR = 6;
+/** Only FAT32 has a backup of its boot sector. */
+export const BACKUP_SECTOR = 6;
 const UNKNOWN = 0xffffffff;
 
-interface FatBoot {
+export interface FatBoot {
   readonly layout: FatLayout;
   readonly transactional: boolean;
   /** A TFAT commit was cut short. */
@@ -134,6 +135,9 @@ export function isFatBoot(boot: Buffer): boolean {
     (media === 0xf0 || media >= FIXED_DISK)
   );
 }
+
+export const hasBackup = (boot: Buffer): boolean =>
+  boot.readUInt16LE(BOOT.tableSectors16) === 0 && boot.readUInt16LE(BOOT32.backupSector) === BACKUP_SECTOR;
 
 export function parseFatBoot(boot: Buffer, encoding?: string): FatBoot {
   // mkfs.fat can make FAT32 with too few clusters, so the form of the sector decides this, not the count.

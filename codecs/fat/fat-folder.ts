@@ -1,6 +1,7 @@
 /** The slots of a FAT folder: one for each file, after those that spell its long name. */
 
 import { decodeOem } from './code-page.js';
+import type { OnFlaw } from './damage.js';
 import { labelField } from './label.js';
 import { FOLDER_ATTRIBUTE, SLOT_SIZE, viewOf } from './layout.js';
 import type { FatBits, VolumeFormat } from './model.js';
@@ -35,10 +36,13 @@ const LOWER_STEM = 0x08;
 const LOWER_EXTENSION = 0x10;
 const SPACE = 0x20;
 const DOT_NAMES = ['.', '..'];
+/** TFAT pads with labels of this name, and a number of three digits. */
+const PADDING_NAME = 'DONT_DEL';
+const PADDING_LABEL = /^DONT_DEL\d{3}$/;
 
 export const DOT_SLOTS = DOT_NAMES.length;
 export const MOST_FAT_SLOTS = 65536;
-/** TFAT12 and TFAT16 keep everything in this folder, because their fixed root cannot be changed safely. */
+/** CE 5 keeps everything of TFAT12 and TFAT16 in this folder, because their fixed root cannot be changed safely. */
 export const HIDDEN_ROOT = '__TFAT_HIDDEN_ROOT_DIR__';
 
 function longSlots(name: string): number {
@@ -94,6 +98,16 @@ function writeLongName(bytes: Buffer, shortAt: number, name: string, parts: numb
       bytes[to + 1] = code >> 8;
     }
   }
+}
+
+export function fatPadding(clusterSize: number, time: number): Buffer {
+  const bytes = Buffer.alloc(clusterSize);
+  const view = viewOf(bytes);
+  for (let at = 0; at < clusterSize; at += SLOT_SIZE) {
+    bytes.write(PADDING_NAME + String((at / SLOT_SIZE) % 1000).padStart(3, '0'), at + SHORT.name, 'latin1');
+    writeDetails(view, at, LABEL_ATTRIBUTE, time, 0);
+  }
+  return bytes;
 }
 
 export function encodeFatFolder(folder: TreeNode, { label, encoding, time }: VolumeFormat): Buffer {
@@ -153,15 +167,17 @@ function readLongName(parts: readonly Buffer[], slot: Buffer): string | undefine
   return name.split('\0', 1)[0] || undefined;
 }
 
+export const isDeletedOnFat = (first: number): boolean => first === DELETED;
+
 export function* parseFatFolder(
   slots: Iterable<Buffer>,
   bits: FatBits,
   encoding: string | undefined,
-  warn: (message: string) => void,
+  onFlaw: OnFlaw,
 ): Generator<Listed | Label> {
   let parts: Buffer[] = [];
   const dropParts = (): void => {
-    if (parts.length > 0) warn('parts of a long name belong to no file, and are ignored.');
+    if (parts.length > 0) onFlaw('untidy-volume', 'parts of a long name belong to no file, and are ignored.');
     parts = [];
   };
   for (const slot of slots) {
@@ -172,12 +188,13 @@ export function* parseFatFolder(
       parts.push(slot);
     } else if (attributes & LABEL_ATTRIBUTE) {
       dropParts();
-      yield { label: decodeOem(nameField(slot), encoding), time: fromStamp(slot.readUInt32LE(SHORT.modified)) };
+      const label = decodeOem(nameField(slot), encoding);
+      if (!PADDING_LABEL.test(label)) yield { label, time: fromStamp(slot.readUInt32LE(SHORT.modified)) };
     } else {
       const longName = readLongName(parts, slot);
       if (longName) parts = [];
       else dropParts();
-      const name = longName ?? readShortName(slot, (field) => decodeOem(field, encoding, warn));
+      const name = longName ?? readShortName(slot, (field) => decodeOem(field, encoding, onFlaw));
       const isFolder = (attributes & FOLDER_ATTRIBUTE) !== 0;
       if (isFolder && !longName && DOT_NAMES.includes(name)) continue;
       // Before FAT32, some systems kept other things in the high half.

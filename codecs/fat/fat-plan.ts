@@ -2,7 +2,7 @@ import { FlashkilnError, inputError } from '../../errors.js';
 import { formatBytes, GiB } from '../../quantities.js';
 import { allocate, finishPlan, tablePieces } from './allocation.js';
 import { fatBootPieces } from './fat-boot.js';
-import { DOT_SLOTS, encodeFatFolder, fatSlotsFor, HIDDEN_ROOT, MOST_FAT_SLOTS } from './fat-folder.js';
+import { DOT_SLOTS, encodeFatFolder, fatPadding, fatSlotsFor, HIDDEN_ROOT, MOST_FAT_SLOTS } from './fat-folder.js';
 import { chooseFatLayout, rootOffset } from './fat-geometry.js';
 import { SLOT_SIZE } from './layout.js';
 import type { VolumeFormat, VolumePlan } from './model.js';
@@ -12,17 +12,23 @@ import { hideRoot, type TreeNode } from './tree.js';
 const USUAL_ROOT_SLOTS = 512;
 const MOST_ROOT_SLOTS = 32768;
 const FILE_SIZE_LIMIT = 4 * GiB;
+/** The padding of a root consists of labels, and the first of them would pass for the volume's. */
+const TFAT32_LABEL = 'TFAT';
 
-function planWithRoot(format: VolumeFormat, tree: readonly TreeNode[], rootSlots: number): VolumePlan {
-  const layout = chooseFatLayout(format, Math.min(rootSlots, MOST_ROOT_SLOTS));
+function planWithRoot(asked: VolumeFormat, tree: readonly TreeNode[], rootSlots: number): VolumePlan {
+  const layout = chooseFatLayout(asked, Math.min(rootSlots, MOST_ROOT_SLOTS));
   const fixedRoot = layout.bits !== 32;
-  const nodes = fixedRoot && format.transactional ? hideRoot(tree, HIDDEN_ROOT) : tree;
+  // With a fixed root in use, nothing is transaction-safe, and CE 6 pads nothing.
+  const isSafe = asked.transactional && (!fixedRoot || asked.hiddenRoot === true);
+  const format = isSafe && !fixedRoot ? { ...asked, label: asked.label || TFAT32_LABEL } : asked;
+  const nodes = isSafe && fixedRoot ? hideRoot(tree, HIDDEN_ROOT) : tree;
   const allocation = allocate(layout, nodes, {
     slotsFor: fatSlotsFor,
     rootSlots: format.label ? 1 : 0,
     folderSlots: DOT_SLOTS,
     mostSlots: MOST_FAT_SLOTS,
     fixedRoot,
+    padding: isSafe ? fatPadding(layout.clusterSize, format.time) : undefined,
   });
   const root = nodes[0]!;
   if (fixedRoot && root.slots > layout.rootSlots) {
@@ -50,7 +56,7 @@ export function planFat(format: VolumeFormat, tree: readonly TreeNode[]): Volume
     Math.min(Math.floor((format.sectors * format.sectorSize) / 16 / SLOT_SIZE), USUAL_ROOT_SLOTS),
     1,
   );
-  if (format.transactional) return planWithRoot(format, tree, usual);
+  if (format.transactional && format.hiddenRoot) return planWithRoot(format, tree, usual);
 
   // A fixed root cannot grow on the board, so half of it is left free if the volume has the room. Its size goes in
   // powers of two, because each change of it moves every cluster.

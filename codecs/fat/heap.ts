@@ -1,6 +1,6 @@
 import { counted, formatBytes, hex, KiB } from '../../quantities.js';
 import type { ByteSource } from '../bytes.js';
-import { damage } from './damage.js';
+import { damage, type OnFlaw } from './damage.js';
 import { clusterOffset, FIRST_CLUSTER, type Layout, readLink } from './layout.js';
 import type { Extent } from './model.js';
 
@@ -16,6 +16,8 @@ export class Heap {
   readonly #tableOffset: number;
   readonly #tableParts = new Map<number, Buffer>();
   readonly #taken: Uint8Array;
+  /** The offsets of the clusters that a second chain has led to. */
+  readonly crossings = new Set<number>();
 
   constructor(source: ByteSource, layout: Layout, activeTable: number) {
     const size = layout.sectors * layout.sectorSize;
@@ -47,46 +49,56 @@ export class Heap {
     return link >= endMark - OTHER_END_MARKS ? undefined : link;
   }
 
-  #take(cluster: number, length: number, extents: Extent[]): void {
+  isTaken(cluster: number): boolean {
+    return (this.#taken[cluster >>> 3]! & (1 << (cluster & 7))) !== 0;
+  }
+
+  /** Gives why it cannot, if it cannot. */
+  #take(cluster: number, length: number, extents: Extent[]): string | undefined {
     const last = FIRST_CLUSTER + this.#layout.clusters - 1;
-    if (cluster < FIRST_CLUSTER || cluster > last) {
-      throw damage(`its chain leads to cluster ${hex(cluster)}, but clusters go from 0x2 to ${hex(last)}.`);
-    }
-    const bit = 1 << (cluster & 7);
-    if (this.#taken[cluster >>> 3]! & bit) {
-      throw damage(`cluster ${hex(cluster)} is used twice: its chain loops, or crosses another.`);
-    }
-    this.#taken[cluster >>> 3]! |= bit;
+    if (cluster < FIRST_CLUSTER || cluster > last)
+      return `its chain leads to cluster ${hex(cluster)}, but clusters go from 0x2 to ${hex(last)}.`;
     const offset = clusterOffset(this.#layout, cluster);
+    if (this.isTaken(cluster)) {
+      this.crossings.add(offset);
+      return `cluster ${hex(cluster)} is used twice: its chain loops, or crosses another.`;
+    }
+    this.#taken[cluster >>> 3]! |= 1 << (cluster & 7);
     const previous = extents.at(-1);
     if (previous && previous.offset + previous.length === offset) previous.length += length;
     else extents.push({ offset, length });
+    return undefined;
   }
 
-  /** Where the `size` bytes from cluster `first` lie. The table says nothing of a `contiguous` chain. */
-  sized(first: number, size: number, contiguous: boolean, warn: (message: string) => void): Extent[] {
+  /** Where the `size` bytes from cluster `first` lie, up to any break. The table says nothing of a `contiguous` chain. */
+  sized(first: number, size: number, contiguous: boolean, onFlaw: OnFlaw): Extent[] {
     const { clusters, clusterSize } = this.#layout;
-    if (size > clusters * clusterSize) {
-      throw damage(`it claims ${formatBytes(size)}, but the volume holds ${formatBytes(clusters * clusterSize)}.`);
-    }
     const extents: Extent[] = [];
+    let problem =
+      size > clusters * clusterSize
+        ? `it claims ${formatBytes(size)}, but the volume holds ${formatBytes(clusters * clusterSize)}.`
+        : undefined;
     let cluster: number | undefined = first;
-    for (let done = 0; done < size; done += clusterSize) {
-      if (cluster === undefined) {
-        throw damage(`its chain ends after ${counted(done / clusterSize, 'cluster')}, short of ${formatBytes(size)}.`);
-      }
-      this.#take(cluster, Math.min(clusterSize, size - done), extents);
-      cluster = contiguous ? cluster + 1 : this.#next(cluster);
+    for (let done = 0; done < size && !problem; done += clusterSize) {
+      if (cluster === undefined)
+        problem = `its chain ends after ${counted(done / clusterSize, 'cluster')}, short of ${formatBytes(size)}.`;
+      else if (!(problem = this.#take(cluster, Math.min(clusterSize, size - done), extents)))
+        cluster = contiguous ? cluster + 1 : this.#next(cluster);
     }
-    if (size > 0 && !contiguous && cluster !== undefined) warn('its chain does not end where its size says.');
+    if (problem) onFlaw('damaged-volume', problem);
+    else if (size > 0 && !contiguous && cluster !== undefined)
+      onFlaw('untidy-volume', 'its chain does not end where its size says.');
     return extents;
   }
 
-  /** Where the whole chain from cluster `first` lies. */
-  whole(first: number): Extent[] {
+  /** Where the whole chain from cluster `first` lies, up to any break. */
+  whole(first: number, onFlaw: OnFlaw): Extent[] {
     const extents: Extent[] = [];
     for (let cluster: number | undefined = first; cluster !== undefined; cluster = this.#next(cluster)) {
-      this.#take(cluster, this.#layout.clusterSize, extents);
+      const problem = this.#take(cluster, this.#layout.clusterSize, extents);
+      if (!problem) continue;
+      onFlaw('damaged-volume', problem);
+      break;
     }
     return extents;
   }

@@ -1,4 +1,5 @@
 import type { FileEntry } from '../file-entry.js';
+import type { Flaw } from './damage.js';
 
 export type FatBits = 12 | 16 | 32;
 
@@ -6,6 +7,8 @@ export interface VolumeFormat {
   readonly family: 'fat' | 'exfat';
   /** TFAT or TexFAT. */
   readonly transactional: boolean;
+  /** For TFAT12 and TFAT16: all lies in the hidden folder of CE 5, which CE 6 does not know. */
+  readonly hiddenRoot?: boolean;
   /** A demand: it is an error if the size cannot have it. */
   readonly fatBits?: FatBits;
   /** A wish: taken if some cluster size allows it, else the nearest width that is valid. */
@@ -52,6 +55,13 @@ export interface StoredEntry extends FileEntry {
   readonly extents: readonly Extent[];
 }
 
+export interface Unused {
+  /** Where the last cluster in use ends. Nothing depends on what follows it. */
+  readonly usedBytes: number;
+  /** Below that, in no order: free clusters, the ends of files' and folders' clusters, and what deleted entries say. */
+  readonly extents: readonly Extent[];
+}
+
 export interface Volume {
   readonly name: string;
   /** Planning with it gives a volume of the same kind, label, serial number and cluster size. */
@@ -60,5 +70,7 @@ export interface Volume {
   readonly tablesEnd: number;
   /** Each folder comes before what it holds. */
   readonly entries: readonly StoredEntry[];
-  readonly warnings: readonly string[];
+  readonly flaws: readonly Flaw[];
+  /** Where old data may linger. It can be trusted only if no flaw is `damaged-volume`. */
+  unused(): Unused;
 }

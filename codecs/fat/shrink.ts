@@ -4,9 +4,9 @@ import type { ByteSource } from '../bytes.js';
 import { looksLikeVolume } from './boot-sector.js';
 import { isExfatBoot, parseExfatBoot, resizedExfatBoot } from './exfat-boot.js';
 import { listedBitmaps } from './exfat-folder.js';
+import { exfatAllocation } from './exfat-read.js';
 import { parseFatBoot, resizedFatBoot } from './fat-boot.js';
 import { WIDTHS } from './fat-geometry.js';
-import { Heap } from './heap.js';
 import { BOOT_SECTOR_SIZE, clusterOffset, FIRST_CLUSTER, type Layout, readLink } from './layout.js';
 import type { Patch } from './model.js';
 
@@ -18,10 +18,7 @@ function shortened<Own extends Layout>(layout: Own, length: number, isUsed: (ind
     layout.clusters,
   );
   for (let index = layout.clusters - 1; index >= clusters; index--)
-    if (index < 1 || isUsed(index))
-      throw inputError(
-        'the end of its volume is in use. Delete a file on the board, or use a chip with fewer bad blocks.',
-      );
+    if (index < 1 || isUsed(index)) throw inputError('the end of its volume is in use.');
   return { ...layout, sectors, clusters };
 }
 
@@ -42,20 +39,13 @@ function shrinkFat(source: ByteSource, boot: Buffer, length: number): Patch[] {
 }
 
 function shrinkExfat(source: ByteSource, boot: Buffer, length: number): Patch[] {
-  const { layout, activeTable, rootCluster } = parseExfatBoot(source, boot);
+  const parsed = parseExfatBoot(source, boot);
+  const { layout, rootCluster } = parsed;
   if (layout.sectors * layout.sectorSize <= length) return [];
-  const heap = new Heap(source, layout, activeTable);
+  const isAllocated = exfatAllocation(source, parsed);
+  const smaller = shortened(layout, length, (index) => isAllocated(FIRST_CLUSTER + index));
   const root = clusterOffset(layout, rootCluster);
   const listed = listedBitmaps(source.read(root, layout.clusterSize));
-  if (listed.length === 0) throw inputError('its volume has no allocation bitmap at the start of its root.');
-  const bitmaps = listed.map(({ cluster, size }) =>
-    Buffer.concat(
-      heap.sized(cluster, size, false, () => {}).map((extent) => source.read(extent.offset, extent.length)),
-    ),
-  );
-  const smaller = shortened(layout, length, (index) =>
-    bitmaps.some((bitmap) => ((bitmap[index >> 3] ?? 0) >> (index & 7)) & 1),
-  );
   const sizes = listed.map(({ size, sizeAt }) => {
     // A bitmap keeps its clusters, so it may stay a little longer than it need be.
     const least = (Math.ceil(size / layout.clusterSize) - 1) * layout.clusterSize + 1;

@@ -1,22 +1,24 @@
 /** FAT, TFAT, exFAT and TexFAT volumes. Nothing here touches a file's content: it says where the content lies. */
 
-import { inputError } from '../../errors.js';
-import type { ByteSource } from '../bytes.js';
+import { FlashkilnError, inputError } from '../../errors.js';
+import { type ByteSource, sliceSource } from '../bytes.js';
 import { checkCodePage } from '../code-pages.js';
 import type { FileEntry } from '../file-entry.js';
-import { looksLikeVolume } from './boot-sector.js';
-import { isExfatBoot } from './exfat-boot.js';
+import { backupOffset, bootSectorAt, hasVolume, looksLikeVolume } from './boot-sector.js';
+import type { Flaw } from './damage.js';
+import { type ExfatBoot, isExfatBoot, parseExfatBoot } from './exfat-boot.js';
 import { planExfat } from './exfat-plan.js';
 import { readExfat } from './exfat-read.js';
+import { type FatBoot, parseFatBoot } from './fat-boot.js';
 import { planFat } from './fat-plan.js';
 import { readFat } from './fat-read.js';
 import { labelProblem } from './label.js';
-import { BOOT_SECTOR_SIZE, SECTOR_SIZES } from './layout.js';
+import { SECTOR_SIZES } from './layout.js';
 import type { Volume, VolumeFormat, VolumePlan } from './model.js';
 import { shown } from './names.js';
 import { buildTree } from './tree.js';
 
-export { looksLikeVolume };
+export { type Flaw, hasVolume, looksLikeVolume };
 export type { StoredEntry, Volume, VolumeFormat, VolumePlan } from './model.js';
 
 function checkFormat({ family, fatBits, sectorSize, label = '', encoding }: VolumeFormat): void {
@@ -35,13 +37,36 @@ export function planVolume(format: VolumeFormat, entries: readonly FileEntry[]):
   return format.family === 'exfat' ? planExfat(format, tree) : planFat(format, tree);
 }
 
+const TORN: Flaw = {
+  name: 'torn-boot-sector',
+  path: undefined,
+  message:
+    "the volume's boot sector is damaged, so its backup is read. No file is hit, but Windows CE does not mount such a volume.",
+};
+
+function parseBoot(source: ByteSource, encoding: string | undefined): ExfatBoot | FatBoot {
+  const boot = bootSectorAt(source, 0);
+  if (!looksLikeVolume(boot)) throw inputError('there is no FAT or exFAT boot sector at its start.');
+  return isExfatBoot(boot) ? parseExfatBoot(source, boot) : parseFatBoot(boot, encoding);
+}
+
 /**
- * Lists a volume. Structures that contradict each other give an error of the kind `damage`.
- * `encoding` is the code page of FAT's short names and label.
+ * Lists all of a volume that can be read, and what is wrong with it. If its boot sector is unsound, and has no backup,
+ * that is an error of the kind `damage`. `encoding` is the code page of FAT's short names and label.
  */
 export function readVolume(source: ByteSource, encoding?: string): Volume {
   if (encoding !== undefined) checkCodePage(encoding);
-  const bootSector = source.read(0, Math.min(source.size, BOOT_SECTOR_SIZE));
-  if (!looksLikeVolume(bootSector)) throw inputError('there is no FAT or exFAT boot sector at its start.');
-  return isExfatBoot(bootSector) ? readExfat(source, bootSector) : readFat(source, bootSector, encoding);
+  const read = (boot: ExfatBoot | FatBoot): Volume =>
+    'dirty' in boot ? readExfat(source, boot) : readFat(source, boot, encoding);
+  let boot;
+  try {
+    boot = parseBoot(source, encoding);
+  } catch (error) {
+    const offset = error instanceof FlashkilnError && error.kind !== 'io' ? backupOffset(source) : undefined;
+    if (offset === undefined) throw error;
+    // A backup does not tell which FAT is active. A commit writes the boot sector only while the first FAT is whole.
+    const volume = read(parseBoot(sliceSource(source, offset, source.size - offset), encoding));
+    return { ...volume, flaws: [TORN, ...volume.flaws] };
+  }
+  return read(boot);
 }

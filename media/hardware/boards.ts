@@ -11,9 +11,17 @@ export interface BoardFacts {
   readonly loaders?: LoadersName;
   /** The chip's part number. */
   readonly part?: string;
+  /** The Windows CE that mounts its volumes. 6 is the default, and stands for the later ones too. */
+  readonly ceVersion?: 5 | 6;
 }
 
-export const boardFacts = ({ soc, romEcc, loaders, part }: BoardFacts): BoardFacts => ({ soc, romEcc, loaders, part });
+export const boardFacts = ({ soc, romEcc, loaders, part, ceVersion }: BoardFacts): BoardFacts => ({
+  soc,
+  romEcc,
+  loaders,
+  part,
+  ceVersion,
+});
 
 /** What one source of settings (flags, a script, a board, an image) says about a chip. */
 export interface Settings extends BoardFacts {

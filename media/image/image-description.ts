@@ -46,6 +46,7 @@ function checkDescription(device: Device, base: BaseLink | undefined): void {
   const valid =
     typeof device.id === 'string' &&
     ['nand', 'nor'].includes(chip.type) &&
+    [undefined, 5, 6].includes(device.ceVersion) &&
     [device.romEcc, device.part].every((text) => text === undefined || typeof text === 'string') &&
     BAD_BLOCK_POLICIES.includes(device.policy) &&
     spans[0]?.firstBlock === 0 &&

@@ -50,10 +50,10 @@ function crcOf({ source }: Side, entry: StoredEntry): number {
   return value;
 }
 
-const timeless = ({ entries, format, warnings }: Side): unknown => [
+const timeless = ({ entries, format, flaws }: Side): unknown => [
   entries.map((entry) => ({ ...entry, modified: 0 })),
   { ...format, time: 0 },
-  warnings,
+  flaws,
 ];
 
 /** Undefined unless both sides have a volume there. */

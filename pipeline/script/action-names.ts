@@ -13,7 +13,7 @@ const ROWS = {
   'upload processed': [],
   'upload filesystem': [],
   create_partition: ['part_type', 'part_active', 'part_readonly'],
-  format_partition: ['format_tfat', 'format_exfat', 'fat_bits', 'cluster_size', 'label'],
+  format_partition: ['format_tfat', 'format_exfat', 'ce_version', 'fat_bits', 'cluster_size', 'label'],
   'update_parameter offset': [
     'param_name',
     'param_type',

@@ -38,6 +38,7 @@ const READERS = {
   part_readonly: boolean,
   format_tfat: boolean,
   format_exfat: boolean,
+  ce_version: lookUp({ 5: 5, 6: 6 } as const),
   fat_bits: lookUp({ 12: 12, 16: 16, 32: 32 } as const),
   cluster_size: integer,
   label: trimmed,

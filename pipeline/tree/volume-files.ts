@@ -2,10 +2,10 @@
 import { type ByteSource, chunksOf, sliceSource } from '../../codecs/bytes.js';
 import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
 
-/** Undefined if the source does not start with a boot sector. `encoding` is the code page of short names. */
+/** Undefined if the source has no boot sector, and no backup of one. `encoding` is the code page of short names. */
 export async function findVolume(source: ByteSource, encoding?: string): Promise<Volume | undefined> {
-  const { looksLikeVolume, readVolume } = await import('../../codecs/fat/volume.js');
-  return source.size >= 512 && looksLikeVolume(source.read(0, 512)) ? readVolume(source, encoding) : undefined;
+  const { hasVolume, readVolume } = await import('../../codecs/fat/volume.js');
+  return hasVolume(source) ? readVolume(source, encoding) : undefined;
 }
 
 export function* fileContent(volume: ByteSource, { extents, size }: StoredEntry): Generator<Buffer> {

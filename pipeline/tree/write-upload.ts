@@ -91,7 +91,7 @@ async function uploadFiles(job: Job, reader: ChipReader, upload: Upload, onLoss:
     throw inputError(
       'it holds no FAT or exFAT file system, and no ROM. It may never have been formatted. To get its bytes, upload it as raw (--as raw).',
     );
-  for (const warning of volume?.warnings ?? []) job.warn(warning);
+  for (const { name, message } of volume?.flaws ?? []) job.report(name, undefined, message);
   if (volume) await writeVolume(job, reader, volume, upload, onLoss);
   else await writeFiles(job, rom!.entries, (entry) => fileContent(rom!.source, entry), upload);
   const files = (volume ?? rom!).entries.filter(({ isFolder }) => !isFolder);

@@ -17,9 +17,17 @@ export function formatPartition(context: ActionContext): Promise<string> {
   const { action, state, target, values } = context;
   const { params } = action;
   const { pageSize } = state.device.chip;
+  const ceVersion = params.ce_version ?? state.device.ceVersion ?? 6;
+  if (params.format_exfat && ceVersion === 5)
+    context.job.report(
+      'no-exfat-driver',
+      context.place,
+      'Windows CE 5 cannot mount exFAT. Leave format_exfat out, or give ce_version="6".',
+    );
   const format: VolumeFormat = {
     family: params.format_exfat ? 'exfat' : 'fat',
     transactional: params.format_tfat ?? false,
+    hiddenRoot: ceVersion === 5,
     fatBits: params.fat_bits,
     preferredBits: BITS_BY_TYPE[listedPartition(context)?.type ?? 0],
     sectorSize: pageSize,

@@ -1,3 +1,4 @@
+import type { Volume } from '../../../codecs/fat/volume.js';
 import { inputError } from '../../../errors.js';
 import type { Range } from '../../../media/blocks/device.js';
 import type { Contents } from '../../chip/contents.js';
@@ -15,6 +16,23 @@ import type { OpenVolume } from './device-state.js';
 import { earlierUpload } from './upload.js';
 import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
 
+/** The volume is laid out anew from what was read, so whatever was misread would stay so for good. */
+async function checkRewritable({ job, place }: Pick<ActionContext, 'job' | 'place'>, volume: Volume): Promise<void> {
+  for (const { name, message } of volume.flaws) {
+    if (name === 'untidy-volume' || name === 'torn-boot-sector')
+      job.report('untidy-volume', place, `${message} The volume is written anew, without that.`);
+    else
+      job.report('unsound-volume', place, `${message} A store makes that final. Format the partition to start afresh.`);
+  }
+  const { HIDDEN_ROOT } = await import('../../../codecs/fat/fat-folder.js');
+  if (volume.format.transactional && volume.entries.some(({ path }) => path === HIDDEN_ROOT))
+    job.report(
+      'unsound-volume',
+      place,
+      `the volume has files both in ${HIDDEN_ROOT} and beside it. New ones would go beside it, where CE 5 does not look. Upload the files, and format the partition.`,
+    );
+}
+
 /** A volume that came with the base or with a raw store. Its files are copied out, as they are about to move. */
 async function existingVolume(
   { job, place, sources }: ActionContext,
@@ -27,7 +45,11 @@ async function existingVolume(
   const source = reader.source(target, 'sectors', collectInto(lost));
   const volume = await findVolume(source, job.options.encoding);
   if (!volume) return undefined;
-  for (const warning of [...reader.flashLayer.warnings, ...volume.warnings]) job.warn(`${place}: ${warning}`);
+  for (const warning of reader.flashLayer.warnings) job.warn(`${place}: ${warning}`);
+  await checkRewritable({ job, place }, volume);
+  // The boot sector is made anew, from its backup.
+  if (volume.flaws.some(({ name }) => name === 'torn-boot-sector'))
+    for (const [key, { address }] of lost) if (address === target.start) lost.delete(key);
   function* contents(files: typeof volume & {}): Generator<Buffer> {
     for (const entry of files.entries) yield* fileContent(source, entry);
   }

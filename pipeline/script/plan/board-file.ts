@@ -24,6 +24,7 @@ const KEYS = [
   'soc',
   'romEcc',
   'loaders',
+  'ceVersion',
   'spareLayout',
   'badBlockPolicy',
 ] as const;
@@ -85,6 +86,7 @@ export function readBoardFile(job: Job, path: string): Board {
     soc: read(file.soc, (word) => choose('SoC', word, SOC_NAMES)),
     romEcc: ecc(file.romEcc),
     loaders: read(file.loaders, (word) => choose('loaders', word, LOADERS_NAMES)),
+    ceVersion: read(file.ceVersion, (word) => (choose('CE version', word, ['5', '6']) === '5' ? 5 : 6)),
     spareLayout:
       file.spareLayout?.type === 'object'
         ? spareLayout(file.spareLayout)

@@ -12,9 +12,9 @@ import { TIME, TREE, writeImage } from './volumes.js';
 const KINDS = [
   { fatBits: 16 },
   { fatBits: 32 },
-  { fatBits: 16, transactional: true },
+  { fatBits: 16, transactional: true, hiddenRoot: true },
   { family: 'exfat' },
-  { family: 'exfat', transactional: true },
+  { family: 'exfat', transactional: true, hiddenRoot: true },
 ];
 
 /** A plan's metadata alone, so that its files may be of any size. */
@@ -198,7 +198,10 @@ test('formats that cannot be are refused, with the numbers', () => {
 test('folders and files that are too large are refused', () => {
   const names = (count, prefix) => numbered(count, (index) => file(prefix + String(index).padEnd(195, 'x')));
   refuses(formatOf(8 * MiB), names(2049, ''), /root folder is full: its 2049 names need 32784 .* holds 32768/);
-  assert.equal(planVolume(formatOf(8 * MiB, { transactional: true }), names(2049, '')).name, 'TFAT16');
+  assert.equal(
+    planVolume(formatOf(8 * MiB, { transactional: true, hiddenRoot: true }), names(2049, '')).name,
+    'TFAT16',
+  );
   refuses(formatOf(8 * MiB), names(4096, 'd/'), /^d: the folder's 4096 names need 65538 .* holds 65536/);
   refuses(formatOf(8 * GiB), [file('film', 4 * GiB)], /^film: the file has 0x100000000 bytes \(4 GiB\).* Use exFAT/);
   refuses(formatOf(GiB), Array(1_000_001).fill(file('a')), /limit of 1000000/);

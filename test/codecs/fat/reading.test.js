@@ -10,7 +10,7 @@ import { looksLikeVolume, readVolume } from '../../../dist/codecs/fat/volume.js'
 import { KiB, MiB } from '../../../dist/quantities.js';
 import { needs, scratch, tool } from '../../support/environment.js';
 import { assertHolds, contentOf, file, flashSource, folder, formatOf, numbered, prefixOf } from './volumes.js';
-import { readImage, sealSet, slotOf, storedContent, TIME, TREE, writeImage } from './volumes.js';
+import { messagesOf, readImage, sealSet, slotOf, storedContent, TIME, TREE, writeImage } from './volumes.js';
 
 const FAT_TOOLS = needs('mkfs.fat', 'mcopy', 'mdel', 'mattrib');
 
@@ -59,7 +59,7 @@ for (const { bits, kibibytes, flags } of [
 
     const volume = assertHolds(readImage(image).source, [...tree, ...fillers.filter((_, index) => index % 2 === 0)]);
     assert.deepEqual([volume.name, volume.format.label, volume.format.serial], [`FAT${bits}`, 'THEIRS', 0x1234abcd]);
-    assert.deepEqual(volume.warnings, []);
+    assert.deepEqual(volume.flaws, []);
     assert.ok(volume.entries.some(({ extents }) => extents.length > 3));
     assertPlansAlike(volume);
   });
@@ -67,9 +67,9 @@ for (const { bits, kibibytes, flags } of [
 
 test('FAT32 with too few clusters is read, with a warning', FAT_TOOLS, (t) => {
   const image = makeFat(t, 8192, ['-F', '32']);
-  const { name, warnings, format } = readImage(image);
+  const { name, flaws, format } = readImage(image);
   assert.deepEqual([name, format.label], ['FAT32', undefined]);
-  assert.match(warnings.join(), /too few for FAT32/);
+  assert.match(flaws[0].message, /too few for FAT32/);
   assert.equal(readVolume(flashSource(format, prefixOf(format, []))).name, 'FAT16');
 });
 
@@ -105,8 +105,8 @@ test('a long name that does not fit its short name is dropped, and 0x05 stands f
   prefix.write('OTHER   ', slotOf(prefix, 'RENAME~1'));
   prefix[slotOf(prefix, 'HALFOF~1') - 64] = 0xe5;
   prefix[slotOf(prefix, 'XA      ')] = 0x05;
-  const { warnings } = assertHolds(flashSource(format, prefix), [file('OTHER.TXT'), file('HALFOF~1.TXT'), file('ÕA')]);
-  assert.deepEqual(warnings, [
+  const volume = assertHolds(flashSource(format, prefix), [file('OTHER.TXT'), file('HALFOF~1.TXT'), file('ÕA')]);
+  assert.deepEqual(messagesOf(volume), [
     '/: parts of a long name belong to no file, and are ignored.',
     '/: short names that are not ASCII are read in code page 850. If that is wrong, give --encoding, such as cp866.',
   ]);
@@ -118,7 +118,7 @@ test('a label that could not be written again is reported and dropped', () => {
   prefix[slotOf(prefix, 'CAFE') + 3] = 0x90;
   const volume = readVolume(flashSource(format, prefix));
   assert.equal(volume.format.label, undefined);
-  assert.match(volume.warnings.join(), /the label "CAFÉ" has the character É/);
+  assert.match(messagesOf(volume).join(), /the label "CAFÉ" has the character É/);
 });
 
 test('short names and labels in a code page agree with mtools', FAT_TOOLS, (t) => {
@@ -142,10 +142,7 @@ test('short names and labels in a code page agree with mtools', FAT_TOOLS, (t) =
       prefix.write(field, slotOf(prefix, `NAME${index}`), 'latin1');
     }
     const volume = readVolume(flashSource(format, prefix), encoding);
-    assert.deepEqual(
-      [volume.entries.map(({ path }) => path), volume.format.label, volume.warnings],
-      [names, label, []],
-    );
+    assert.deepEqual([volume.entries.map(({ path }) => path), volume.format.label, volume.flaws], [names, label, []]);
     writeImage(image, format, prefix);
     writeFileSync(settings, `default_codepage=${page}\n`);
     const mtools = (name, ...args) => tool(name, ['-i', image, ...args], { env: { MTOOLSRC: settings } });
@@ -164,9 +161,9 @@ test('a short name that the code page lacks is read in 850, and a label must fit
   const format = formatOf(MiB);
   const prefix = prefixOf(format, [file('CAFE')]);
   prefix[slotOf(prefix, 'CAFE') + 3] = 0x90;
-  const { entries, warnings } = readVolume(flashSource(format, prefix), 'utf-8');
+  const { entries, flaws } = readVolume(flashSource(format, prefix), 'utf-8');
   assert.equal(entries[0].path, 'CAFÉ');
-  assert.match(warnings.join(), /not valid in utf-8/);
+  assert.match(flaws[0].message, /not valid in utf-8/);
   assert.throws(() => prefixOf({ ...format, label: '日本語日本語', encoding: 'cp932' }, []), /takes 12 bytes in cp932/);
   assert.throws(() => prefixOf({ ...format, label: 'ТОМ', encoding: 'cp850' }, []), /cannot hold in cp850/);
 });
@@ -176,7 +173,7 @@ test('TFAT with a FAT count of 0 is read from its second FAT', () => {
   const prefix = prefixOf(format, TREE);
   prefix[16] = 0;
   prefix.fill(0xff, 512, 1024);
-  assert.match(assertHolds(flashSource(format, prefix), TREE).warnings.join(), /commit was interrupted/);
+  assert.match(assertHolds(flashSource(format, prefix), TREE).flaws[0].message, /commit was interrupted/);
 });
 
 test('FAT32 that is not mirrored is read from its active FAT', () => {
@@ -187,12 +184,14 @@ test('FAT32 that is not mirrored is read from its active FAT', () => {
   assertHolds(flashSource(format, prefix), TREE);
 });
 
-test("what a PC put beside TFAT's hidden root is named and left out", FAT_TOOLS, (t) => {
-  const format = formatOf(MiB, { transactional: true });
+test("what a PC put beside TFAT's hidden root is read too, as CE 6 sees it", FAT_TOOLS, (t) => {
+  const format = formatOf(MiB, { transactional: true, hiddenRoot: true });
   const image = join(scratch(t), 'volume.img');
   writeImage(image, format, prefixOf(format, TREE));
   copyIn(t, image, [file('STRAY', 1)]);
-  assert.match(assertHolds(readImage(image).source, TREE).warnings.join(), /^STRAY: it lies outside __TFAT/);
+  const hidden = '__TFAT_HIDDEN_ROOT_DIR__';
+  const paths = readImage(image).entries.map(({ path }) => path);
+  assert.deepEqual(paths.sort(), [hidden, 'STRAY', ...TREE.map(({ path }) => `${hidden}/${path}`)].sort());
 });
 
 test('TexFAT is read from its active FAT, with sectors of any size', () => {
@@ -201,10 +200,10 @@ test('TexFAT is read from its active FAT, with sectors of any size', () => {
     const prefix = prefixOf(format, TREE);
     const start = prefix.readUInt32LE(80) * sectorSize;
     prefix.fill(0, start, start + prefix.readUInt32LE(84) * sectorSize);
-    assert.throws(() => readVolume(flashSource(format, prefix)), { kind: 'damage' });
+    assert.equal(readVolume(flashSource(format, prefix)).flaws[0].name, 'damaged-volume');
     prefix[106] = 0x03;
     const volume = assertHolds(flashSource(format, prefix), TREE);
-    assert.match(volume.warnings.join(), /marked dirty/);
+    assert.match(messagesOf(volume).join(), /marked dirty/);
     assertPlansAlike(volume);
   }
 });

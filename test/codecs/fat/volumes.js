@@ -147,3 +147,5 @@ export function sealSet(bytes, at) {
 export function sealBoot(bytes) {
   bytes.writeUInt32LE(rotatingSum(bytes.subarray(0, 11 * 512), 32, [106, 107, 112]), 11 * 512);
 }
+
+export const messagesOf = ({ flaws }) => flaws.map(({ message }) => message);

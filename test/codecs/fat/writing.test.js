@@ -18,7 +18,7 @@ function imageOf(t, format, entries) {
   const image = join(scratch(t), 'volume.img');
   const prefix = prefixOf(format, entries);
   const volume = assertHolds(flashSource(format, prefix), entries);
-  assert.deepEqual(volume.warnings, []);
+  assert.deepEqual(volume.flaws, []);
   writeImage(image, format, prefix);
   return { image, volume };
 }
@@ -39,7 +39,7 @@ function mtoolsAttributes(image, prefix) {
   );
 }
 
-for (const [name, sectorSize, bytes] of [
+for (const [name, sectorSize, bytes, hidden] of [
   ['FAT12', 512, MiB],
   ['FAT12', 8192, 4 * MiB],
   ['FAT16', 2048, 16 * MiB],
@@ -47,14 +47,21 @@ for (const [name, sectorSize, bytes] of [
   ['FAT32', 512, 34 * MiB],
   ['FAT32', 2048, 200 * MiB],
   ['FAT32', 8192, 600 * MiB],
-  ['TFAT12', 2048, 2 * MiB],
-  ['TFAT16', 512, 8 * MiB],
+  ['TFAT12', 2048, 2 * MiB, true],
+  ['TFAT16', 512, 8 * MiB, true],
+  ['TFAT16', 2048, 9 * MiB],
   ['TFAT32', 4096, 300 * MiB],
 ]) {
   test(`${name} with ${sectorSize}-byte sectors passes fsck.fat, and mtools reads the same tree`, FAT_TOOLS, (t) => {
     const fatBits = Number(name.slice(-2));
     const transactional = name.startsWith('T');
-    const format = formatOf(bytes, { sectorSize, fatBits, transactional, label: 'BOARD 7' });
+    const format = formatOf(bytes, {
+      sectorSize,
+      fatBits,
+      transactional,
+      label: 'BOARD 7',
+      ...(hidden && { hiddenRoot: true }),
+    });
     const { image, volume } = imageOf(t, format, TREE);
     assert.equal(volume.name, name);
     assert.deepEqual(volume.format, { ...format, clusterSize: volume.format.clusterSize });
@@ -65,7 +72,6 @@ for (const [name, sectorSize, bytes] of [
 
     const out = scratch(t);
     tool('mcopy', ['-i', image, '-s', '-m', '::*', out]);
-    const hidden = transactional && fatBits < 32;
     assertExtracted(hidden ? join(out, HIDDEN_ROOT) : out, TREE);
     assert.deepEqual(
       mtoolsAttributes(image, hidden ? `${HIDDEN_ROOT}/` : ''),
@@ -155,7 +161,7 @@ for (const [name, options] of Object.entries({
       .trim()
       .split('\n')
       .map((line) => line.split('|'))
-      .filter(([, path]) => !/^\/\$|Volume Label/.test(path));
+      .filter(([, path]) => !/^\/\$|\/\$TEX_FAT$|Volume Label/.test(path));
     assert.deepEqual(
       Object.fromEntries(rows.map((row) => [row[1].slice(1), row[8] * 1000])),
       Object.fromEntries(entries.map(({ path, modified }) => [path, modified])),

@@ -44,7 +44,8 @@ test('awkward names lose no file, in a folder or an archive', needs('unzip', 'ca
   for (const name of ['out', 'out.zip', 'out.cab']) {
     const output = shop.path(name);
     const { warnings } = await upload({ image, target: 'p', as: 'filesystem', output });
-    assert.match(warnings.join('\n'), /"A\?B" has the character \?.*becomes "A_B~1"[^]*"twin~2"[^]*written as/);
+    assert.match(warnings.join('\n'), /"A\?B" has the character \?.*becomes "A_B~1"[^]*"twin~2"/);
+    assert.match(warnings.join(), /written as/);
     if (name === 'out.zip') {
       const bytes = tool('unzip', ['-p', output], { encoding: 'buffer' });
       assert.ok(FILES.every((entry) => bytes.includes(contentOf(entry))));
@@ -100,7 +101,7 @@ test('a store keeps the short names and the label of a volume in another code pa
   volume.write('\x8e\x92\x97\x85\x92', slotOf(volume, 'REPOR'), 'latin1');
   const shop = withVolume(t, volume, [action('store filesystem', 'p', undefined, 'new')]);
   shop.write('new', 'new');
-  assert.match(await warningsOf(shop), /read in code page 850/);
+  await assert.rejects(warningsOf(shop), /read in code page 850.*--allow unsound-volume/);
   const image = await shop.build('out.flash', { encoding: 'cp866' });
   await upload({ image, target: 'p', as: 'filesystem', output: shop.path('out') });
   assert.deepEqual(shop.list('out'), ['new', 'ОТЧЕТ']);
