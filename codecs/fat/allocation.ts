@@ -99,8 +99,9 @@ export function allocate(layout: Layout, nodes: readonly TreeNode[], rules: Fold
       grow(parent, bytesOf(parent));
     }
     if (node.children) node.slots = openingSlots(rules, node);
+    grow(node, node.children ? Math.max(bytesOf(node), 1) : node.size);
     // The top folder has room for a first name, so that all of the free space can hold a file.
-    grow(node, node.children ? Math.max(bytesOf(node) + (node.depth === 0 ? SLOT_SIZE : 0), 1) : node.size);
+    if (rules.padding && node.depth === 0) grow(node, bytesOf(node) + SLOT_SIZE);
   });
 
   for (const folder of lastRuns.keys()) {
