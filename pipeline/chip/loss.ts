@@ -1,5 +1,7 @@
 /** What a read could not give, and the three things that a caller may do about it. */
 import { FlashkilnError } from '../../errors.js';
+import { blockMap } from '../../media/blocks/block-map.js';
+import type { Device } from '../../media/blocks/device.js';
 import { hex } from '../../quantities.js';
 
 /** A page that does not decode. Its bytes are given as read. */
@@ -44,4 +46,20 @@ export function requireReadable(lost: LostPages): void {
     'damage',
     `the base's page at ${hex(address)} is uncorrectable, but its contents are needed. Repair the base, or erase and format this part.`,
   );
+}
+
+/** For what a check of whole physical blocks has found. A bad block has no logical address, and so loses none. */
+export function lostPages(
+  device: Device,
+  blocks: readonly { readonly block: number; readonly uncorrectable: readonly number[] }[],
+): UncorrectablePage[] {
+  const { blockSize, pageSize } = device.chip;
+  const map = blockMap(device);
+  return blocks.flatMap(({ block, uncorrectable }) => {
+    const logical = map.logical(block);
+    return (logical === undefined ? [] : uncorrectable).map((page): UncorrectablePage => {
+      const address = logical! * blockSize + page * pageSize;
+      return { cause: 'uncorrectable', address, storedAt: address, block, page };
+    });
+  });
 }

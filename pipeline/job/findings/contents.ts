@@ -1,4 +1,6 @@
 /** Findings about what a chip, a volume or a ROM holds. */
-import type { Row } from './row.js';
+import { loss, type Row } from './row.js';
 
-export const CONTENTS = {} satisfies Record<string, Row>;
+export const CONTENTS = {
+  'uncorrectable-page': loss('a page has more flips than its ECC can correct'),
+} satisfies Record<string, Row>;

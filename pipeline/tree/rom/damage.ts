@@ -1,9 +1,11 @@
 /** Names the files and modules that uncorrectable pages hit. */
 import { quotedName } from '../../../codecs/archive/member-path.js';
 import type { RomEntry } from '../../../codecs/rom/region.js';
-import { ownersOf } from '../../../codecs/rom/usage.js';
+import { ownersOf, usageOf } from '../../../codecs/rom/usage.js';
 import { FlashkilnError } from '../../../errors.js';
 import { blockMap } from '../../../media/blocks/block-map.js';
+import type { Range } from '../../../media/blocks/device.js';
+import type { Holding } from '../holdings.js';
 import type { Contents } from '../../chip/contents.js';
 import type { LostPages, UncorrectablePage } from '../../chip/loss.js';
 import type { Job } from '../../job/job.js';
@@ -77,4 +79,17 @@ export async function withRomHits<
     const hits = all.length > MOST_NAMED ? [...all.slice(0, MOST_NAMED), `${all.length - MOST_NAMED} more`] : all;
     return hits.length > 0 ? { ...report, hits } : report;
   });
+}
+
+export async function romHoldings(job: Job, contents: Contents, wants: (range: Range) => boolean): Promise<Holding[]> {
+  return (await romsOnChip(job, contents, { wants })).flatMap(({ start, regions }) =>
+    regions.flatMap(({ region }) =>
+      usageOf(region).extents.map((extent) => ({
+        name: ownerName(extent.owner),
+        entry: extent.owner,
+        start: start + region.offset + extent.start,
+        end: start + region.offset + extent.end,
+      })),
+    ),
+  );
 }

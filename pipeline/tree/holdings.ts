@@ -1,0 +1,86 @@
+/** What lies where on a chip, by name: the files of its volumes, the files and modules of its ROMs, and their tables. */
+import { quotedName } from '../../codecs/archive/member-path.js';
+import type { Volume } from '../../codecs/fat/model.js';
+import type { RomEntry } from '../../codecs/rom/region.js';
+import { FlashkilnError } from '../../errors.js';
+import type { Range } from '../../media/blocks/device.js';
+import { collectInto, type LostPages } from '../chip/loss.js';
+import type { ChipReader } from '../chip/reader.js';
+import type { Job } from '../job/job.js';
+import { findVolume } from './volume-files.js';
+
+/** Its addresses are those of sectors, wherever the flash layer keeps them. */
+export interface Holding extends Range {
+  /** As in "the file a.dat". */
+  readonly name: string;
+  /** For a ROM's file or module. */
+  readonly entry?: RomEntry;
+}
+
+/** A partition's volume, and what was met while its folders were read. */
+export interface Listing {
+  /** Undefined if there is none, or if it cannot be listed. */
+  readonly volume: Volume | undefined;
+  readonly error: FlashkilnError | undefined;
+  /** The ranges that hold its tables and folders. */
+  readonly read: readonly Range[];
+  readonly lost: LostPages;
+}
+
+const listings = new WeakMap<ChipReader, Map<string, Listing>>();
+
+/** Each volume is listed once, for the command and for the report on its damage. */
+export async function listingOf(job: Job, reader: ChipReader, range: Range): Promise<Listing> {
+  const known = listings.get(reader) ?? listings.set(reader, new Map()).get(reader)!;
+  const key = `${range.start} ${range.end}`;
+  if (known.has(key)) return known.get(key)!;
+  const [read, lost]: [Range[], LostPages] = [[], new Map()];
+  const source = reader.source(range, 'sectors', collectInto(lost));
+  const noting = (position: number, length: number): Buffer => {
+    read.push({ start: range.start + position, end: range.start + position + length });
+    return source.read(position, length);
+  };
+  let volume, error;
+  try {
+    volume = await findVolume({ size: source.size, read: noting }, job.options.encoding);
+  } catch (thrown) {
+    if (!(thrown instanceof FlashkilnError) || thrown.kind === 'io') throw thrown;
+    error = thrown;
+  }
+  await job.pool.pause();
+  return known.set(key, { volume, error, read, lost }).get(key)!;
+}
+
+export const fileName = (path: string): string => `the file ${quotedName(path)}`;
+
+export function volumeHoldings({ id, start }: Range & { id: string }, { volume, error, read }: Listing): Holding[] {
+  if (!volume && !error) return [];
+  const tables = [{ start, end: start + (volume?.tablesEnd ?? 0) }, ...read];
+  const files = (volume?.entries ?? []).flatMap(({ path, extents }) =>
+    extents.map(({ offset, length }) => ({
+      name: fileName(path),
+      start: start + offset,
+      end: start + offset + length,
+    })),
+  );
+  return [...tables.map((range) => ({ ...range, name: `the file system of ${id}` })), ...files];
+}
+
+/** Gives the function that finds those which overlap a range, in the order of their addresses. */
+export function holdingFinder(holdings: readonly Holding[]): (range: Range) => Holding[] {
+  const sorted = holdings.filter(({ start, end }) => end > start).sort((a, b) => a.start - b.start);
+  let reach = 0;
+  const reaches = sorted.map(({ end }) => (reach = Math.max(reach, end)));
+  return ({ start, end }) => {
+    let [low, high] = [0, sorted.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (reaches[middle]! > start) high = middle;
+      else low = middle + 1;
+    }
+    const found = [];
+    for (; low < sorted.length && sorted[low]!.start < end; low++)
+      if (sorted[low]!.end > start) found.push(sorted[low]!);
+    return found;
+  };
+}
