@@ -68,3 +68,12 @@ export function parseNumber(text: string): number | undefined {
   const value = Number(match[1]) * unitOf(match[2]);
   return Number.isSafeInteger(value) ? value : undefined;
 }
+
+/** What is wrong with a number such as 00220000, which `parseNumber` takes for decimal. One digit after the zeros is safe. */
+export function zerosObjection(text: string): string | undefined {
+  const [word, digits] = /^0+([1-9]\d{1,15})$/.exec(text.trim()) ?? [];
+  return (
+    word &&
+    `${word} has leading zeros, with which other programs mean hexadecimal or octal. Write 0x${word} or ${digits}.`
+  );
+}

@@ -4,6 +4,8 @@ import { inputError } from '../errors.js';
 import { type Command, flagsOf } from './commands.js';
 import { flagOf, type FlagValues, readFlag, valueOf } from './flags.js';
 
+const QUEUE_ADDRESS = /^\s*rediss?:\/\//i;
+
 export function parseArguments(
   name: string,
   command: Command,
@@ -32,6 +34,10 @@ export function parseArguments(
     );
   }
   const given = names.filter((flag) => parsed[flagOf(flag)] !== undefined);
+  // Taken for anything else, it would come back in a message, password and all.
+  const others = given.flatMap((flag) => (flag === 'queue' ? [] : (parsed[flagOf(flag)] as unknown as string[])));
+  if ([...parsed._, ...others].some((word) => QUEUE_ADDRESS.test(word)))
+    throw fail("a queue's address belongs after --queue.");
   const warnings: string[] = [];
   const flags: FlagValues = Object.fromEntries(
     given.map((flag) => [
@@ -44,8 +50,14 @@ export function parseArguments(
   const absent = command.operands.filter((operand) => !operand.startsWith('['))[operands.length];
   if (absent) throw fail(`${absent.replace('...', '')} is missing.`);
   const extra = operands[command.operands.length];
-  if (extra !== undefined && !command.operands.at(-1)?.endsWith('...'))
-    throw fail(`"${extra}" is one argument too many. A path with spaces needs quotation marks.`);
+  if (extra !== undefined && !command.operands.at(-1)?.endsWith('...')) {
+    // It may be a value that has lost its flag, or the rest of one that has a space.
+    const mayBeSecret = /[=@]/.test(extra) || given.includes('set') || given.includes('queue');
+    const shown = mayBeSecret ? `word ${argv.lastIndexOf(extra) + 1} after the command` : `"${extra}"`;
+    throw fail(
+      `${shown} is one argument too many. A ${mayBeSecret ? 'value' : 'path'} with spaces needs quotation marks.`,
+    );
+  }
   const missing = command.required.find((flag) => !given.includes(flag));
   if (missing) throw fail(`${missing === 'output' ? '-o' : flagOf(missing)} ${valueOf(missing)} is missing.`);
   return { operands, flags, warnings };

@@ -1,7 +1,7 @@
 /** The flags: the options that have a help, and how their words become values. */
 import { inputError } from '../errors.js';
 import { type Option, OPTIONS, toggle } from '../pipeline/job/option-table.js';
-import { parseNumber } from '../quantities.js';
+import { parseNumber, zerosObjection } from '../quantities.js';
 
 /** By the name of the library's option. */
 export const FLAGS = {
@@ -41,7 +41,8 @@ function readSwitch(word: string, flag: string): boolean {
 }
 
 function readNumber(word: string, flag: string): number {
-  const number = parseNumber(word);
+  const [number, objection] = [parseNumber(word), zerosObjection(word)];
+  if (objection) throw inputError(`${flag}: ${objection}`);
   if (number !== undefined) return number;
   const hint = /[KMGT]b(it)?$/.test(word) ? ' Sizes count bytes: a 2Gb chip has 256MiB.' : '';
   throw inputError(`${flag} ${word}: this is not a number. Write it as 4096, 0x1000, 4K or 4KiB.${hint}`);
@@ -49,15 +50,15 @@ function readNumber(word: string, flag: string): number {
 
 type Warn = (message: string) => void;
 
+/** No message repeats a value, which may be a key. */
 function readPairs(words: readonly string[], flag: string, { value }: Option, warn: Warn): Record<string, string> {
   const all = words.map((pair) => {
-    if (!(value!.startsWith('N=') ? /^\d+=/ : /^[^=]+=/).test(pair))
-      throw inputError(`${flag} ${pair}: write it as ${value}.`);
+    if (!(value!.startsWith('N=') ? /^\d+=/ : /^[^=]+=/).test(pair)) throw inputError(`${flag}: write it as ${value}.`);
     return [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)] as const;
   });
   const last = Object.fromEntries(all);
   for (const [name, own] of all)
-    if (last[name] !== own) warn(`${flag} gives ${name} more than once. The last value, ${last[name]}, holds.`);
+    if (last[name] !== own) warn(`${flag} gives ${name} more than once. The last value holds.`);
   return last;
 }
 
@@ -66,7 +67,6 @@ export function readFlag(name: FlagName, words: readonly string[], warn: Warn): 
   const [{ type }, flag, last] = [FLAGS[name], flagOf(name), words.at(-1)!];
   if (type === 'list' || type === 'blocks') return words;
   if (type === 'pairs') return readPairs(words, flag, FLAGS[name], warn);
-  if (new Set(words).size > 1)
-    warn(`${flag} is given more than once. The last value${name === 'queue' ? '' : `, ${last},`} holds.`);
+  if (new Set(words).size > 1) warn(`${flag} is given more than once. The last value holds.`);
   return type === 'switch' ? readSwitch(last, flag) : type === 'number' ? readNumber(last, flag) : last;
 }

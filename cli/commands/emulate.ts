@@ -11,13 +11,18 @@ export const run: Run = async ([scenario], { vcd: vcdPath, ...options }) => {
   const result = await runJob({ ...options, vcd: vcdPath, scenario } as typeof options, undefined, async (job) => {
     const text = job.readText(scenario!);
     const file = vcdPath === undefined ? undefined : destinationOf(job, vcdPath);
-    if (options.workers !== undefined) job.warn('--workers has no effect, as a scenario runs on one thread.');
+    if (options.workers !== undefined)
+      job.report('no-effect', undefined, '--workers has no effect, as a scenario runs on one thread.');
     const { passed, expectations, failures, log, warnings, vcd } = runScenario(text, {
       name: scenario!,
       folder: dirname(scenario!),
     });
     if (file) await pour(job, [Buffer.from(vcd)], file);
-    for (const warning of warnings) job.warn(warning);
+    for (const warning of warnings) {
+      const line = warning.startsWith(scenario!) ? /^:\d+(?=: )/.exec(warning.slice(scenario!.length)) : null;
+      const place = line ? scenario! + line[0] : undefined;
+      job.report('driver-misuse', place, place ? warning.slice(place.length + 2) : warning);
+    }
     return { ok: passed, expectations, failures, log };
   });
   const verdict = result.ok ? [`${scenario}: passed, ${counted(result.expectations, 'expectation')}`] : [];

@@ -49,6 +49,13 @@ class I2cHandle {
   }
 }
 
+/** The driver looks at each opcode when its turn comes, so the steps before an unsupported one are made. */
+function supportedSteps({ mTransactions, mOpCode }: I2CTRANS): number {
+  let step = 0;
+  while (step < mTransactions && within(mOpCode[step]!, 0, 1)) step++;
+  return step;
+}
+
 function findMistake(request: I2CTRANS): string | undefined {
   const { mTransactions, mClkSpeed, mDeviceAddr, mOpCode, mBufferOffset, mTransLen, mBuffer } = request;
   const described = Math.min(mOpCode.length, mBufferOffset.length, mTransLen.length);
@@ -57,9 +64,8 @@ function findMistake(request: I2CTRANS): string | undefined {
   }
   if (!within(mClkSpeed, 0, 1)) return `mClkSpeed ${mClkSpeed} is not a PXA_I2C_SPEED_T value.`;
   if (!within(mDeviceAddr, 0, 0x7f)) return `mDeviceAddr ${mDeviceAddr} is not a 7-bit address.`;
-  for (let step = 0; step < mTransactions; step++) {
+  for (let step = 0, count = supportedSteps(request); step < count; step++) {
     const [opCode, offset, length] = [mOpCode[step]!, mBufferOffset[step]!, mTransLen[step]!];
-    if (!within(opCode, 0, 1)) return `mOpCode[${step}] is ${opCode}, which is not supported.`;
     if (opCode === CONSTANTS.I2C_OPCODE_READ && length === 0) return `step ${step} reads no bytes.`;
     if (!within(offset, 0, mBuffer.length) || !within(length, 0, mBuffer.length - offset)) {
       return `step ${step} (offset ${offset}, length ${length}) does not fit in the ${mBuffer.length} bytes of mBuffer.`;
@@ -68,12 +74,12 @@ function findMistake(request: I2CTRANS): string | undefined {
   return undefined;
 }
 
-function transact(bus: I2cController, request: I2CTRANS): number {
+function transact(bus: I2cController, request: I2CTRANS, count: number): number {
   const { mOpCode, mBufferOffset, mTransLen, mBuffer } = request;
   const isRead = (step: number): boolean => mOpCode[step] === CONSTANTS.I2C_OPCODE_READ;
   // Each step is made when its turn comes, because it may write what an earlier one read.
   function* steps(): Generator<I2cStep> {
-    for (let step = 0; step < request.mTransactions; step++) {
+    for (let step = 0; step < count; step++) {
       const [offset, length] = [mBufferOffset[step]!, mTransLen[step]!];
       if (isRead(step)) yield { read: length, done: (bytes) => fill(mBuffer, offset, bytes) };
       else yield { write: elements(mBuffer, offset, length) };
@@ -89,8 +95,10 @@ export function i2cApi(kernel: Kernel, bus: I2cController): I2cApi {
     const opened = kernel.find(handle, I2cHandle);
     if (!opened) return CONSTANTS.I2C_ERROR_INVALID_HANDLE;
     const mistake = findMistake(request);
-    if (mistake === undefined) return transact(opened.bus, request);
-    kernel.warn(mistake);
+    const count = mistake === undefined ? supportedSteps(request) : 0;
+    const code = count > 0 ? transact(opened.bus, request, count) : CONSTANTS.I2C_OK;
+    if (count > 0 && (code !== CONSTANTS.I2C_OK || count === request.mTransactions)) return code;
+    kernel.warn(mistake ?? `mOpCode[${count}] is ${request.mOpCode[count]}, which is not supported.`);
     return CONSTANTS.I2C_ERROR_INVALID_PARAMETER;
   }
 

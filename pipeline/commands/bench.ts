@@ -149,9 +149,9 @@ async function generated(job: Job, options: BenchOptions): Promise<BenchOptions 
 export function bench(options: BenchOptions = {}): Promise<BenchResult> {
   return runJob(options, options.output ?? '.', async (job) => {
     if (options.script !== undefined && options.payload !== undefined)
-      job.warn('--payload has no effect with a script.');
+      job.report('no-effect', undefined, '--payload has no effect with a script.');
     if (options.script === undefined && options.source !== undefined)
-      job.warn('--source has no effect without a script.');
+      job.report('no-effect', undefined, '--source has no effect without a script.');
     const resolved =
       options.script === undefined ? await generated(job, options) : { ...options, script: options.script };
     const { contents } = await planScript(job, await readScript(job, resolved.script), resolved);

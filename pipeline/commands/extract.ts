@@ -62,7 +62,7 @@ async function extractArchive(job: Job, file: NamedFile, options: ExtractOptions
     const installer = await readInstaller(archive, { encoding, folders: options.ceFolders });
     if (!installer)
       throw inputError(`${name}: it is not a Windows CE installer, as it has no .000 manifest. Leave out --installed.`);
-    for (const warning of installer.warnings) job.warn(`${name}: ${warning}`);
+    for (const work of installer.leftUndone) job.report('partial-install', name, work);
     members = installer.tree;
     const whole = /^\.*$/.test(basename(options.output)) ? resolve(options.output) : options.output;
     otherFiles = await writeRegistry(

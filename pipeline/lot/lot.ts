@@ -28,7 +28,7 @@ import { onChip, rejection } from '../vendors/on-chip.js';
 import { ownBlocks } from './own-blocks.js';
 import { UnitPlanner } from './unit-planner.js';
 import { Problems, readUnits, type Unit, type UnitList } from './units.js';
-import { warnOfUnusedOptions } from './unused-options.js';
+import { noteUnusedOptions } from './unused-options.js';
 import { alreadyWritten } from './up-to-date.js';
 
 /** All that decides a lot's files. It is plain data, so that it can travel through a queue. */
@@ -84,7 +84,7 @@ export class Lot {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
     const setup = await setUp(job, await readScript(job, required('the script', request.script)), request);
     const list = await readUnits(setup, required('the list of units', request.units), request.unique ?? []);
-    warnOfUnusedOptions(setup, list, request.badBlocks !== undefined);
+    noteUnusedOptions(setup, list, request.badBlocks !== undefined);
     job.outputs.check(request.output, true);
     const planner = new UnitPlanner(setup, list, readBadBlocks(job, request.badBlocks));
     await planner.start();
@@ -127,7 +127,7 @@ export class Lot {
         for (const { payload } of flow.bins) checked.add(payload);
         for (const values of flow.registry.filter((candidate) => !seen.has(candidate)))
           registry.set(JSON.stringify(values), (seen.add(values), values));
-        for (const { place } of flow.uploads) job.warn(`${place}: a lot runs no upload actions.`);
+        for (const { place } of flow.uploads) job.report('no-effect', place, 'a lot runs no upload actions.');
       } catch (error) {
         problems.take(`${unit.place}: unit ${unit.name}`, explained(error));
       }

@@ -11,30 +11,31 @@ const MAX_NAMED = 5;
 const IMAGE_NAME = new RegExp(`\\.(${IMAGE_FORMATS.join('|')})(\\.gz)?$`, 'i');
 
 /** They could be flashed by mistake, but they are the user's to delete. */
-function warnOfStrays(lot: Lot, folder: string, others: readonly string[]): void {
+function noteStrays(lot: Lot, folder: string, others: readonly string[]): void {
   const { job } = lot.setup;
   const inputs = new Set(job.inputs.paths().map((path) => resolve(path)));
   const strays = others.filter((name) => !inputs.has(resolve(folder, name)));
   const images = strays.filter((name) => IMAGE_NAME.test(name));
   const stem = (name: string): string => basename(name).replace(IMAGE_NAME, '');
   const listed = new Set(images.length > 0 ? lot.list.units.flatMap((unit) => lot.paths(unit).map(stem)) : []);
-  const warn = (names: readonly string[], why: string): void => {
+  const note = (names: readonly string[], why: string): void => {
     if (names.length === 0) return;
     const more = names.length > MAX_NAMED ? ` and ${counted(names.length - MAX_NAMED, 'more file')}` : '';
-    // Not through `job.warn`: a warning for each unit may have used up its allowance by now.
-    job.warnings.add(
-      `${folder} also holds ${names.slice(0, MAX_NAMED).join(', ')}${more}, which this run did not make or check. ${why}`,
+    job.report(
+      'stray-files',
+      folder,
+      `it also holds ${names.slice(0, MAX_NAMED).join(', ')}${more}, which this run did not make or check. ${why}`,
     );
   };
-  warn(
+  note(
     images.filter((name) => !listed.has(stem(name))),
     'The list has no such unit.',
   );
-  warn(
+  note(
     images.filter((name) => listed.has(stem(name))),
     `The lot's format is ${lot.format}, and a unit in another may be out of date.`,
   );
-  warn(
+  note(
     strays.filter((name) => name === 'lot.reg'),
     'The script installs no registry values.',
   );
@@ -62,6 +63,6 @@ export function tidyFolder(lot: Lot, folder: string, made: readonly string[]): v
   const others = readdirSync(folder)
     .filter((name) => !ours.has(name))
     .sort();
-  warnOfStrays(lot, folder, others);
+  noteStrays(lot, folder, others);
   removeUnusedBases(folder, others);
 }

@@ -52,14 +52,8 @@ export class UnitPlanner {
   async planShared(): Promise<Flow> {
     const { job } = this.setup;
     const values = valuesOf(this.list, this.list.units[0]!.cells, this.setup.values);
-    const before = new Set(job.warnings);
-    const flow = await runActions(this.setup, {
-      values,
-      without: (action) => this.usesColumn(action),
-      from: this.common,
-    });
-    // What is odd about a script with parts left out is nothing to warn of.
-    for (const warning of job.warnings) if (!before.has(warning)) job.warnings.delete(warning);
-    return flow;
+    const without = (action: Action): boolean => this.usesColumn(action);
+    // What is odd about a script with parts left out is nothing to report.
+    return (await job.findings.trial(() => runActions(this.setup, { values, without, from: this.common }))).result;
   }
 }

@@ -73,7 +73,7 @@ function nameObjection(name: string): string | undefined {
   return name.startsWith('.') ? 'it starts with a dot' : windowsObjection(name);
 }
 
-/** What a spreadsheet or a slip has made of a cell. A column that nothing uses may hold anything but other rows. */
+/** What a spreadsheet or a slip has made of a cell, which may be a key and so is not repeated. A column that nothing uses may hold anything but other rows. */
 function cellObjection(
   cell: string,
   isUsed: boolean,
@@ -85,11 +85,12 @@ function cellObjection(
     return 'has swallowed the rows after it, as its quotation mark is closed only there.';
   if (!isUsed) return undefined;
   if (SCIENTIFIC.test(cell))
-    return `is ${cell}: a spreadsheet has turned it into a number, and lost digits. Format the column as text, and enter it again.`;
+    return `looks like 1.23E+11: a spreadsheet has turned it into a number, and lost digits. Format the column as text, and enter it again.`;
   if (cell === UNCALCULATED)
     return 'is a formula whose result was not saved. Open the workbook in a spreadsheet, and save it.';
   if (FORMULA_ERROR.test(cell)) return `is ${cell}, which is a spreadsheet's error and not a value.`;
-  if (/^'\d/.test(cell)) return `is ${cell}. Remove the apostrophe, which only tells a spreadsheet that text follows.`;
+  if (/^'\d/.test(cell))
+    return 'starts with an apostrophe, which only tells a spreadsheet that text follows. Remove it.';
   return /\p{Cc}/u.test(cell) ? 'has a line break or another control character in it.' : undefined;
 }
 
@@ -129,10 +130,14 @@ function readHeader(setup: Setup, header: Row, path: string, unique: readonly st
     const alike = keys.includes(name)
       ? undefined
       : keys.find((key) => key.includes(name) && !scriptVariables(setup.script).has(key));
-    if (alike)
-      setup.job.warn(
-        `${path}:${header.line}: every unit gets the same \${${name}} from --set, and the column "${alike}" is not used.`,
-      );
+    if (!alike) continue;
+    // "serial" in "serialno" or "board serial" is no chance, as "rev" in "previous" is.
+    const isKin = alike.startsWith(name) || alike.split(/[\W_]+/).includes(name);
+    setup.job.report(
+      isKin ? 'unused-column' : 'no-effect',
+      `${path}:${header.line}`,
+      `every unit gets the same \${${name}} from --set, and the column "${alike}" is not used. To use it, name it ${name}.`,
+    );
   }
   const stray = keys.find((key) => key !== 'bad_blocks' && /bad.?bl/.test(key));
   if (stray) throw fail(`the column "${stray}" would be ignored. To give bad blocks, name it bad_blocks.`);
@@ -199,12 +204,15 @@ export async function readUnits(setup: Setup, given: Given, uniqueColumns: reado
       const cell = cells[index] || (setup.values.get(keys[index]!) ?? '');
       const first = cell === '' ? undefined : lines.get(spell(cell));
       if (first === undefined) lines.set(spell(cell), line);
-      else problems.add(`${place}: duplicate ${what} "${cell}": line ${first} has it too.`);
+      else
+        problems.add(
+          `${place}: duplicate ${what}${index === nameColumn ? ` "${cell}"` : ''}: line ${first} has it too.`,
+        );
     }
     const listed = cells[keys.indexOf('bad_blocks')];
     let badBlocks;
     try {
-      badBlocks = listed ? parseBadBlocks(listed, () => `${place}: bad_blocks`) : undefined;
+      badBlocks = listed ? parseBadBlocks(setup.job, listed, () => `${place}: bad_blocks`) : undefined;
     } catch (error) {
       problems.take(place, error);
     }

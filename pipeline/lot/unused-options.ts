@@ -3,7 +3,7 @@ import type { Setup } from '../script/plan/setup.js';
 import { scriptVariables } from '../script/variables.js';
 import type { UnitList } from './units.js';
 
-export function warnOfUnusedOptions({ job, script, values }: Setup, list: UnitList, hasBadBlocks: boolean): void {
+export function noteUnusedOptions({ job, script, values }: Setup, list: UnitList, hasBadBlocks: boolean): void {
   const { keys, columns, units } = list;
   const inScript = scriptVariables(script);
   const inLot = scriptVariables({
@@ -13,10 +13,18 @@ export function warnOfUnusedOptions({ job, script, values }: Setup, list: UnitLi
   for (const name of values.keys()) {
     const column = keys.indexOf(name);
     if (column >= 0 && units.every(({ cells }) => cells[column]))
-      job.warn(`--set ${name} has no effect, as every row has a value in the column ${columns[column]}.`);
+      job.report(
+        'no-effect',
+        undefined,
+        `--set ${name} has no effect, as every row has a value in the column ${columns[column]}.`,
+      );
     else if (inScript.has(name) && !inLot.has(name))
-      job.warn(`--set ${name} has no effect, as only upload actions use it, and a lot runs none.`);
+      job.report(
+        'no-effect',
+        undefined,
+        `--set ${name} has no effect, as only upload actions use it, and a lot runs none.`,
+      );
   }
   if (hasBadBlocks && units.every(({ badBlocks }) => badBlocks))
-    job.warn('--bad-blocks has no effect, as every row lists its own.');
+    job.report('no-effect', undefined, '--bad-blocks has no effect, as every row lists its own.');
 }

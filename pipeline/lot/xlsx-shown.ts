@@ -49,7 +49,7 @@ export const shownText = (text: string, pattern: string): string =>
 
 export function shownNumber(stored: string, pattern: string, countsFrom1904: boolean): string {
   const value = Number(stored);
-  if (!Number.isFinite(value)) throw inputError(`it should hold a number, but holds "${stored.slice(0, 40)}".`);
+  if (!Number.isFinite(value)) throw inputError('it should hold a number, but holds text.');
   // A format such as 0 would show the digits that Excel has dropped as zeros, and the value would look whole.
   if (Math.abs(value) >= 10 ** DIGITS_KEPT) return formatted(TOO_LONG, value);
   // Hours that are counted on, as in [h]:mm, are a span and no date.

@@ -50,11 +50,19 @@ export async function readWorkbookRows(job: Job, path: string, place: string): P
     const [sheet, ...others] = book.sheets;
     if (!sheet) throw inputError(`${place}: it has no sheet of cells that is not hidden.`);
     if (others.length > 0)
-      job.warn(`${place}: only its first sheet, "${sheet.name}", is read. It has ${counted(others.length, 'other')}.`);
+      job.report(
+        'other-sheets',
+        place,
+        `only its first sheet, "${sheet.name}", is read. It has ${counted(others.length, 'other')}.`,
+      );
     const { rows, hidden } = await readSheet(parts, sheet.part, book);
     const [first] = hidden;
     if (first !== undefined)
-      job.warn(`${place}:${first}: this row is hidden or filtered out, but is read, as are all such (${hidden.size}).`);
+      job.report(
+        'hidden-rows',
+        `${place}:${first}`,
+        `this row is hidden or filtered out, but is read, as are all such (${hidden.size}).`,
+      );
     return rows;
   } finally {
     archive.close();

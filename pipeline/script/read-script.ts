@@ -5,6 +5,7 @@ import { readEcc } from '../job/ecc-file.js';
 import type { Given } from '../job/given.js';
 import type { Job } from '../job/job.js';
 import { ACTION_PARAMS, type ActionName } from './action-names.js';
+import { checkScriptZeros } from './leading-zeros.js';
 import { type ParamName, readParams } from './params.js';
 import { type Action, type Script, type ScriptDevice, type Section, sectionsOf } from './script.js';
 import { readSourceStorage } from './source-storage.js';
@@ -35,6 +36,10 @@ function actionName(element: Element): string {
   if (subtype) return `${type} ${keyword(subtype, subtypes)}`;
   if (subtypes.length === 0) return type;
   if (subtypes.includes('raw')) return `${type} raw`;
+  // The Updater asks for a place in a structure and for a name in an environment, so those tell the two apart.
+  const given = new Set(childrenOf(element, 'params').flatMap(({ attributes }) => attributes.map(({ name }) => name)));
+  if (given.has('param_offset') || given.has('param_length')) return `${type} offset`;
+  if (given.has('param_name')) return `${type} keyvalue`;
   throw inputError(`${element.place}: ${type} needs a subtype. Choices: ${subtypes.join(', ')}.`);
 }
 
@@ -73,8 +78,8 @@ function readAction(element: Element, targets: Targets, job: Job): Action[] {
     params: readParams(list),
   }));
   for (const { place, params } of actions) {
-    const unused = Object.keys(params).find((param) => !ACTION_PARAMS[name].includes(param as ParamName));
-    if (unused) job.warn(`${place}: ${unused} has no effect on ${name}.`);
+    for (const unused of Object.keys(params).filter((param) => !ACTION_PARAMS[name].includes(param as ParamName)))
+      job.report('no-effect', place, `${unused} has no effect on ${name}.`);
   }
   return actions.length > 0 ? actions : [action];
 }
@@ -92,7 +97,7 @@ function readActions(element: Element | undefined, devices: readonly ScriptDevic
     throw inputError(`${actions[MAX_ACTIONS]!.place}: a script may have ${MAX_ACTIONS} actions.`);
   const end = actions.findIndex(({ name }) => name === 'reset') + 1 || actions.length;
   for (const { place, name } of actions.slice(end))
-    job.warn(`${place}: this ${name} comes after reset, so it does not run.`);
+    job.report('no-effect', place, `this ${name} comes after reset, so it does not run.`);
   return actions.slice(0, end);
 }
 
@@ -102,12 +107,16 @@ function isOpenEnded({ length, type, entities }: Section): boolean {
   return length === undefined && type !== 'partition_table' && (!last || isOpenEnded(last));
 }
 
-function warnOfUnusedSizing(devices: readonly ScriptDevice[], job: Job): void {
+function noteUnusedSizing(devices: readonly ScriptDevice[], job: Job): void {
   for (const { place, path, replication, reservePercent } of devices.flatMap(sectionsOf).filter(isOpenEnded)) {
-    const warn = (name: string): void =>
-      job.warn(`${place}: ${path}: ${name} has no effect, as without a length it takes the space that is left.`);
-    if (replication !== 1) warn('replication');
-    if (reservePercent !== 0) warn('reserve');
+    const note = (name: string): void =>
+      job.report(
+        'no-effect',
+        `${place}: ${path}`,
+        `${name} has no effect, as without a length it takes the space that is left.`,
+      );
+    if (replication !== 1) note('replication');
+    if (reservePercent !== 0) note('reserve');
   }
 }
 
@@ -126,6 +135,7 @@ export async function readScript(job: Job, given: Given): Promise<Script> {
   expect(root, [], SECTIONS);
   const targets = requiredChild(root, 'target_storage');
   for (const { place, text } of allowedFaults(targets)) at(place, () => job.findings.allow([text]));
+  checkScriptZeros(job, root);
   const storage = readSourceStorage(optionalChild(root, 'source_storage'));
   const devices = readTargetStorage(targets, ({ place, text }) => {
     try {
@@ -134,6 +144,6 @@ export async function readScript(job: Job, given: Given): Promise<Script> {
       throw placed(place, explained(error));
     }
   });
-  warnOfUnusedSizing(devices, job);
+  noteUnusedSizing(devices, job);
   return { path, ...storage, devices, actions: readActions(optionalChild(root, 'actions'), devices, job) };
 }

@@ -42,6 +42,8 @@ export interface ScriptDevice extends Part {
   readonly type: 'nand' | 'nor';
   readonly settings: Settings;
   readonly board?: string;
+  /** How much of the chip the script may touch. It is the chip's size too, where nothing else gives that. */
+  readonly length?: number;
   readonly regions: readonly Section[];
 }
 

@@ -104,9 +104,10 @@ function readDevice(element: Element, ecc: ReadEcc): ScriptDevice {
     ...part,
     type: keyword(requiredValue(config, 'type'), ['nand', 'nor']),
     board: given(values.get('board'), text),
+    length: integer('length'),
     settings: {
       part: chip?.part,
-      size: integer('length') ?? chip?.size,
+      size: chip?.size ?? integer('length'),
       pageSize: integer('sectorsize') ?? chip?.pageSize,
       spareSize: integer('sparesize') ?? chip?.spareSize,
       blockSize: integer('blocksize') ?? chip?.blockSize,

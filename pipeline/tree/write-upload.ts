@@ -20,6 +20,7 @@ import { withoutPacking } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
 import { asRecords, recordsFor } from '../output/records.js';
 import type { Fault } from './rom/take-out.js';
+import { uploadBin } from './upload-bin.js';
 import { fileContent, findVolume, zeros } from './volume-files.js';
 import { type FilesTarget, writeFiles } from './write-files.js';
 
@@ -29,6 +30,8 @@ export interface Upload extends FilesTarget {
   readonly range: Range;
   readonly as: (typeof UPLOAD_FORMS)[number];
   readonly records?: RecordFormat;
+  /** As the B000FF records of a `.bin`. */
+  readonly isBin?: boolean;
 }
 
 export interface Uploaded {
@@ -131,7 +134,13 @@ export async function writeUpload(job: Job, reader: ChipReader, upload: Upload, 
     as === 'filesystem'
       ? await uploadFiles(job, reader, upload, onLoss)
       : {
-          bytes: await uploadBytes(job, reader, { ...upload, records }, destinationOf(job, output), onLoss),
+          bytes: await (upload.isBin ? uploadBin : uploadBytes)(
+            job,
+            reader,
+            { ...upload, records },
+            destinationOf(job, output),
+            onLoss,
+          ),
           files: undefined,
           faults: [],
         };

@@ -85,6 +85,7 @@ test('bad usage gives exit code 2, and says what is wrong', (t) => {
     ['build s t -o x', /"t" is one argument too many/],
     ['plan s --bord x', /unknown flag "--bord"\. Did you mean "--board"/],
     ['plan s --size 12x', /--size 12x: this is not a number/],
+    ['convert s --start 00220000 -o x', /leading zeros.*Write 0x00220000 or 220000/],
     ['plan s --workers 0', /must be from 1 to 64/],
     ['plan s --set x', /write it as NAME=VALUE/],
     ['plan absent.xml', /absent\.xml: no such file/],

@@ -52,7 +52,7 @@ test('what could mislead, or is overridden, gets a warning', (t) => {
     ['upload a.flash --target nk -o nk2.bin', /flat image, and not B000FF/],
     [`${BUILD} -o x.flash --ecc linux-bch4 --ecc omap-ham1-x8`, /--ecc is given more than once/],
     [`${BUILD} -o x.flash --set a=1 --set a=2`, /gives a more than once.*does not use \$\{a\}/],
-    [`${BUILD} -o x.flash --bad-blocks @empty.txt`, /lists no block/],
+    [`${BUILD} -o x.flash --bad-blocks @empty.txt --allow empty-bad-block-list`, /lists no block/],
     [`${BUILD} -o x.flash --bad-blocks @none.txt`, /^$/],
     [`build other.xml ${SMALL_FLAGS} -o x.flash`, /overrides --board cm-t3530: the ECC scheme is linux-bch4/],
   ])

@@ -96,6 +96,15 @@ test('NACKs and a stuck bus fail with their own codes', () => {
   assert.deepEqual(outcome(send(CHIP, [[0]])), [0, api.I2C_ERROR_BUS_STUCK]);
 });
 
+test('the steps before an unsupported opcode reach the bus, and those after it do not', () => {
+  const { board, api, send, read } = i2cRig();
+  const mOpCode = [api.I2C_OPCODE_WRITE, 7, api.I2C_OPCODE_WRITE];
+  const { result, mErrorCode } = send(CHIP, [[6, 0xfe], 1, [7, 0]], { mOpCode });
+  assert.deepEqual([result, mErrorCode], [api.FALSE, api.I2C_ERROR_INVALID_PARAMETER]);
+  assert.deepEqual(read(CHIP, 6, 2), [0xfe, 0xff]);
+  assertWarned(board, /mOpCode\[1\] is 7/);
+});
+
 test('a malformed request or a closed handle fails before the bus moves', () => {
   const { board, api, handle, send } = i2cRig();
   const mistakes = [
@@ -103,7 +112,7 @@ test('a malformed request or a closed handle fails before the bus moves', () => 
     { mTransactions: 3 },
     { mClkSpeed: 2 },
     { mDeviceAddr: 0x80 },
-    { mOpCode: [api.I2C_OPCODE_WRITE, 7] },
+    { mOpCode: [7, api.I2C_OPCODE_READ] },
     { mTransLen: [1, 0] },
     { mTransLen: [1, 3] },
     { mBufferOffset: [0, -1] },

@@ -12,6 +12,15 @@ export const BLOCK = 128 * KiB;
 /** 64 blocks. */
 export const SMALL = { board: 'cm-t3530', size: 8 * MiB };
 export const SMALL_FLAGS = '--board cm-t3530 --size 8MiB';
+/** 32 blocks, and no board whose loaders could make demands. */
+export const PLAIN = {
+  size: 4 * MiB,
+  pageSize: 2048,
+  spareSize: 64,
+  blockSize: BLOCK,
+  ecc: 'omap-ham1-x8',
+  spareLayout: 'ti',
+};
 export const OS = romImage(0x80100000, 300_000);
 export const APPS = {
   'readme.txt': Buffer.from('hello'),

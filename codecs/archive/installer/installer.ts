@@ -20,7 +20,7 @@ export interface Installer {
   /** With macros replaced. */
   readonly registry: readonly RegistryValue[];
   /** What only a device can do. */
-  readonly warnings: readonly string[];
+  readonly leftUndone: readonly string[];
 }
 
 interface InstallerOptions {
@@ -123,16 +123,16 @@ function expandRegistry(manifest: Manifest, expand: Expand): RegistryValue[] {
 }
 
 function deviceOnlyWork(manifest: Manifest, expand: Expand): string[] {
-  const warnings: string[] = [];
+  const work: string[] = [];
   if (manifest.setupDll !== null) {
-    warnings.push(`its setup DLL (${manifest.setupDll}) runs only on a device, so whatever it does is left undone.`);
+    work.push(`its setup DLL (${manifest.setupDll}) runs only on a device, so whatever it does is left undone.`);
   }
   const registering = manifest.files.filter(({ flags }) => flags.includes('SelfRegister'));
   if (registering.length > 0) {
     const paths = registering.map(({ path }) => devicePath(expand(path))).join(', ');
-    warnings.push(`${counted(registering.length, 'file')} must still be registered on the device: ${paths}.`);
+    work.push(`${counted(registering.length, 'file')} must still be registered on the device: ${paths}.`);
   }
-  return warnings;
+  return work;
 }
 
 /** Gives undefined if the archive is no Windows CE installer. */
@@ -143,11 +143,11 @@ export async function readInstaller(archive: Archive, options: InstallerOptions 
   return at(`${archive.name}: ${manifest.source}`, () => {
     const expand = macroExpander(manifest.installDir, options.folders);
     const { tree, repeated } = installFiles(archive, manifest, expand, options.encoding);
-    const warnings = [
+    const leftUndone = [
       ...deviceOnlyWork(manifest, expand),
       ...ignored.map((section) => `its ${quotedName(section)} settings can only be applied on a device.`),
       ...repeated.map((path) => `it installs ${path} more than once, and only one copy stays.`),
     ];
-    return { manifest, tree, registry: expandRegistry(manifest, expand), warnings };
+    return { manifest, tree, registry: expandRegistry(manifest, expand), leftUndone };
   });
 }

@@ -1,4 +1,20 @@
 /** Findings about a script, its actions, and lots. */
-import type { Row } from './row.js';
+import { fault, note, type Row } from './row.js';
 
-export const SCRIPTS = {} satisfies Record<string, Row>;
+export const SCRIPTS = {
+  'leading-zeros': fault('a number has leading zeros, so it may be meant as hexadecimal or octal'),
+  'empty-bad-block-list': fault('a file of bad blocks is empty, and does not say "none"'),
+  'few-free-blocks': fault('a layout leaves the flash layer too few free blocks to write a volume'),
+  'unlisted-partition': fault('a partition is written, but its table does not list it'),
+  'unique-region': fault('an update changes what a unique region holds'),
+  'guessed-environment-size': fault('a new U-Boot environment has no env_size'),
+  'stale-environment-copy': fault('what may be the other copy of an environment would stay as it is'),
+  'unused-column': fault('all units get a value from --set, while a column of a like name is not used'),
+  'no-bootcmd': note('a new U-Boot environment has no bootcmd'),
+  'copies-in-one-block': note('both copies of an environment lie in one erase block'),
+  'partial-install': note('an installer would do more on a device'),
+  'other-sheets': note('a workbook has more sheets than the one that is read'),
+  'hidden-rows': note('a workbook has hidden rows, which are units too'),
+  'stray-files': note("a lot's folder holds files that the run did not make"),
+  'driver-misuse': note("a scenario's program uses a driver or a device in a way that is likely a mistake"),
+} satisfies Record<string, Row>;

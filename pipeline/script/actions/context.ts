@@ -24,6 +24,7 @@ export interface PlannedUpload {
   readonly parts: readonly string[];
   readonly archive?: 'cab' | 'zip';
   readonly records?: 'hex' | 'srec';
+  readonly isBin?: boolean;
 }
 
 /** What the actions leave to be done besides the images. */
@@ -40,7 +41,7 @@ export interface ActionContext {
   readonly sources: Sources;
   readonly values: Values;
   readonly action: Action;
-  /** The action's place and its target's path, for warnings. Errors get it by themselves. */
+  /** The action's place and its target's path, for findings. Errors get it by themselves. */
   readonly place: string;
   readonly target: Target;
   readonly state: DeviceState;

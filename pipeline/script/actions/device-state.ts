@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { VolumeFormat } from '../../../codecs/fat/volume.js';
-import { type Device, overlap, type Range } from '../../../media/blocks/device.js';
+import { inputError } from '../../../errors.js';
+import { chipSize } from '../../../media/hardware/chip.js';
+import { contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
 import { type Edit, supersedes } from '../../../media/blocks/edits.js';
 import type { BlockStatus } from '../../../media/hardware/spare-layouts.js';
 import type { Image } from '../../../media/image/image.js';
-import { alignDown } from '../../../quantities.js';
+import { alignDown, hex } from '../../../quantities.js';
 import type { Contents } from '../../chip/contents.js';
 import { ChipReader } from '../../chip/reader.js';
 import type { TreeEntry } from '../../input/archive-tree.js';
@@ -18,12 +20,21 @@ export interface OpenVolume extends Range {
   readonly entries: readonly TreeEntry[];
 }
 
+/** A partition that an action has filled, and that its table must list in the end. */
+interface WrittenPartition extends Range {
+  readonly id: string;
+  readonly place: string;
+  /** The table's last edit when it was looked at, so that a lot reads it once. */
+  checkedTable?: Edit;
+}
+
 /** A device while the script's actions run on it. */
 export class DeviceState {
   readonly edits: Edit[] = [];
   /** Blocks taken out of the block driver's reach by `reserve`. */
   reserved: (Range & BlockStatus)[] = [];
   volumes: OpenVolume[] = [];
+  writtenPartitions: WrittenPartition[] = [];
   /** By address, the size that an environment last had there. It is tried before the search, and shared with copies. */
   environmentSizes = new Map<number, number>();
   /** Whether writable sectors may lie elsewhere than at their own addresses. */
@@ -34,13 +45,16 @@ export class DeviceState {
     readonly base: Image | undefined,
     /** The sources that cannot be read until they are unpacked. */
     readonly streamed?: StreamedSources,
+    /** Nothing from this address on may be touched. */
+    readonly reach: number = chipSize(device.chip),
   ) {
     this.mayBeScattered = base !== undefined;
   }
 
   copy(): DeviceState {
     const { edits, reserved, volumes, environmentSizes, mayBeScattered } = this;
-    return Object.assign(new DeviceState(this.device, this.base, this.streamed), {
+    return Object.assign(new DeviceState(this.device, this.base, this.streamed, this.reach), {
+      writtenPartitions: [...this.writtenPartitions],
       edits: [...edits],
       reserved: [...reserved],
       volumes: [...volumes],
@@ -60,6 +74,10 @@ export class DeviceState {
 
   add(edit: Edit): void {
     if (edit.end <= edit.start) return;
+    if (edit.end > this.reach && this.reach < chipSize(this.device.chip))
+      throw inputError(
+        `it would write up to ${hex(edit.end)}, past the device's length, ${hex(this.reach)}. Raise that.`,
+      );
     // A status lies in a block's first page, so that is what the edit must touch.
     const added = edit.kind === 'status' ? { ...edit, start: alignDown(edit.start, this.device.chip.blockSize) } : edit;
     // Otherwise each action on a place would replay, and keep in memory, all that went before it there.
@@ -72,6 +90,7 @@ export class DeviceState {
 
   erase({ start, end }: Range): void {
     this.add({ kind: 'erase', start, end });
+    this.writtenPartitions = this.writtenPartitions.filter((written) => !contains({ start, end }, written));
   }
 
   /** Puts back the marks of reserved blocks in a range that has been written anew. */

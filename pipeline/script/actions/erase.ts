@@ -9,7 +9,7 @@ export async function erase(context: ActionContext): Promise<string> {
     const spared = [...state.reserved, ...state.device.areas.filter(({ type }) => type === 'unique')];
     let start = 0;
     for (const next of spared.sort((a, b) => a.start - b.start)) {
-      state.erase({ start, end: next.start });
+      state.erase({ start, end: Math.min(next.start, target.end) });
       start = Math.max(start, next.end);
     }
     state.erase({ start, end: target.end });

@@ -6,8 +6,9 @@ import { chipSize } from '../../../media/hardware/chip.js';
 import { areaAt } from '../../../media/blocks/device.js';
 import { alignUp, formatBytes, hex } from '../../../quantities.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
+import type { Action } from '../script.js';
 import type { ActionContext } from './context.js';
-import { type Copy, copyElsewhere } from './other-copy.js';
+import { checkForStrayCopy, type Copy, copyElsewhere } from './other-copy.js';
 
 const SMALLEST = 8;
 
@@ -24,7 +25,7 @@ function replicaSize({ action, state, target }: ActionContext): number {
 const isUnused = (bytes: Buffer): boolean => isBlank(bytes) || bytes.every((byte) => byte === 0);
 
 function newEnvironment(context: ActionContext, head: Buffer): Environment {
-  const { job, place, action, target } = context;
+  const { job, place, script, action, target } = context;
   const { env_size: stated, env_redundant, env_second_offset, param_endian } = action.params;
   if (!isUnused(head)) {
     throw inputError(
@@ -35,11 +36,21 @@ function newEnvironment(context: ActionContext, head: Buffer): Environment {
   const size = stated ?? Math.min(replicaSize(context), Math.floor((target.end - target.start) / (redundant ? 2 : 1)));
   if (size > MAX_ENVIRONMENT_SIZE || size < SMALLEST)
     throw inputError('give env_size: the size of the environment, as U-Boot was built with it.');
-  job.warn(
-    `${place}: a new environment of ${formatBytes(size)} is made. U-Boot then uses none of its built-in variables, such as bootcmd: ` +
-      'set all that it needs, or store a whole environment first.' +
-      (stated === undefined ? ' If U-Boot was built with another size, give env_size.' : ''),
-  );
+  if (stated === undefined)
+    job.report(
+      'guessed-environment-size',
+      place,
+      `it is erased, and U-Boot ignores a new environment unless it has the size that U-Boot was built with, which may not be ${formatBytes(size)}. ` +
+        'Give that as env_size, or store a whole environment first.',
+    );
+  const setsBootcmd = ({ target: other, params }: Action): boolean =>
+    other?.device === action.target!.device && params.param_name === 'bootcmd';
+  if (!script.actions.some(setsBootcmd))
+    job.report(
+      'no-bootcmd',
+      place,
+      'the new environment has no bootcmd, and U-Boot then uses none of its built-in variables. Set all that it needs, or store a whole environment first.',
+    );
   return { size, redundant, bigEndian: param_endian === 'big', flag: 1, strings: '' };
 }
 
@@ -88,6 +99,7 @@ export function findEnvironment(context: ActionContext): { environment: Environm
   const environment =
     copies.length > 0 ? copies.reduce((a, b) => currentCopy(a, b)) : newEnvironment(context, bytesAt(0, stated));
   const { size, redundant } = environment;
+  const isFirstLook = !state.environmentSizes.has(target.start);
   state.environmentSizes.set(target.start, size);
   if (redundant !== (wantsTwo ?? redundant)) {
     throw inputError(
@@ -95,6 +107,7 @@ export function findEnvironment(context: ActionContext): { environment: Environm
     );
   }
   if (!redundant) return { environment, offsets: [0] };
+  if (isFirstLook && !second && statedOffset === undefined) checkForStrayCopy(context, size);
 
   // A place that is only guessed must be erased, in the same entity, and in another block unless two copies were asked for.
   const isFree = (offset: number): boolean =>
@@ -105,13 +118,13 @@ export function findEnvironment(context: ActionContext): { environment: Environm
   if (offset === undefined && statedOffset !== undefined) {
     throw inputError(`a second copy of ${formatBytes(size)} does not fit at env_second_offset ${hex(statedOffset)}.`);
   }
-  if (offset === undefined) {
-    job.warn(
-      `${place}: the environment is redundant, but no second copy was found, so only this one is written. Give env_second_offset, on a target that holds both.`,
-    );
-    return { environment, offsets: [0] };
-  }
+  // U-Boot takes the one valid copy, and writes the other when it next saves.
+  if (offset === undefined) return { environment, offsets: [0] };
   if (Math.abs(offset) < chip.blockSize)
-    job.warn(`${place}: both copies of the environment lie in one block, so one erase loses both.`);
+    job.report(
+      'copies-in-one-block',
+      place,
+      `both copies of the environment lie in one block, so one erase loses both.`,
+    );
   return { environment, offsets: [0, offset].sort((a, b) => a - b) };
 }

@@ -3,6 +3,7 @@ import { inputError } from '../../../errors.js';
 import { formatBytes } from '../../../quantities.js';
 import { type ActionContext, requiredParam } from './context.js';
 import { findEnvironment } from './find-environment.js';
+import { hidingValue } from './hidden-value.js';
 import { parameterValue, valueText } from './parameter-value.js';
 import { patchTarget, settleSectors } from './writing.js';
 
@@ -12,15 +13,15 @@ export async function updateKeyvalue(context: ActionContext): Promise<string> {
   const name = requiredParam(context, 'param_name');
   if (!/^[^=\s]+$/.test(name))
     throw inputError(`"${name}" cannot be a variable's name: it is empty, or has a space or "=".`);
-  const value = valueText(await parameterValue(context, 'string'));
+  const given = await parameterValue(context, 'string');
+  const value = hidingValue(context, given.text, () => valueText(given));
   if (value.includes('\0')) throw inputError(`the value of ${name} has a NUL character.`);
   if (name.startsWith('#') && value !== '')
-    job.warn(`${place}: U-Boot will not see ${name}, as it takes a name that starts with "#" for a comment.`);
-  if (value.includes('\\')) {
-    job.warn(
-      `${place}: each backslash in ${name} is stored twice, as U-Boot stores it. fw_printenv, and a U-Boot from before 2010.12, show both.`,
+    job.report(
+      'no-effect',
+      place,
+      `U-Boot will not see ${name}, as it takes a name that starts with "#" for a comment.`,
     );
-  }
   await settleSectors(context);
   const found = findEnvironment(context);
   const environment = withVariable(found.environment, name, value);

@@ -20,7 +20,12 @@ export function upload(as: PlannedUpload['as']): RunAction {
     if (parts.length === 0) throw inputError('the <source> to upload to has no name.');
     const archive = format === 'cab' || format === 'zip' ? format : undefined;
     const records = format === 'hex' || format === 'srec' ? format : undefined;
-    effects.uploads.push({ place, contents: state.contents(), range: target, as, parts, archive, records });
+    const isBin = format === 'bin';
+    if (isBin && as !== 'raw')
+      throw inputError(
+        `format="bin" holds a flat image, which ${action.name} does not give. Give the action a <source> of its own.`,
+      );
+    effects.uploads.push({ place, contents: state.contents(), range: target, as, parts, archive, records, isBin });
     return `to ${parts.join('/')}`;
   };
 }

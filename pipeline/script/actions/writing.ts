@@ -1,6 +1,7 @@
 /** What the actions that write have in common: the erase before, and the SectorInfo after. */
 import { inputError } from '../../../errors.js';
 import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
+import { chipSize } from '../../../media/hardware/chip.js';
 import { bytesEdit } from '../../../media/blocks/edits.js';
 import {
   type BlockStatus,
@@ -9,14 +10,12 @@ import {
   WRITTEN_SECTOR,
 } from '../../../media/hardware/spare-layouts.js';
 import { alignDown, formatBytes } from '../../../quantities.js';
-import { markBlocks, markedBlocks } from '../../chip/contents.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { partitionsAt, type PlacedPartition } from '../../chip/partitions.js';
 import { ChipReader } from '../../chip/reader.js';
 import { scratchDestination } from '../../output/files.js';
 import { uploadBytes } from '../../tree/write-upload.js';
 import { asksBadMark, oemByte } from '../params.js';
-import { isCreated } from '../script.js';
 import { type ActionContext, FIXED_BY_BASE } from './context.js';
 import type { DeviceState } from './device-state.js';
 
@@ -26,7 +25,9 @@ export function checkFits({ target, state }: ActionContext, name: string, length
   throw inputError(
     `${name} needs ${formatBytes(length)}, but the ${kind} holds ${formatBytes(target.end - target.start)}. ` +
       (kind === 'device'
-        ? 'Use a larger chip.'
+        ? state.reach < chipSize(state.device.chip)
+          ? 'Raise its length.'
+          : 'Use a larger chip.'
         : state.base && target.type === 'partition'
           ? FIXED_BY_BASE
           : 'Raise its length, or use length="auto".'),
@@ -99,28 +100,11 @@ export function listedPartition({ state, target }: ActionContext): PlacedPartiti
 
 /** Erases the target, as every store does first. */
 export async function clearTarget(context: ActionContext): Promise<void> {
-  const { job, place, script, action, state, target } = context;
+  const { place, action, state, target } = context;
   await settleSectors(context);
-  if (state.base) {
-    const unique = state.device.areas.find((area) => area.type === 'unique' && overlap(area, target));
-    const blocks = unique ? markedBlocks(markBlocks({ device: state.device, base: state.base, edits: [] })) : [];
-    if (blocks.some((block) => overlap(unique!, blockRange(state.device.chip, block)))) {
-      job.warn(
-        `${place}: this rewrites the unique region ${unique!.id}, which is meant to be written once, in production.`,
-      );
-    }
-  }
-  if (
-    target.type === 'partition' &&
-    action.name !== 'erase' &&
-    !isCreated(script, target.id) &&
-    !listedPartition(context)
-  ) {
-    job.warn(
-      `${place}: the partition table does not list this partition, so the board will not find it. Add a create_partition action.`,
-    );
-  }
   state.erase(target);
+  const { id, start, end } = target;
+  if (target.type === 'partition' && action.name !== 'erase') state.writtenPartitions.push({ id, start, end, place });
 }
 
 export function askedStatus({ action, state }: ActionContext): BlockStatus {
@@ -140,8 +124,10 @@ function statusFor(context: ActionContext): BlockStatus {
   const { oem } = status;
   if (!['os', 'partition', 'partition_table'].includes(target.type) || oem === 0xff) return status;
   if (oem !== READ_ONLY_SECTOR.oem || !(target.readOnly || target.type === 'partition_table')) {
-    job.warn(
-      `${place}: the OEM attribute is left out, as a partition's pages take theirs from part_type and part_readonly.`,
+    job.report(
+      'no-effect',
+      place,
+      `the OEM attribute is left out, as a partition's pages take theirs from part_type and part_readonly.`,
     );
   }
   return { oem: 0xff };

@@ -5,6 +5,7 @@ import { type Chip, MAX_BLOCKS } from '../../../media/hardware/chip.js';
 import { parseNumber } from '../../../quantities.js';
 import type { Job } from '../../job/job.js';
 import type { ChipOptions } from '../../job/options.js';
+import { checkZeros } from '../leading-zeros.js';
 
 /** Block numbers by device id, in lower case. Those that name no device are under the empty id. */
 export type BadBlockList = ReadonlyMap<string, readonly number[]>;
@@ -13,7 +14,7 @@ const MAX_LISTED = MAX_BLOCKS / 8;
 const MAX_LINE = 1_000_000;
 
 /** Numbers and ranges between commas, semicolons or spaces; `ID:` before those of one device; `#` before a comment. */
-export function parseBadBlocks(text: string, placeOf: (line: number) => string): BadBlockList {
+export function parseBadBlocks(job: Job, text: string, placeOf: (line: number) => string): BadBlockList {
   const list = new Map<string, number[]>();
   let [device, listed] = ['', 0];
   for (const [index, line] of text.split('\n').entries()) {
@@ -41,6 +42,7 @@ export function parseBadBlocks(text: string, placeOf: (line: number) => string):
           `${placeOf(index + 1)}: "${word.slice(0, 40)}" is not a block number. Write a list such as 3, 17, 0x20, 40-42.`,
         );
       }
+      for (const end of word.split('-')) if (end.startsWith('0')) checkZeros(job, placeOf(index + 1), end);
       if ((listed += last - first + 1) > MAX_LISTED)
         throw inputError(`${placeOf(index + 1)}: more than ${MAX_LISTED} bad blocks are listed.`);
       const blocks = list.get(device) ?? [];
@@ -53,13 +55,16 @@ export function parseBadBlocks(text: string, placeOf: (line: number) => string):
 
 function readOne(job: Job, given: number | string): BadBlockList {
   if (typeof given === 'number') return new Map([['', [given]]]);
-  if (!given.startsWith('@')) return parseBadBlocks(given, () => '--bad-blocks');
+  if (!given.startsWith('@')) return parseBadBlocks(job, given, () => '--bad-blocks');
   const path = given.slice(1);
   const text = job.readText(path);
-  const list = parseBadBlocks(text, (line) => `${path}:${line}`);
-  if (list.size === 0 && !/^\W*none\W*$/im.test(text))
-    job.warn(
-      `${path}: it is empty, or lists no block, so the chip is taken to have no bad blocks. Write "none" in it if that is meant.`,
+  const list = parseBadBlocks(job, text, (line) => `${path}:${line}`);
+  // A read-out that failed leaves an empty file.
+  if (list.size === 0 && !/^[^#/\n]*\bnone\b/im.test(text))
+    job.report(
+      'empty-bad-block-list',
+      path,
+      'it is empty, or lists no block. For a chip that has no bad blocks, write "none" in it.',
     );
   return list;
 }

@@ -9,7 +9,7 @@ import { LOADERS_NAMES } from '../../../media/hardware/loaders.js';
 import { partSettings } from '../../../media/hardware/parts.js';
 import { SOC_NAMES } from '../../../media/hardware/socs.js';
 import { SPARE_LAYOUT_NAMES, type SpareLayout } from '../../../media/hardware/spare-layouts.js';
-import { parseNumber } from '../../../quantities.js';
+import { parseNumber, zerosObjection } from '../../../quantities.js';
 import { descriptorAt, readEcc } from '../../job/ecc-file.js';
 import type { Job } from '../../job/job.js';
 
@@ -56,6 +56,8 @@ export function readBoardFile(job: Job, path: string): Board {
   function integer(word: string): number {
     const value = parseNumber(word);
     if (value === undefined) throw inputError(`"${word}" is not a number. Write it as 4096, "0x1000" or "4KiB".`);
+    const objection = zerosObjection(word);
+    if (objection) throw inputError(objection);
     return value;
   }
   function spareLayout(node: Node): SpareLayout {

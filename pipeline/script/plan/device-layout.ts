@@ -2,15 +2,18 @@
 import { FlashkilnError, inputError, placed } from '../../../errors.js';
 import { type Area, contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
 import type { Image } from '../../../media/image/image.js';
-import { hex } from '../../../quantities.js';
+import { chipSize } from '../../../media/hardware/chip.js';
+import { alignDown, counted, hex } from '../../../quantities.js';
 import { withAnchors } from '../../chip/anchors.js';
 import { readerOf } from '../../chip/reader.js';
 import { FIXED_BY_BASE, onlySource, unpackLimit } from '../actions/context.js';
 import { createsReadOnly } from '../actions/create-partition.js';
 import { processedLength } from '../actions/store-processed.js';
 import { rawSource } from '../actions/store-raw.js';
+import { oemByte } from '../params.js';
 import { type Action, sameId, type Section, sectionsOf } from '../script.js';
 import type { Values } from '../variables.js';
+import { FEWEST_FREE_BLOCKS } from './free-blocks.js';
 import { type Layout, layOut } from './layout.js';
 import type { DeviceSetup, Setup } from './setup.js';
 
@@ -110,6 +113,23 @@ function mergeWithBase(layout: Layout, base: Device): Layout {
   };
 }
 
+/** Up to where the script may touch the chip. */
+export const reachOf = ({ script, hardware: { chip } }: DeviceSetup): number =>
+  Math.min(alignDown(script.length ?? Infinity, chip.blockSize), chipSize(chip));
+
+/** What the script writes or marks outside its partitions. A relocation table has the reserved region in any case. */
+function takenSections(setup: Setup, { script, hardware }: DeviceSetup): Set<Section> {
+  const takes = ({ name, params }: Action): boolean =>
+    !name.startsWith('upload') && (name !== 'erase' || oemByte(params) !== 0xff);
+  return new Set(
+    sectionsOf(script).filter(
+      (section) =>
+        (section.type === 'reserved' && hardware.policy === 'relocate') ||
+        (section.entities.every(({ type }) => type === 'raw') && actionsOn(setup, section).some(takes)),
+    ),
+  );
+}
+
 /**
  * The device, as yet without bad blocks, and its base as the script's anchors see it.
  * With `naming`, the script only lends its names to the base: no source is read that the base makes needless.
@@ -132,11 +152,13 @@ export async function resolveDevice(
   const autoLengths = new Map<Section, number>();
   const readOnly = new Set<Section>();
   const pinned = new Map<Section, Range>();
+  let volume: Section | undefined;
   for (const section of sections) {
     const before = known.get(section);
     const create =
       naming && before ? undefined : actionsOn(setup, section).findLast(({ name }) => name === 'create_partition');
     if (create ? createsReadOnly(create.params) : before?.readOnly) readOnly.add(section);
+    else if (create && section.type === 'partition') volume = section;
     if (before && (naming || (section.type === 'partition' && !create))) pinned.set(section, before);
     else if (section.length === 'auto') {
       const length = await autoLength(setup, device, section, values, before !== undefined).catch((error: unknown) => {
@@ -152,9 +174,15 @@ export async function resolveDevice(
     [];
   for (const region of leftOut.length > 0 ? script.regions : [])
     if (known.has(region)) pinned.set(region, known.get(region)!);
-  const layOutPinned = (): Layout => {
+  const { chip, spareLayout } = hardware;
+  const reach = reachOf(device);
+  // An image that is only named may be from before its script's length was a limit.
+  const end = naming && [...pinned.values()].some((range) => range.end > reach) ? chipSize(chip) : reach;
+  const ranges = leftOut.filter((area) => area.type !== 'os');
+  const taken = volume && spareLayout ? { sections: takenSections(setup, device), ranges } : undefined;
+  const layOutPinned = (): ReturnType<typeof layOut> => {
     try {
-      return layOut(script, hardware, { autoLengths, readOnly, pinned });
+      return layOut(script, hardware, { autoLengths, readOnly, pinned, end, taken });
     } catch (error) {
       throw pinned.size > 0 && error instanceof FlashkilnError
         ? inputError(`${error.message} ${FIXED_BY_BASE}`)
@@ -169,11 +197,21 @@ export async function resolveDevice(
     const stranded = strandedEntity(setup, device, layout, known);
     if (stranded) throw inputError(stranded);
   }
+  const { freeBlocks = Infinity, ...own } = layout;
+  if (freeBlocks < FEWEST_FREE_BLOCKS && !naming)
+    setup.job.report(
+      'few-free-blocks',
+      `${volume!.place}: ${volume!.path}`,
+      `the layout leaves ${counted(freeBlocks, 'free block')}, but Windows CE's flash layer needs ${FEWEST_FREE_BLOCKS}, or the volume will refuse all writes. ` +
+        'Shorten the last partition, or give it no length.',
+    );
+  // As an anchor, the device's length keeps bad blocks from pushing anything past it.
+  const limit = isAnchored && end < chipSize(chip) ? [{ firstBlock: end / chip.blockSize, neededBlocks: 0 }] : [];
   return {
     device: {
       id: script.id,
       ...hardware,
-      ...(base ? mergeWithBase(layout, base.device) : layout),
+      ...(base ? mergeWithBase(own, base.device) : { ...own, spans: [...own.spans, ...limit] }),
       badBlocks: [],
       relocations: [],
     },

@@ -1,5 +1,5 @@
 /** Gives each region and entity its logical place. */
-import { at, inputError } from '../../../errors.js';
+import { at, FlashkilnError, inputError } from '../../../errors.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import {
   type Area,
@@ -12,6 +12,7 @@ import {
 } from '../../../media/blocks/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../../quantities.js';
 import type { ScriptDevice, Section, Unit } from '../script.js';
+import { FEWEST_FREE_BLOCKS, freeBlocks, needingFreeBlocks } from './free-blocks.js';
 
 /** What the layout depends on besides the script's `<target_storage>`. */
 export interface LayoutFacts {
@@ -20,6 +21,10 @@ export interface LayoutFacts {
   readonly readOnly: ReadonlySet<Section>;
   /** What an existing image has already settled. A raw entity keeps its size, anything else its place too. */
   readonly pinned: ReadonlyMap<Section, Range>;
+  /** Where the script's reach ends: with the chip, or before. */
+  readonly end: number;
+  /** Where the script makes a volume for the flash layer: the sections, and the ranges of a base, that it cannot use. */
+  readonly taken?: { readonly sections: ReadonlySet<Section>; readonly ranges: readonly Range[] };
 }
 
 export type Layout = Pick<Device, 'areas' | 'spans' | 'eccRanges'>;
@@ -43,6 +48,9 @@ const hasPartitions = (region: Section): boolean => region.entities.some(({ type
 /** The flash layer needs free blocks to compact into. The boot library asks for two or more; we leave four. */
 export const compactionBlocks = (blocks: number): number => Math.max(4, Math.floor(blocks / 400));
 
+const room = ({ chip }: Hardware, { end }: LayoutFacts): string =>
+  `${end < chipSize(chip) ? "the device's length is" : 'the chip holds'} ${formatBytes(end)}`;
+
 class Placer {
   private readonly pageSize: number;
   private readonly blockSize: number;
@@ -50,6 +58,8 @@ class Placer {
   constructor(
     private readonly hardware: Hardware,
     private readonly facts: LayoutFacts,
+    /** Whether all that has no length leaves free blocks, and not only a writable partition that ends its region. */
+    private readonly isSparing: boolean,
   ) {
     this.pageSize = hardware.chip.pageSize;
     this.blockSize = hardware.chip.blockSize;
@@ -125,7 +135,8 @@ class Placer {
           entity,
           from,
           next ? { end: start + next.position!, name: next.path } : limit,
-          !next && readOnly === false,
+          (!next && readOnly === false) ||
+            (this.spares(region) && !region.entities.slice(index + 1).some(({ type }) => type === 'partition')),
         );
       }
       if (entity.type === 'partition_table') origin = from;
@@ -155,6 +166,10 @@ class Placer {
     return { placed, openEnded };
   }
 
+  private spares({ type }: Section): boolean {
+    return this.isSparing && (type === 'os' || type === 'boot');
+  }
+
   private openSize(section: Section, start: number, limit: Limit, leavesCompaction: boolean): number {
     const kept = leavesCompaction ? compactionBlocks(this.hardware.chip.blocks) : 0;
     const end = kept > 0 ? alignDown(limit.end, this.blockSize) - kept * this.blockSize : limit.end;
@@ -180,7 +195,9 @@ class Placer {
     const { placed, openEnded } = this.entities(region, start, bound);
     const used = (placed.at(-1)?.end ?? start) - start;
     const takesAll = stated === undefined && (openEnded || !last);
-    const size = stated ?? (takesAll ? this.openSize(region, start, bound, false) : this.grown(region, used));
+    const size =
+      stated ??
+      (takesAll ? this.openSize(region, start, bound, !last && this.spares(region)) : this.grown(region, used));
     if (used > size) {
       throw fail(
         last!,
@@ -202,18 +219,20 @@ class Placer {
     if (region.position !== undefined) return region.position;
     const sizes = region.entities.map((entity) => this.statedSize(entity));
     if (this.statedSize(region) === undefined && (sizes.length === 0 || sizes.includes(undefined))) return undefined;
-    const [size, chip] = [
-      alignUp(this.region(region, 0, undefined)[0]!.end, this.blockSize),
-      chipSize(this.hardware.chip),
-    ];
-    if (size > chip) throw fail(region, `it needs ${formatBytes(size)}, but the chip holds ${formatBytes(chip)}.`);
-    return chip - size;
+    const size = alignUp(this.region(region, 0, undefined)[0]!.end, this.blockSize);
+    if (size > this.facts.end)
+      throw fail(region, `it needs ${formatBytes(size)}, but ${room(this.hardware, this.facts)}.`);
+    return this.facts.end - size;
   }
 
   regionStart(region: Section, cursor: number): number {
     const startsBlock = region.type === 'os' || region.type === 'reserved' || hasPartitions(region);
+    const kept = this.isSparing && region.type === 'reserved' ? compactionBlocks(this.hardware.chip.blocks) : 0;
     if (region.position === undefined)
-      return alignUp(alignUp(cursor, this.bytes(region.alignment)), startsBlock ? this.blockSize : 1);
+      return alignUp(
+        alignUp(cursor + kept * this.blockSize, this.bytes(region.alignment)),
+        startsBlock ? this.blockSize : 1,
+      );
     if (region.position % this.blockSize === 0 || (this.hardware.chip.type === 'nor' && !startsBlock))
       return region.position;
     throw fail(
@@ -223,12 +242,15 @@ class Placer {
   }
 }
 
-function placeRegions(device: ScriptDevice, hardware: Hardware, facts: LayoutFacts): Placed[] {
-  const placer = new Placer(hardware, facts);
+function placeRegions(device: ScriptDevice, hardware: Hardware, facts: LayoutFacts, isSparing: boolean): Placed[] {
+  const placer = new Placer(hardware, facts, isSparing);
   const [reserved, secondReserved] = device.regions.filter(({ type }) => type === 'reserved');
   if (secondReserved) throw fail(secondReserved, `the device already has a reserved region, ${reserved!.id}.`);
   const regions = [...device.regions.filter((region) => region !== reserved), ...(reserved ? [reserved] : [])];
-  const chipEnd: Limit = { end: chipSize(hardware.chip), name: 'the end of the chip' };
+  const chipEnd: Limit = {
+    end: facts.end,
+    name: `the end of the ${facts.end < chipSize(hardware.chip) ? 'device' : 'chip'}`,
+  };
   const reservedStart = reserved && placer.reservedStart(reserved);
   const fixedStart = (region: Section): number | undefined =>
     region.position ?? (region === reserved ? reservedStart : facts.pinned.get(region)?.start);
@@ -244,7 +266,7 @@ function placeRegions(device: ScriptDevice, hardware: Hardware, facts: LayoutFac
     if (area.end > chipEnd.end) {
       throw fail(
         region,
-        `it ends at ${formatBytes(area.end)}, but the chip holds ${formatBytes(chipEnd.end)}. Shorten it, or use a larger chip.`,
+        `it ends at ${formatBytes(area.end)}, but ${room(hardware, facts)}. Shorten it, or use a larger chip.`,
       );
     }
     if (previous && start < previous.end) {
@@ -311,9 +333,39 @@ function eccRangesOf(placed: readonly Placed[], { chip, spareLayout, romEcc }: H
   });
 }
 
-export function layOut(device: ScriptDevice, hardware: Hardware, facts: LayoutFacts): Layout {
-  const placed = placeRegions(device, hardware, facts);
+interface Placement {
+  readonly placed: readonly Placed[];
+  readonly free?: readonly number[];
+}
+
+/** Where the flash layer would lack free blocks, what has no length gives way. */
+function placement(device: ScriptDevice, hardware: Hardware, facts: LayoutFacts): Placement {
+  const place = (isSparing: boolean): Placement => {
+    const placed = placeRegions(device, hardware, facts, isSparing);
+    const { taken } = facts;
+    const own = placed.filter(({ section }) => taken?.sections.has(section));
+    return { placed, free: taken && freeBlocks(hardware.chip, placed, [...own, ...taken.ranges]) };
+  };
+  const isEnough = ({ free }: Placement): boolean => !free || free.length >= FEWEST_FREE_BLOCKS;
+  const plain = place(false);
+  if (isEnough(plain)) return plain;
+  try {
+    return [place(true)].find(isEnough) ?? plain;
+  } catch (error) {
+    if (error instanceof FlashkilnError) return plain;
+    throw error;
+  }
+}
+
+export function layOut(
+  device: ScriptDevice,
+  hardware: Hardware,
+  facts: LayoutFacts,
+): Layout & { readonly freeBlocks?: number } {
+  const { placed, free } = placement(device, hardware, facts);
+  const spans = spansOf(placed, hardware);
   return {
+    freeBlocks: free?.length,
     areas: placed.map(({ id, type, region, start, end, origin, readOnly }) => ({
       id,
       type,
@@ -323,7 +375,10 @@ export function layOut(device: ScriptDevice, hardware: Hardware, facts: LayoutFa
       origin,
       readOnly,
     })),
-    spans: spansOf(placed, hardware),
+    spans:
+      free && hardware.policy === 'skip' && facts.end === chipSize(hardware.chip)
+        ? needingFreeBlocks(spans, free)
+        : spans,
     eccRanges: eccRangesOf(placed, hardware),
   };
 }

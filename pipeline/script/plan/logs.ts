@@ -5,6 +5,7 @@ import { at } from '../../../errors.js';
 import type { Device } from '../../../media/blocks/device.js';
 import { describeChip } from '../../../media/hardware/chip.js';
 import { formatBytes, hex } from '../../../quantities.js';
+import { sentenceOf } from '../../job/findings/findings.js';
 import { headOf } from '../../job/inputs.js';
 import type { Job } from '../../job/job.js';
 import { writeFile } from '../../output/files.js';
@@ -82,7 +83,8 @@ export class Logs {
 
   /** Stages the logs of a run that succeeded, and gives their paths. */
   async finish(): Promise<string[]> {
-    for (const warning of this.job.warnings) this.add('updater', 'info', `warning: ${warning}`);
+    for (const finding of this.job.findings.all)
+      this.add('updater', finding.level === 'note' ? 'info' : 'error', `${finding.name}: ${sentenceOf(finding)}`);
     this.add('updater', 'info', 'done');
     for (const [path, loggers] of this.files) await this.write(path, loggers);
     return [...this.files.keys()];

@@ -1,7 +1,6 @@
 /** Turns a script into contents. No image byte is written here, so every error shows before the first is. */
 import { FlashkilnError, placed } from '../../../errors.js';
 import { type Area, blockRange, type Span } from '../../../media/blocks/device.js';
-import { chipSize } from '../../../media/hardware/chip.js';
 import type { RecordSum } from '../../../workers/source-reader.js';
 import { spansWithContents } from '../../chip/bad-blocks.js';
 import type { Contents } from '../../chip/contents.js';
@@ -12,8 +11,9 @@ import type { Effects, Target } from '../actions/context.js';
 import { DeviceState } from '../actions/device-state.js';
 import { type Action, isCreated, type Script, type ScriptDevice } from '../script.js';
 import type { Values } from '../variables.js';
-import { resolveDevice } from './device-layout.js';
+import { reachOf, resolveDevice } from './device-layout.js';
 import { checkAgainstTable, followTable } from './listed-partitions.js';
+import { checkPartitionsListed, checkUniqueRegions } from './outcome.js';
 import type { Setup } from './setup.js';
 
 export interface Step {
@@ -51,7 +51,7 @@ async function start(setup: Setup, values: Values, from: Checkpoint | undefined)
     let state = from?.states.get(deviceSetup.script)!.copy();
     if (!state) {
       const { device, base } = await resolveDevice(setup, deviceSetup, values);
-      state = new DeviceState(device, base, setup.sources.streamed);
+      state = new DeviceState(device, base, setup.sources.streamed, reachOf(deviceSetup));
     }
     states.set(deviceSetup.script, state);
   }
@@ -69,7 +69,7 @@ function targetOf(script: Script, state: DeviceState, id: string): Target {
     followTable(script, state, find()!.region!);
     checkAgainstTable(state, find()!);
   }
-  return find() ?? { id, type: 'device', start: 0, end: chipSize(state.device.chip) };
+  return find() ?? { id, type: 'device', start: 0, end: state.reach };
 }
 
 /** Runs the actions before the one at index `end`. */
@@ -102,10 +102,13 @@ export async function runUpTo(
 
 export async function runActions(setup: Setup, options: FlowOptions = {}): Promise<Flow> {
   const { states, effects } = await runUpTo(setup, setup.script.actions.length, options);
-  const planned = [...states.values()].map((state) => {
+  const planned: Contents[] = [];
+  for (const [{ place, id: name }, state] of states) {
     for (const { id, region } of state.device.areas) if (region === undefined) followTable(setup.script, state, id);
-    return state.contents();
-  });
+    checkPartitionsListed(setup.job, state);
+    await checkUniqueRegions(setup.job, state, `${place}: ${name}`);
+    planned.push(state.contents());
+  }
   function spans(index: number, blank?: ReadonlySet<number>): Span[] {
     const { edits, device } = planned[index]!;
     return spansWithContents(planned[index]!, (block) =>

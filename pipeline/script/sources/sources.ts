@@ -229,7 +229,7 @@ export class Sources {
       const installer = params.installed === false ? undefined : await readInstaller(archive, { encoding });
       if (params.installed && !installer)
         throw inputError(`${path} is not a Windows CE installer: it has no .000 manifest.`);
-      for (const warning of installer?.warnings ?? []) this.job.warn(`${ref.place}: ${path}: ${warning}`);
+      for (const work of installer?.leftUndone ?? []) this.job.report('partial-install', `${ref.place}: ${path}`, work);
       const { entries, packed } = packedMembers(this.job, archive, installer?.tree ?? plainMembers(archive), limit);
       archive.close();
       await this.streamed.add(packed);

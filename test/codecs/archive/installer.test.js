@@ -38,7 +38,7 @@ function install(t, bytes, options) {
 }
 
 test('files, folders and shortcuts land under their real names', async (t) => {
-  const { installed, tree, warnings, manifest } = await install(t, installerCab());
+  const { installed, tree, leftUndone, manifest } = await install(t, installerCab());
   assert.deepEqual(installed, SAMPLE_TREE);
   const paths = ['.', ...tree.map(({ path }) => path)];
   assert.ok(
@@ -47,7 +47,7 @@ test('files, folders and shortcuts land under their real names', async (t) => {
   );
   const kept = tree.filter(({ keepExisting }) => keepExisting).map(({ path }) => path);
   assert.deepEqual(kept, ['Program Files/Meter/Site settings.ini']);
-  assert.match(warnings.join('\n'), /^its setup DLL \(SETUP\.999\).*\n1 file must .*: \\Windows\\gauge\.dll\.$/);
+  assert.match(leftUndone.join('\n'), /^its setup DLL \(SETUP\.999\).*\n1 file must .*: \\Windows\\gauge\.dll\.$/);
   assert.deepEqual(JSON.parse(JSON.stringify(manifest)), manifest);
   assert.deepEqual([manifest.provider, manifest.app, manifest.cpu.name], ['Acme', 'Meter', 'StrongARM']);
   assert.deepEqual(manifest.files[2], {
@@ -87,7 +87,7 @@ test('names and shortcuts use the given code page, and a shortcut can point to a
 });
 
 test('case is ignored, and of two files with one path the device would keep one', async (t) => {
-  const { installed, warnings } = await install(
+  const { installed, leftUndone } = await install(
     t,
     installerCab({
       files: [
@@ -98,13 +98,13 @@ test('case is ignored, and of two files with one path the device would keep one'
     }),
   );
   assert.deepEqual(installed, { Windows: null, 'Windows/a': 'second' });
-  assert.match(warnings[0], /more than once/);
+  assert.match(leftUndone[0], /more than once/);
 });
 
 test('_setup.xml serves when there is no .000 member, in UTF-8 or UTF-16', async (t) => {
   for (const encoding of ['utf8', 'utf16le']) {
     const xml = Buffer.from(`\uFEFF${SAMPLE_SETUP_XML}`, encoding);
-    const { installed, registry, warnings } = await install(t, setupXmlCab(xml));
+    const { installed, registry, leftUndone } = await install(t, setupXmlCab(xml));
     assert.deepEqual(installed, SAMPLE_TREE);
     assert.deepEqual(
       registry.map(({ key, name, value }) => [key, name, value]),
@@ -115,7 +115,7 @@ test('_setup.xml serves when there is no .000 member, in UTF-8 or UTF-16', async
         [KEY, 'Ports', ['COM1', 'COM2']],
       ],
     );
-    assert.match(warnings[2], /"CertificateStore" settings/);
+    assert.match(leftUndone[2], /"CertificateStore" settings/);
   }
 });
 

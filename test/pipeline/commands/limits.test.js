@@ -13,7 +13,9 @@ import { action, setField, setVariable } from '../../support/scripts.js';
 import { CLI, workshop } from '../../support/workshop.js';
 
 test('an abort gets through between actions, before the last one fails', async (t) => {
-  const updates = Array.from({ length: 4000 }, (_, index) => setVariable('settings', `v${index}`, '1'));
+  const updates = Array.from({ length: 4000 }, (_, index) =>
+    setVariable('settings', `v${index}`, '1', { env_size: BLOCK }),
+  );
   const shop = board(t, { actions: [...updates, setField('settings', 'number', 'bad', 0, 4)] });
   const controller = new AbortController();
   const add = Reflect.get(DeviceState.prototype, 'add');

@@ -201,13 +201,13 @@ test('all rows are checked before the first image, and errors give the true line
   const head = `Lot 7\n\nunit,serial,mac,note,bad_blocks\nA,1,${macOf(1)},"two\nlines",\n\n`;
   for (const [row, pattern] of [
     [`a,2,${macOf(2)}`, /duplicate unit "a": line 4 has it too/],
-    ['b,2,02-00-00-00-00-01', /duplicate mac "02-00-00-00-00-01": line 4/],
-    [`b,1,${macOf(2)}`, /duplicate serial "1"/],
+    ['b,2,02-00-00-00-00-01', /duplicate mac: line 4/],
+    [`b,1,${macOf(2)}`, /duplicate serial: line 4/],
     [`b,123456789,${macOf(2)}`, /unit b: .*script\.xml:\d+:\d+: .*too long/],
-    [`b,1.2E+11,${macOf(2)}`, /serial is 1\.2E\+11: a spreadsheet has turned it into a number/],
+    [`b,1.2E+11,${macOf(2)}`, /serial looks like 1\.23E\+11: a spreadsheet has turned it into a number/],
     [`b,,${macOf(2)}`, /the column serial is empty/],
     [`b,#N/A,${macOf(2)}`, /serial is #N\/A, which is a spreadsheet's error/],
-    [`b,'002,${macOf(2)}`, /serial is '002\. Remove the apostrophe/],
+    [`b,'002,${macOf(2)}`, /serial starts with an apostrophe/],
     ['b,2,nonsense', /.*not a MAC address/],
     [`b,2,${macOf(2)},,3,17`, /the row has more cells than the header/],
     [`b,2,${macOf(2)},,99`, /.*bad block 99 is not on the chip/],

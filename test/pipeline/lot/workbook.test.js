@@ -83,7 +83,7 @@ test('lost digits, errors and formulas without a result are named by their row',
   const rows = [HEADER, ...cells.map((cell, index) => [`u${index}`, cell, macOf(index)])];
   await refuses(
     shop.batch(written(shop, 'openpyxl', { sheets: [{ rows }] })),
-    /xlsx:2: serial is 1.23457E\+11.*\n.*:3: serial is 1.23456789012346E\+15.*\n.*:4: serial is #N\/A.*\n.*:5: serial is a formula/,
+    /xlsx:2: serial .* lost digits.*\n.*:3: serial .* lost digits.*\n.*:4: serial is #N\/A.*\n.*:5: serial is a formula/,
   );
 });
 

@@ -5,9 +5,11 @@ import { build, inspect } from '../../../dist/index.js';
 import { BLOCK, project } from '../../support/boards.js';
 import { needs, tool } from '../../support/environment.js';
 import { action, nand, region, setVariable } from '../../support/scripts.js';
+import { refuses } from '../../support/workshop.js';
 
 const SIZE = 0x2000;
 const STEP = 2 * BLOCK;
+const STALE = 'stale-environment-copy';
 
 function copy(strings, flag = 1) {
   const bytes = Buffer.alloc(SIZE).fill(flag, 4, 5);
@@ -17,7 +19,7 @@ function copy(strings, flag = 1) {
 }
 
 /** Builds a region of two blocks for each of `contents`, named r0, r1 and so on. */
-async function built(t, contents, actions) {
+async function built(t, contents, actions, allow = []) {
   const ids = contents.map((_, index) => `r${index}`);
   const shop = project(t, {
     ...Object.fromEntries(ids.map((id, index) => [id, contents[index] ?? ''])),
@@ -26,7 +28,7 @@ async function built(t, contents, actions) {
       [...ids.filter((_, index) => contents[index]).map((id) => action('store raw', id)), ...actions],
     ),
   });
-  const { warnings } = await build(shop.options({ output: shop.path('chip.data'), format: 'data' }));
+  const { warnings } = await build(shop.options({ output: shop.path('chip.data'), format: 'data', allow }));
   const data = shop.read('chip.data');
   const strings = ids.map(
     (_, index) => data.toString('latin1', index * STEP + 5, index * STEP + SIZE).split('\0\0')[0],
@@ -48,9 +50,9 @@ test('the other copy is found in the region before or after', needs('fw_printenv
 });
 
 test("an erased copy takes its neighbour's variables only if two copies are asked for", async (t) => {
-  const update = (more) => built(t, [undefined, copy(['a=1'], 7)], [setVariable('r0', 'b', '2', more)]);
+  const update = (more, allow) => built(t, [undefined, copy(['a=1'], 7)], [setVariable('r0', 'b', '2', more)], allow);
   assert.deepEqual((await update({ env_redundant: true })).strings, ['a=1\0b=2', 'a=1\0b=2']);
-  const { strings, warnings } = await update({});
+  const { strings, warnings } = await update({ env_size: SIZE }, [STALE]);
   assert.equal(strings[1], 'a=1');
   assert.match(warnings, /r1 holds a redundant environment too/);
 });
@@ -61,11 +63,24 @@ test('copies of another environment stay, and one far off is named until its pla
   assert.deepEqual(pairs.strings, ['a=2', 'a=2', 'b=1', 'b=1']);
   const both = Buffer.concat([b, Buffer.alloc(BLOCK - SIZE), b]);
   assert.deepEqual((await built(t, [a, both], [setVariable('r0', 'a', '2')])).strings, ['a=2', 'b=1']);
-  const apart = (more) => built(t, [a, 'kernel', a], [setVariable('r0', 'a', '2', more)]);
-  const guessed = await apart({});
+  const apart = (more, allow) => built(t, [a, 'kernel', a], [setVariable('r0', 'a', '2', more)], allow);
+  const guessed = await apart({}, [STALE]);
   assert.equal(guessed.strings[2], 'a=1');
   assert.match(guessed.warnings, /r2 holds a redundant environment too.*env_second_offset="0x80000"/);
   assert.equal((await apart({ env_second_offset: '0x80000' })).strings[2], 'a=2');
+});
+
+test('a copy in blocks that the script does not describe is found, and a lone one needs no word', async (t) => {
+  const a = copy(['a=1']);
+  const { shop } = await built(t, [a, undefined, a], []);
+  const base = await shop.build();
+  shop.write('script.xml', nand([region('r0', { length: BLOCK })], [setVariable('r0', 'a', '2')]));
+  await refuses(
+    shop.build('new.flash', { base: shop.path('chip.data') }),
+    /at 0x80000.*--allow stale-environment-copy$/,
+  );
+  await refuses(shop.build('new.flash', { base }), /r2 holds a redundant environment too/);
+  assert.equal((await built(t, [a], [setVariable('r0', 'a', '2')])).warnings, '');
 });
 
 test('values are stored and shown as U-Boot reads them, and the strings that are not set keep their bytes', async (t) => {
@@ -90,7 +105,7 @@ test('values are stored and shown as U-Boot reads them, and the strings that are
   assert.doesNotMatch(warnings, /built-in/);
 });
 
-test('a new environment gets a warning that it hides the built-in one', async (t) => {
+test('a new environment without bootcmd gets a note that it hides the built-in one', async (t) => {
   const { warnings } = await built(t, [undefined], [setVariable('r0', 'a', '1', { env_size: SIZE })]);
   assert.match(warnings, /U-Boot then uses none of its built-in variables/);
 });

@@ -120,7 +120,8 @@ test('an installer lands under its real names, with its registry values beside t
     'mine/program files/Meter/Site settings.ini': 'kept',
   });
   const { warnings } = await build(shop.options({ output: shop.path('out.flash') }));
-  assert.match(warnings.join('\n'), /setup\.cab: .*setup DLL[^]*registry values .* are in .*out\.reg/i);
+  assert.match(warnings.join('\n'), /setup\.cab: .*setup DLL/);
+  assert.match(warnings.join('\n'), /registry values .* are in .*out\.reg/i);
   assert.match(shop.read('out.reg', 'utf16le') + shop.read('out.reg', 'latin1'), /"Rate"=dword:00002580/);
   assert.deepEqual(await filesOf(shop), {
     'program files/Meter/meter.exe': 'the program',

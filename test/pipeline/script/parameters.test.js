@@ -61,9 +61,9 @@ test('a value that does not suit its field is refused', async (t) => {
   for (const [field, pattern] of [
     [
       ['string', 'ninebytes', 0, 8],
-      /nand1\/boot\/settings: the value "ninebytes" is too long: it needs 9 bytes, but its field holds 8/,
+      /nand1\/boot\/settings: the value in param_value is too long: it needs 9 bytes, but its field holds 8/,
     ],
-    [['number', '256', 0, 1], /256 does not fit in its field of 1 byte/],
+    [['number', '256', 0, 1], /the value in param_value does not fit in its field of 1 byte/],
     [['number', '1.5', 0, 4], /not a whole number/],
     [['mac', '00:01:02:03:04', 0, 6], /not a MAC address/],
     [['hex', 'ABC', 0, 6], /not a list of hexadecimal bytes/],

@@ -236,7 +236,8 @@ test('lists of bad blocks are read as people write them', async (t) => {
   });
   const blocks = async (badBlocks) => (await planned(t, wholeDevice('a'), { badBlocks })).devices[0].badBlocks;
   assert.deepEqual(await blocks(`@${shop.path('list')}`), [3, 17, 20, 21, 22]);
-  assert.deepEqual(await blocks('NAND1: 010,2'), [2, 10]);
+  assert.deepEqual(await blocks('NAND1: 10,02'), [2, 10]);
+  await refuses(blocks('2,010'), /010 has leading zeros/);
   await refuses(blocks(`@${shop.path('wrong')}`), /wrong:3: "x7" is not a block number/);
   await refuses(blocks('64'), /bad block 64 is not on the chip, whose blocks are 0-63/);
   await refuses(blocks('0-99999999999'), /more than \d+ bad blocks/);
@@ -262,6 +263,7 @@ test('warns of what would not work on the board', async (t) => {
   const { warnings } = await planned(
     t,
     nand(regions, [action('store raw', 'p', { part_type: 'binfs' }), action('reset'), action('store raw', 'boot')]),
+    { allow: ['unlisted-partition'] },
   );
   const patterns = [
     /part_type has no effect on store raw/,
@@ -270,7 +272,7 @@ test('warns of what would not work on the board', async (t) => {
     /block 0 lies before the partition table/,
   ];
   assert.equal(warnings.length, patterns.length);
-  for (const [index, pattern] of patterns.entries()) assert.match(warnings[index], pattern);
+  for (const pattern of patterns) assert.match(warnings.join('\n'), pattern);
   await refuses(
     planned(t, nand(regions, [action('erase', 'boot'), action('reserve', 'boot')])),
     /reserve must be the first action/,

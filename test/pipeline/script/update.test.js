@@ -89,17 +89,18 @@ test('a patch corrects its block, but never gives an uncorrectable page fresh EC
   await refuses(shop.build('a.flash', { base }), /block 0 page 1 is uncorrectable/, 'damage');
 });
 
-test('erasing a device spares its unique region, and rewriting that warns', async (t) => {
+test('erasing a device spares its unique region, and an update may not change that', async (t) => {
   const regions = [region('id', { type: 'unique', length: BLOCK }, [], 'a'), region('rest', {}, [], 'a')];
   const shop = project(t, {
     'script.xml': nand(regions, [action('store raw', 'id'), action('store raw', 'rest')]),
     a: 'SN1',
   });
   const base = await shop.build();
-  assert.match(
-    (await build(shop.options({ base, output: shop.path('b.flash') }))).warnings[0],
-    /rewrites the unique region id/,
-  );
+  assert.deepEqual((await build(shop.options({ base, output: shop.path('b.flash') }))).warnings, []);
+  shop.write('a', 'SN2');
+  await refuses(shop.build('b.flash', { base }), /changes the unique region id of .*, at 0x2\./);
+  shop.write('script.xml', nand([region('all', {}, [], 'a')], [action('store raw', 'all')]));
+  await refuses(shop.build('b.flash', { base }), /changes the unique region id/);
   shop.write('script.xml', nand(regions, [action('erase', 'nand1')]));
   const chip = await shop.raw({ base });
   assert.deepEqual([chip.data(0).toString('latin1', 0, 3), isBlank(chip.bytes.subarray(chip.stride))], ['SN1', true]);
