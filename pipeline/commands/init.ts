@@ -40,7 +40,11 @@ export interface InitResult extends Warned {
 
 async function forBoard(job: Job, options: InitOptions, folder: string, script: string): Promise<string[]> {
   if (options.badBlocks !== undefined)
-    job.warn('--bad-blocks has no effect here, as a script is for any chip. Give it to build.');
+    job.report(
+      'no-effect',
+      undefined,
+      '--bad-blocks has no effect here, as a script is for any chip. Give it to build.',
+    );
   const board = await findBoard(job, options.board);
   const given = mergeSettings(flagSettings(job, options), board);
   // SectorInfo must leave room for the first loader's code too, even where the rest has a shorter one.
@@ -85,8 +89,10 @@ export function init(options: InitOptions): Promise<InitResult> {
     const { image } = await openSnapshot(job, options.from, options);
     warnOfWrittenBadBlocks(job, image);
     if (image.device.chip.type === 'nand' && image.device.chip.spareSize === 0)
-      job.warn(
-        `${image.path}: it has no spare bytes, so neither has what the script builds. Give the chip's spare size, ECC and spare layout in board.json.`,
+      job.report(
+        'script-without-spare',
+        image.path,
+        `it has no spare bytes, so neither has what the script builds. Give the chip's spare size, ECC and spare layout in board.json.`,
       );
     return { script, ...(await (await import('../starter/from-image.js')).fromImage(job, image, folder)) };
   });

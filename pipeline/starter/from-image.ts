@@ -1,6 +1,6 @@
 /** Writes the script, the board file and the sources that rebuild an image, and checks that they do. */
-import { existsSync, mkdirSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { join, sep } from 'node:path';
 import { bufferSource } from '../../codecs/bytes.js';
 import { kernelEntry, readRomHeader } from '../../codecs/rom/rom-header.js';
 import { FlashkilnError, inputError, naming } from '../../errors.js';
@@ -17,6 +17,8 @@ import { type ChipReader, readerOf } from '../chip/reader.js';
 import { blocksAfterGaps } from '../detect/gaps.js';
 import { flow } from '../flow/flow.js';
 import { binChunks } from '../input/bin-records.js';
+import type { Finding } from '../job/findings/findings.js';
+import { type FindingName, FINDINGS } from '../job/findings/table.js';
 import type { Job } from '../job/job.js';
 import { type Destination, pour } from '../output/destination.js';
 import { scratchDestination } from '../output/files.js';
@@ -25,6 +27,7 @@ import { sampleNkBin } from '../samples/sample-files.js';
 import { readScript } from '../script/read-script.js';
 import { uploadBytes } from '../tree/write-upload.js';
 import { socOfFirstLoader, starters } from '../vendors/loaders.js';
+import { clearLeftovers } from './leftovers.js';
 import { piecesOf } from './pieces.js';
 import { RebuildingScript, type Source } from './rebuilding-script.js';
 
@@ -35,7 +38,7 @@ export interface Rebuilding {
   readonly samples: readonly string[];
 }
 
-function boardText({ chip, ecc, soc, romEcc, loaders, part, spareLayout, policy }: Device): string {
+function boardText({ chip, ecc, soc, romEcc, loaders, part, ceVersion, spareLayout, policy }: Device): string {
   const { pageSize, spareSize, blockSize, busWidth } = chip;
   const { name, markers: _, ...offsets } = spareLayout ?? { name: 'none', markers: [] };
   const nand = {
@@ -48,7 +51,14 @@ function boardText({ chip, ecc, soc, romEcc, loaders, part, spareLayout, policy 
     romEcc: soc && romEcc === SOCS[soc].romEcc?.(chip) ? undefined : romEcc,
     loaders,
   };
-  const board = { chip: part, size: chipSize(chip), pageSize, blockSize, ...(chip.type === 'nand' ? nand : {}) };
+  const board = {
+    chip: part,
+    size: chipSize(chip),
+    pageSize,
+    blockSize,
+    ceVersion,
+    ...(chip.type === 'nand' ? nand : {}),
+  };
   return `${JSON.stringify(board, null, 2)}\n`;
 }
 
@@ -108,22 +118,30 @@ function requireWhole(lost: LostPages, { path }: Image, sources: readonly Source
   );
 }
 
-/** Gives what still differs, and the device as the script lays it out. Warnings about the trial are not the user's. */
-async function tryOut(job: Job, image: Image, folder: string): Promise<{ faults: string[]; device: Device }> {
-  const before = [...job.warnings];
+interface Tried {
+  readonly differences: readonly string[];
+  /** What a build of the script would be refused for. */
+  readonly faults: readonly Finding[];
+  /** As the script lays it out. */
+  readonly device: Device;
+}
+
+async function tryOut(job: Job, image: Image, folder: string): Promise<Tried> {
   try {
-    const checked = await checkAgainstScript(
-      job,
-      { image, detections: [] },
-      await readScript(job, join(folder, SCRIPT)),
-      {},
+    const { result, findings } = await job.findings.trial(async () =>
+      checkAgainstScript(job, { image, detections: [] }, await readScript(job, join(folder, SCRIPT)), {}),
     );
-    const faults = checked.findings.filter(({ severity }) => severity === 'error').map(({ message }) => message);
-    return { faults, device: checked.image.device };
+    return {
+      differences: result.findings.filter(({ severity }) => severity === 'error').map(({ message }) => message),
+      faults: findings.filter(({ name, level }) => level !== 'loss' && FINDINGS[name as FindingName].level === 'fault'),
+      device: result.image.device,
+    };
+  } catch (error) {
+    if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+    const cause = error.message.replaceAll(folder + sep, '');
+    throw inputError(`${image.path}: no script can rebuild it. To copy it, use export. The attempt ended at ${cause}`);
   } finally {
     job.inputs.forget(folder);
-    job.warnings.clear();
-    for (const warning of before) job.warn(warning);
   }
 }
 
@@ -132,7 +150,7 @@ async function attempt(
   image: Image,
   output: string,
   asPages: boolean,
-): Promise<{ script: RebuildingScript; folder: string; faults: string[]; device: Device }> {
+): Promise<Tried & { script: RebuildingScript; folder: string }> {
   const reader = readerOf(image);
   const lost: LostPages = new Map();
   const script = new RebuildingScript(
@@ -149,11 +167,13 @@ async function attempt(
   return { script, folder, ...tried };
 }
 
-function warnOfTolerance(job: Job, script: string, device: Device): void {
+function noteTolerance(job: Job, script: string, device: Device): void {
   const { tolerated } = tolerances(device).at(-1)!;
   if (device.chip.type === 'nor' || tolerated >= device.chip.blocks / 100) return;
-  job.warn(
-    `${script}: its layout tolerates only ${counted(tolerated, 'bad block')}, and new chips may have 2% of them. ` +
+  job.report(
+    'low-tolerance',
+    script,
+    `its layout tolerates only ${counted(tolerated, 'bad block')}, and new chips may have 2% of them. ` +
       'For production, leave out the lengths of the last partition and its region, and add a reserved region.',
   );
 }
@@ -168,19 +188,37 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
     if (error instanceof FlashkilnError && error.kind === 'input' && image.device.spareLayout) return undefined;
     throw error;
   });
-  if (!made || (made.faults.length > 0 && image.device.spareLayout)) {
+  if (!made || (made.differences.length > 0 && image.device.spareLayout)) {
     made = await attempt(job, image, output, true);
-    job.warn(
-      `${image.path}: a script's actions cannot make its partitions as they are, so they are kept as one processed file.`,
+    job.report(
+      'kept-as-read',
+      image.path,
+      `a script's actions cannot make its partitions as they are, so they are kept as one processed file.`,
     );
   }
-  const { script, folder, faults, device } = made;
-  for (const fault of faults) job.warn(`the script does not quite rebuild ${image.path}: ${fault}`);
-  for (const { file } of script.sources.filter(({ as }) => as === 'verbatim'))
-    job.warn(
-      `${join(output, file)}: its pages are stored with the code that was read, so every board gets any flip that they have. Compare two reads of the chip.`,
+  const { script, folder, differences, faults, device } = made;
+  if (differences.length > 0)
+    job.report(
+      'inexact-script',
+      image.path,
+      `no script rebuilds it exactly. ${differences.join(' ')} To copy it, use export.`,
     );
-  warnOfTolerance(job, join(output, SCRIPT), device);
+  for (const { name, message } of faults)
+    job.report(name as FindingName, image.path, message.replaceAll(folder, output));
+  // The user has allowed them, or this would not be reached. The script is to build without a flag.
+  if (faults.length > 0) {
+    const text = script.text(`./${BOARD}`, [...new Set(faults.map(({ name }) => name))].join(' '));
+    naming(job.scratchName, () => writeFileSync(join(folder, SCRIPT), text));
+  }
+  // Only now, as the trial compares every byte.
+  await clearLeftovers(job, readerOf(image), script.sources, folder);
+  for (const { file } of script.sources.filter(({ as }) => as === 'verbatim'))
+    job.report(
+      'kept-as-read',
+      join(output, file),
+      `its pages are stored with the code that was read, so every board gets any flip that they have. Compare two reads of the chip.`,
+    );
+  noteTolerance(job, join(output, SCRIPT), device);
 
   const standIns = script.sources.filter(({ as, file }) => as === 'stand-in' && !existsSync(join(output, file)));
   const names = [SCRIPT, BOARD, ...script.sources.filter(({ as }) => as !== 'stand-in').map(({ file }) => file)];

@@ -4,6 +4,7 @@ import { emptyMbr, PARTITION_TYPES, writePartition } from '../../codecs/image/mb
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import { type Device, eccAt, type Range } from '../../media/blocks/device.js';
+import { FEWEST_FREE_BLOCKS } from '../script/plan/free-blocks.js';
 import { alignDown, alignUp, hex } from '../../quantities.js';
 import type { OnLoss } from '../chip/loss.js';
 import type { PlacedPartition, Table } from '../chip/partitions.js';
@@ -15,8 +16,6 @@ import { type ListedOs, listedOs } from './listed-os.js';
 import { idAt, type Piece, type Stretch } from './pieces.js';
 import { action, type Attributes, comment, part, scriptText, tag } from '../samples/xml-text.js';
 
-/** The least that the boot library leaves for the flash layer to compact into. */
-const LEAST_COMPACTION_BLOCKS = 2;
 const OEM_WORDS: Readonly<Record<number, string>> = { 0xfc: 'reserved_readonly', 0xfd: 'readonly', 0xfe: 'reserved' };
 
 const oemWord = ({ oem, badMark }: Stretch): string | undefined => (badMark ? 'reserved_bad' : OEM_WORDS[oem]);
@@ -207,7 +206,7 @@ export class RebuildingScript {
     const { start } = table;
     const id = this.newId(undefined, 'os');
     const compacts = table.partitions.some(({ readOnly }) => !readOnly);
-    const end = Math.min(reach.end + (compacts ? LEAST_COMPACTION_BLOCKS * blockSize : 0), limit);
+    const end = Math.min(reach.end + (compacts ? FEWEST_FREE_BLOCKS * blockSize : 0), limit);
     if (this.asPages) {
       const whole = {
         start,
@@ -241,8 +240,11 @@ export class RebuildingScript {
     );
   }
 
-  text(boardFile: string): string {
+  text(boardFile: string, allow?: string): string {
     const { id, chip } = this.device;
-    return scriptText(part('device', id, { type: chip.type, chipid: 1, board: boardFile }, this.regions), this.actions);
+    return scriptText(
+      part('device', id, { type: chip.type, chipid: 1, board: boardFile, allow }, this.regions),
+      this.actions,
+    );
   }
 }

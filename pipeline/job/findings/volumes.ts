@@ -9,4 +9,14 @@ export const VOLUMES = {
   'guessed-code-page': note("a volume's short names are not ASCII, and were read in code page 850"),
   'unsound-volume': fault('a store would lose, hide or rename files of the volume that is there'),
   'no-exfat-driver': fault('exFAT is asked for, but Windows CE 5 has no driver for it'),
+  'volume-sector-size': fault("a stored volume's sectors are not the chip's pages"),
+  'no-partition-table': fault('what is stored on an OS region does not start with a partition table'),
+  'shortened-partition': note(
+    "a partition gives up free space, to fit a chip or to leave the flash layer's free blocks",
+  ),
+  'inexact-script': fault('the script of init --from would not rebuild its image'),
+  'uncleared-volume': fault("init --from cannot tell a damaged volume's deleted data from its files"),
+  'kept-as-read': note('init --from keeps pages as they were read, as no action can make them'),
+  'low-tolerance': note('the script of init --from tolerates fewer bad blocks than new chips may have'),
+  'script-without-spare': note('init --from has an image without spare bytes, so its script builds none'),
 } satisfies Record<string, Row>;

@@ -11,7 +11,7 @@ import type { Script, SourceRef } from '../script.js';
 import type { Use } from '../sources/sources.js';
 import type { Values } from '../variables.js';
 import { type ActionContext, onlySource, unpackLimit } from './context.js';
-import { tagDiskImages, warnOfSectorSize } from './disk-image.js';
+import { tagDiskImages, checkSectorSize } from './disk-image.js';
 import { uploadedPayload } from './upload.js';
 import { checkFits, clearTarget, markTarget } from './writing.js';
 
@@ -105,11 +105,11 @@ export async function storeRaw(context: ActionContext): Promise<string> {
   markTarget(context, edit);
   if (target.type === 'partition') {
     withFlatSource(payload, (flat) =>
-      warnOfSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize))),
+      checkSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize))),
     );
     if (!payload.bin) warnOfShortRom(context, payload);
   }
-  if (target.region === undefined) tagDiskImages(context, edit, file.name);
+  if (target.region === undefined) await tagDiskImages(context, edit, file.name);
   const places = parts.map(({ name, offset }) => `, ${name} at ${hex(offset)}`).join('');
   return `${file.name}, ${formatBytes(length)}${addressed ? ` from address ${hex(addressed.start, 8)}` : ''}${places}`;
 }

@@ -2,9 +2,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { exportImage, upload, verify } from '../../../dist/index.js';
-import { APPS, BLOCK, board, boardScript, MiB, wear } from '../../support/boards.js';
+import { APPS, BLOCK, board, boardScript, MiB, SMALL, wear } from '../../support/boards.js';
 import { needs, tool } from '../../support/environment.js';
 import { noise, randomIntegers } from '../../support/random.js';
+import { RawChip } from '../../support/raw-chip.js';
 import { refuses } from '../../support/workshop.js';
 
 function fullBoard(t, format = '', files = {}) {
@@ -47,7 +48,23 @@ test('free blocks are used up first, also where sectors have moved into them', a
   const shop = fullBoard(t);
   const chip = await shop.raw();
   wear(chip, randomIntegers('wear'), { endBlock: 64 });
-  assert.match(await copied(shop, chip.bytes, [30]), /use up free blocks after partition 2.*put back in order/);
+  assert.equal(await copied(shop, chip.bytes, [30]), '');
+});
+
+test('a copy never has fewer than three blocks that are neither bad, reserved nor in a partition', async (t) => {
+  for (const shop of [fullBoard(t), board(t)]) {
+    const image = await shop.build('dump.raw');
+    for (const count of [1, 2, 5, 6, 7]) {
+      const badBlocks = Array.from({ length: count }, (_, index) => 20 + index);
+      const chip = new RawChip(await shop.exported(image, { badBlocks }), SMALL);
+      const usable = Array.from({ length: 64 }, (_, block) => block).filter(
+        (block) => !badBlocks.includes(block) && chip.info(block, 0)[1] & 1,
+      );
+      const table = chip.data(7);
+      const free = usable.length - (table.readUInt32LE(470) + table.readUInt32LE(474)) / 64;
+      assert.ok(free === 3 || free === 4, `${count} bad blocks leave ${free}`);
+    }
+  }
 });
 
 test('a volume whose end is in use is refused with the numbers', async (t) => {

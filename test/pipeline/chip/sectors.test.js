@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { upload } from '../../../dist/index.js';
-import { BLOCK, board, project } from '../../support/boards.js';
+import { file, formatOf, prefixOf } from '../../codecs/fat/volumes.js';
+import { BLOCK, board, MiB, project } from '../../support/boards.js';
 import { words } from '../../support/ce-files.js';
 import { noise } from '../../support/random.js';
 import { isBlank, readOnlyInfo, writtenInfo } from '../../support/raw-chip.js';
@@ -22,12 +23,12 @@ function diskImage(partitions, sectors) {
 test('a processed file is each sector followed by its SectorInfo, and restores the chip', async (t) => {
   const shop = board(t, { actions: [action('upload processed', 'nand1', undefined, 'all.postproc')] });
   const chip = await shop.raw();
-  const file = shop.read('all.postproc');
-  assertSameBytes(file.subarray(449 * 2056, 449 * 2056 + 2048), chip.data(7, 1));
-  assert.equal(file.toString('hex', 450 * 2056 - 8, 450 * 2056), '01000000fdfffbff');
+  const all = shop.read('all.postproc');
+  assertSameBytes(all.subarray(449 * 2056, 449 * 2056 + 2048), chip.data(7, 1));
+  assert.equal(all.toString('hex', 450 * 2056 - 8, 450 * 2056), '01000000fdfffbff');
   shop.write('script.xml', nand([], [action('store processed', 'nand1', undefined, 'all.postproc')]));
   assertSameBytes((await shop.raw()).bytes, chip.bytes);
-  shop.write('all.postproc', file.subarray(1));
+  shop.write('all.postproc', all.subarray(1));
   await refuses(shop.raw(), /not a whole number of 2048-byte sectors/);
   shop.write('all.postproc', Buffer.alloc(2056));
   await refuses(shop.raw(), /sector 0 marks a bad block/);
@@ -41,7 +42,7 @@ test("a .dio on an OS region gets the SectorInfo that the script's own actions g
   assertSameBytes(osBlocks(await shop.raw()), expected);
 });
 
-test("a .dio's writable partition moves out of a read-only block, and still reads in order", async (t) => {
+test("a .dio's writable partition moves out of a read-only block, in the table too", async (t) => {
   const dio = diskImage(
     [
       [0x21, 1, 9],
@@ -56,12 +57,14 @@ test("a .dio's writable partition moves out of a read-only block, and still read
   const chip = await shop.raw();
   assert.deepEqual(
     [chip.info(7, 9), chip.info(8, 0), chip.info(8, 89)],
-    [readOnlyInfo(9), writtenInfo(10), writtenInfo(99)],
+    [readOnlyInfo(9), writtenInfo(64), writtenInfo(153)],
   );
   assert.ok(isBlank(chip.page(7, 10)) && isBlank(chip.page(8, 90)));
-  await upload({ image: await shop.build(), target: 'os', output: shop.path('back') });
-  assertSameBytes(shop.read('back').subarray(0, dio.length), dio);
-  assert.ok(isBlank(shop.read('back').subarray(dio.length)));
+  assert.deepEqual([chip.data(7).readUInt32LE(470), chip.data(7).readUInt32LE(474)], [64, 500]);
+  assert.deepEqual(chip.info(7, 0), readOnlyInfo(0));
+  await upload({ image: await shop.build(), target: 'p2', output: shop.path('back') });
+  assertSameBytes(shop.read('back').subarray(0, 90 * 2048), dio.subarray(10 * 2048));
+  assert.ok(isBlank(shop.read('back').subarray(90 * 2048)));
 
   shop.write(
     'a.dio',
@@ -76,6 +79,46 @@ test("a .dio's writable partition moves out of a read-only block, and still read
   await refuses(shop.raw(), /partition 2 would put read-only and writable pages in one block/);
   shop.write('a.dio', diskImage([[0x21, 1, 99_999]], 19));
   await refuses(shop.raw(), /partition 1 ends at .* Its sectors must be the chip's pages/);
+});
+
+const storedDio = (t, dio) =>
+  project(t, { 'script.xml': nand(REGIONS, [action('store raw', 'os', undefined, 'a.dio')]), 'a.dio': dio });
+
+test("a .dio's last file is written to its end though that is 0xFF, and the free space is not", async (t) => {
+  for (const family of ['fat', 'exfat']) {
+    const volume = prefixOf(formatOf(MiB, { family, sectorSize: 2048 }), [file('A', 16384)]);
+    volume.fill(0xff, volume.length - 16384);
+    const table = diskImage([[0x0b, 64, 512]], 64);
+    const chip = await storedDio(t, Buffer.concat([table, volume, Buffer.alloc(MiB - volume.length, 0xff)])).raw();
+    const sectors = volume.length / 2048;
+    assert.deepEqual(chip.info(8, sectors - 1), writtenInfo(63 + sectors));
+    assert.ok(isBlank(chip.page(8, sectors)));
+  }
+});
+
+test('no block of a .dio holds data behind a first page that passes for free', async (t) => {
+  const partitions = [
+    [0x21, 70, 9],
+    [0x0b, 200, 100],
+    [0x0b, 330, 100],
+  ];
+  const dio = diskImage(partitions, 430).fill(0xff, 300 * 2048, 330 * 2048);
+  const chip = await storedDio(t, dio).raw();
+  assert.deepEqual(
+    [0, 1, 2, 3, 4, 5, 6].map((block) => chip.info(7 + block, 0)),
+    [0, 64].map(readOnlyInfo).concat([128, 192, 256, 320, 384].map(writtenInfo)),
+  );
+});
+
+test('a .dio that fills its region gives up free space, so that three blocks stay free', async (t) => {
+  const sectors = 53 * 64 - 1;
+  const volume = prefixOf(formatOf(sectors * 2048, { sectorSize: 2048 }), [file('A', 5)]);
+  const chip = await storedDio(t, Buffer.concat([diskImage([[0x0b, 1, sectors]], 1), volume])).raw();
+  assert.deepEqual(
+    [chip.data(7).readUInt32LE(454), chip.data(7).readUInt32LE(458), chip.data(8).readUInt16LE(19)],
+    [64, 49 * 64, 49 * 64],
+  );
+  await refuses(storedDio(t, diskImage([[0x0b, 64, 51 * 64]], 70)).raw(), /--allow few-free-blocks/);
 });
 
 test('a partition that the script does not create is where the stored table says', async (t) => {

@@ -108,10 +108,10 @@ test('a store keeps the short names and the label of a volume in another code pa
   assert.ok(shop.read('out.flash').includes('\x92\x8e\x8c   ', 0, 'latin1'));
 });
 
-test("a volume whose sectors are not the chip's pages gets a warning", async (t) => {
+test("a volume whose sectors are not the chip's pages is refused", async (t) => {
   for (const family of ['fat', 'exfat']) {
     const volume = (sectorSize) => prefixOf(formatOf(2 * MiB, { family, sectorSize }), []);
-    assert.match(await warningsOf(withVolume(t, volume(512))), /sectors of 512 bytes, but the pages .* 2048/);
+    await assert.rejects(warningsOf(withVolume(t, volume(512))), /sectors of 512 bytes, but the pages .* 2048/);
     assert.doesNotMatch(await warningsOf(withVolume(t, volume(2048))), /sectors of/);
     for (const tableUnit of [512, 2048]) {
       const table = Buffer.alloc(BLOCK);
@@ -121,7 +121,42 @@ test("a volume whose sectors are not the chip's pages gets a warning", async (t)
       table.writeUInt16LE(0xaa55, 510);
       const script = nand([region('os', { type: 'os' }, [], 'a.dio')], [action('store raw', 'os')]);
       const shop = project(t, { 'script.xml': script, 'a.dio': Buffer.concat([table, volume(512)]) });
-      assert.match(await warningsOf(shop), /partition 1 of .*a.dio is a volume with sectors of 512/);
+      await assert.rejects(warningsOf(shop), /partition 1 of .*a.dio is a volume with sectors of 512/);
     }
   }
+});
+
+test('the script or the board says which CE a new TFAT is for, and one that is there keeps its form', async (t) => {
+  const shop = withVolume(t, '');
+  const isHidden = async (actions, options) => {
+    shop.write(
+      'script.xml',
+      nand(REGIONS, [STORE[0], ...actions, action('store filesystem', 'p', undefined, 'script.xml')]),
+    );
+    await shop.build('out.data', options);
+    return shop.read('out.data').includes('__TFAT~1');
+  };
+  const board = shop.write('old.json', '{ "extends": "cm-t3530", "ceVersion": 5 }');
+  const format = (more) => [action('format_partition', 'p', { format_tfat: true, ...more })];
+  assert.equal(await isHidden(format()), false);
+  assert.equal(await isHidden(format({ ce_version: 5 })), true);
+  assert.equal(await isHidden(format(), { board }), true);
+  assert.equal(await isHidden(format({ ce_version: 6 }), { board }), false);
+  for (const hiddenRoot of [false, true]) {
+    shop.write('v', prefixOf({ ...FORMAT, transactional: true, hiddenRoot }, [file('OLD', 5)]));
+    assert.equal(await isHidden([STORE[1]], hiddenRoot ? {} : { board }), hiddenRoot);
+  }
+});
+
+test('a store mends a torn boot sector', async (t) => {
+  const entries = [file('OLD', 5000)];
+  const volume = prefixOf({ ...FORMAT, family: 'exfat', transactional: true }, entries).fill(7, 0, 2048);
+  const shop = withVolume(t, volume, [action('store filesystem', 'p', undefined, 'script.xml')]);
+  const { findings } = await upload({
+    image: await shop.build(),
+    target: 'p',
+    as: 'filesystem',
+    output: shop.path('out'),
+  });
+  assert.deepEqual([findings, shop.read('out/OLD')], [[], contentOf(entries[0])]);
 });

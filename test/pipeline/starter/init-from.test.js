@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { boot, build, diff, init, upload, verify } from '../../../dist/index.js';
-import { APPS, BLOCK, board, MiB, project, wear } from '../../support/boards.js';
+import { contentOf, file, formatOf, prefixOf, slotOf } from '../../codecs/fat/volumes.js';
+import { APPS, BLOCK, board, MiB, project, SMALL, wear } from '../../support/boards.js';
 import { corpus, needs } from '../../support/environment.js';
 import { noise, randomIntegers } from '../../support/random.js';
-import { action, device, nand, region, RESERVED, reservedRegion, script } from '../../support/scripts.js';
+import { action, device, nand, partition, region, RESERVED, reservedRegion, script } from '../../support/scripts.js';
 import { assertSameBytes, refuses, workshop } from '../../support/workshop.js';
 
 let count = 0;
@@ -17,7 +18,6 @@ async function rebuilt(shop, from, { badBlocks, ...options } = {}) {
   await build({ script: result.script, output: image, badBlocks });
   assert.deepEqual((await diff({ a: from, b: image, ...options })).differences, []);
   assert.equal((await verify({ image: from, script: result.script, ...options })).ok, true);
-  assert.doesNotMatch(result.warnings.join(), /does not quite/);
   return { ...result, image, names: result.files.map((path) => path.slice(output.length + 1)) };
 }
 
@@ -112,4 +112,74 @@ test('an empty OS partition gets a stand-in that boots, and no file is overwritt
   shop.write('c/xldr.raw', 'mine');
   await refuses(init({ from, output: shop.path('c') }), /xldr\.raw: it exists already/);
   assert.deepEqual(shop.list('c'), ['xldr.raw']);
+});
+
+test('nothing of a deleted file is taken along: no cluster, no slack, no name and no old copy', async (t) => {
+  const entries = [file('first', 2048), file('SECRETNAME.KEY', 9000), file('KEPT', 100), file('SECRETLAST', 5000)];
+  for (const [family, firstSector] of [
+    ['fat', 64],
+    ['exfat', 64],
+    ['fat', 60],
+  ]) {
+    const format = formatOf(MiB, { family, sectorSize: 2048, clusterSize: 2048 });
+    const volume = prefixOf(format, entries);
+    const placeOf = (entry) => volume.indexOf(contentOf(entry));
+    const [first, secret, kept, last] = entries.map(placeOf);
+    volume.fill('SECRET', secret, kept).fill('SECRET', kept + 100);
+    if (family === 'fat') {
+      for (const name of ['SECRET~1KEY', 'SECRET~1   '])
+        for (let slot = slotOf(volume, name), more = true; more; more = volume[(slot -= 32) + 11] === 0x0f)
+          volume[slot] = 0xe5;
+    } else {
+      for (const name of ['SECRETNAME', 'SECRETLAST']) {
+        const end = slotOf(volume, name, 'utf16le');
+        for (const slot of [end - 64, end - 32, end]) volume[slot] &= 0x7f;
+      }
+      const heap = volume.readUInt32LE(88) * 2048;
+      for (let at = secret; at < volume.length; at += 2048) {
+        const index = (at - heap) / 2048;
+        if (at !== kept) volume[heap + (index >> 3)] &= ~(1 << (index & 7));
+      }
+    }
+    assert.ok(first < secret && kept < last);
+    const regions = [region('os', { type: 'os' }, [partition('p', { length: MiB })])];
+    const actions = [
+      action('create_partition', 'p', { part_type: 'dos4_fat' }),
+      action('store raw', 'p', undefined, 'v'),
+    ];
+    const options = { ecc: 'none', spareLayout: 'ti-legacy' };
+    const shop = project(
+      t,
+      { 'script.xml': nand(regions, actions), v: volume },
+      { ...SMALL, size: 2 * MiB, ...options },
+    );
+    const chip = await shop.raw();
+    const sectors = volume.length / 2048;
+    chip.page(1, sectors - 1).copy(chip.page(1, sectors));
+    chip.page(1, sectors).writeUInt16LE(0xfff8, 2048 + 18);
+    // A partition that starts in the table's block cannot be made by actions, so its pages are kept as they lie.
+    chip.data(0).writeUInt32LE(firstSector, 454);
+    for (let page = 0; page <= sectors; page++)
+      chip.page(1, page).writeUInt32LE(firstSector + Math.min(page, sectors - 1), 2048 + 14);
+    const from = shop.write('dump', chip.bytes);
+    const { script: made, files } = await init({
+      from,
+      output: shop.path('new'),
+      ...shop.options({ script: undefined }),
+    });
+    assert.equal(files.at(-1).endsWith('.processed'), firstSector < 64);
+    await build({ script: made, output: shop.path('unit.raw') });
+    for (const encoding of ['latin1', 'utf16le']) assert.ok(!shop.read('unit.raw').includes('ECRE', 0, encoding));
+    const { findings } = await upload({
+      image: shop.path('unit.raw'),
+      target: 'p1',
+      as: 'filesystem',
+      output: shop.path('files'),
+      ...shop.options({ script: undefined }),
+    });
+    assert.deepEqual(
+      [findings, shop.tree('files')],
+      [[], { first: contentOf(entries[0]), KEPT: contentOf(entries[2]) }],
+    );
+  }
 });
