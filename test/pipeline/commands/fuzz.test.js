@@ -42,7 +42,7 @@ test('scripts, value by value', FUZZ_CAP, async (t) => {
     setField('settings', 'number', 1, 0, 4),
     setVariable('settings', 'a', 'b', { env_size: 512 }),
     action('upload raw', 'nk', undefined, 'up'),
-    action('erase', 'table'),
+    action('erase', 'storage'),
   ];
   const text = boardScript({ actions: [actions[1], actions[0], ...actions.slice(2)] });
   const shop = board(t, {}, SMALL_FILES);
