@@ -28,6 +28,8 @@ function abortOnSignals(): AbortSignal {
   return controller.signal;
 }
 
+const ignoredFlag = (message: string): Finding => ({ name: 'no-effect', level: 'note', place: undefined, message });
+
 export async function runCommand(name: string, command: Command, argv: string[]): Promise<number> {
   const {
     operands,
@@ -62,7 +64,12 @@ export async function runCommand(name: string, command: Command, argv: string[])
       else if (!quiet) complain('warning', sentence);
     }
     const told = saveFormat === undefined ? lines : [...lines, `wrote ${saveFormat}`];
-    if (json) printJson({ ...result, warnings: [...early, ...result.warnings] });
+    if (json)
+      printJson({
+        ...result,
+        findings: [...early.map(ignoredFlag), ...(result.findings ?? [])],
+        warnings: [...early, ...result.warnings],
+      });
     else print(quiet ? problems : startsWithProblems ? [...problems, ...told] : [...told, ...problems]);
     return problems.length > 0 ? exitCode : losses.length > 0 ? EXIT_CODES.damage : 0;
   } catch (error) {

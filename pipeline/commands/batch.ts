@@ -6,8 +6,8 @@ import type { JobOptions, Warned } from '../job/options.js';
 import { lockFolder } from '../lot/folder-lock.js';
 import type { LotRequest, UnitOutcome } from '../lot/lot.js';
 import { tidyFolder } from '../lot/tidy-folder.js';
-import { folderWarning } from '../output/output-names.js';
-import { writeRegistry } from '../output/registry-file.js';
+import { checkFolderName } from '../output/output-names.js';
+import { writeRegistryBeside } from '../output/registry-file.js';
 import { runJob } from './run-job.js';
 
 export interface BatchOptions extends JobOptions, LotRequest {
@@ -33,8 +33,7 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
     ]);
     if (job.inputs.received.size > 0 && options.queue !== undefined)
       throw inputError('workers read the inputs again, so with --queue none can be a pipe.');
-    const misnamed = folderWarning(folder);
-    if (misnamed) job.warn(misnamed);
+    checkFolderName(job, folder);
     const lot = await Lot.open(job, options);
     const connection =
       options.queue === undefined ? undefined : await (await import('../lot/redis.js')).connect(options.queue, false);
@@ -46,7 +45,7 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
     await lot.share();
     // From here on, an earlier manifest no longer tells the truth.
     await writeManifest(lot, folder, digests, []);
-    const registry = await writeRegistry(job, registryValues, join(folder, 'lot.reg'));
+    const registry = await writeRegistryBeside(job, registryValues, join(folder, 'lot.reg'));
     await job.commit();
 
     const { units } = lot.list;

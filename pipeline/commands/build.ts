@@ -12,7 +12,7 @@ import { type Job, required } from '../job/job.js';
 import type { ImageChecksums, Warned } from '../job/options.js';
 import { type ChipFormat, chooseFormat, packingOf, stemOf } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
-import { writeRegistry } from '../output/registry-file.js';
+import { writeRegistryBeside } from '../output/registry-file.js';
 import { devicePath } from '../script/plan/image-files.js';
 import { Logs } from '../script/plan/logs.js';
 import { type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
@@ -115,7 +115,7 @@ async function buildScript(
   }
   if (!isStream) await checkBins(job, flow, recordSums);
   const registryPath = isStream ? join(uploadDir, 'output.reg') : `${stemOf(job.nameOf(options.output))}.reg`;
-  const registry = await writeRegistry(job, flow.registry, registryPath);
+  const registry = await writeRegistryBeside(job, flow.registry, registryPath);
   const logFiles = await logs.finish();
   if (options.uploadDir !== undefined && uploads.length + logFiles.length + (isStream ? registry.length : 0) === 0)
     job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);

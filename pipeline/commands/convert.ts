@@ -21,7 +21,7 @@ import { binRecord, checkRecords, endRecord, flatten, type Flattened, type Stret
 import { refuseTrailer, trailerLength } from '../input/bin-set.js';
 import type { Kind } from '../input/kinds.js';
 import { inputOf, open, type Opened } from '../input/open.js';
-import { type Payload, rawPayload, warnOfRecordsName, withFlatSource } from '../input/payload.js';
+import { checkRecordsName, type Payload, rawPayload, withFlatSource } from '../input/payload.js';
 import type { Given, Output } from '../job/given.js';
 import { headOf, withFile } from '../job/inputs.js';
 import { type Job, required } from '../job/job.js';
@@ -76,16 +76,28 @@ function outputFormat(job: Job, from: AddressedFormat, isWrapped: boolean, optio
     const chosen = choose('format', format, Object.keys(FORMAT_NAMES) as AddressedFormat[]);
     // Outside Windows CE, `.bin` is the usual name of a flat image.
     if (named && named !== chosen && !(named === 'bin' && chosen === 'nb0'))
-      job.warn(`${output}: its name says ${FORMAT_NAMES[named]}, but --format makes it ${FORMAT_NAMES[chosen]}.`);
+      job.report(
+        'misleading-name',
+        output,
+        `its name says ${FORMAT_NAMES[named]}, but --format makes it ${FORMAT_NAMES[chosen]}. Change one of them.`,
+      );
     return chosen;
   }
   if (isEditing(options) && (named ?? from) === from) return from;
   if (named === 'bin' && from === 'bin' && !isWrapped) {
-    job.warn(`${output}: it is a flat image, despite its name. Name it .nb0, or give --format bin for B000FF records.`);
+    job.report(
+      'misleading-name',
+      output,
+      'it would be a flat image, despite its name. Give --format nb0 for that, or --format bin for B000FF records.',
+    );
     return 'nb0';
   }
   if (named === 'bin' && from !== 'nb0' && !isWrapped)
-    job.warn(`${output}: it has Windows CE's B000FF records. For a flat image, name it .nb0 or give --format nb0.`);
+    job.report(
+      'bin-records',
+      output,
+      `it has Windows CE's B000FF records. For a flat image, name it .nb0 or give --format nb0.`,
+    );
   return named ?? (from === 'nb0' ? 'bin' : 'nb0');
 }
 
@@ -96,7 +108,7 @@ async function openInput(job: Job, options: ConvertOptions): Promise<Opened> {
   const takes: Kind[] = ['bin', 'manifest', 'hex', 'srec', 'headed-bin', 'headed-rom', 'plain'];
   if (options.start === undefined) takes.push('chain-list');
   const input = await open(job, given, takes, { limit: 4 * ADDRESSES, asItIs: 'give --input-format raw' });
-  warnOfRecordsName(job, input);
+  checkRecordsName(job, input);
   return input;
 }
 
@@ -106,7 +118,7 @@ function flatPayload(job: Job, file: NamedFile, kind: Kind, to: AddressedFormat,
   const rom = rawPayload(file, lead);
   if (lead === 0 || (start === undefined ? to !== 'bin' : start !== withFlatSource(rom, readRomHeader).physFirst))
     return rawPayload(file);
-  job.warn(`${file.name}: the ${formatBytes(lead)} before its ROM are left out.`);
+  job.report('left-out', file.name, `the ${formatBytes(lead)} before its ROM are left out.`);
   return rom;
 }
 
@@ -138,13 +150,15 @@ function surroundings(job: Job, { bin }: AddressedImage, isKept: boolean): [Byte
   const [{ file }, { end }] = [payload, payload.bin!];
   if (!isKept) {
     refuseTrailer(job, file, end);
-    if (position > 0) job.warn(`${file.name}: the ${formatBytes(position)} before its B000FF are left out.`);
+    if (position > 0) job.report('left-out', file.name, `the ${formatBytes(position)} before its B000FF are left out.`);
     return [[], []];
   }
   const hasTrailer = trailerLength(file, end) > 0;
   if (position > 0 || hasTrailer)
-    job.warn(
-      `${file.name}: what lies before and after its records stays as it is. If that has a length or a checksum, set those anew.`,
+    job.report(
+      'vendor-wrapper',
+      file.name,
+      'the header or the trailer around its records would stay as it is. If that has a length or a checksum, it must be set anew.',
     );
   return [[headOf(file, position)], hasTrailer ? chunksOf(openFlat(job, rawPayload(file, end))) : []];
 }
@@ -219,9 +233,9 @@ export async function convert(options: ConvertOptions): Promise<ConvertResult> {
       throw inputError(`${name}: it has ${formatBytes(length)}, but a .bin image holds less than 4 GiB.`);
     const gaps = length - totalLength(pieces);
     if (format === 'nb0' && options.length === undefined && gaps > WIDE_GAPS)
-      job.warn(`${path}: ${formatBytes(gaps)} of it only fill gaps. --start and --length choose a part.`);
+      job.report('wide-gaps', path, `${formatBytes(gaps)} of it only fill gaps. --start and --length choose a part.`);
     if (format === 'nb0' && options.entry !== undefined)
-      job.warn(`${path}: a flat image has no entry point, so --entry is not used.`);
+      job.report('no-effect', path, `a flat image has no entry point, so --entry is not used.`);
 
     // Records keep their gaps. A flat file's padding is data, which only a .bin can state by its length.
     const isWhole = format === 'nb0' || (from === 'nb0' && format !== 'bin');

@@ -11,7 +11,7 @@ import type { Given } from '../job/given.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { writeFile } from '../output/files.js';
-import { folderWarning } from '../output/output-names.js';
+import { checkFolderName } from '../output/output-names.js';
 import { findBoard, flagSettings, mergeSettings, resolveHardware } from '../script/plan/settings.js';
 import { boardScript } from '../starter/board-script.js';
 import { hardwareWarnings } from '../vendors/boot-warnings.js';
@@ -80,10 +80,7 @@ export function init(options: InitOptions): Promise<InitResult> {
   return runJob(options, folder, async (job) => {
     job.outputs.check(folder, true);
     const script = join(folder, 'script.xml');
-    const misnamed = /\.xml$/i.test(folder)
-      ? `${folder}: it is a folder, and the script is ${script}.`
-      : folderWarning(folder);
-    if (misnamed) job.warn(misnamed);
+    checkFolderName(job, folder);
     if (existsSync(script)) throw inputError(`${script}: it exists already. Name another folder.`);
     if (options.from === undefined) return { script, samples: await forBoard(job, options, folder, script), files: [] };
     const { image } = await openSnapshot(job, options.from, options);

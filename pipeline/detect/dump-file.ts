@@ -8,7 +8,7 @@ import { LARGE_FILE, LARGE_SPOOL, openDirect } from '../../media/image/direct-io
 import type { OpenFile } from '../../media/image/image.js';
 import { hex } from '../../quantities.js';
 import type { Opened } from '../input/open.js';
-import { recordsPayload, warnOfRecordsName } from '../input/payload.js';
+import { recordsPayload } from '../input/payload.js';
 import type { Job } from '../job/job.js';
 import { spool } from '../output/files.js';
 import { openFlat } from '../tree/rom/rom-image.js';
@@ -39,7 +39,6 @@ export function openPlainDump(job: Job, path: string, name: string): DumpFile {
 /** Programmers save dumps as Intel HEX or S-records too. What those leave out is erased, up to the chip's size if it is known. */
 async function flatFile(job: Job, input: Opened, { size: chipSize, spareSize }: Settings): Promise<NamedFile> {
   const { kind, name } = input;
-  warnOfRecordsName(job, input);
   if (kind !== 'hex' && kind !== 'srec') return input.file();
   const { addressed, length, pieces, file } = await recordsPayload(job, await input.file(), kind);
   const { start } = addressed!;

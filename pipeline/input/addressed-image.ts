@@ -45,7 +45,7 @@ function cut(job: Job, name: string, image: AddressedImage, window: Window): Add
   const kept = clipPieces(image.pieces, skipped, skipped + length);
   const dropped = totalLength(image.pieces) - totalLength(kept);
   if (dropped > 0)
-    job.warn(`${name}: ${formatBytes(dropped)} of its records lie outside the window, and are left out.`);
+    job.report('left-out', name, `${formatBytes(dropped)} of its records lie outside the window, and are left out.`);
   return { ...image, start, length, pieces: kept.map((piece) => ({ ...piece, offset: piece.offset - skipped })) };
 }
 
@@ -62,7 +62,7 @@ export function flatImage(job: Job, flat: Payload, window: Window, fallbackStart
   }
   const length = window.length ?? size;
   if (length < size)
-    job.warn(`${file.name}: its last ${formatBytes(size - length)} lie past --length, and are left out.`);
+    job.report('left-out', file.name, `its last ${formatBytes(size - length)} lie past --length, and are left out.`);
   return { start, length, entry: undefined, pieces: clipPieces(flat.pieces, 0, length), fill: 0 };
 }
 

@@ -156,8 +156,8 @@ function slotsIn({ payload }: Part): readonly Slot[] {
   });
 }
 
-/** As Samsung's loader writes them: in the download's order, each after the most that the one before may grow to. */
-export function joinForBinfs(file: NamedFile, parts: readonly Part[], warn: (message: string) => void): Payload {
+/** As an EBOOT writes them: in the download's order, each after the most that the one before may grow to. */
+export function joinForBinfs(file: NamedFile, parts: readonly Part[], onGuess: (message: string) => void): Payload {
   const slots = parts.flatMap(slotsIn);
   const roomOf = ({ name, start, payload }: Part): number => {
     const stated = slots.find(({ address }) => address === start)?.maxLength;
@@ -172,7 +172,9 @@ export function joinForBinfs(file: NamedFile, parts: readonly Part[], warn: (mes
         `${file.name}: no chain gives the maximum length of ${name} (${formatBytes(payload.length)} at ${hex(start, 8)}), so the place of what follows it is unknown. Add chain.bin, or list ${name} last.`,
       );
     }
-    warn(`no chain gives the maximum length of ${name}, so it is taken to reach the next address, ${hex(next, 8)}.`);
+    onGuess(
+      `no chain gives the maximum length of ${name}, which may or may not reach the next address, ${hex(next, 8)}. Add chain.bin.`,
+    );
     return next - start;
   };
   const offsets = [0];

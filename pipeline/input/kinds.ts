@@ -96,6 +96,10 @@ export const KINDS = {
     is: ({ head }) => isNkBin(bufferSource(head)) && 'a .bin image of an OS or a loader',
     advice: () => 'inspect describes it.',
   },
+  'text-mode-bin': {
+    is: ({ head }) => /^[BN]000FF\r/.test(head.toString('latin1', 0, 7)) && 'a .bin image that was copied in text mode',
+    advice: () => 'Its line ends have been changed. Copy it again, as a binary file.',
+  },
   manifest: {
     is: ({ head }) => isManifest(bufferSource(head)) && 'a manifest of .bin images',
     advice: () => 'inspect describes it.',

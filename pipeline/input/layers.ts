@@ -85,7 +85,7 @@ export async function loneMember(job: Job, outer: Input, limit: number, advice: 
     throw inputError(`${name}: it is an archive with ${has}. ${advice}`);
   }
   if (notes!.length > 0)
-    job.warn(`${name}: of its ${files.length} files, ${only.path} is read, and not ${listed(notes!)}.`);
+    job.report('left-out', name, `of its ${files.length} files, ${only.path} is read, and not ${listed(notes!)}.`);
   if (bases!.length === 0) return memberInput(job, archive, name, only, limit);
   const [file] = await membersTogether(job, archive, [only, ...bases!]);
   return fileInput({ ...file!, name }, only.path);

@@ -68,19 +68,27 @@ export function withFlatSource<T>(payload: Payload, work: (flat: ByteSource) => 
 export async function recordsPayload(job: Job, file: NamedFile, format: RecordFormat): Promise<Payload> {
   const into = { name: job.scratchName, path: job.scratchPath() };
   const progress = { bytes: file.size, advance: job.phase('decode', file.size) };
-  const { runs, size, entry, warnings } = (await decodeAll(job, 'records', [{ file, format, into }], progress))[0]!;
-  for (const warning of warnings) job.warn(`${file.name}: ${warning}`);
+  const { runs, size, entry, doubts } = (await decodeAll(job, 'records', [{ file, format, into }], progress))[0]!;
+  if (doubts.ending) job.report('no-end-record', file.name, `${doubts.ending}, so it may be truncated. Copy it again.`);
+  if (doubts.textLine)
+    job.report(
+      'trailing-data',
+      file.name,
+      `text follows its end record, from line ${doubts.textLine} on, and would be left out.`,
+    );
   const [start, { path }] = [runs[0]!.address, into];
   const pieces = runs.map(({ address, length, position }) => ({ offset: address - start, length, path, position }));
   const length = pieces.at(-1)!.offset + pieces.at(-1)!.length;
   return { file: { name: file.name, path, size }, length, pieces, fill: 0xff, addressed: { start, entry } };
 }
 
-/** For an input that has turned out to have no records. */
-export function warnOfRecordsName(job: Job, { name, ownName, kind }: Opened): void {
+/** For a job that would take a file without records for plain bytes. */
+export function checkRecordsName(job: Job, { name, ownName, kind }: Opened): void {
   const named = kind === 'plain' && recordFormatOfName(ownName);
   if (named)
-    job.warn(
-      `${name}: its name says ${RECORD_FORMAT_NAMES[named]}, but it does not start with a record, so it is taken as it is.`,
+    job.report(
+      'misnamed-input',
+      name,
+      `its name says ${RECORD_FORMAT_NAMES[named]}, but it does not start with a record. It may be damaged.`,
     );
 }

@@ -1,5 +1,8 @@
 import {
+  chmodSync,
+  chownSync,
   closeSync,
+  existsSync,
   fsync,
   fsyncSync,
   lstatSync,
@@ -45,6 +48,8 @@ interface Staged {
   readonly target: string;
   readonly temporary: string;
   readonly isFolder: boolean;
+  /** Something has that name already. */
+  readonly replaces: boolean;
   isEcho?: boolean;
   fd?: number;
 }
@@ -58,6 +63,22 @@ function syncFolder(folder: string): void {
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
+}
+
+/** An output that replaces a file gets that one's permissions, and its group if we may give it. It may hold keys. */
+function takeAccess(path: string, from: string): void {
+  const old = statSync(from, { throwIfNoEntry: false });
+  if (!old?.isFile() || process.platform === 'win32') return;
+  const own = statSync(path);
+  let mode = old.mode & 0o777;
+  try {
+    if (own.gid !== old.gid || own.uid !== old.uid)
+      chownSync(path, process.getuid!() === 0 ? old.uid : own.uid, old.gid);
+  } catch {
+    // The rights of that group must not go to ours.
+    mode &= ~0o070;
+  }
+  if ((own.mode & 0o777) !== mode) chmodSync(path, mode);
 }
 
 function close(staged: Staged): void {
@@ -126,10 +147,11 @@ export class Outputs {
     if (!isFolder && this.staged.some((other) => other.target === target)) {
       throw inputError(`${path}: two outputs of this command have this name.`);
     }
+    const replaces = existsSync(target);
     // A folder that exists may be a mount point, so its new contents wait inside it.
-    const home = isFolder && statSync(target, { throwIfNoEntry: false }) ? target : dirname(target);
+    const home = isFolder && replaces ? target : dirname(target);
     this.prepare(home);
-    const staged = { path, target, temporary: temporaryPath(home), isFolder };
+    const staged = { path, target, temporary: temporaryPath(home), isFolder, replaces };
     this.staged.push(staged);
     return staged;
   }
@@ -139,7 +161,8 @@ export class Outputs {
     try {
       const staged = this.stage(path, false);
       if (from !== undefined) renameWhenFree(from, staged.temporary, path);
-      staged.fd = openSync(staged.temporary, from === undefined ? 'wx+' : 'r+');
+      staged.fd = openSync(staged.temporary, from === undefined ? 'wx+' : 'r+', staged.replaces ? 0o600 : 0o666);
+      if (staged.replaces) takeAccess(staged.temporary, staged.target);
       return { path, fd: staged.fd, temporary: staged.temporary };
     } catch (error) {
       throw explained(error, path);
@@ -154,8 +177,8 @@ export class Outputs {
   /** Gives the folder to fill. Its files join those that the target has, replacing any of the same name. */
   folder(path: string): string {
     try {
-      const { temporary } = this.stage(path, true);
-      mkdirSync(temporary);
+      const { temporary, replaces } = this.stage(path, true);
+      mkdirSync(temporary, { mode: replaces ? 0o700 : 0o777 });
       return temporary;
     } catch (error) {
       throw explained(error, path);
@@ -168,6 +191,7 @@ export class Outputs {
     if (existing?.isSymbolicLink() && isFolder)
       throw inputError(`${to}: it is a link, but the output has a folder of this name.`);
     if (existing && !existing.isSymbolicLink()) this.check(to, isFolder);
+    if (existing && !isFolder) takeAccess(from, to);
     if (!existing || !isFolder) return [{ from, to }];
     return readdirSync(from, { withFileTypes: true }).flatMap((entry) =>
       this.moves(join(from, entry.name), join(to, entry.name), entry.isDirectory()),

@@ -10,7 +10,7 @@ import { naming } from '../../errors.js';
 import { type End, fold } from '../flow/flow.js';
 import { hostNames } from '../job/host-names.js';
 import type { Job } from '../job/job.js';
-import { folderWarning } from './output-names.js';
+import { checkFolderName } from './output-names.js';
 
 /** Starts a file, whose bytes follow it in the flow, or makes a folder. */
 export type FolderEntry = Pick<FileEntry, 'path' | 'isFolder' | 'modified'>;
@@ -22,8 +22,7 @@ export interface Folder {
 }
 
 export function outputFolder(job: Job, name: string): Folder {
-  const warning = folderWarning(name);
-  if (warning) job.warn(warning);
+  checkFolderName(job, name);
   return { name, staged: job.outputs.folder(name) };
 }
 
@@ -42,7 +41,7 @@ export function renamed<Entry extends StoredEntry>(
   limits: PathLimits,
 ): Entry[] {
   const paths = fitPaths(entries, limits, (entry, path, cause) =>
-    job.warn(`${output}: the name of ${quotedName(entry.path)} ${cause}, so it is written as "${path}".`),
+    job.report('renamed', output, `the name of ${quotedName(entry.path)} ${cause}, so it is written as "${path}".`),
   );
   return entries.map((entry, index) => ({ ...entry, path: paths[index]! }));
 }

@@ -38,33 +38,40 @@ export function formatByName(path: string): ChipFormat | undefined {
   return (named?.[0] as ChipFormat | undefined) ?? recordFormatOfName(withoutPacking(path));
 }
 
-/** Why a file of this name and format would mislead, if it would. */
-function misleadingName(path: string, format: ChipFormat): string | undefined {
+function checkFormatName(job: Job, path: string, format: ChipFormat): void {
   const named = formatByName(path);
   // Pages without their spare are raw too, in most people's words.
   if (named && named !== format && !(named === 'raw' && format === 'data'))
-    return `${path}: its name says ${named}, but its format is ${format}.`;
-  if (format !== 'flash' || !PLAIN.test(typeOf(path))) return undefined;
-  return `${path}: it is a .flash container, which programmers do not take, although its name suggests plain bytes. Name it .flash, or give --format raw.`;
+    job.report('misleading-name', path, `its name says ${named}, but its format is ${format}. Change one of them.`);
+  if (format === 'flash' && PLAIN.test(typeOf(path)))
+    job.report(
+      'misleading-name',
+      path,
+      "its name suggests a chip's plain bytes, but it would be a .flash container, which programmers do not take. " +
+        'Give --format raw for pages with their spare, or --format data for pages alone, or name it .flash.',
+    );
 }
 
-export function unpackedWarning(path: string): string | undefined {
-  const found = OTHER_PACKING.exec(path);
-  return found
-    ? `${path}: flashkiln does not write .${found[1]} files, so it is not what its name says. It packs .gz and .zip.`
-    : undefined;
+/** The packing that an output gets. */
+export function checkedPacking(job: Job, path: string): 'gz' | 'zip' | undefined {
+  const other = OTHER_PACKING.exec(path);
+  if (other) job.report('misleading-name', path, `flashkiln does not write .${other[1]} files. It packs .gz and .zip.`);
+  return other ? undefined : packingOf(path);
 }
 
-export function folderWarning(path: string): string | undefined {
-  const isFileName = PACKING.test(path) || OTHER_PACKING.test(path) || /\.cab$/i.test(path) || formatByName(path);
-  return isFileName ? `${path}: it is a folder, although it has a file's name.` : undefined;
+export function checkFolderName(job: Job, path: string): void {
+  if (PACKING.test(path) || OTHER_PACKING.test(path) || /\.(cab|xml)$/i.test(path) || formatByName(path))
+    job.report(
+      'misleading-name',
+      path,
+      "it has a file's name, but the output is a folder. Name it without an extension.",
+    );
 }
 
 /** The one that is asked for, else the one that the output's name tells, else `flash`. */
 export function chooseFormat(job: Job, output: string, asked: string | undefined): ChipFormat {
   const formats = [...Object.keys(CHIP_FORMATS), ...Object.keys(RECORD_FORMAT_NAMES)] as ChipFormat[];
   const format = asked === undefined ? (formatByName(output) ?? 'flash') : choose('format', asked, formats);
-  const warning = misleadingName(output, format);
-  if (warning) job.warn(warning);
+  checkFormatName(job, output, format);
   return format;
 }

@@ -10,7 +10,7 @@ import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { copied, type Destination, pour } from './destination.js';
 import { fileDestination, scratchDestination } from './files.js';
-import { packingOf, unpackedWarning, withoutPacking } from './output-names.js';
+import { checkedPacking, withoutPacking } from './output-names.js';
 import { streamDestination } from './streams.js';
 
 /** zlib names the system that it runs on there, and the same inputs must give the same bytes on all. */
@@ -42,10 +42,8 @@ export function plainDestination(job: Job, target: Output): Destination {
 /** If its name ends in `.gz` or `.zip`, what is written gets packed so. */
 export function destinationOf(job: Job, target: Output): Destination {
   const path = job.nameOf(target);
-  const warning = unpackedWarning(path);
-  if (warning) job.warn(warning);
+  const packing = checkedPacking(job, path);
   const plain = plainDestination(job, target);
-  const packing = warning ? undefined : packingOf(path);
   if (!packing) return plain;
   const packed = (): End<Uint8Array> =>
     packing === 'gz' ? joined(gzip(), plain.open()) : zipMember(job, basename(withoutPacking(path)) || 'image', plain);

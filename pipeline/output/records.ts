@@ -20,8 +20,10 @@ export function recordsFor(
   const needed = addressWidth(reached);
   const named = NAMED_WIDTHS[typeOf(name)] ?? needed;
   if (format === 'srec' && named < needed) {
-    job.warn(
-      `${name}: its name says addresses of ${8 * named} bits, but ${hex(reached)} needs more, so they have ${8 * needed}.`,
+    job.report(
+      'misleading-name',
+      name,
+      `its name says addresses of ${8 * named} bits, but ${hex(reached)} needs ${8 * needed}. Name it .srec.`,
     );
   }
   return recordWriter(format, { entry, addressBytes: Math.max(named, needed) });

@@ -11,6 +11,20 @@ export async function writeRegistry(
   if (registry.length === 0) return [];
   const { formatRegFile } = await import('../../codecs/registry/reg-file.js');
   await writeFile(job, path, formatRegFile([...new Set(registry)].flat()));
-  job.warn(`registry values cannot be installed from here. They are in ${path}.`);
   return [path];
+}
+
+/** For a job that makes images, which then lack the values. */
+export async function writeRegistryBeside(
+  job: Job,
+  registry: readonly Installer['registry'][],
+  path: string,
+): Promise<string[]> {
+  if (registry.length > 0)
+    job.report(
+      'registry-not-installed',
+      undefined,
+      `registry values cannot be installed from here. They are in ${path}.`,
+    );
+  return writeRegistry(job, registry, path);
 }

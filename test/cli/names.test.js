@@ -1,11 +1,11 @@
 // What users say with an output's name, a repeated flag or a source's times.
 import assert from 'node:assert/strict';
-import { utimesSync } from 'node:fs';
+import { chmodSync, statSync, utimesSync } from 'node:fs';
 import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { parseNumber } from '../../dist/quantities.js';
 import { APPS, board, SMALL_FLAGS } from '../support/boards.js';
-import { needs, tool } from '../support/environment.js';
+import { needs, posix, tool } from '../support/environment.js';
 import { assertSameBytes } from '../support/workshop.js';
 
 const BUILD = `build script.xml ${SMALL_FLAGS}`;
@@ -45,10 +45,6 @@ test('what could mislead, or is overridden, gets a warning', (t) => {
   shop.ok(`${BUILD} -o a.flash`);
   shop.write('other.xml', shop.read('script.xml', 'utf8').replace('type="nand"', '$& ecc="linux-bch4"'));
   for (const [line, pattern] of [
-    [`${BUILD} -o x.bin`, /x\.bin: it is a \.flash container/],
-    [`${BUILD} -o x.img.gz`, /it is a \.flash container/],
-    [`${BUILD} -o x.raw --format flash`, /name says raw, but its format is flash/],
-    [`${BUILD} -o x.xz`, /does not write \.xz/],
     ['upload a.flash --target nk -o nk2.bin', /flat image, and not B000FF/],
     [`${BUILD} -o x.flash --ecc linux-bch4 --ecc omap-ham1-x8`, /--ecc is given more than once/],
     [`${BUILD} -o x.flash --set a=1 --set a=2`, /gives a more than once.*does not use \$\{a\}/],
@@ -57,6 +53,38 @@ test('what could mislead, or is overridden, gets a warning', (t) => {
     [`build other.xml ${SMALL_FLAGS} -o x.flash`, /overrides --board cm-t3530: the ECC scheme is linux-bch4/],
   ])
     assert.match(json(shop, line).warnings.join(), pattern, line);
+});
+
+test('a name that promises another format is refused, unless the format is given', (t) => {
+  const shop = board(t);
+  for (const [line, pattern] of [
+    [`${BUILD} -o x.bin`, /x\.bin: .* it would be a \.flash container.*--format raw/],
+    [`${BUILD} -o x.img.gz`, /it would be a \.flash container/],
+    [`${BUILD} -o x.raw --format flash`, /name says raw, but its format is flash/],
+    [`${BUILD} -o x.xz`, /does not write \.xz/],
+    ['convert nk.bin -o x.bin', /it would be a flat image/],
+    ['convert nk.bin -o x.s19', /addresses of 16 bits/],
+    ['extract nk.bin -o x.zip', /the output is a folder/],
+  ]) {
+    const { error } = json(shop, line);
+    assert.match(error.message, pattern, line);
+    assert.equal(error.finding.name, 'misleading-name');
+  }
+  assert.ok(!shop.list().some((name) => name.startsWith('x.')));
+  assert.deepEqual(json(shop, `${BUILD} -o x.bin --format raw`).findings, []);
+});
+
+test('an output keeps the permissions of the file that it replaces', posix('file modes'), (t) => {
+  const shop = board(t, {}, { 'a.raw': '', 'files/readme.txt': '' });
+  for (const [name, line] of [
+    ['a.raw', `${BUILD} -o a.raw`],
+    ['files/readme.txt', 'upload a.raw --target p2 -o files'],
+  ]) {
+    chmodSync(shop.path(name), 0o640);
+    shop.ok(line);
+    const { mode, size } = statSync(shop.path(name));
+    assert.deepEqual([mode & 0o777, size > 0], [0o640, true], name);
+  }
 });
 
 test('lists add up, and a switch can be false', (t) => {

@@ -21,7 +21,7 @@ export interface DecodedRecords {
   /** Of the data. */
   readonly size: number;
   readonly entry: number | undefined;
-  readonly warnings: readonly string[];
+  readonly doubts: RecordReader['doubts'];
 }
 
 export async function run({ file, format, into, gauge }: RecordsTask): Promise<DecodedRecords> {
@@ -40,7 +40,7 @@ export async function run({ file, format, into, gauge }: RecordsTask): Promise<D
     }
     reader.end();
     const runs = orderedRuns(reader.runs, fileSource(fd, size));
-    return { runs, size, entry: reader.entry, warnings: [...reader.warnings] };
+    return { runs, size, entry: reader.entry, doubts: reader.doubts };
   } catch (error) {
     throw placed(file.name, error);
   } finally {

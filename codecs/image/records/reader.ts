@@ -27,7 +27,8 @@ const HEX_COUNTS = [undefined, 0, 2, 4, 2, 4];
 export class RecordReader {
   /** In the file's order. */
   readonly runs: Run[] = [];
-  readonly warnings = new Set<string>();
+  /** What only the user can judge: the line of any text after the end record, and why the file may be cut short. */
+  readonly doubts: { textLine?: number; ending?: string } = {};
   entry: number | undefined;
   readonly #lines = new Lines((text, start, end) => this.#line(text, start, end));
   readonly #record = Buffer.alloc(LONGEST_RECORD);
@@ -57,7 +58,7 @@ export class RecordReader {
       const ending = `it ends at line ${this.#lines.number} with no end record`;
       // Intel HEX demands one. Some tools leave it out of S-records that have no entry point.
       if (this.format === 'hex') throw inputError(`the file is truncated: ${ending}. Copy it again.`);
-      this.warnings.add(`${ending}, so it may be truncated.`);
+      this.doubts.ending = ending;
     }
     if (this.runs.length === 0) throw inputError('its records hold no data.');
   }
@@ -86,7 +87,7 @@ export class RecordReader {
       return;
     }
     const count = this.#decode(text, start + (isHex ? 1 : 2), end);
-    if (this.#closed === 'end') this.warnings.add('records follow its end record. They are read too.');
+    // Files that were joined have records after an end record.
     this.#closed = undefined;
     if (isHex) this.#hexRecord(count - HEX.overhead);
     else this.#sRecord(type, count);
@@ -97,7 +98,7 @@ export class RecordReader {
     if (text.toString('hex', start, start + 3) === 'efbbbf') {
       if (start + 3 < end) this.#line(text, start + 3, end);
     } else if (!COMMENT.test(text.toString('latin1', start, start + 2))) {
-      if (this.#closed === 'end') this.warnings.add('text follows its end record, and is left out.');
+      if (this.#closed === 'end') this.doubts.textLine ??= this.#lines.number;
       else {
         const lead = this.format === 'hex' ? 'a colon' : 'S and a digit';
         throw this.#textFault(

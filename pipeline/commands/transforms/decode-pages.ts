@@ -1,5 +1,5 @@
 import { FlashkilnError, inputError } from '../../../errors.js';
-import { eccLabel, layoutOf } from '../../../media/blocks/device.js';
+import { eccLabel } from '../../../media/blocks/device.js';
 import { describeChip, rawBlockSize, rawPageSize } from '../../../media/hardware/chip.js';
 import { formatBytes } from '../../../quantities.js';
 import type { DecodedBlock } from '../../../workers/tasks/decode.js';
@@ -34,7 +34,7 @@ export interface DecodeResult extends Warned {
 }
 
 /** Judges the blocks in their order. */
-class Findings {
+class Judge {
   readonly totals = { flips: 0, uncorrectablePages: 0, badBlocks: [] as number[] };
   private block = -1;
   private offset = 0;
@@ -55,12 +55,18 @@ class Findings {
   private isBad({ mark }: DecodedBlock): boolean {
     const { listed } = this.chip;
     if (mark === 'bad' && listed?.has(this.block) === false)
-      this.job.warn(`block ${this.block} has a bad-block mark, but is kept, as badBlocks does not list it.`);
+      this.job.report(
+        'doubtful-mark',
+        `block ${this.block}`,
+        `it has a bad-block mark, but is kept, as badBlocks does not list it.`,
+      );
     if (listed) return listed.has(this.block);
     if (mark === 'bad') return true;
     if (mark === 'flipped') {
-      this.job.warn(
-        `block ${this.block}: one bit of the bad-block marker is 0. That is taken for a flip, and the block is kept.`,
+      this.job.report(
+        'doubtful-mark',
+        `block ${this.block}`,
+        `one bit of the bad-block marker is 0. That is taken for a flip, and the block is kept.`,
       );
     }
     if (mark !== 'doubtful') return false;
@@ -103,9 +109,8 @@ async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omi
   const streamed = await streamedChip(job, options);
   const { rules, blocksPerSlot } = streamed;
   const { chip } = rules;
-  if (layoutOf(rules.ecc, chip).steps === 0) job.warn('the pages have no ECC, so their data is not checked.');
   const reader = new ByteReader(ends.input);
-  const findings = new Findings(job, streamed, options.onUncorrectable);
+  const judge = new Judge(job, streamed, options.onUncorrectable);
   const slotSize = blocksPerSlot * rawBlockSize(chip);
   const advance = job.phase('decode', undefined);
   await throughSlots(job, ends, {
@@ -127,11 +132,11 @@ async function decode(job: Job, ends: Ends, options: DecodeOptions): Promise<Omi
     take({ input, output: blocks, slot }) {
       advance(input.pages.length);
       return blocks.flatMap((found, index) =>
-        findings.accepts(found) ? [slot.subarray(index * rawBlockSize(chip)).subarray(0, found.length)] : [],
+        judge.accepts(found) ? [slot.subarray(index * rawBlockSize(chip)).subarray(0, found.length)] : [],
       );
     },
   });
-  return findings.totals;
+  return judge.totals;
 }
 
 /** Raw pages, from block 0 on, to their corrected data, without the bad blocks. */

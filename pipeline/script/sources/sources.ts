@@ -4,7 +4,6 @@ import { isGzip } from '../../../codecs/archive/gzip.js';
 import type { Installer } from '../../../codecs/archive/installer/installer.js';
 import { bufferSource } from '../../../codecs/bytes.js';
 import { ATTRIBUTES } from '../../../codecs/file-entry.js';
-import { isNkBin } from '../../../codecs/image/nk-bin.js';
 import { RECORD_FORMAT_NAMES, type RecordFormat, recordFormatOfName } from '../../../codecs/image/records/format.js';
 import { hasRomSignature } from '../../../codecs/rom/region.js';
 import { romBehindHeader, startFromHead } from '../../../codecs/rom/rom-header.js';
@@ -16,7 +15,7 @@ import type { Input } from '../../input/input.js';
 import { AS_BYTES, type Kind } from '../../input/kinds.js';
 import { gunzipped } from '../../input/layers.js';
 import { open, type Opened } from '../../input/open.js';
-import { type Payload, rawPayload, recordsPayload, warnOfRecordsName } from '../../input/payload.js';
+import { checkRecordsName, type Payload, rawPayload, recordsPayload } from '../../input/payload.js';
 import { StreamedSources } from '../../input/streamed.js';
 import type { Given } from '../../job/given.js';
 import { withFile } from '../../job/inputs.js';
@@ -143,7 +142,7 @@ export class Sources {
         ? await manifestParts(job, file)
         : { parts: await listedParts(job, file, beside), end: file.size };
     refuseTrailer(job, file, end);
-    return joinForBinfs(file, parts, (message) => job.warn(`${ref.place}: ${path}: ${message}`));
+    return joinForBinfs(file, parts, (message) => job.report('guessed-chain', `${ref.place}: ${path}`, message));
   }
 
   private async decode(ref: SourceRef, path: string, use: Use, limit: number): Promise<Payload> {
@@ -161,15 +160,11 @@ export class Sources {
     const { kind, head } = input;
     if (head.length === 0) throw inputError(`${path} is empty.`);
     if (use === 'pages') return rawPayload(await input.file());
-    if (format === 'raw' && isNkBin(bufferSource(head)))
-      job.warn(
-        `${ref.place}: ${path} is a .bin image, but format="raw" stores it with its record headers. Did you mean format="bin"?`,
-      );
     if (format === 'raw') return this.plainPayload(input);
     const records = [format, format ?? kind].find(isRecords);
     if (records) return this.records(ref, input, records, limit);
     if (kind === 'manifest' || kind === 'chain-list') return this.set(ref, path, input, limit);
-    if (!format) warnOfRecordsName(job, input);
+    if (!format) checkRecordsName(job, input);
     if (!format && (kind === 'plain' || kind === 'gzip')) return this.plainPayload(input);
     const file = await input.file();
     if (kind === 'headed-rom') return rawPayload(file, withFile(file, romBehindHeader));
@@ -200,7 +195,11 @@ export class Sources {
     input: Input & { readonly modified: number },
   ): Promise<TreeEntry> {
     if (isRecords(ref.format) || ref.format === 'bin')
-      this.job.warn(`${ref.place}: ${path} goes into the file system as it is, so format="${ref.format}" is not used.`);
+      this.job.report(
+        'no-effect',
+        ref.place,
+        `${path} goes into the file system as it is, so format="${ref.format}" is not used.`,
+      );
     const { size, path: where } = await this.streamed.fileOf(input);
     return {
       path: posix.basename(ref.gunzip === false ? path : path.replace(/\.gz$/i, '')),

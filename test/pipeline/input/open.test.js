@@ -61,6 +61,7 @@ const REFUSED = [
     /: it is binary data that has been turned into text/,
   ],
   [(bytes) => Buffer.concat([gzip(bytes), noise(9)]), /: the gzip data ends at 0x\w+, but other data follows it/],
+  [(bytes) => Buffer.concat([Buffer.from('B000FF\r\n'), bytes]), /: it is a \.bin image that was copied in text mode/],
   [(bytes) => [1, 2, 3, 4, 5].reduce(gzip, bytes), /: it is packed more than 3 times over/],
 ];
 
@@ -254,7 +255,12 @@ test('what follows a .bin is refused, kept or read, and never dropped', async (t
     ['region1/files/app.cfg', 'region2/files/other.cfg'],
   );
 
-  await flashkiln.convert({ input: both, replace: { 'app.cfg': Buffer.from('new') }, output: shop.path('edited.bin') });
+  await flashkiln.convert({
+    input: both,
+    replace: { 'app.cfg': Buffer.from('new') },
+    allow: ['vendor-wrapper'],
+    output: shop.path('edited.bin'),
+  });
   const [edited, kept] = [shop.read('edited.bin'), 99 + binOf(0x81000000, second).length];
   assertSameBytes(edited.subarray(0, HEADER.length), HEADER);
   assertSameBytes(edited.subarray(-kept), shop.read('in').subarray(-kept));

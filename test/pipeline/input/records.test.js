@@ -76,7 +76,7 @@ test("reads srec_cat's segments, widths and line lengths, and it reads our flat 
     srec(shop, `${name} ${flag} -o back -binary`);
     assertSameBytes(shop.read('back'), flat);
   }
-  assert.match((await run(shop, 'flat', 'a.s19')).warnings.join(), /16 bits, but 0x249F0 needs more/);
+  await refuses(run(shop, 'flat', 'a.s19'), /16 bits, but 0x249F0 needs 24/);
   await refuses(run(shop, 'flat', 'a.hex', { start: 0xffff0000 }), /pass 4 GiB/);
 });
 
@@ -106,7 +106,7 @@ test('files as people save them', async (t) => {
     assert.equal(recordFormat(Buffer.from(text)), undefined);
 });
 
-test('a damaged file is refused by its line, and a doubtful one gets a warning', async (t) => {
+test('a damaged or doubtful file is refused by its line, and joined ones are read whole', async (t) => {
   await refuses(flatten(t, HEX.replace('E2', 'E3')), /in: line 1 has checksum 0xE3, but its bytes call for 0xE2/);
   await refuses(flatten(t, SREC.replace('7F', '70').replaceAll('\n', '\r\n\r\n')), /line 5 has checksum 0x70/);
   await refuses(flatten(t, HEX.replace('AABB', 'AAB')), /line 2 has 13 digits/);
@@ -116,10 +116,10 @@ test('a damaged file is refused by its line, and a doubtful one gets a warning',
   await refuses(flatten(t, SREC.replace('S1050016AABB7F\n', '')), /line 3 counts 2 data records, but 1/);
   await refuses(flatten(t, `:0100110009E5\n${HEX}`), /0x00000011 gets 0x02 .* line 2, and 0x09 .* line 1/);
   await refuses(flatten(t, ':00000001FF\n'), /no data/);
-  assert.match((await flatten(t, SREC.slice(0, -22))).warnings.join(), /may be truncated/);
+  await refuses(flatten(t, SREC.slice(0, -22)), /line 3 with no end record.*--allow no-end-record/);
+  await refuses(flatten(t, `${HEX}more`), /line 4.*--allow trailing-data/);
   const twice = await flatten(t, HEX + HEX);
-  assert.deepEqual(twice.bytes, FLAT);
-  assert.match(twice.warnings.join(), /records follow its end record/);
+  assert.deepEqual([twice.bytes, twice.findings], [FLAT, []]);
 });
 
 test('a record wraps round at the end of its segment', async (t) => {
@@ -145,19 +145,19 @@ test('fuzzing gives our own errors', FUZZ_CAP, async (t) => {
     assert.ok((await fuzz(text, Buffer.from(text), (bytes) => flatten(t, bytes), { rounds: 40 })) > 0);
 });
 
-test('a name that could mislead gets a warning', async (t) => {
+test('a name that could mislead is refused, until the format is given or the fault allowed', async (t) => {
   const shop = workshop(t, { 'a.hex': HEX, 'a.bin': binOf(0x1000, FLAT), 'flat.hex': FLAT });
-  for (const [input, output, options, format, warning] of [
-    ['a.bin', 'b.bin', {}, 'nb0', /flat image, despite its name/],
-    ['a.hex', 'b.bin', {}, 'bin', /B000FF records/],
-    ['a.hex', 'b.bin', { format: 'nb0' }, 'nb0', /^$/],
-    ['a.hex', 'b.hex', { format: 'srec' }, 'srec', /name says Intel HEX/],
-    ['flat.hex', 'b.srec', {}, 'srec', /does not start with a record/],
-    ['a.bin', 'b.img', { entry: 1 }, 'nb0', /--entry is not used/],
+  for (const [input, output, options, format, name, level] of [
+    ['a.bin', 'b.bin', {}, 'nb0', 'misleading-name', 'fault'],
+    ['a.hex', 'b.bin', {}, 'bin', 'bin-records', 'note'],
+    ['a.hex', 'b.bin', { format: 'nb0' }, 'nb0'],
+    ['a.hex', 'b.hex', { format: 'srec' }, 'srec', 'misleading-name', 'fault'],
+    ['flat.hex', 'b.srec', {}, 'srec', 'misnamed-input', 'fault'],
+    ['a.bin', 'b.img', { entry: 1 }, 'nb0', 'no-effect', 'note'],
   ]) {
-    const result = await run(shop, input, output, options);
-    assert.equal(result.format, format);
-    assert.match(result.warnings.join(), warning);
+    if (level === 'fault') await refuses(run(shop, input, output, options), new RegExp(`--allow ${name}`));
+    const result = await run(shop, input, output, { ...options, allow: level === 'fault' ? [name] : [] });
+    assert.deepEqual([result.format, result.findings.map((found) => found.name)], [format, name ? [name] : []]);
   }
 });
 
