@@ -57,7 +57,7 @@ const REFUSED = [
   ],
   [(bytes) => gzip(Buffer.concat([Buffer.alloc(257), Buffer.from('ustar\0'), bytes])), /: it holds a tar archive\./],
   [
-    (bytes) => Buffer.from(`${'?'.repeat(300)}${bytes.toString('hex')}\r\n`),
+    (bytes) => Buffer.from(`${'?'.repeat(300)}${bytes.toString('hex', 0, 9999)}\r\n`),
     /: it is binary data that has been turned into text/,
   ],
   [(bytes) => Buffer.concat([gzip(bytes), noise(9)]), /: the gzip data ends at 0x\w+, but other data follows it/],
@@ -147,12 +147,12 @@ for (const [kind, make] of Object.entries(KINDS)) {
       const expected = unlayered(await outcome(shop, command, 'file', plain));
       const isRefused = expected.startsWith('refused');
       accepted += Number(!isRefused);
-      for (const [packing, bytes] of packed.filter(([name]) => !(isArchive(name) && TAKE_ARCHIVES.test(command)))) {
-        // A failing detection is slow, so for a refusal the packings take the ways in turn.
-        const ways = Object.keys(WAYS);
-        for (const way of isRefused ? [ways[turn++ % ways.length]] : ways)
-          assert.equal(unlayered(await outcome(shop, command, way, bytes)), expected, `${command}, ${packing}, ${way}`);
-      }
+      const pairs = packed
+        .filter(([packing]) => !(isArchive(packing) && TAKE_ARCHIVES.test(command)))
+        .flatMap(([packing, bytes]) => Object.keys(WAYS).map((way) => [packing, bytes, way]));
+      // A failing detection is slow, so the commands that refuse a kind share its packings and ways among them.
+      for (const [packing, bytes, way] of pairs.filter(() => !isRefused || turn++ % 7 === 0))
+        assert.equal(unlayered(await outcome(shop, command, way, bytes)), expected, `${command}, ${packing}, ${way}`);
     }
     assert.ok(accepted >= 2, 'few commands take it');
   });
