@@ -12,6 +12,7 @@ export { extract, type ExtractOptions, type ExtractResult } from './pipeline/com
 export { importDump, type ImportOptions, type ImportResult } from './pipeline/commands/import-dump.js';
 export { init, type InitOptions, type InitResult } from './pipeline/commands/init.js';
 export { inspect, type InspectOptions, type InspectResult } from './pipeline/commands/inspect.js';
+export type { ActionReport } from './pipeline/script/plan/plan-script.js';
 export { plan, type PlanOptions, type PlanResult } from './pipeline/commands/plan.js';
 export { upload, type UploadOptions, type UploadResult } from './pipeline/commands/upload.js';
 export { verify, type VerifyOptions, type VerifyResult } from './pipeline/commands/verify.js';

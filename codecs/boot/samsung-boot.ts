@@ -98,3 +98,17 @@ export function isS3c6410Loader(code: Buffer): boolean {
   const named = S3C6410_DEVICES.filter((page) => words.some((word) => word >>> 12 === page));
   return named.length >= 2 && isBranch(words[0]!);
 }
+
+/** The top bytes of the addresses of its memory controller, interrupts, clocks, NAND controller, serial ports, watchdog and pins. */
+const S3C24XX_DEVICES = [0x48, 0x4a, 0x4c, 0x4e, 0x50, 0x53, 0x56];
+
+/** The same for the earlier SoCs, which have the same spare layout. Their code makes most addresses with one MOV. */
+export function isS3c24xxLoader(code: Buffer): boolean {
+  const words = Array.from({ length: code.length >> 2 }, (_, index) => code.readUInt32LE(4 * index));
+  const constants = words.map((word) => {
+    const [value, rotation] = [word & 0xff, (word >> 7) & 30];
+    return word >>> 16 === 0xe3a0 ? (value >>> rotation) | (value << (32 - rotation)) : word;
+  });
+  const named = S3C24XX_DEVICES.filter((top) => constants.some((constant) => constant >>> 8 === top << 16));
+  return named.length >= 3 && isBranch(words[0]!);
+}

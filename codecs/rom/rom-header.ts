@@ -6,7 +6,16 @@ import { isFlashMbr } from '../image/mbr.js';
 import { attempt } from './attempt.js';
 import { readChain } from './chain.js';
 import { PAGE, ROMHDR, SIGNATURE } from './layout.js';
-import { entryOffset, findHeader, hasRomSignature, isKernel, readRegion, type Region } from './region.js';
+import {
+  confirmsSignature,
+  headerOffsets,
+  entryOffset,
+  findHeader,
+  hasRomSignature,
+  isKernel,
+  readRegion,
+  type Region,
+} from './region.js';
 import { LONGEST_HEADER } from './search.js';
 
 export { MODULE, ROMHDR, SIGNATURE } from './layout.js';
@@ -59,6 +68,16 @@ const regionAt = (image: ByteSource, offset: number): Region => readRegion(image
 export function startFromHead(head: Buffer): number | undefined {
   if (!hasRomSignature(bufferSource(head)) || head.readUInt32LE(SIGNATURE.offset) === 0) return undefined;
   return (head.readUInt32LE(SIGNATURE.address) - head.readUInt32LE(SIGNATURE.offset)) >>> 0;
+}
+
+/** The length that an image's ROM header gives, without reading its tables. Undefined if the header is not within the image. */
+export function statedLength(image: ByteSource): number | undefined {
+  for (const offset of headerOffsets(image, 0)) {
+    if (!confirmsSignature(image, 0, offset)) continue;
+    const header = image.read(offset, ROMHDR.size);
+    return (header.readUInt32LE(ROMHDR.last) - header.readUInt32LE(ROMHDR.first)) >>> 0;
+  }
+  return undefined;
 }
 
 /** Reads the ROM region that starts at `region`, which must have the signature. */

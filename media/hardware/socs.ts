@@ -28,6 +28,7 @@ const ROWS = {
   am387x: { summary: 'AM387x', sram: { start: 0x40300000, end: 0x4031b800 }, romEcc: strongestThatFits },
   am335x: { summary: 'AM335x', sram: { start: 0x402f0400, end: 0x4030b800 }, romEcc: strongestThatFits },
   pxa3xx: { summary: 'PXA3xx' },
+  s3c24xx: { summary: 'S3C24xx' },
   s3c6410: { summary: 'S3C6410', usualParts: 'K9' },
 };
 

@@ -33,12 +33,12 @@ export function describeEnd({ outcome, reason, stage, address }: End): string {
   return `${['the first', 'the second', 'the third'][stage - 1] ?? 'a later'} loader, at ${hex(address, 8)}, ${reason}.`;
 }
 
-function fromTables({ stages, warnings, likelyStop }: BootChain): string | undefined {
+function fromTables({ stages, findings }: BootChain): string | undefined {
   const last = stages.at(-1)!;
   // The last stage reads the whole OS, and not its header alone.
   const where = last.stage === 'ROM header' ? 'OS' : last.stage;
-  const found = last.ok ? (likelyStop ?? warnings[0]) : `${where}: ${last.message}`;
-  return found && `The likely cause, from the image's tables: ${found}.`;
+  const found = last.ok ? findings[0]?.message : `${where}: ${last.message}.`;
+  return found && `The likely cause, from the image's tables: ${found}`;
 }
 
 /** `refusedId` is the chip's ID, if the loader went no further than reading that. */

@@ -29,7 +29,7 @@ async function describedAnew(job: Job, image: Image, name: string): Promise<Imag
     };
   } catch (error) {
     if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
-    job.warn(`${error.message} The saved image keeps the settings of ${image.path}.`);
+    job.report('emulator-guess', undefined, `${error.message} The saved image keeps the settings of ${image.path}.`);
     return image;
   }
 }

@@ -2,6 +2,7 @@ import { blockMap } from '../../media/blocks/block-map.js';
 import { type Area, areaAt, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { counted, listNumbers, listWords } from '../../quantities.js';
 import type { BootChain } from '../vendors/loader-family.js';
+import { FINDINGS } from '../job/findings/table.js';
 
 export interface Finding {
   /** Only an error fails the check. */
@@ -125,18 +126,14 @@ export function placementFindings({ policy, badBlocks, relocations }: Device): F
   ];
 }
 
-export function bootFindings({ stages, warnings, likelyStop }: BootChain): Finding[] {
-  const finding = (severity: Finding['severity'], text: string): Finding => ({
-    severity,
-    check: 'boot',
-    message: `${text}.`,
-  });
-  return [
-    ...stages.flatMap(({ ok, stage, message }) =>
-      ok ? [] : finding('error', `the boot stops at ${stage}: ${message}`),
-    ),
-    ...capped([...(likelyStop ? [likelyStop] : []), ...warnings].map((text) => finding('warning', text))),
-  ];
+export function bootFindings({ findings }: BootChain): Finding[] {
+  return capped(
+    findings.map(({ name, message }) => ({
+      severity: FINDINGS[name].level === 'note' ? 'warning' : 'error',
+      check: 'boot',
+      message,
+    })),
+  );
 }
 
 export const QUICK_READING =

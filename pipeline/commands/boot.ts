@@ -173,19 +173,34 @@ async function runLoaders(
   const { programmedPages, erasedBlocks } = flash;
   const size = chipSize(image.device.chip);
   if (machine.nand.hasGivenId && id.size > size)
-    job.warn(
-      `${image.path}: no such chip has ${formatSize(size)}, so it is taken for the start of one of ${formatSize(id.size)}, whose other blocks are bad.`,
+    job.report(
+      'emulator-guess',
+      image.path,
+      `no such chip has ${formatSize(size)}, so it is taken for the start of one of ${formatSize(id.size)}, whose other blocks are bad.`,
+    );
+  if (machine.nand.hasGivenId && id.isUnlike)
+    job.report(
+      'emulator-guess',
+      image.path,
+      `the ID of the ${image.device.part} is not known, so the loaders get that of a chip with another spare size.`,
     );
   if (machine.serial.keysLeft > 0)
-    job.warn(`the loaders did not ask for the last ${counted(machine.serial.keysLeft, 'key')} of --keys.`);
+    job.report(
+      'no-effect',
+      undefined,
+      `the loaders did not ask for the last ${counted(machine.serial.keysLeft, 'key')} of --keys.`,
+    );
   if (programmedPages > 0 && !file)
-    job.warn(
+    job.report(
+      'loaders-write',
+      image.path,
       `the loaders program ${counted(programmedPages, 'page')}, so a board would not stay as it was written. --save keeps that.`,
     );
   let run = judge(image, await stagesFor(name), machine, ending, watcher, parts);
   if (file) {
     const isCutShort = ending.outcome === 'unsupported' || ending.outcome === 'limit';
-    if (isCutShort) job.warn(`${save}: the run was cut short, so the loaders may not have finished with the chip.`);
+    if (isCutShort)
+      job.report('unfinished-run', save, `the run was cut short, so the loaders may not have finished with the chip.`);
     await saveChip(job, flash.asImage(), flash.isChanged, file);
     if (erasedBlocks > 0) {
       const cause = `the loaders erase ${counted(erasedBlocks, 'block')} and program ${counted(programmedPages, 'page')}. Then ${describeEnd(ending)}`;
@@ -214,7 +229,7 @@ export function boot(options: BootOptions): Promise<BootResult> {
     const emulator = await import('../../peripherals/soc/index.js');
     const soc = chooseSoc(image, asked, emulator);
     if (typeof soc !== 'string' && options.save !== undefined)
-      job.warn(`${job.nameOf(options.save)} is not written, as no loader has run.`);
+      job.report('no-effect', job.nameOf(options.save), `it is not written, as no loader has run.`);
     const run = typeof soc === 'string' ? await runLoaders(job, image, soc, emulator, options) : soc;
     const { ok, outcome, cause, advice = null, jump = null, osSha256 = null } = run;
     const { programmedPages = 0, erasedBlocks = 0, console = '', saved = null } = run;

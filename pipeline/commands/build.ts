@@ -15,8 +15,8 @@ import { destinationOf } from '../output/output.js';
 import { writeRegistryBeside } from '../output/registry-file.js';
 import { devicePath } from '../script/plan/image-files.js';
 import { Logs } from '../script/plan/logs.js';
-import { type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
-import { checkBins, type Flow } from '../script/plan/run-actions.js';
+import { type ActionReport, type DeviceSummary, planScript, reportOf, summarise } from '../script/plan/plan-script.js';
+import { checkBins, type Flow, type Step } from '../script/plan/run-actions.js';
 import { readScript } from '../script/read-script.js';
 import type { Script } from '../script/script.js';
 import { writeUpload } from '../tree/write-upload.js';
@@ -42,6 +42,7 @@ export interface BuiltImage {
 export interface BuildResult extends Warned {
   /** One for each device. */
   readonly images: readonly BuiltImage[];
+  readonly actions: readonly ActionReport[];
   /** Uploads, logs and the registry file. */
   readonly otherFiles: readonly string[];
 }
@@ -70,6 +71,8 @@ interface Run {
   readonly uploadDir: string;
   readonly logs: Logs;
   readonly streamed: StreamedSources;
+  /** It outlasts an attempt, so that the caller hears of each action once. */
+  readonly actions: ActionReport[];
 }
 
 type Built = Omit<BuildResult, keyof Warned>;
@@ -77,17 +80,21 @@ type Built = Omit<BuildResult, keyof Warned>;
 async function buildScript(
   job: Job,
   options: BuildOptions,
-  { script, format, uploadDir, logs, streamed }: Run,
+  { script, format, uploadDir, logs, streamed, actions }: Run,
 ): Promise<Built> {
   const targets = script.devices.map((device) => devicePath(options.output, script, device));
   const isStream = job.outputs.streams.has(options.output);
   const bases = await basesOf(job, script, options);
-  const flow = await planScript(job, script, { ...options, streamed }, bases, (step) => logs.step(step)).catch(
-    async (error: unknown) => {
-      if (error instanceof FlashkilnError && error.kind === 'input') await streamed.checkTrailers();
-      throw error;
-    },
-  );
+  let done = 0;
+  const onStep = (step: Step): void => {
+    logs.step(step);
+    if (done === actions.length) options.onAction?.(reportOf(step));
+    actions[done++] = reportOf(step);
+  };
+  const flow = await planScript(job, script, { ...options, streamed }, bases, onStep).catch(async (error: unknown) => {
+    if (error instanceof FlashkilnError && error.kind === 'input') await streamed.checkTrailers();
+    throw error;
+  });
   logs.check();
   // What a stream has got cannot be taken back.
   if (isStream) await checkBins(job, flow, []);
@@ -118,8 +125,8 @@ async function buildScript(
   const registry = await writeRegistryBeside(job, flow.registry, registryPath);
   const logFiles = await logs.finish();
   if (options.uploadDir !== undefined && uploads.length + logFiles.length + (isStream ? registry.length : 0) === 0)
-    job.warn(`--upload-dir has no effect, as ${script.path} has no upload and no log.`);
-  return { images, otherFiles: [...uploads, ...registry, ...logFiles] };
+    job.report('no-effect', undefined, `--upload-dir has no effect, as ${script.path} has no upload and no log.`);
+  return { images, actions, otherFiles: [...uploads, ...registry, ...logFiles] };
 }
 
 async function attempt(job: Job, options: BuildOptions, run: Omit<Run, 'logs'>): Promise<Built> {
@@ -151,6 +158,7 @@ export function build(options: BuildOptions): Promise<BuildResult> {
       script,
       format: chooseFormat(job, output, options.format),
       uploadDir: options.uploadDir ?? home ?? '.',
+      actions: [],
     };
     // A source's size, and the blocks that it needs, may show only at its end. So the output must be able to go back.
     const mayStream = script.devices.length === 1 && home !== undefined && !packingOf(output) && hasBlocks(run.format);

@@ -14,7 +14,7 @@ import { writeFile } from '../output/files.js';
 import { checkFolderName } from '../output/output-names.js';
 import { findBoard, flagSettings, mergeSettings, resolveHardware } from '../script/plan/settings.js';
 import { boardScript } from '../starter/board-script.js';
-import { hardwareWarnings } from '../vendors/boot-warnings.js';
+import { hardwareFindings } from '../vendors/check-boot.js';
 import type { Start } from '../vendors/loader-family.js';
 import { starters } from '../vendors/loaders.js';
 import { runJob } from './run-job.js';
@@ -58,8 +58,11 @@ async function forBoard(job: Job, options: InitOptions, folder: string, script: 
   const boardName =
     board && (BOARDS.includes(board) ? board.name : `./${relative(folder, board.name).split(sep).join('/')}`);
   const all = await starters();
-  for (const warning of [...all.flatMap((starter) => starter.warnings(hardware)), ...hardwareWarnings(hardware)])
-    job.warn(warning);
+  for (const { name, message } of [
+    ...hardwareFindings(hardware),
+    ...all.flatMap((starter) => starter.findings(hardware)),
+  ])
+    job.report(name, undefined, message);
   const start = all.reduce<Start | undefined>((found, starter) => found ?? starter.start(hardware), undefined)!;
   await writeFile(job, script, boardScript(hardware, start, boardName));
   const sources: Start['standIns'] = { ...start.standIns, 'files/readme.txt': () => Buffer.from(README) };

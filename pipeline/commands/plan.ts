@@ -2,17 +2,27 @@ import type { Image } from '../../media/image/image.js';
 import type { Given } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
-import { type BaseOption, type DeviceSummary, planScript, summarise } from '../script/plan/plan-script.js';
+import {
+  type ActionReport,
+  type BaseOption,
+  type DeviceSummary,
+  planScript,
+  reportOf,
+  summarise,
+} from '../script/plan/plan-script.js';
 import { readScript } from '../script/read-script.js';
 import type { Script, ScriptDevice } from '../script/script.js';
 import { runJob } from './run-job.js';
 
 export interface PlanOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption {
   readonly script: Given;
+  /** Hears of each action as it is run. That is before the image is written, which takes them all at once. */
+  readonly onAction?: (report: ActionReport) => void;
 }
 
 export interface PlanResult extends Warned {
   readonly devices: readonly DeviceSummary[];
+  readonly actions: readonly ActionReport[];
 }
 
 /** The code that opens dumps is loaded only if there is a base. */
@@ -30,7 +40,11 @@ export async function basesOf(
 export function plan(options: PlanOptions): Promise<PlanResult> {
   return runJob(options, undefined, async (job) => {
     const script = await readScript(job, required('the script', options.script));
-    const flow = await planScript(job, script, options, await basesOf(job, script, options));
-    return { devices: flow.contents.map(({ device }) => summarise(device)) };
+    const actions: ActionReport[] = [];
+    const flow = await planScript(job, script, options, await basesOf(job, script, options), (step) => {
+      actions.push(reportOf(step));
+      options.onAction?.(actions.at(-1)!);
+    });
+    return { devices: flow.contents.map(({ device }) => summarise(device)), actions };
   });
 }

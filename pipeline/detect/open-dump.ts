@@ -202,13 +202,17 @@ function warnOfUnknownEcc({ warn }: Reading, device: Device, blocks: readonly nu
 }
 
 async function readDump(reading: Reading): Promise<Dump> {
-  const { reads, facts, warn } = reading;
+  const { job, reads, facts } = reading;
   const evidence = await surveyPages(reading);
   const marked = markedDevice(reading, evidence);
   // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
   const tables = withTables(reading, withEcc(marked.device, evidence).device, evidence);
   const ecc = withEcc(tables.device, evidence);
-  const image = withLoadersAnchors(withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), warn));
+  const image = withLoadersAnchors(
+    withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), ({ name, message }) =>
+      job.report(name, reads[0]!.path, message),
+    ),
+  );
   warnOfUnknownEcc(reading, image.device, ecc.unknown);
   if (facts.settings.size === undefined) checkWhole(image);
   const bad = badBlockDetection(image.device, marked.notes && [...marked.notes, ...tables.notes]);

@@ -19,7 +19,7 @@ import {
   resolveHardware,
   settingsOf,
 } from '../script/plan/settings.js';
-import { chipWarnings } from '../vendors/boot-warnings.js';
+import { checkBoot, withRomEcc } from '../vendors/check-boot.js';
 import { onChip } from '../vendors/on-chip.js';
 import { badBlockTables } from '../vendors/tables.js';
 import { makeRoom } from './make-room.js';
@@ -37,7 +37,10 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const stated = derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
   const listed = readBadBlocks(job, options.badBlocks);
   const from = image.device;
-  if (Object.keys(stated).length === 0 && !listed) return contentsOf(image);
+  if (Object.keys(stated).length === 0 && !listed) {
+    await checkBoot(job, image.path, contentsOf(image));
+    return contentsOf(image);
+  }
   checkSameHardware(stated, from, image.path, ['pageSize', 'blockSize']);
   const old = settingsOf(from);
   // The bus width came with the old code's placement, and a spare that is new has no code or layout yet.
@@ -48,7 +51,7 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     false,
   );
   const { chip, spareLayout } = hardware;
-  // --ecc is for the whole chip. A board's only replaces the image's main scheme.
+  // --ecc is for all but the first loader. A board's only replaces the image's main scheme.
   const followingRom = (range: EccRange): EccRange =>
     range.start === 0 && range.ecc === from.romEcc ? { ...range, ecc: hardware.romEcc ?? range.ecc } : range;
   const eccRanges = options.ecc === undefined ? from.eccRanges.map(followingRom) : [];
@@ -91,8 +94,9 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
   const movedData = movedDataWarning(own, moved.device);
   if (movedData) warn(movedData);
-  chipWarnings(moved).forEach(warn);
-  return moved;
+  const whole = await withRomEcc(moved);
+  await checkBoot(job, image.path, whole);
+  return whole;
 }
 
 /** For an export without SectorInfo. An image with a layout was built or updated here, and has its sectors in order. */

@@ -112,6 +112,7 @@ export const OPTIONS = {
   encoding: text('NAME', 'the code page of text and names that are not Unicode'),
   workers: number('N', 'threads to use'),
   signal: { type: 'signal' },
+  onAction: CALLBACK,
   onConsole: CALLBACK,
   onProgress: CALLBACK,
   onReady: CALLBACK,

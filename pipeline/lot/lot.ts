@@ -23,7 +23,7 @@ import { devicePath } from '../script/plan/image-files.js';
 import { checkBins, type Flow } from '../script/plan/run-actions.js';
 import { type Setup, setUp } from '../script/plan/setup.js';
 import { readScript } from '../script/read-script.js';
-import { bootWarnings, romWarnings } from '../vendors/boot-warnings.js';
+import { checkBoot, romRejection } from '../vendors/check-boot.js';
 import { onChip, rejection } from '../vendors/on-chip.js';
 import { ownBlocks } from './own-blocks.js';
 import { UnitPlanner } from './unit-planner.js';
@@ -114,14 +114,17 @@ export class Lot {
     const checked = new WeakSet<Payload>();
     const registry = new Map<string, Flow['registry'][number]>();
     const seen = new WeakSet<object>();
+    const { hasOwnImages } = this.planner;
     for (const [index, unit] of this.list.units.entries()) {
       try {
         const { flow } = await this.planner.plan(unit);
         for (const [number, planned] of flow.contents.entries()) {
-          if (index > 0 && planned.device.policy === 'skip') continue;
+          const isAlike = index > 0 && !hasOwnImages;
+          if (isAlike && planned.device.policy === 'skip') continue;
           const { place, id } = this.setup.script.devices[number]!;
           const contents = at(`${place}: ${id}`, () => onChip(planned, []));
-          for (const warning of index > 0 ? [] : bootWarnings(contents)) job.warn(`${place}: ${id}: ${warning}`);
+          if (!isAlike)
+            await checkBoot(job, index > 0 ? `${unit.place}: unit ${unit.name}` : `${place}: ${id}`, contents);
         }
         await checkBins(job, { ...flow, bins: flow.bins.filter(({ payload }) => !checked.has(payload)) }, []);
         for (const { payload } of flow.bins) checked.add(payload);
@@ -200,7 +203,10 @@ export class Lot {
     const { job } = this.setup;
     const paths = this.paths(unit);
     const reason = flow.contents
-      .map(({ device }, index) => rejection({ ...device, badBlocks: badBlocks[index]! }))
+      .map(
+        (planned, index) =>
+          rejection({ ...planned.device, badBlocks: badBlocks[index]! }) ?? romRejection(planned, badBlocks[index]!),
+      )
       .find(Boolean);
     if (reason) {
       // An image from before the chip's bad blocks were known must not be flashed by mistake.
@@ -212,8 +218,6 @@ export class Lot {
     let status: UnitOutcome['status'] = 'kept';
     for (const [index, planned] of flow.contents.entries()) {
       const contents = onChip(planned, badBlocks[index]!);
-      if (badBlocks[index]![0] === 0)
-        for (const warning of romWarnings(contents)) job.warn(`${unit.place}: unit ${unit.name}: ${warning}`);
       const { kept, checksums } = await this.writeDevice(contents, this.shared[index]!, paths[index]!);
       if (!kept) status = 'written';
       files.push({ file: basename(paths[index]!), ...formatChecksums(checksums) });

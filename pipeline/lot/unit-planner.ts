@@ -5,6 +5,7 @@ import type { Setup } from '../script/plan/setup.js';
 import { type Action, sectionsOf } from '../script/script.js';
 import { variablesIn, variablesOf } from '../script/variables.js';
 import { type Unit, type UnitList, valuesOf } from './units.js';
+import { describesImage } from '../script/actions/image-entity.js';
 
 export class UnitPlanner {
   private common?: Checkpoint;
@@ -29,9 +30,16 @@ export class UnitPlanner {
     const stores = script.actions.filter(({ target }) => sized.some((section) => section === target?.part));
     if ([...sized, ...stores].some(({ sources }) => sources.some(isOwn))) return undefined;
     const first = script.actions.findIndex(
-      (action) => this.usesColumn(action) || action.params.image_entity !== undefined || action.sources.some(isOwn),
+      (action) => this.usesColumn(action) || describesImage(action) || action.sources.some(isOwn),
     );
     return runUpTo(this.setup, first < 0 ? script.actions.length : first);
+  }
+
+  /** Whether units may differ in a loader or an OS. */
+  get hasOwnImages(): boolean {
+    return this.setup.script.actions.some(
+      (action) => /^store (?!filesystem)/.test(action.name) && this.usesColumn(action),
+    );
   }
 
   /** An error in the common actions is thrown here, once, and not for every unit. */

@@ -1,6 +1,6 @@
 /** All that one vendor's loaders mean to us. What is heavy is behind a function that imports it. */
 import type { Tolerance } from '../../media/blocks/block-map.js';
-import type { Area, Device, Hardware, Range } from '../../media/blocks/device.js';
+import type { Area, Device, EccRange, Hardware, Range } from '../../media/blocks/device.js';
 import type { Edit } from '../../media/blocks/edits.js';
 import type { SocName } from '../../media/hardware/socs.js';
 import type { Image } from '../../media/image/image.js';
@@ -8,6 +8,7 @@ import type { Contents } from '../chip/contents.js';
 import type { PlacedPartition } from '../chip/partitions.js';
 import type { ChipReader } from '../chip/reader.js';
 import type { ScriptBody } from '../samples/xml-text.js';
+import type { Noticed } from '../job/findings/findings.js';
 
 export interface LoaderFamily<Stage extends string = string> {
   /** Those whose boards have these loaders. */
@@ -24,20 +25,24 @@ export interface LoaderFamily<Stage extends string = string> {
 
 export interface Refinements {
   /** Comes before the bad-block tables are read, and again after. */
-  ecc(image: Image, warn: (message: string) => void): Image;
+  ecc(image: Image, tell: (noticed: Noticed) => void): Image;
   /** The physical blocks at which the loaders look for something. */
   anchors(image: Image): number[];
 }
 
+/** Of a source that is still packed, only the first page can be read. This unpacks whatever reaches a logical range. */
+export type MakeReadable = (range: Range) => Promise<void>;
+
 /** Every family is asked about every device, and says nothing about one that is not its own. */
 export interface Demands {
-  /** What the loaders cannot work with, whatever the layout. */
+  /** What the published loaders cannot work with, whatever the layout. */
   ofHardware?(hardware: Hardware): string[];
-  /** What keeps the boot ROM from the first loader. It depends on the chip's bad blocks, and reads no data. */
-  ofFirstBlocks?(contents: Contents): string[];
-  ofContents?(reader: ChipReader): string[];
-  /** Whether `ofContents` may read more of the stored OS than its first page. */
-  readsOs?(hardware: Hardware): boolean;
+  /** Why these bad blocks would keep the boot ROM from the first loader, if they would. */
+  ofBadBlocks?(contents: Contents, badBlocks: readonly number[]): string | undefined;
+  /** The blocks that the boot ROM reads and that lack its code, with that code. */
+  romRanges?(contents: Contents, readable: MakeReadable): Promise<EccRange[]>;
+  /** Only for the stages that the contents have. Our stand-ins make none of a vendor's demands. */
+  ofContents?(contents: Contents, readable: MakeReadable): Promise<readonly Noticed[]>;
   /** Why no script can make room for the bad blocks of this span, if none can. */
   ofSpan?(device: Device, over: Tolerance): string | undefined;
 }
@@ -61,18 +66,22 @@ export interface FixedLayout {
   readonly os?: PlacedPartition;
 }
 
-/** An image that a script stores. `address` and `entry` throw if it does not tell them. */
+/** An image on the chip. */
 export interface StoredImage {
   readonly area: Area;
   readonly length: number;
-  address(): number;
-  entry(): number;
+  readonly address: number;
+  readonly entry: number;
 }
 
 export interface LoaderSettings {
   /** How a TOC of theirs is known, for the message about a page that is none. */
   readonly looks: string;
   isToc(page: Buffer): boolean;
+  /** Whether a chip may have one. */
+  mayBeOn(hardware: Hardware): boolean;
+  /** Whether the loaders would get the OS wrong, going by the TOC. */
+  isStale(reader: ChipReader): boolean;
   find(reader: ChipReader): FixedLayout | undefined;
   /** Makes the TOC in this page describe an image. The summary is for the log. */
   describe(reader: ChipReader, page: Range, image: StoredImage): { edits: Edit[]; summary: string };
@@ -87,10 +96,8 @@ export interface StageResult<Stage extends string> {
 
 export interface BootChain<Stage extends string = string> {
   readonly stages: readonly StageResult<Stage>[];
-  /** What is amiss, although the loaders go on. */
-  readonly warnings: readonly string[];
-  /** Where the board's loaders are not known, but look like known ones: what those would stop at. */
-  readonly likelyStop?: string;
+  /** Where the boot stops, if it does, and then what is amiss although the loaders go on. */
+  readonly findings: readonly Noticed[];
 }
 
 export interface Stages<Stage extends string> {
@@ -111,7 +118,7 @@ export interface Starter {
   /** Undefined for a board with other loaders. */
   start(hardware: Hardware): Start | undefined;
   /** What a user of this hardware should know about its start, whichever family makes that. */
-  warnings(hardware: Hardware): string[];
+  findings(hardware: Hardware): Noticed[];
   /** For an image that is to be rebuilt: where a stand-in for its OS must be linked. */
   osAddress?(device: Device): number | undefined;
   /** For the same: where a file ends although nothing in the data shows it. */

@@ -8,6 +8,8 @@ import { withAnchors } from '../chip/anchors.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
 import type { BootChain, FixedLayout, StageResult, Stages, Starter } from './loader-family.js';
 import { LOADER_FAMILIES, type StageName } from './rows.js';
+import type { Noticed } from '../job/findings/findings.js';
+import { deviceFindings } from './check-boot.js';
 
 /** No boot ROM looks in more blocks for a loader, or further into one for its start. */
 const [FIRST_BLOCKS, HEAD] = [4, KiB];
@@ -30,8 +32,15 @@ export function stagesFor(soc: SocName | 'blank' | undefined): Promise<Stages<St
   return (LOADER_FAMILIES.find(({ socs }) => socs.some((own) => own === soc)) ?? LOADER_FAMILIES.at(-1)!).stages();
 }
 
+/** For `verify --boot`, which reports the findings as those of a check. */
 export async function followBootChain(image: Image): Promise<BootChain<StageName>> {
-  return (await stagesFor(image.device.soc ?? socOfFirstLoader(image))).follow(image);
+  const soc = image.device.soc ?? socOfFirstLoader(image);
+  // The family that stands in for an unclaimed SoC must know that it is not its own.
+  const isUnclaimed = soc !== undefined && soc !== 'blank' && !LOADER_FAMILIES.some(({ socs }) => socs.includes(soc));
+  const { stages, findings } = (await stagesFor(soc)).follow(
+    isUnclaimed ? { ...image, device: { ...image.device, soc } } : image,
+  );
+  return { stages, findings: [...findings, ...deviceFindings(image.device)] };
 }
 
 export function fixedLayout(reader: ChipReader): FixedLayout | undefined {
@@ -40,8 +49,8 @@ export function fixedLayout(reader: ChipReader): FixedLayout | undefined {
 
 export const starters = (): Promise<Starter[]> => Promise.all(LOADER_FAMILIES.map((family) => family.starter()));
 
-export function withLoadersEcc(image: Image, warn: (message: string) => void): Image {
-  return LOADER_FAMILIES.reduce((known, { refine }) => refine?.ecc(known, warn) ?? known, image);
+export function withLoadersEcc(image: Image, tell: (noticed: Noticed) => void): Image {
+  return LOADER_FAMILIES.reduce((known, { refine }) => refine?.ecc(known, tell) ?? known, image);
 }
 
 export function withLoadersAnchors(image: Image): Image {

@@ -1,6 +1,6 @@
 /** What any EBOOT needs of the OS's partition. */
-import type { ByteSource } from '../../codecs/bytes.js';
-import { hasRomSignature } from '../../codecs/rom/rom-header.js';
+import { type ByteSource, isBlank } from '../../codecs/bytes.js';
+import { hasRomSignature, SIGNATURE } from '../../codecs/rom/rom-header.js';
 import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import { Stop, type Walk } from './walk.js';
@@ -10,12 +10,14 @@ import { lostBlock } from '../chip/lost-block.js';
 export function requireImage(os: ByteSource): string {
   if (hasRomSignature(os)) return 'starts with a Windows CE image';
   throw new Stop(
+    'not-an-os',
     'it has no ECEC signature at offset 0x40, so it holds no flat Windows CE image. An NK.bin needs format="bin"',
+    isBlank(os.read(0, SIGNATURE.end)),
   );
 }
 
 export function checkSequence(walk: Walk, blockAt: (index: number) => number, first: number, length: number): void {
-  const { chip } = walk.image.device;
+  const { chip } = walk.device;
   const pages = pagesPerBlock(chip);
   const numberAt = (block: number): number => walk.reader.page(walk.address(block)).infos[0]!.sector;
   if (numberAt(blockAt(0)) === NO_SECTOR) return;
@@ -25,10 +27,14 @@ export function checkSequence(walk: Walk, blockAt: (index: number) => number, fi
     const lost = lostBlock(walk.reader, walk.address(block), index * pages, end - index * pages);
     const passed = lost && index > 0 ? walk.goodAfter(blockAt(index - 1)) : block;
     if (passed !== block && numberAt(passed) === index * pages)
-      throw new Stop(`block ${passed} holds a part of the image, but is marked reserved, so it is passed over`);
-    if (lost) throw new Stop(`block ${block} ${lost}`);
+      throw new Stop(
+        'reserved-marks',
+        `block ${passed} holds a part of the image, but is marked reserved, so it is passed over`,
+      );
+    if (lost) throw new Stop('damaged-boot', `block ${block} ${lost}`);
     if (numberAt(block) !== index * pages)
-      walk.warn(
+      walk.note(
+        'may-not-boot',
         `block ${block} should start with sector ${index * pages}, but says ${numberAt(block)}. EBOOT does not look at that, but Windows CE may`,
       );
   }

@@ -4,7 +4,7 @@ import { FlashkilnError } from '../../errors.js';
 import { type BlockMap, blockMap } from '../../media/blocks/block-map.js';
 import { isBad } from '../../media/image/block-table.js';
 import { chipSize, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { eccAt } from '../../media/blocks/device.js';
+import { type Device, eccAt } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import {
   driverMarkers,
@@ -13,61 +13,100 @@ import {
   namedSpareLayout,
   readSectorInfo,
   type SpareLayout,
+  writeSectorInfo,
 } from '../../media/hardware/spare-layouts.js';
 import { MiB } from '../../quantities.js';
 import { buffer } from '../../workers/buffers.js';
 import { correctBlock } from '../../workers/blocks/stored-block.js';
-import { type ChipReader, readerOf } from '../chip/reader.js';
+import { type Contents, contentsOf } from '../chip/contents.js';
+import { ChipReader } from '../chip/reader.js';
 import type { BootChain, StageResult } from './loader-family.js';
+import type { Noticed } from '../job/findings/findings.js';
+import type { FindingName } from '../job/findings/table.js';
+import { BANNER } from '../samples/loader-routines.js';
 
 /** The boot ends here, for this reason. */
-export class Stop extends Error {}
+export class Stop extends Error {
+  constructor(
+    readonly finding: FindingName,
+    reason: string,
+    /** Whether all that is wrong is that the stage is erased. Planned contents may leave it out. */
+    readonly isAbsent = false,
+  ) {
+    super(reason);
+  }
+}
 
 const stop = (reason: string): never => {
-  throw new Stop(reason);
+  throw new Stop('damaged-boot', reason);
 };
 
 /** Reads so many bytes, for the sake of what that may run into. */
 export function load(source: ByteSource, length: number): void {
-  if (length > source.size) throw new Stop('the chip ends before the image does');
+  if (length > source.size) throw new Stop('os-cut-short', 'the chip ends before the image does');
   for (let position = 0; position < length; position += MiB) source.read(position, Math.min(MiB, length - position));
 }
 
-/** Blocks are physical throughout. */
+/** Blocks are physical throughout. It goes over an image, or over contents that are still to be written. */
 export class Walk {
+  readonly device: Device;
   readonly reader: ChipReader;
-  /** What is amiss, although the loaders go on. */
-  readonly warnings = new Set<string>();
+  /** Undefined for planned contents. Those have no damage, and the bulk of their OS is not read. */
+  readonly image: Image | undefined;
+  /** What is amiss, although the loaders go on, by its message. */
+  readonly notes = new Map<string, Noticed>();
   private readonly map: BlockMap;
+  /** For SectorInfo alone, which can be had while data is still packed. */
+  private readonly spares: ChipReader;
   /** The good block that has this many before it. */
   readonly good = this.blocksFrom(0, (block) => this.isBadToDriver(block));
 
   constructor(
-    readonly image: Image,
+    chip: Image | Contents,
     /** The loaders' own, which need not be the image's. */
     readonly spareLayout: SpareLayout | null,
   ) {
-    this.reader = readerOf(image);
-    this.map = blockMap(image.device);
+    const contents = 'edits' in chip ? chip : contentsOf(chip);
+    this.image = 'edits' in chip ? undefined : chip;
+    this.device = chip.device;
+    this.reader = new ChipReader(contents);
+    this.spares = new ChipReader({ ...contents, edits: contents.edits.filter(({ kind }) => kind !== 'data') });
+    this.map = blockMap(chip.device);
   }
 
-  warn(message: string): void {
-    this.warnings.add(message);
+  note(name: FindingName, reason: string): void {
+    this.notes.set(reason, { name, message: `${reason}.` });
   }
 
   /** As the image has it, whatever its marker says. */
   isListedBad(block: number): boolean {
-    return block >= this.image.device.chip.blocks || isBad(this.image.table.states[block]!);
+    if (block >= this.device.chip.blocks) return true;
+    return this.image ? isBad(this.image.table.states[block]!) : this.map.logical(block) === undefined;
+  }
+
+  /** Our stand-ins are known by the banner of the first. */
+  get hasStandIns(): boolean {
+    return this.reader.block(0).data.includes(BANNER);
   }
 
   hasLoadersMark(block: number): boolean {
-    return !this.isListedBad(block) && this.reader.page(this.address(block)).infos[0]!.badMark === true;
+    return !this.isListedBad(block) && this.spares.page(this.address(block)).infos[0]!.badMark === true;
+  }
+
+  /** A good block's page with its spare. Of a planned one, only the SectorInfo is there. */
+  private rawPage(block: number, page: number): Buffer {
+    if (this.image) return this.reader.raw(block, page);
+    const { chip, spareLayout } = this.device;
+    const raw = Buffer.alloc(rawPageSize(chip), 0xff);
+    const info = this.spares.page(this.address(block) + page * chip.pageSize).infos[0]!;
+    if (spareLayout) writeSectorInfo(spareLayout, raw, chip.pageSize, info);
+    return raw;
   }
 
   /** The bytes of a block that its ECC corrects, by their offset in the raw page. */
   flippedBytes(block: number): { page: number; offset: number }[] {
-    const { device } = this.image;
-    const [stored, stride] = [this.image.locate(block), rawPageSize(device.chip)];
+    const { device } = this;
+    const [stored, stride] = [this.image?.locate(block), rawPageSize(device.chip)];
     if (!stored) return [];
     const [read, raw] = [this.reader.raw(block), buffer('input', rawBlockSize(device.chip))];
     raw.set(read);
@@ -80,11 +119,11 @@ export class Walk {
 
   /** As boot code judges it, which forgives no flip in a marker. A driver looks at more bytes than the ROM does. */
   isMarkedBad(block: number, more: readonly number[] = []): boolean {
-    const { chip } = this.image.device;
+    const { chip } = this.device;
     if (this.isListedBad(block)) return true;
     const offsets = [...markerOffsets(chip), ...more];
     return [0, 1].slice(0, pagesPerBlock(chip)).some((page) => {
-      const raw = this.reader.raw(block, page);
+      const raw = this.rawPage(block, page);
       return offsets.some((offset) => raw[chip.pageSize + offset] !== 0xff);
     });
   }
@@ -96,8 +135,7 @@ export class Walk {
   isReserved(block: number): boolean {
     const { spareLayout } = this;
     return (
-      spareLayout !== null &&
-      isReserved(readSectorInfo(spareLayout, this.reader.raw(block, 0), this.image.device.chip.pageSize))
+      spareLayout !== null && isReserved(readSectorInfo(spareLayout, this.rawPage(block, 0), this.device.chip.pageSize))
     );
   }
 
@@ -107,7 +145,7 @@ export class Walk {
     let next = first;
     return (index) => {
       for (; blocks.length <= index; next++) {
-        if (next >= this.image.device.chip.blocks) throw new Stop('the chip has no more good blocks');
+        if (next >= this.device.chip.blocks) throw new Stop('wrong-layout', 'the chip has no more good blocks');
         if (!isPassedOver(next)) blocks.push(next);
       }
       return blocks[index]!;
@@ -121,26 +159,32 @@ export class Walk {
   }
 
   address(block: number): number {
-    return this.map.logical(block)! * this.image.device.chip.blockSize;
+    return this.map.logical(block)! * this.device.chip.blockSize;
   }
 
   scheme(block: number): string {
-    return eccAt(this.image.device, this.address(block));
+    return eccAt(this.device, this.address(block));
   }
 
   /** A series of blocks as one stretch of bytes. By default, reading an uncorrectable page stops the boot. */
   along(blockAt: (index: number) => number, onUncorrectable: (reason: string) => void = stop): ByteSource {
-    const { chip } = this.image.device;
-    const { blockSize } = chip;
+    const { chip } = this.device;
+    const { blockSize, pageSize } = chip;
     const read = (position: number, length: number): Buffer => {
       const parts: Buffer[] = [];
       for (let at = position, end = at + length; at < end; at += parts.at(-1)!.length) {
         const block = blockAt(Math.floor(at / blockSize));
         const start = this.address(block) + (at % blockSize);
         const length = Math.min(end - at, blockSize - (at % blockSize));
+        const offset = start % pageSize;
+        // The rest of the page's block may be packed.
+        if (!this.image && offset + length <= pageSize) {
+          parts.push(this.reader.page(start - offset).data.subarray(offset, offset + length));
+          continue;
+        }
         const { data, lost } = this.reader.read({ start, end: start + length }, 'pages');
         parts.push(data);
-        if (lost[0]?.cause === 'uncorrectable')
+        if (this.image && lost[0]?.cause === 'uncorrectable')
           onUncorrectable(`block ${block} page ${lost[0].page} is uncorrectable with ${this.scheme(block)}`);
       }
       return Buffer.concat(parts);
@@ -164,24 +208,30 @@ export function followStages<Stage extends string>(
   names: readonly Stage[],
   chain: Iterable<string>,
 ): BootChain<Stage> {
-  const { chip } = walk.image.device;
+  const { chip } = walk.device;
   const stages: StageResult<Stage>[] = [];
+  const stops: Noticed[] = [];
   try {
     if (chip.spareSize === 0)
       throw new Stop(
+        'unknown-boot-chain',
         `this is ${chip.type === 'nor' ? 'NOR flash' : 'an image without spare bytes'}, and the chain is that of NAND with its ECC`,
       );
     for (const message of chain) stages.push({ stage: names[stages.length]!, ok: true, message });
   } catch (error) {
     if (!(error instanceof Stop || (error instanceof FlashkilnError && error.kind !== 'io'))) throw error;
-    stages.push({ stage: names[stages.length]!, ok: false, message: error.message.replace(/\.$/, '') });
+    const [stage, message] = [names[stages.length]!, error.message.replace(/\.$/, '')];
+    // The codecs refuse only a ROM that they cannot read.
+    const { finding, isAbsent } = error instanceof Stop ? error : new Stop('not-an-os', message);
+    stages.push({ stage, ok: false, message });
+    if (walk.image || !isAbsent) stops.push({ name: finding, message: `the boot stops at ${stage}: ${message}.` });
   }
-  return { stages, warnings: [...walk.warnings] };
+  return { stages, findings: [...stops, ...walk.notes.values()] };
 }
 
 /** With the loaders' own spare layout, if they have one that fits. */
-export function walkOf(image: Image, layout: string | undefined): Walk {
-  const { chip, spareLayout } = image.device;
+export function walkOf(over: Image | Contents, layout: string | undefined): Walk {
+  const { chip, spareLayout } = over.device;
   const own = layout === undefined ? null : namedSpareLayout(layout, chip);
-  return new Walk(image, own && Math.max(...infoOffsets(own)) < chip.spareSize ? own : spareLayout);
+  return new Walk(over, own && Math.max(...infoOffsets(own)) < chip.spareSize ? own : spareLayout);
 }

@@ -22,6 +22,8 @@ export const STATUS = {
 /** The bits of `Core.flags`. */
 export const FLAG = { n: 8, z: 4, c: 2, v: 1 } as const;
 export const [SP, LR, PC] = [13, 14, 15];
+/** How the part numbers in the main ID register start. */
+const ARM11 = 0xb000;
 const FIRST_BANKED = 8;
 const RESET_STATUS = 0x1c0 | MODE.svc;
 
@@ -55,6 +57,12 @@ export class Core {
     /** The main ID register. */
     readonly id: number,
   ) {}
+
+  /** For what came with Thumb-2 and ARMv7, which an ARM11 lacks. */
+  requireArmv7(op: number): void {
+    if ((this.id & 0xf000) === ARM11)
+      throw new Stop('crash', `runs into ${word(op)}, which is an instruction of ARMv7, and not of its ARM11`);
+  }
 
   get mode(): number {
     return this.status & STATUS.mode;

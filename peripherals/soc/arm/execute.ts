@@ -65,8 +65,10 @@ function withRegisters(core: Core, op: number): void {
 function otherImmediate(core: Core, op: number): void {
   const { r } = core;
   const [target, value] = [(op >> 12) & 15, ((op >> 4) & 0xf000) | (op & 0xfff)];
-  if (!(op & (1 << 21))) r[target] = op & (1 << 22) ? (value << 16) | (r[target]! & 0xffff) : value;
-  else if (op & 0x4f0000) writeStatus(core, op, immediate(core, op));
+  if (!(op & (1 << 21))) {
+    core.requireArmv7(op);
+    r[target] = op & (1 << 22) ? (value << 16) | (r[target]! & 0xffff) : value;
+  } else if (op & 0x4f0000) writeStatus(core, op, immediate(core, op));
   else hint(core, op);
 }
 

@@ -94,6 +94,7 @@ function rearrange(core: Core, op: number, a: number, b: number): number {
     case 0o35: // REV16
       return fromLanes(8, (index) => b >> (8 * (index ^ 1)));
     case 0o71: // RBIT
+      core.requireArmv7(op);
       return fromLanes(1, (index) => b >> (31 - index));
     case 0o75: // REVSH
       return (lane(b, 0, 8, true) << 8) | lane(b, 1, 8, false);
@@ -102,14 +103,17 @@ function rearrange(core: Core, op: number, a: number, b: number): number {
   }
 }
 
-function bitField({ r }: Core, op: number): number {
+function bitField(core: Core, op: number): number {
+  const { r } = core;
   const [kind, variant] = [(op >> 21) & 3, (op >> 5) & 3];
   const [upper, low, source] = [(op >> 16) & 31, (op >> 7) & 31, op & 15];
   if (kind & 1 && variant === 2 && low + upper < 32) {
+    core.requireArmv7(op);
     const top = r[source]! << (31 - low - upper);
     return kind === 1 ? top >> (31 - upper) : top >>> (31 - upper);
   }
   if (kind !== 2 || variant !== 0 || upper < low) throw undefinedInstruction(op);
+  core.requireArmv7(op);
   const mask = (-1 >>> (31 - upper)) & (-1 << low);
   return (r[(op >> 12) & 15]! & ~mask) | (source === PC ? 0 : (r[source]! << low) & mask);
 }

@@ -35,6 +35,7 @@ export function multiply(core: Core, op: number): void {
   const kind = (op >> 21) & 7;
   const setsFlags = op & (1 << 20);
   if (setsFlags && (kind === 2 || kind === 3)) throw undefinedInstruction(op);
+  if (kind === 3) core.requireArmv7(op);
   const isLong = kind === 2 || kind >= 4;
   if (isLong) {
     const product = kind >= 6 ? BigInt(r[n]!) * BigInt(r[m]!) : unsigned(r[n]!) * unsigned(r[m]!);
@@ -84,6 +85,7 @@ export function multiplyMedia(core: Core, op: number): void {
     const sum = (BigInt(addend) << 32n) + (variant > 5 ? -product : product) + (variant & 1 ? 1n << 31n : 0n);
     r[high] = Number(BigInt.asIntN(32, sum >> 32n));
   } else if ((kind === 1 || kind === 3) && variant === 0) {
+    core.requireArmv7(op);
     r[high] = r[m] === 0 ? 0 : Math.trunc(kind === 1 ? r[n]! / r[m]! : (r[n]! >>> 0) / (r[m]! >>> 0));
   } else throw undefinedInstruction(op);
 }

@@ -98,6 +98,8 @@ export function unconditional(core: Core, op: number): void {
   const is = (mask: number, value: number): boolean => (op & mask) === value;
   const isPreload = is(0x0c30f000, 0x0410f000);
   const isBarrier = is(0x0fffffc0, 0x057ff040);
+  // Of the preloads, an ARM11 has only PLD.
+  if (isBarrier || (isPreload && !is(0x01400000, 0x01400000))) core.requireArmv7(op);
   if (isPreload || isBarrier) return;
   if (is(0x0fffffff, 0x057ff01f)) core.exclusive = undefined;
   else if (is(0x0ff1fe20, 0x01000000)) changeState(core, op);

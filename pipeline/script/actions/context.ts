@@ -6,7 +6,7 @@ import type { Area, Range } from '../../../media/blocks/device.js';
 import type { Contents } from '../../chip/contents.js';
 import type { Job } from '../../job/job.js';
 import type { ParamName, Params } from '../params.js';
-import type { Action, Script, SourceRef } from '../script.js';
+import type { Action, Script, ScriptDevice, SourceRef } from '../script.js';
 import type { Values } from '../variables.js';
 import type { Payload } from '../../input/payload.js';
 import type { Sources } from '../sources/sources.js';
@@ -45,6 +45,8 @@ export interface ActionContext {
   readonly place: string;
   readonly target: Target;
   readonly state: DeviceState;
+  /** That of any of the script's devices. Undefined for one that this job leaves out. */
+  readonly stateOf: (device: ScriptDevice) => DeviceState | undefined;
   readonly effects: Effects;
 }
 

@@ -1,45 +1,26 @@
 /** The value of an update_parameter, as bytes for a structure or as text for an environment. */
 import { choose } from '../../../choices.js';
-import { findKernelRegion, romLength } from '../../../codecs/rom/rom-header.js';
 import { inputError } from '../../../errors.js';
 import { counted, hex, NUMBER, unitOf } from '../../../quantities.js';
 import type { ParamType } from '../params.js';
 import { substitute } from '../variables.js';
-import { withFlatSource } from '../../input/payload.js';
 import { type ActionContext, requiredParam } from './context.js';
-import { imageOf, imageStart } from './image-entity.js';
-
-const IMAGE_WORDS = ['image_start', 'image_length', 'kernel_start', 'kernel_length'] as const;
+import { IMAGE_WORDS, imageOf, isImageWord, requireEntity } from './image-entity.js';
 
 export interface ParameterValue {
   readonly type: Exclude<ParamType, 'reserved'>;
   readonly text: string;
 }
 
-async function imageValue(context: ActionContext, word: (typeof IMAGE_WORDS)[number]): Promise<number> {
-  const { payload } = await imageOf(context);
-  if (word === 'image_length') return payload.length;
-  await context.sources.streamed.unpack([payload.file.path]);
-  return context.sources.cached(`${word} ${payload.file.path} ${payload.length}`, () => {
-    if (word === 'image_start') return imageStart(payload);
-    const kernel = withFlatSource(payload, findKernelRegion);
-    return word === 'kernel_start' ? kernel.physFirst : romLength(kernel);
-  });
-}
-
 export async function parameterValue(context: ActionContext, defaultType?: ParamType): Promise<ParameterValue> {
   const { params } = context.action;
   const text = substitute(requiredParam(context, 'param_value'), context.values);
-  const type =
-    params.param_type ??
-    (params.image_entity === undefined ? defaultType : 'reserved') ??
-    requiredParam(context, 'param_type');
-  if (type !== 'reserved' && !(type === 'number' && params.image_entity !== undefined && /^\s*[a-z]/i.test(text)))
-    return { type, text };
-  return {
-    type: 'number',
-    text: hex(await imageValue(context, choose('param_value', text, IMAGE_WORDS))).toLowerCase(),
-  };
+  const namesImage = params.image_entity !== undefined || isImageWord(text);
+  const type = params.param_type ?? (namesImage ? 'reserved' : defaultType) ?? requiredParam(context, 'param_type');
+  if (type !== 'reserved' && !(type === 'number' && namesImage && /^\s*[a-z]/i.test(text))) return { type, text };
+  const word = choose('param_value', text, IMAGE_WORDS);
+  const image = await imageOf(context, requireEntity(context));
+  return { type: 'number', text: hex(await image.value(word)).toLowerCase() };
 }
 
 function parseInteger(text: string): bigint {

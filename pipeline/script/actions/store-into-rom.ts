@@ -17,7 +17,11 @@ import { patchTarget, settleSectors } from './writing.js';
 const searches = new WeakMap<object, Map<number, RomImage>>();
 
 /** Undefined if the target holds none. */
-export async function targetRom({ job, state, target }: ActionContext): Promise<RomImage | undefined> {
+export async function targetRom({
+  job,
+  state,
+  target,
+}: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<RomImage | undefined> {
   const last = state.edits.findLast((edit) => overlap(edit, target)) ?? state.base;
   if (!last) return undefined;
   const known = searches.get(last) ?? searches.set(last, new Map()).get(last)!;
@@ -42,7 +46,7 @@ export async function storeIntoRom(
   rom: RomImage,
   entries: readonly TreeEntry[],
 ): Promise<string> {
-  const { job, place, script, target } = context;
+  const { job, place, target } = context;
   const warn = (message: string): void => job.warn(`${place}: ${message}`);
   // An installer's file that gives way to one which is there has nothing to do in a ROM, where it must be there.
   const isThere = ({ path }: TreeEntry): boolean =>
@@ -53,9 +57,7 @@ export async function storeIntoRom(
     .filter((entry) => !entry.isFolder && !(entry.keepExisting && isThere(entry)))
     .map((entry): NewFile => ({ name: entry.path, bytes: bytesOf(entry) }));
   const limit = { end: target.end - target.start, what: "the partition's end" };
-  const { patches, replaced, hasGrown } = planReplacement(rom, files, limit, warn);
-  if (hasGrown && script.actions.some(({ params }) => params.image_entity !== undefined))
-    warn('the ROM grows, but image_length and kernel_length are those of its source file.');
+  const { patches, replaced } = planReplacement(rom, files, limit, warn);
   await settleSectors(context);
   for (const { offset, bytes } of patches) patchTarget(context, offset, bytes);
   const same = files.length - replaced.length;

@@ -1,8 +1,4 @@
-import type { ByteSource } from '../../../codecs/bytes.js';
 import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
-import { ROMHDR } from '../../../codecs/rom/layout.js';
-import { confirmsSignature, headerOffsets } from '../../../codecs/rom/region.js';
-import { hasRomSignature } from '../../../codecs/rom/rom-header.js';
 import type { Range } from '../../../media/blocks/device.js';
 import type { Chip } from '../../../media/hardware/chip.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../../quantities.js';
@@ -14,20 +10,25 @@ import { type ActionContext, onlySource, unpackLimit } from './context.js';
 import { tagDiskImages, checkSectorSize } from './disk-image.js';
 import { uploadedPayload } from './upload.js';
 import { checkFits, clearTarget, markTarget } from './writing.js';
+import { checkOs, partitionType } from './os-checks.js';
 
 /**
  * Where the first byte goes. The addresses of HEX and S-records are mostly those of RAM or of a bus, so the lowest
- * goes to the target's start. Only on a whole device, if they all lie inside it, are they the chip's own.
+ * goes to the target's start. If they all lie inside the target, they are the chip's own.
  */
 function startOf({ job, place, target }: ActionContext, { addressed, length, file }: Payload): number {
   if (!addressed || addressed.start === 0 || addressed.start === target.start) return target.start;
   const [lowest, end] = [addressed.start, addressed.start + length];
   const fitsAsChipAddresses = lowest >= target.start && end <= target.end;
-  if (fitsAsChipAddresses && target.type === 'device') return lowest;
-  if (fitsAsChipAddresses || end <= target.end - target.start) {
-    job.warn(
-      `${place}: the lowest address of ${file.name}, ${hex(lowest)}, goes to the start of ${target.id}. If the bytes ` +
-        `before it are to stay erased, store the result of convert --start ${hex(fitsAsChipAddresses ? target.start : 0)} --format nb0.`,
+  const fitsAsOffsets = end <= target.end - target.start;
+  // A partition's contents know nothing of its place on the chip.
+  if (fitsAsChipAddresses && target.type !== 'partition' && (target.start === 0 || !fitsAsOffsets)) return lowest;
+  if (fitsAsChipAddresses || fitsAsOffsets) {
+    job.report(
+      'unclear-address',
+      place,
+      `the lowest address of ${file.name}, ${hex(lowest)}, would go to the start of ${target.id}. If the bytes ` +
+        `before it are to stay erased, store the result of convert --start ${hex(fitsAsOffsets ? 0 : target.start)} --format nb0.`,
     );
   }
   return target.start;
@@ -45,27 +46,6 @@ function emptyPages({ addressed, pieces }: Payload, start: number, pageSize: num
     return gap.start < gap.end ? [gap] : [];
   });
 }
-
-/** A loader takes the length from the header, and would load erased flash for the rest. */
-function warnOfShortRom({ job, place, sources }: ActionContext, payload: Payload): void {
-  const { file, length } = payload;
-  const stated = withFlatSource(payload, (flat) => (hasRomSignature(flat) ? [...headerOffsets(flat, 0)] : undefined));
-  function check(flat: ByteSource): void {
-    const offset = stated!.find((one) => confirmsSignature(flat, 0, one));
-    const header = offset === undefined ? undefined : flat.read(offset, ROMHDR.size);
-    const wanted = header && (header.readUInt32LE(ROMHDR.last) - header.readUInt32LE(ROMHDR.first)) >>> 0;
-    if (wanted !== undefined && wanted <= length) return;
-    const cause =
-      wanted === undefined ? 'its ROM header is not within those' : `its ROM header gives ${formatBytes(wanted)}`;
-    job.warn(`${place}: ${file.name} has ${formatBytes(length)}, but ${cause}. It is likely cut short.`);
-  }
-  const start = stated?.[0] ?? 0;
-  if (stated)
-    sources.streamed.watch(file.path, { start, end: start + ROMHDR.size, check: () => withFlatSource(payload, check) });
-}
-
-const partitionType = ({ actions }: Script, id: string): number | undefined =>
-  actions.findLast(({ name, target }) => name === 'create_partition' && target!.part.id === id)?.params.part_type;
 
 /** A loader looks for the ROM at the very start of a boot section. Elsewhere, a header before one may be a boot ROM's. */
 export const useOf = (script: Script, id: string): Use =>
@@ -93,6 +73,7 @@ export async function storeRaw(context: ActionContext): Promise<string> {
     (await uploadedPayload(context, 'raw')) ?? (await rawSource(context, target.id, onlySource(action), values, chip));
   const { length, pieces, fill, file, addressed, parts = [] } = payload;
   checkFits(context, file.name, length);
+  checkOs(context, payload);
   await clearTarget(context);
   const tally = payload.bin && effects.bins.push({ place, payload }) - 1;
   const start = startOf(context, payload);
@@ -107,7 +88,6 @@ export async function storeRaw(context: ActionContext): Promise<string> {
     withFlatSource(payload, (flat) =>
       checkSectorSize(context, file.name, flat.read(0, Math.min(length, chip.pageSize))),
     );
-    if (!payload.bin) warnOfShortRom(context, payload);
   }
   if (target.region === undefined) await tagDiskImages(context, edit, file.name);
   const places = parts.map(({ name, offset }) => `, ${name} at ${hex(offset)}`).join('');

@@ -8,7 +8,7 @@ import type { Contents } from '../../chip/contents.js';
 import { readEcc } from '../../job/ecc-file.js';
 import type { Given } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
-import { bootWarnings, demandsReadOs } from '../../vendors/boot-warnings.js';
+import { checkBoot } from '../../vendors/check-boot.js';
 import { onChip, rejection } from '../../vendors/on-chip.js';
 import type { Script, ScriptDevice } from '../script.js';
 import { badBlocksOf, readBadBlocks } from './bad-block-list.js';
@@ -46,6 +46,24 @@ export interface DeviceSummary {
   readonly tolerance: readonly Tolerance[];
   readonly layout: readonly LayoutEntry[];
 }
+
+/** What one action has done. */
+export interface ActionReport {
+  /** The type, then the subtype if it has any: `store raw`. */
+  readonly action: string;
+  /** `device/region/entity`. Only `reset` has none. */
+  readonly target: string | undefined;
+  /** `file:line:column` */
+  readonly place: string;
+  readonly summary: string;
+}
+
+export const reportOf = ({ action, summary }: Step): ActionReport => ({
+  action: action.name,
+  target: action.target?.part.path,
+  place: action.place,
+  summary,
+});
 
 export function summarise(device: Device, areas = device.areas): DeviceSummary {
   const { id, chip, ecc, badBlocks } = device;
@@ -98,20 +116,22 @@ export async function planScript(
   for (const [index, planned] of flow.contents.entries()) {
     const place = `${script.devices[index]!.place}: ${planned.device.id}`;
     const badBlocks = at(place, () => badBlocksFor(planned));
+    const { streamed } = setup.sources;
     let { device } = planned;
-    // Relocated blocks are written out of turn, and a source's blank end may be what lets a chip pass.
-    if (
-      options.streamed?.isOn &&
-      (device.policy !== 'skip' || demandsReadOs(device) || rejection({ ...device, badBlocks }))
-    ) {
-      await options.streamed.unpack();
+    let placed = planned;
+    const put = (): Contents => (placed = at(place, () => onChip({ ...planned, device }, badBlocks)));
+    const unpack = async (): Promise<void> => {
+      await streamed.unpack();
       device = { ...device, spans: flow.spans(index) };
-    }
-    contents.push(at(place, () => onChip({ ...planned, device }, badBlocks)));
-  }
-  for (const [index, placed] of contents.entries()) {
-    const { place, id } = script.devices[index]!;
-    for (const warning of bootWarnings(placed)) job.warn(`${place}: ${id}: ${warning}`);
+    };
+    // Relocated blocks are written out of turn, and a source's blank end may be what lets a chip pass.
+    if (streamed.isOn && (device.policy !== 'skip' || rejection({ ...device, badBlocks }))) await unpack();
+    await checkBoot(job, place, put(), async (range) => {
+      if (!streamed.reach(planned.edits, range)) return;
+      await unpack();
+      put();
+    });
+    contents.push(placed);
   }
   return { ...flow, contents };
 }

@@ -1,6 +1,6 @@
 /** Turns a script into contents. No image byte is written here, so every error shows before the first is. */
 import { FlashkilnError, placed } from '../../../errors.js';
-import { type Area, blockRange, type Span } from '../../../media/blocks/device.js';
+import { type Area, blockRange, type Range, type Span } from '../../../media/blocks/device.js';
 import type { RecordSum } from '../../../workers/source-reader.js';
 import { spansWithContents } from '../../chip/bad-blocks.js';
 import type { Contents } from '../../chip/contents.js';
@@ -15,6 +15,8 @@ import { reachOf, resolveDevice } from './device-layout.js';
 import { checkAgainstTable, followTable } from './listed-partitions.js';
 import { checkPartitionsListed, checkUniqueRegions } from './outcome.js';
 import type { Setup } from './setup.js';
+import { withRomEcc } from '../../vendors/check-boot.js';
+import { followOs } from '../actions/update-toc.js';
 
 export interface Step {
   readonly action: Action;
@@ -91,7 +93,18 @@ export async function runUpTo(
     try {
       if (!isBlind(action)) await sources.streamed.unpack();
       const target = targetOf(script, state, id);
-      const summary = await run({ job, script, sources, values, action, place, target, state, effects });
+      const summary = await run({
+        job,
+        script,
+        sources,
+        values,
+        action,
+        place,
+        target,
+        state,
+        stateOf: (device) => states.get(device),
+        effects,
+      });
       onStep?.({ action, target, summary });
     } catch (error) {
       if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw placed(place, error);
@@ -102,12 +115,18 @@ export async function runUpTo(
 
 export async function runActions(setup: Setup, options: FlowOptions = {}): Promise<Flow> {
   const { states, effects } = await runUpTo(setup, setup.script.actions.length, options);
+  const { job, script, sources } = setup;
+  const { values = setup.values } = options;
   const planned: Contents[] = [];
   for (const [{ place, id: name }, state] of states) {
-    for (const { id, region } of state.device.areas) if (region === undefined) followTable(setup.script, state, id);
-    checkPartitionsListed(setup.job, state);
-    await checkUniqueRegions(setup.job, state, `${place}: ${name}`);
-    planned.push(state.contents());
+    for (const { id, region } of state.device.areas) if (region === undefined) followTable(script, state, id);
+    await followOs({ job, script, sources, values, place, state, stateOf: (device) => states.get(device), effects });
+    checkPartitionsListed(job, state);
+    await checkUniqueRegions(job, state, `${place}: ${name}`);
+    const readable = async (range: Range): Promise<void> => {
+      if (sources.streamed.reach(state.edits, range)) await sources.streamed.unpack();
+    };
+    planned.push(await withRomEcc(state.contents(), readable));
   }
   function spans(index: number, blank?: ReadonlySet<number>): Span[] {
     const { edits, device } = planned[index]!;

@@ -124,19 +124,22 @@ export function resolveHardware(
   };
 }
 
-/** What the flags, the script and the board say about a device. Flags and boards describe NAND, if the script has any. */
+/** Flags and boards describe NAND, if the script has any. */
+export const isBesideNand = (script: Script, device: ScriptDevice): boolean =>
+  device.type === 'nor' && script.devices.some(({ type }) => type === 'nand');
+
+/** What the flags, the script and the board say about a device. */
 export async function scriptSettings(
   job: Job,
   script: Script,
   device: ScriptDevice,
   options: ChipOptions,
 ): Promise<Settings> {
-  if (device.type === 'nor' && script.devices.some(({ type }) => type === 'nand'))
-    return mergeSettings(device.settings);
+  if (isBesideNand(script, device)) return mergeSettings(device.settings);
   const flags = flagSettings(job, options);
-  const warn = (message: string): void => job.warn(`${device.place}: ${device.id}: ${message}`);
+  const unused = (message: string): void => job.report('no-effect', `${device.place}: ${device.id}`, message);
   for (const { what, stated, found } of disagreements(device.settings, flags, ['pageSize', 'blockSize']))
-    warn(`the script gives ${what} as ${stated}, but the flags make it ${found}.`);
+    unused(`the script gives ${what} as ${stated}, but the flags make it ${found}.`);
   const asked = await findBoard(job, options.board);
   const settings = derived(
     mergeSettings(flags, device.settings, asked ?? (await findBoard(job, device.board, dirname(script.path)))),
@@ -147,16 +150,32 @@ export async function scriptSettings(
       spareSize ||
       [ecc, spareLayout, badBlockPolicy].some((word) => word !== undefined && !/^(none|skip)$/i.test(word as string))
     )
-      warn('it is NOR flash, which has no spare, ECC or bad blocks, so the flags for those have no effect.');
-  }
-  const overridden = asked ? disagreements(derived(mergeSettings(flags, asked)), settings) : [];
-  if (overridden.length > 0) {
-    const values = overridden.map(({ what, stated, found }) => `${what} is ${found}, not ${stated}`);
-    warn(
-      `the script overrides --board ${asked!.name}: ${values.join('; ')}. Take those out of its <config>, or give them as flags.`,
-    );
+      unused('it is NOR flash, which has no spare, ECC or bad blocks, so the flags for those have no effect.');
   }
   return settings;
+}
+
+/** For a new image. A device that is shorter than the board's chip is a part of that, and no contradiction. */
+export async function checkBoard(
+  job: Job,
+  script: Script,
+  device: ScriptDevice,
+  options: ChipOptions,
+  settings: Settings,
+): Promise<void> {
+  const asked = isBesideNand(script, device) ? undefined : await findBoard(job, options.board);
+  if (!asked) return;
+  const boards = derived(mergeSettings(flagSettings(job, options), asked));
+  const keys = COMPARED.filter((key) => key !== 'size' || settings.size! > boards.size!);
+  const values = disagreements(boards, settings, keys).map(
+    ({ what, stated, found }) => `${what} is ${found}, not ${stated}`,
+  );
+  if (values.length > 0)
+    job.report(
+      'contradicts-board',
+      `${device.place}: ${device.id}`,
+      `the script overrides --board ${asked.name}: ${values.join('; ')}. Take those out of its <config>, or give them as flags.`,
+    );
 }
 
 export function needsSpareLayout(script: Script, device: ScriptDevice): boolean {

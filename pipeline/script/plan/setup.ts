@@ -10,9 +10,11 @@ import { sameId, type Script, type ScriptDevice, sectionsOf } from '../script.js
 import { Sources } from '../sources/sources.js';
 import { scriptVariables, toValues, type Values, variablesIn } from '../variables.js';
 import {
+  checkBoard,
   checkSameHardware,
   disagreements,
   flagSettings,
+  isBesideNand,
   mergeSettings,
   needsSpareLayout,
   resolveHardware,
@@ -20,6 +22,7 @@ import {
   scriptSettings,
   settingsOf,
 } from './settings.js';
+import { withImagesFollowed } from '../actions/image-entity.js';
 
 export interface DeviceSetup {
   readonly script: ScriptDevice;
@@ -46,8 +49,7 @@ async function hardwareOfImage(
 ): Promise<Hardware> {
   const stated = await scriptSettings(job, script, device, options);
   const { chip, ecc, policy } = image.device;
-  const flags =
-    device.type === 'nor' && script.devices.some(({ type }) => type === 'nand') ? {} : flagSettings(job, options);
+  const flags = isBesideNand(script, device) ? {} : flagSettings(job, options);
   const { pageSize, blockSize } = device.settings;
   // A dump in which no page has SectorInfo says nothing about the layout.
   const isUnknown = image.device.spareLayout === null && image.device.areas.length === 0 && chip.spareSize > 0;
@@ -71,7 +73,11 @@ async function hardwareOfImage(
       'ecc',
       'spareLayout',
     ]))
-      job.warn(`${image.path}: the script or --board has ${what} as ${own}, but the image has ${found}, which holds.`);
+      job.report(
+        'no-effect',
+        image.path,
+        `the script or --board has ${what} as ${own}, but the image has ${found}, which holds.`,
+      );
   }
   return hardware;
 }
@@ -91,6 +97,7 @@ export async function setUp(
       devices.push({ script: device, hardware, base: existing!.updating ? image : undefined });
     } else {
       const settings = await scriptSettings(job, script, device, options);
+      await checkBoard(job, script, device, options, settings);
       const hardware = at(`${device.place}: ${device.id}`, () =>
         resolveHardware(device.type, settings, needsSpareLayout(script, device)),
       );
@@ -103,10 +110,11 @@ export async function setUp(
   ]);
   const values = toValues(options.set);
   for (const name of values.keys())
-    if (!used.has(name)) job.warn(`${script.path} does not use \${${name}}, for which --set gives a value.`);
+    if (!used.has(name))
+      job.report('no-effect', script.path, `it does not use \${${name}}, for which --set gives a value.`);
   return {
     job,
-    script,
+    script: withImagesFollowed(script),
     sources: await Sources.open(job, script, options.source, options.streamed),
     values,
     devices,

@@ -27,7 +27,6 @@ export interface Replacement {
   readonly patches: readonly Patch[];
   /** Without those that had these contents already. */
   readonly replaced: readonly Replaced[];
-  readonly hasGrown: boolean;
 }
 
 type Warn = (message: string) => void;
@@ -103,7 +102,6 @@ export function planReplacement(
     ...(limit ? [limit] : []),
   ];
   const [patches, replaced]: [Patch[], Replaced[]] = [[], []];
-  let hasGrown = false;
   for (const [index, region] of regions.entries()) {
     if (wanted[index]!.size === 0) continue;
     const bounds = places
@@ -121,7 +119,6 @@ export function planReplacement(
     const link = chain?.links.find(({ address }) => address === region.physFirst);
     if (link?.signed) warn(`the chain marks the region ${link.name} as signed. Its signature no longer holds.`);
     if (edited.length === romLength(region)) continue;
-    hasGrown = true;
     if (link) patches.push(wordPatch(link.position + LINK.length, edited.length));
     else if (slots.length > 0)
       warn(
@@ -133,5 +130,5 @@ export function planReplacement(
     ({ offset }, index) => index > 0 && patches[index - 1]!.offset + patches[index - 1]!.bytes.length > offset,
   );
   if (clash) throw inputError(`the ROM's tables overlap at ${hex(clash.offset)}, so it is damaged.`);
-  return { patches, replaced, hasGrown };
+  return { patches, replaced };
 }

@@ -1,44 +1,42 @@
-/** What Samsung's loaders demand, as far as that shows without following the boot chain. */
-import { BLOCKS, TOC_ADVICE, tocFault } from '../../../codecs/boot/samsung-boot.js';
-import { findRomHeader } from '../../../codecs/rom/rom-header.js';
+/** What Samsung's loaders demand of contents that are still to be written. */
+import { BLOCKS, TOC_ADVICE } from '../../../codecs/boot/samsung-boot.js';
 import type { Tolerance } from '../../../media/blocks/block-map.js';
 import { type Device, type Hardware, hasScheme } from '../../../media/blocks/device.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { loadersOf, SAMSUNG_ECC } from '../../../media/hardware/loaders.js';
 import { SOCS } from '../../../media/hardware/socs.js';
-import { takesBadMarks } from '../../../media/hardware/spare-layouts.js';
 import { counted } from '../../../quantities.js';
-import { passOver } from '../../chip/loss.js';
-import type { ChipReader } from '../../chip/reader.js';
-import type { Demands } from '../loader-family.js';
-import { findSamsungLayout } from './layout.js';
+import { ChipReader } from '../../chip/reader.js';
+import type { Demands, MakeReadable } from '../loader-family.js';
+import { mayHaveToc, staleToc } from './layout.js';
+import type { Noticed } from '../../job/findings/findings.js';
+import type { Contents } from '../../chip/contents.js';
 
 function ofHardware(hardware: Hardware): string[] {
   const { chip, ecc, part } = hardware;
   const { samsung, summary } = loadersOf(hardware);
   if (!samsung) return [];
-  const warnings = [
+  const reasons = [
     !hasScheme({ chip, ecc, eccRanges: [] }, SAMSUNG_ECC) && `${summary} read ${SAMSUNG_ECC}, and stop at another ECC`,
     chip.busWidth !== 8 && 'the chip is x16, and the S3C6410 has a bus of 8 bits for it',
     chip.pageSize > 512 &&
       part?.startsWith(SOCS.s3c6410.usualParts!) === false &&
       `${summary} take large pages only from a chip of Samsung's, and misread the ${part}`,
   ];
-  return warnings.flatMap((warning) => (warning ? `${warning}.` : []));
+  return reasons.flatMap((reason) => (reason ? `${reason}.` : []));
 }
 
-const mayHaveToc = ({ spareLayout }: Hardware): boolean => takesBadMarks(spareLayout);
-
-/** A script that stores another OS, on a base or not, may leave the TOC as it was. */
-function tocWarnings(reader: ChipReader): string[] {
-  const { device } = reader.contents;
-  if (!mayHaveToc(device)) return [];
-  const { toc, os } = findSamsungLayout(reader) ?? {};
-  if (!toc || !os || os.end > chipSize(device.chip)) return [];
-  const source = reader.source(os, 'pages', passOver);
-  const rom = findRomHeader(source);
-  const fault = rom && tocFault(toc.os, source, rom, device.chip.pageSize);
-  return fault ? [`${fault}. ${TOC_ADVICE}.`] : [];
+async function ofContents(contents: Contents, readable: MakeReadable): Promise<readonly Noticed[]> {
+  const { device } = contents;
+  const isKnown = loadersOf(device).samsung !== undefined && device.chip.spareSize > 0;
+  if (!isKnown && !mayHaveToc(device)) return [];
+  await readable({ start: 0, end: chipSize(device.chip) });
+  const chain = isKnown ? (await import('./stages.js')).plannedFindings(contents) : undefined;
+  if (chain)
+    return [...chain, ...ofHardware(device).map((message): Noticed => ({ name: 'needs-own-loaders', message }))];
+  // Any EBOOT of this kind goes by its TOC, the stand-in too.
+  const stale = staleToc(new ChipReader(contents));
+  return stale ? [{ name: 'stale-toc', message: `${stale}. ${TOC_ADVICE}.` }] : [];
 }
 
 /** The loaders fix the start of each of the first spans. */
@@ -55,4 +53,4 @@ function ofSpan(device: Device, { firstBlock, lastBlock, bad }: Tolerance): stri
   );
 }
 
-export const SAMSUNG_DEMANDS: Demands = { ofHardware, ofContents: tocWarnings, readsOs: mayHaveToc, ofSpan };
+export const SAMSUNG_DEMANDS: Demands = { ofHardware, ofContents, ofSpan };

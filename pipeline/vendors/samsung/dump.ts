@@ -10,6 +10,7 @@ import { counted } from '../../../quantities.js';
 import { isWritten } from '../../../workers/blocks/scheme-score.js';
 import { readerOf } from '../../chip/reader.js';
 import { findSamsungLayout, type SamsungLayout } from './layout.js';
+import type { Noticed } from '../../job/findings/findings.js';
 
 /**
  * The table lies in the first good block from a fixed one. The TOC tells which, as it places the OS as if no block were
@@ -55,13 +56,15 @@ function pagesForRom(image: Image): number {
 }
 
 /** Those pages get the ECC `unknown`, and the rest of their block the driver's. */
-export function withRomPages(image: Image, warn: (message: string) => void): Image {
+export function withRomPages(image: Image, tell: (noticed: Noticed) => void): Image {
   const pages = pagesForRom(image);
   if (pages === 0 || !findSamsungLayout(readerOf(image))) return image;
-  warn(
-    `the first ${counted(pages, 'page')} of block 0 have the 8-bit code of the S3C6410's boot ROM, which is not published. ` +
+  tell({
+    name: 'unknown-rom-code',
+    message:
+      `the first ${counted(pages, 'page')} of block 0 have the 8-bit code of the S3C6410's boot ROM, which is not published. ` +
       'They are kept as read, and count as uncorrectable.',
-  );
+  });
   const { device } = image;
   const { pageSize, blockSize } = device.chip;
   const others = device.eccRanges

@@ -1,5 +1,5 @@
 /** Samsung's loaders: the SoC loads STEPLDR, that loads EBOOT, and EBOOT goes by its TOC. */
-import { isS3c6410Loader, LOADED } from '../../../codecs/boot/samsung-boot.js';
+import { isS3c24xxLoader, isS3c6410Loader, LOADED } from '../../../codecs/boot/samsung-boot.js';
 import type { Device } from '../../../media/blocks/device.js';
 import type { LoaderFamily } from '../loader-family.js';
 import { SAMSUNG_DEMANDS } from './demands.js';
@@ -9,6 +9,7 @@ import type { SamsungStage } from './stages.js';
 
 function recognises([first]: readonly Buffer[], { spareLayout }: Device): ReturnType<LoaderFamily['recognises']> {
   const hasCode = isS3c6410Loader(first!.subarray(0, LOADED.stepldr));
+  if (!hasCode && isS3c24xxLoader(first!.subarray(0, LOADED.stepldr))) return { soc: 's3c24xx', isGuess: false };
   return hasCode || spareLayout?.name === 's3c' ? { soc: 's3c6410', isGuess: !hasCode } : undefined;
 }
 

@@ -1,7 +1,12 @@
 /** Finds what Samsung's loaders have laid out on a chip. */
-import { BLOCKS, isBootPartition, readToc, type Toc } from '../../../codecs/boot/samsung-boot.js';
+import { BLOCKS, isBootPartition, readToc, type Toc, tocFault } from '../../../codecs/boot/samsung-boot.js';
 import type { PlacedPartition, Table } from '../../chip/partitions.js';
 import type { ChipReader } from '../../chip/reader.js';
+import { findRomHeader } from '../../../codecs/rom/rom-header.js';
+import type { Hardware } from '../../../media/blocks/device.js';
+import { chipSize } from '../../../media/hardware/chip.js';
+import { takesBadMarks } from '../../../media/hardware/spare-layouts.js';
+import { passOver } from '../../chip/loss.js';
 
 export interface SamsungLayout {
   readonly toc: Toc;
@@ -18,4 +23,16 @@ export function findSamsungLayout(reader: ChipReader): SamsungLayout | undefined
   if (!toc) return undefined;
   const [table] = reader.tables;
   return { toc, table, os: table?.partitions.find(isBootPartition) };
+}
+
+export const mayHaveToc = ({ spareLayout }: Hardware): boolean => takesBadMarks(spareLayout);
+
+/** Why the TOC does not describe the OS, if it does not. */
+export function staleToc(reader: ChipReader): string | undefined {
+  const { chip } = reader.contents.device;
+  const { toc, os } = findSamsungLayout(reader) ?? {};
+  if (!toc || !os || os.end > chipSize(chip)) return undefined;
+  const source = reader.source(os, 'pages', passOver);
+  const rom = findRomHeader(source);
+  return rom && tocFault(toc.os, source, rom, chip.pageSize);
 }

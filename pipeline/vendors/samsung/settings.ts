@@ -6,7 +6,7 @@ import { bytesEdit, type Edit } from '../../../media/blocks/edits.js';
 import { counted, formatBytes, hex } from '../../../quantities.js';
 import type { ChipReader } from '../../chip/reader.js';
 import type { FixedLayout, LoaderSettings, StoredImage } from '../loader-family.js';
-import { findSamsungLayout } from './layout.js';
+import { findSamsungLayout, mayHaveToc, staleToc } from './layout.js';
 
 const IDS = Object.fromEntries(Object.entries(BLOCKS).map(([id, block]) => [block, id]));
 
@@ -18,13 +18,13 @@ function find(reader: ChipReader): FixedLayout | undefined {
 /** An image in a partition is the OS, and any other is EBOOT. */
 function describe(reader: ChipReader, page: Range, stored: StoredImage): { edits: Edit[]; summary: string } {
   const { pageSize } = reader.contents.device.chip;
-  const { area, length } = stored;
+  const { area, length, address, entry } = stored;
   const isOs = area.type === 'partition';
   if (!isOs && length > LOADED.eboot)
     throw inputError(
       `${area.id} is no partition, and so is taken for EBOOT. But it has ${formatBytes(length)}, and STEPLDR loads ${formatBytes(LOADED.eboot)}.`,
     );
-  const [pages, address, entry] = [Math.ceil(length / pageSize), stored.address(), stored.entry()];
+  const pages = Math.ceil(length / pageSize);
   const body = descriptorBody({ pages, address, entry, firstPage: Math.floor(area.start / pageSize) });
   const { data, infos } = reader.page(page.start);
   const edits: Edit[] = [bytesEdit(page.start + readToc(data)![isOs ? 'os' : 'eboot'].offset + DESCRIPTOR.pages, body)];
@@ -37,6 +37,8 @@ function describe(reader: ChipReader, page: Range, stored: StoredImage): { edits
 export const SAMSUNG_SETTINGS: LoaderSettings = {
   looks: 'starts with NTOC, and has a descriptor of EBOOT',
   isToc: (page) => readToc(page) !== undefined,
+  mayBeOn: mayHaveToc,
+  isStale: (reader) => staleToc(reader) !== undefined,
   find,
   describe,
 };

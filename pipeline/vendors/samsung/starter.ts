@@ -10,6 +10,7 @@ import { binFile, loaderImage, sampleNkBin } from '../../samples/sample-files.js
 import { action, actionWithEach, type Attributes, comment, part, tag } from '../../samples/xml-text.js';
 import type { Start, Starter } from '../loader-family.js';
 import { ebootCode, stepldrCode } from './stand-in.js';
+import type { Noticed } from '../../job/findings/findings.js';
 
 const MARKED = { oem_attribute: 'reserved_bad' };
 
@@ -104,11 +105,11 @@ function start(hardware: Hardware): Start | undefined {
   return { regions: regions.flat(), actions, standIns };
 }
 
-function warnings(hardware: Hardware): string[] {
+function findings(hardware: Hardware): Noticed[] {
   if (hardware.soc !== 's3c6410' || loadersOf(hardware).samsung) return [];
-  return [
-    "Samsung's loaders need a TOC, which differs by vendor, and this script has none. Use init --from with a dump of a working board.",
-  ];
+  const message =
+    "Samsung's loaders need a TOC, which differs by vendor, and this script has none. Use init --from with a dump of a working board.";
+  return [{ name: 'may-not-boot', message }];
 }
 
-export const SAMSUNG_STARTER: Starter = { start, warnings };
+export const SAMSUNG_STARTER: Starter = { start, findings };

@@ -1,41 +1,70 @@
-/** What TI's boot ROMs and EBOOT demand, as far as that shows without following the boot chain. */
-import { ROM_BLOCKS } from '../../../codecs/boot/ti-loader.js';
-import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
-import { startFromHead } from '../../../codecs/rom/rom-header.js';
-import { eccAt, type Hardware } from '../../../media/blocks/device.js';
-import { chipSize } from '../../../media/hardware/chip.js';
-import { loadersOf, unknownChip, wrongAddress } from '../../../media/hardware/loaders.js';
+/** What TI's boot ROMs and EBOOT demand of contents that are still to be written. */
+import { readLoaderHeader, ROM_BLOCKS } from '../../../codecs/boot/ti-loader.js';
+import { FlashkilnError } from '../../../errors.js';
+import { checkSpare, type Device, eccAt, type EccRange, type Hardware, overlap } from '../../../media/blocks/device.js';
+import { loadersOf, unknownChip } from '../../../media/hardware/loaders.js';
+import { socAt, SOCS } from '../../../media/hardware/socs.js';
 import { type Contents, MARK, markBlocks } from '../../chip/contents.js';
-import type { ChipReader } from '../../chip/reader.js';
-import type { Demands } from '../loader-family.js';
+import { ChipReader } from '../../chip/reader.js';
+import type { Noticed } from '../../job/findings/findings.js';
+import type { Demands, MakeReadable } from '../loader-family.js';
 
-function romWarnings(contents: Contents): string[] {
-  const { romEcc, badBlocks, chip } = contents.device;
-  if (romEcc === undefined || chip.spareSize === 0) return [];
-  if (badBlocks[ROM_BLOCKS - 1] === ROM_BLOCKS - 1)
-    return [`blocks 0-${ROM_BLOCKS - 1} are all bad, so the boot ROM will find no loader on this chip.`];
-  const scheme = eccAt(contents.device, 0);
-  if (scheme === romEcc.toLowerCase() || markBlocks(contents)[0] === MARK.erased) return [];
-  return [
-    `block 0 has the ECC ${scheme}, but the board's boot ROM reads ${romEcc}. The loaders' region needs ecc="${romEcc}".`,
-  ];
+const hasRom = ({ soc, romEcc, chip }: Device): boolean =>
+  romEcc !== undefined && chip.spareSize > 0 && (!soc || SOCS[soc].sram !== undefined);
+
+/** How many bytes the first loader at a block's start takes. 0 if none starts there. */
+function loaderSize(reader: ChipReader, block: number): number {
+  const { size, address, offset } = readLoaderHeader(reader.page(block * reader.contents.device.chip.blockSize).data);
+  const soc = socAt(address);
+  return soc && size > 0 ? offset + Math.min(size, SOCS[soc].sram!.end - address) : 0;
 }
 
-function addressWarnings(reader: ChipReader): string[] {
-  const { device } = reader.contents;
-  const { eboot } = loadersOf(device);
-  if (!eboot || !device.areas.some(({ type }) => type === 'partition')) return [];
-  const os = reader.tables[0]?.partitions.find(({ type }) => type === PARTITION_TYPES.bootsection);
-  const linked = os && os.start < chipSize(device.chip) ? startFromHead(reader.page(os.start).data) : undefined;
-  const fault = linked !== undefined && wrongAddress(linked, eboot);
-  return fault ? [`${fault}.`] : [];
+const hasFirstLoader = (contents: Contents): boolean =>
+  hasRom(contents.device) && loaderSize(new ChipReader(contents), 0) > 0;
+
+function ofBadBlocks(contents: Contents, badBlocks: readonly number[]): string | undefined {
+  if (badBlocks[ROM_BLOCKS - 1] !== ROM_BLOCKS - 1 || !hasFirstLoader(contents)) return undefined;
+  return `blocks 0-${ROM_BLOCKS - 1} are all bad, so the boot ROM will find no loader on this chip. Use another chip.`;
+}
+
+/** Undefined if SectorInfo lies where that code belongs. */
+function romScheme({ chip, romEcc, spareLayout }: Device): string | undefined {
+  try {
+    return checkSpare(chip, romEcc!, spareLayout).name;
+  } catch (error) {
+    if (error instanceof FlashkilnError) return undefined;
+    throw error;
+  }
+}
+
+async function romRanges(contents: Contents, readable: MakeReadable): Promise<EccRange[]> {
+  const { device, base } = contents;
+  const { blockSize, blocks } = device.chip;
+  const first = { start: 0, end: blockSize };
+  if (!hasRom(device) || device.ecc === device.romEcc || device.eccRanges.some((own) => overlap(own, first))) return [];
+  const ecc = romScheme(device);
+  // An update leaves the base's blocks as they are.
+  const isKept = base && eccAt(base.device, 0) === device.ecc && markBlocks(contents)[0] !== MARK.edited;
+  if (ecc === undefined || isKept || !hasFirstLoader(contents)) return [];
+  await readable({ start: 0, end: ROM_BLOCKS * blockSize });
+  const reader = new ChipReader(contents);
+  let count = 0;
+  for (let size; count < Math.min(ROM_BLOCKS, blocks) && (size = loaderSize(reader, count)) > 0;)
+    count += Math.ceil(size / blockSize);
+  return [{ start: 0, end: Math.min(count, blocks) * blockSize, ecc }];
+}
+
+async function ofContents(contents: Contents, readable: MakeReadable): Promise<readonly Noticed[]> {
+  const { device } = contents;
+  if (device.chip.spareSize === 0 || !(loadersOf(device).eboot || hasFirstLoader(contents))) return [];
+  return (await import('./planned.js')).plannedFindings(contents, readable);
 }
 
 function ofHardware(device: Hardware): string[] {
   const { eboot, summary } = loadersOf(device);
   if (!eboot) return [];
   const { ecc, spareLayout } = device;
-  const warnings = [
+  const reasons = [
     unknownChip(device.chip, eboot),
     ecc !== eboot.schemes[0] &&
       `the published build of ${summary} reads ${eboot.schemes[0]}, and erases a chip with another ECC. ` +
@@ -45,7 +74,7 @@ function ofHardware(device: Hardware): string[] {
     spareLayout?.name !== eboot.spareLayout &&
       `${summary} use the spare layout ${eboot.spareLayout}, not ${spareLayout?.name ?? 'none'}`,
   ];
-  return warnings.flatMap((warning) => (warning ? `${warning}.` : []));
+  return reasons.flatMap((reason) => (reason ? `${reason}.` : []));
 }
 
-export const TI_DEMANDS: Demands = { ofHardware, ofFirstBlocks: romWarnings, ofContents: addressWarnings };
+export const TI_DEMANDS: Demands = { ofHardware, ofBadBlocks, romRanges, ofContents };

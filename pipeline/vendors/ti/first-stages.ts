@@ -5,45 +5,61 @@ import { EBOOT_SIZE, LOADER_HEAD, readLoaderHeader, ROM_BLOCKS } from '../../../
 import { socAt, SOCS } from '../../../media/hardware/socs.js';
 import { counted, formatBytes, hex } from '../../../quantities.js';
 import { load, Stop, type Walk } from '../walk.js';
+import type { FindingName } from '../../job/findings/table.js';
 
 /** What the ROM makes of one of the first four blocks. */
 function tryCopy(walk: Walk, block: number): string {
-  const { romEcc, soc, chip } = walk.image.device;
-  if (walk.isMarkedBad(block)) throw new Stop('it is bad');
+  const { romEcc, soc, chip } = walk.device;
+  if (walk.isMarkedBad(block)) throw new Stop('loader-not-found', 'it is bad');
   const source = walk.block(block);
   const head = source.read(0, Math.min(LOADER_HEAD, source.size));
-  if (isBlank(head)) throw new Stop('it is erased');
+  if (isBlank(head)) throw new Stop('loader-not-found', 'it is erased');
   const { size, address, offset } = readLoaderHeader(head);
   // Where the board is not known, the load address tells the processor, and so what its ROM reads.
   const facts = SOCS[soc ?? socAt(address) ?? 'omap3'];
   const [scheme, wanted] = [walk.scheme(block), romEcc?.toLowerCase() ?? facts.romEcc!(chip)];
-  if (scheme !== wanted) throw new Stop(`it has the wrong ECC for the ROM, which reads ${wanted}, not ${scheme}`);
+  if (scheme !== wanted)
+    throw new Stop(
+      'unreadable-ecc',
+      `it has the wrong ECC for the ROM, which reads ${wanted}, not ${scheme}. Give it ecc="rom"`,
+    );
   if (size === 0 || socAt(address) === undefined)
-    throw new Stop(`it has no loader's header: it gives the size ${hex(size)} and the load address ${hex(address, 8)}`);
+    throw new Stop(
+      'loader-not-found',
+      `it has no loader's header: it gives the size ${hex(size)} and the load address ${hex(address, 8)}`,
+    );
   const { start, end } = facts.sram!;
   if (address < start || address + size > end) {
     throw new Stop(
+      'loader-not-found',
       `its loader takes ${hex(address, 8)}-${hex(address + size, 8)}, but the ${facts.summary}'s ROM has only the SRAM at ${hex(start, 8)}-${hex(end, 8)} for it`,
     );
   }
-  load(source, offset + size);
+  if (walk.image) load(source, offset + size);
   return `loads XLDR from block ${block}: ${formatBytes(size)} at ${hex(address, 8)}`;
 }
 
-export function romStage(walk: Walk): string {
-  const { soc } = walk.image.device;
+/** `blocks` is how many of the ROM's to try. */
+export function romStage(walk: Walk, blocks = ROM_BLOCKS): string {
+  const { soc } = walk.device;
   if (soc && !SOCS[soc].sram)
-    throw new Stop(`the board has a ${SOCS[soc].summary}, whose boot chain is not known, and cannot be checked`);
+    throw new Stop(
+      'unknown-boot-chain',
+      `the board has a ${SOCS[soc].summary}, whose boot chain is not known, and cannot be checked`,
+    );
   const reasons = new Map<string, number[]>();
-  for (let block = 0; block < ROM_BLOCKS; block++) {
+  let cause: FindingName | undefined;
+  for (let block = 0; block < Math.min(blocks, ROM_BLOCKS); block++) {
     try {
       return tryCopy(walk, block) + (block > 0 ? ` (it passes over ${counted(block, 'block')})` : '');
     } catch (error) {
       if (!(error instanceof Stop)) throw error;
+      if (error.finding !== 'loader-not-found') cause ??= error.finding;
       reasons.set(error.message, [...(reasons.get(error.message) ?? []), block]);
     }
   }
   throw new Stop(
+    cause ?? 'loader-not-found',
     `there is no good copy of XLDR in the first four blocks. ${[...reasons].map(([reason, blocks]) => `Block ${blocks.join(', ')}: ${reason}`).join('. ')}`,
   );
 }
@@ -52,7 +68,8 @@ export function romStage(walk: Walk): string {
 export function readEboot(walk: Walk): Buffer {
   const source = walk.along(
     (index) => walk.good(ROM_BLOCKS + index),
-    (reason) => walk.warn(`${reason}. XLDR goes on, so EBOOT starts with wrong bytes, and may fail in any way`),
+    (reason) =>
+      walk.note('may-not-boot', `${reason}. XLDR goes on, so EBOOT starts with wrong bytes, and may fail in any way`),
   );
   return source.read(0, EBOOT_SIZE);
 }
@@ -62,21 +79,27 @@ export function xldrStage(walk: Walk): string {
   const eboot = readEboot(walk);
   const hasSignature = hasRomSignature(bufferSource(eboot));
   const before = walk.good(ROM_BLOCKS - 1);
-  if (!hasSignature && before >= ROM_BLOCKS && hasRomSignature(walk.block(before, () => {}))) {
+  if (!hasSignature && hasRomSignature(walk.block(before, () => {}))) {
     throw new Stop(
+      'loader-not-found',
       `it passes over four good blocks, and so loads from block ${block}, but EBOOT starts in block ${before}. ` +
-        'One of the first blocks was marked bad after the chip was written. Write it again, with that block among the bad ones',
+        (walk.image && before >= ROM_BLOCKS
+          ? 'One of the first blocks was marked bad after the chip was written. Write it again, with that block among the bad ones'
+          : 'Store a copy of XLDR in each of the first four blocks, and EBOOT after them'),
     );
   }
   const head = eboot.subarray(0, 512);
   if (isBlank(head) || head.every((byte) => byte === 0)) {
     throw new Stop(
+      'loader-not-found',
       `block ${block}, the fifth good one, is ${head[0] ? 'erased' : 'zeros'}, but EBOOT should start there`,
+      isBlank(eboot),
     );
   }
   const offset = hasSignature ? head.readUInt32LE(SIGNATURE.offset) : 0;
   if (offset > 0 && offset < EBOOT_SIZE && isBlank(eboot.subarray(offset, offset + ROMHDR.size))) {
     throw new Stop(
+      'loader-not-found',
       `EBOOT starts in block ${block}, but is erased at its offset ${hex(offset)}, where its ROM header belongs`,
     );
   }

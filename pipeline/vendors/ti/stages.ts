@@ -4,9 +4,10 @@ import { type EbootDemands, LOADERS, loadersOf } from '../../../media/hardware/l
 import type { BootChain, Stages } from '../loader-family.js';
 import { ebootStages } from './eboot-stages.js';
 import { readEboot, romStage, xldrStage } from './first-stages.js';
-import { followStages, Walk, walkOf } from '../walk.js';
+import { followStages, type Walk, walkOf } from '../walk.js';
+import type { Noticed } from '../../job/findings/findings.js';
 
-const NAMES = ['ROM', 'XLDR', 'EBOOT', 'MBR', 'OS partition', 'ROM header'] as const;
+export const NAMES = ['ROM', 'XLDR', 'EBOOT', 'MBR', 'OS partition', 'ROM header'] as const;
 export type TiStage = (typeof NAMES)[number];
 
 function* tiStages(walk: Walk, demands: EbootDemands | undefined): Generator<string> {
@@ -16,23 +17,23 @@ function* tiStages(walk: Walk, demands: EbootDemands | undefined): Generator<str
 }
 
 /** Vendors change TI's loaders and keep the banner, so it makes their demands likely, and no more. */
-function likelyStop(walk: Walk): string | undefined {
-  const code = readEboot(walk);
+function likelyStop(image: Image, code: Buffer): Noticed[] {
   const alike = Object.values(LOADERS).find(
     ({ eboot }) => eboot && code.includes(Buffer.from(eboot.banner, 'utf16le')),
   );
-  const theirs = alike && walkOf(walk.image, alike.eboot!.spareLayout);
+  const theirs = alike && walkOf(image, alike.eboot!.spareLayout);
   const last = theirs && followStages(theirs, NAMES, tiStages(theirs, alike.eboot)).stages.at(-1)!;
-  if (!last || last.ok) return undefined;
-  return `EBOOT has the banner of ${alike.summary}. If it has their demands too, the boot stops at ${last.stage}: ${last.message}`;
+  if (!last || last.ok) return [];
+  const message = `EBOOT has the banner of ${alike.summary}. If it has their demands too, the boot stops at ${last.stage}: ${last.message}.`;
+  return [{ name: 'may-not-boot', message }];
 }
 
 function follow(image: Image): BootChain<TiStage> {
-  const demands = loadersOf(image.device).eboot;
+  const demands = walkOf(image, undefined).hasStandIns ? undefined : loadersOf(image.device).eboot;
   const walk = walkOf(image, demands?.spareLayout);
-  const chain = followStages(walk, NAMES, tiStages(walk, demands));
-  const isOpen = !demands && chain.stages.every(({ ok }) => ok);
-  return { ...chain, likelyStop: isOpen ? likelyStop(walk) : undefined };
+  const { stages, findings } = followStages(walk, NAMES, tiStages(walk, demands));
+  const isOpen = !demands && stages.every(({ ok }) => ok);
+  return { stages, findings: [...(isOpen ? likelyStop(image, readEboot(walk)) : []), ...findings] };
 }
 
 export const TI_STAGES: Stages<TiStage> = {

@@ -18,6 +18,7 @@ import { filler, loaderImage, sampleNkBin } from '../../samples/sample-files.js'
 import { action, comment, part, RESERVED, tag, wholeBlocks } from '../../samples/xml-text.js';
 import type { Start, Starter } from '../loader-family.js';
 import { firstStage, SECOND_STAGE_ADDRESS, secondStage } from './stand-in.js';
+import type { Noticed } from '../../job/findings/findings.js';
 
 const ebootBlocks = (chip: Chip): number => Math.ceil(EBOOT_SIZE / chip.blockSize);
 
@@ -131,18 +132,9 @@ function sampleLoaders({ chip, policy, ecc, soc = ecc.includes('bch') ? 'am335x'
   return Buffer.concat([block, block, block, block, second]);
 }
 
-function warnings(hardware: Hardware): string[] {
-  const { eboot, summary } = loadersOf(hardware);
-  const size = eboot && osPartitionSize(hardware.chip, eboot);
-  const shrunk =
-    eboot && size !== eboot.osPartitionSize
-      ? `the chip is too small for the OS partition of ${formatSize(eboot.osPartitionSize)} that ${summary} expect. The script saves settings for one of ${formatSize(size!)}.`
-      : [];
-  const unread =
-    hardware.soc === 'omap3' && hardware.ecc.includes('bch')
-      ? 'the stand-in loader has no BCH, so boot needs your own loaders to run this image.'
-      : [];
-  return [shrunk, unread].flat();
+function findings({ soc, ecc }: Hardware): Noticed[] {
+  const message = 'the stand-in loader has no BCH, so boot needs your own loaders to run this image.';
+  return soc === 'omap3' && ecc.includes('bch') ? [{ name: 'needs-own-loaders', message }] : [];
 }
 
 /** The loaders of TI's EVM are the only ones whose address is known, and those of other OMAP3 boards derive from them. */
@@ -156,4 +148,4 @@ function fileEnds(reader: ChipReader): number[] {
   return socAt(readLoaderHeader(head).address) ? [ROM_BLOCKS * blockSize + alignUp(EBOOT_SIZE, blockSize)] : [];
 }
 
-export const TI_STARTER: Starter = { start, warnings, osAddress, fileEnds };
+export const TI_STARTER: Starter = { start, findings, osAddress, fileEnds };

@@ -179,8 +179,8 @@ test("a source's lowest address goes to the target's start, and its gaps stay er
     }
   }
   const near = await stored(t, 'a', { a: HEX });
-  assertSameBytes(near.chip.dataFrom(0, 8), FLAT);
-  assert.match(near.warnings, /lowest address of .*0x10, goes to the start of r/);
+  assertSameBytes(near.chip.dataFrom(0, 24), Buffer.concat([Buffer.alloc(16, 0xff), FLAT]));
+  assert.doesNotMatch(near.warnings, /address/);
   const kept = await stored(t, { file: 'a.hex', format: 'raw' }, { 'a.hex': HEX });
   assert.equal(kept.chip.dataFrom(0, HEX.length).toString(), HEX);
   await refuses(stored(t, { file: 'a', format: 'srec' }, { a: HEX }), /has Intel HEX lines/);

@@ -65,7 +65,13 @@ test('seeded scripts give the same from packed sources as from plain ones', asyn
       [plain, packed[seed % 3]].map(async (shop, side) => {
         shop.write('script.xml', script);
         const onProgress = ({ phase }) => side === 1 && phases.add(phase);
-        const options = shop.options({ output: shop.path('a.flash'), badBlocks, workers: 1 + (seed % 2), onProgress });
+        const options = shop.options({
+          output: shop.path('a.flash'),
+          badBlocks,
+          workers: 1 + (seed % 2),
+          onProgress,
+          allow: ['os-cut-short'],
+        });
         const said = await build(options).then(
           ({ images, warnings }) => [images[0].device, warnings.toSorted()],
           ({ message }) => message,

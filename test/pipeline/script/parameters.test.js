@@ -69,7 +69,7 @@ test('a value that does not suit its field is refused', async (t) => {
     [['hex', 'ABC', 0, 6], /not a list of hexadecimal bytes/],
     [['number', '1', BLOCK - 3, 4], /the field ends at 0x20001/],
     [['string', '${who}', 0, 4], /\$\{who\} has no value\. Give --set who=VALUE/],
-    [['reserved', 'image_start', 0, 4], /needs image_entity/],
+    [['reserved', 'image_end', 0, 4], /image_start/],
   ]) {
     await refuses(board(t, { actions: [setField('settings', ...field)] }).build(), pattern);
   }

@@ -151,11 +151,8 @@ test('new partitions keep no stale sectors, and lost marks and a chip without a 
       action('store raw', 'loaders'),
     ),
   );
-  const chip = await shop.raw({ base });
+  const chip = await shop.raw({ base, allow: ['reserved-marks'] });
   assert.ok(isBlank(chip.bytes.subarray(7 * chip.stride + 270 * 2112, 60 * chip.stride)));
-  const warnings = async (options) =>
-    String((await build(shop.options({ output: shop.path('x'), ...options }))).warnings);
-  assert.match(await warnings({ base }), /block 0 lies before the partition table but is not marked reserved/);
-  assert.match(await warnings({ badBlocks: '0-3' }), /blocks 0-3 are all bad/);
-  assert.match(await warnings({ ecc: 'linux-bch4' }), /the board's boot ROM reads omap-ham1-x8/);
+  await refuses(shop.build('x', { base }), /block 0 lies before the partition table but is not marked reserved/);
+  await refuses(shop.build('x', { badBlocks: '0-3' }), /blocks 0-3 are all bad/);
 });

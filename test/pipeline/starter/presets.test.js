@@ -6,6 +6,7 @@ import { tiLoaders } from '../../support/ce-files.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { action, nand, region, reservedRegion } from '../../support/scripts.js';
 import { refuses, workshop } from '../../support/workshop.js';
+import { asVendors, LOADERS_FAULTS } from '../../support/vendors.js';
 
 const messages = ({ findings }, severity) =>
   findings
@@ -15,10 +16,14 @@ const messages = ({ findings }, severity) =>
 
 async function started(t, options) {
   const shop = workshop(t);
-  const { script, warnings } = await init({ size: 32 * MiB, ...options, output: shop.folder });
+  const { script, warnings } = await init({ size: 32 * MiB, ...options, output: shop.folder, allow: ['weak-ecc'] });
+  shop.write('loaders.raw', asVendors(shop.read('loaders.raw')));
   const edit = (from, to) => shop.write('script.xml', shop.read('script.xml', 'utf8').replace(from, to));
   const image = shop.path('a.flash');
-  const check = async (more) => (await build({ script, output: image, ...more }), verify({ image, boot: true }));
+  const check = async (more) => (
+    await build({ script, output: image, allow: LOADERS_FAULTS, ...more }),
+    verify({ image, boot: true, allow: ['weak-ecc'] })
+  );
   return { ...shop, script, warnings, edit, check };
 }
 
@@ -36,20 +41,26 @@ test("the ROM's ECC follows from the SoC and the chip, and the spare layout fits
   ]) {
     const shop = await started(t, options);
     const built = await shop.check();
-    await exportImage({ image: shop.path('a.flash'), format: 'raw', output: shop.path('dump') });
+    await exportImage({ image: shop.path('a.flash'), format: 'raw', output: shop.path('dump'), allow: ['weak-ecc'] });
     for (const { ok, device } of [built, await verify({ image: shop.path('dump'), boot: true })])
       assert.deepEqual([ok, device.ecc, device.spareLayout], [true, ecc, spareLayout], JSON.stringify(options));
   }
   await refuses(started(t, { board: 'am387x-evm' }), /nothing states the spare layout.*No public source/);
 });
 
-test("a first loader with another code than the ROM's is warned of, and fails the boot check", async (t) => {
-  const shop = board(t, {}, { 'loaders.raw': tiLoaders(0x20000, 0x402f0400) });
+test("a first loader with another code than the ROM's is refused, and fails the boot check", async (t) => {
+  const shop = board(t, { boot: { ecc: 'omap-bch8' } }, { 'loaders.raw': tiLoaders(0x20000, 0x402f0400) });
   const chip = { board: 'am335x-evm', spareSize: 128, ecc: 'omap-bch8' };
-  assert.match((await plan(shop.options(chip))).warnings.join(), /boot ROM reads omap-bch16/);
+  await refuses(plan(shop.options(chip)), /ROM, which reads omap-bch16/);
   for (const format of ['flash', 'raw'])
     assert.match(
-      messages(await verify({ image: await shop.build(`a.${format}`, { ...chip, format }), boot: true }), 'error'),
+      messages(
+        await verify({
+          image: await shop.build(`a.${format}`, { ...chip, format, allow: ['unreadable-ecc'] }),
+          boot: true,
+        }),
+        'error',
+      ),
       /reads omap-bch16, not omap-bch8/,
     );
   await refuses(
@@ -78,10 +89,10 @@ test('an image with the code where a x16 chip has it moves to the x8 preset', as
   assert.ok((await diff({ a: image, b: shop.path('out.raw') })).same);
 });
 
-test('a code that is weaker than the part needs gets a warning', async (t) => {
+test('a code that is weaker than the part needs is a fault', async (t) => {
   const shop = board(t, { boot: { ecc: 'rom' } });
   const warned = async (chip, ecc, more) =>
-    (await plan(shop.options({ chip, ecc, spareLayout: 'ti', ...more }))).warnings.join();
+    (await plan(shop.options({ chip, ecc, spareLayout: 'ti', allow: ['weak-ecc'], ...more }))).warnings.join();
   assert.match(
     await warned('MT29F2G08ABAEAWP'),
     /omap-ham1-x8 corrects 1 bit in 512 bytes, but the MT29F2G08ABAEA needs 4 bits in 512/,
@@ -93,18 +104,18 @@ test('a code that is weaker than the part needs gets a warning', async (t) => {
     { 'script.xml': nand([region('a', {})], [action('erase', 'a')]) },
     { chip: 'MT29F64G08CBAAA' },
   );
-  assert.match((await plan(large.options({ ecc: 'linux-bch16' }))).warnings.join(), /needs 24 bits in 1024/);
+  await refuses(plan(large.options({ ecc: 'linux-bch16' })), /needs 24 bits in 1024/);
   assert.deepEqual((await plan(large.options({ ecc: 'linux-bch24' }))).warnings, []);
 });
 
-test("a CM-X300 layout that takes blocks of the loaders' pool gets a warning", async (t) => {
+test("a CM-X300 layout that takes blocks of the loaders' pool is a fault", async (t) => {
   const warnings = async (blocks) => {
     const files = { 'script.xml': nand([region('a', {}), reservedRegion(blocks)], [action('erase', 'a')]) };
     return (
       await plan(project(t, files, { board: 'cm-x300', size: 128 * MiB, ecc: 'none' }).options())
     ).warnings.join();
   };
-  assert.match(await warnings(126), /leaves 126 blocks .* take the last 127/);
+  await refuses(warnings(126), /leaves 126 blocks .* take the last 127/);
   assert.equal(await warnings(127), '');
 });
 
@@ -112,10 +123,7 @@ test("init keeps to the EVM's loaders, and warns where it cannot", async (t) => 
   const whole = await started(t, { board: 'omap3-evm', size: undefined });
   assert.deepEqual([whole.warnings, (await whole.check()).findings], [[], []]);
   const small = await started(t, { board: 'omap3-evm' });
-  assert.match(
-    small.warnings.join('\n'),
-    /too small for the OS partition of 40 MiB[^]*know only x16 chips of 256 MiB or 512 MiB/,
-  );
+  assert.match(small.warnings.join('\n'), /know only x16 chips of 256 MiB or 512 MiB/);
   assert.equal((await small.check()).ok, true);
 });
 
@@ -148,12 +156,17 @@ test("verify --boot fails on a board's known demands, and only warns where its l
     const result = await shop.check(more);
     assert.equal(result.ok, severity === 'warning', pattern.source);
     assert.match(messages(result, severity), pattern);
+    const planned = await plan({ script: shop.script, allow: LOADERS_FAULTS, ...more });
+    assert.ok(
+      planned.findings.some(({ message }) => pattern.test(message)),
+      pattern.source,
+    );
   }
   const other = await started(t, { board: 'omap3-evm' });
   other.write('nk.bin', (await started(t, { board: 'cm-t3530' })).read('nk.bin'));
   const misplaced = /linked for 0x80100000, but EBOOT loads it to 0x80002000/;
   assert.match(messages(await other.check(), 'error'), misplaced);
-  assert.match((await plan({ script: other.path('script.xml') })).warnings.join(), misplaced);
+  await refuses(plan({ script: other.path('script.xml') }), misplaced);
 });
 
 test('a wrong sector number and a damaged EBOOT do not end the chain, but a first block that went bad does', async (t) => {

@@ -3,10 +3,11 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { batch, boot, build, convert, exportImage, init, upload, verify } from '../../../dist/index.js';
+import { batch, boot, build, convert, exportImage, init, plan, upload, verify } from '../../../dist/index.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { assertBoots, LARGE, OS, osOf, SMALL, stopOf, tenbyten } from '../../support/samsung.js';
 import { assertSameBytes, refuses, workshop } from '../../support/workshop.js';
+import { asVendors, LOADERS_FAULTS } from '../../support/vendors.js';
 
 const size = 32 * 2 ** 20;
 const LONGER = osOf(700_001, 0x80200000, 0x3000);
@@ -40,7 +41,7 @@ test('a chip that the loaders cannot use is refused, from a script and from a du
     await refuses(shop.make('b.flash', { badBlocks }), reason);
     await refuses(exportImage({ image, output: shop.path('b.raw'), badBlocks }), reason);
   }
-  await refuses(tenbyten(t, { chip: 'K9GAG08U0D', ecc: 'none' }), /no layout for a chip of/);
+  await refuses(tenbyten(t, { chip: 'K9GAG08U0D', ecc: 'none', allow: ['weak-ecc'] }), /no layout for a chip of/);
   await refuses(shop.make('b.flash', { spareLayout: 'ti', ecc: 'none' }), /reserved_bad .* needs the spare layout s3c/);
 });
 
@@ -78,7 +79,7 @@ test('the TOC follows each OS of a lot', async (t) => {
   assert.equal(new RawChip(shop.read('b.raw')).data(1).toString('hex', 20, 26), '020000000002');
 });
 
-test('on a base, the TOC follows a new OS and keeps its settings, and a script that forgets it is told', async (t) => {
+test('on a base, the TOC follows a new OS and keeps its settings, even if the script forgets it', async (t) => {
   const shop = await tenbyten(t, { size, files: { 'nk.bin': LONGER.bin } });
   const keeping = (pattern) =>
     shop.write('update.xml', shop.read('script.xml', 'utf8').replace(/(<actions>)[^]*(<\/actions>)/, `$1${pattern}$2`));
@@ -92,11 +93,12 @@ test('on a base, the TOC follows a new OS and keeps its settings, and a script t
     await assertBoots(output);
     const [before, after] = ['a.raw', 'b.raw'].map((name) => new RawChip(shop.read(name)).data(1));
     assertSameBytes(after.subarray(0, 240), before.subarray(0, 240));
-    const { warnings } = await build({ script: keeping(store), base, output });
-    assert.match(warnings.join(), /load the OS to 0x80200000, but it is linked for 0x80100000.*subtype="toc"/);
-    assert.equal((await boot({ image: output })).ok, false);
+    const asked = shop.read('b.raw');
+    assert.deepEqual((await build({ script: keeping(store), base, output })).warnings, []);
+    assertSameBytes(shop.read('b.raw'), asked);
   }
-  await refuses(build({ script: keeping(follow), base: bases[0], output }), /no action stores nk/);
+  await build({ script: keeping(follow), base: bases[0], output });
+  assertSameBytes(shop.read('b.raw'), shop.read('a.raw'));
   await refuses(build({ script: keeping(follow), output }), /holds no TOC/);
 });
 
@@ -150,9 +152,18 @@ test("verify --boot follows Samsung's chain, and says where it stops", async (t)
     [['0x11830', '0x11820'], /^TOC: .*lack 0x10/],
     [['part_active="true"', 'part_active="false"'], /^MBR: .*inactive/],
     [['"binfs"', '"bootsection"'], /^MBR: .*no partition of type binfs/],
-    [['<params image_entity="nk"/>', ''], /^ROM header: the TOC has EBOOT load 0/],
-  ])
-    assert.match(await stopOf(await (await tenbyten(t, { size, edits: [edit] })).make()), reason);
+  ]) {
+    const shop = await tenbyten(t, { size, edits: [edit] });
+    const allow = LOADERS_FAULTS;
+    const stop = await stopOf(await shop.make('a.flash', { allow }));
+    assert.match(stop, reason);
+    shop.write('eboot.bin', asVendors(shop.read('eboot.bin')));
+    const { warnings } = await plan({ script: shop.script, allow });
+    assert.ok(
+      warnings.some((warning) => warning.endsWith(`the boot stops at ${stop}.`)),
+      stop,
+    );
+  }
 });
 
 test('the SoC is known by its first loader alone', async (t) => {

@@ -6,7 +6,7 @@ import { build, exportImage, importDump, init, verify } from '../../../dist/inde
 import { bytesEdit } from '../../../dist/media/blocks/edits.js';
 import { action, part, tag } from '../../../dist/pipeline/samples/xml-text.js';
 import { withBadBlocks } from '../../../dist/pipeline/vendors/bad-block-table.js';
-import { readerOf } from '../../../dist/pipeline/chip/reader.js';
+import { ChipReader, readerOf } from '../../../dist/pipeline/chip/reader.js';
 import { BAD_BLOCK_TABLES, LOADER_FAMILIES } from '../../../dist/pipeline/vendors/rows.js';
 import { noise } from '../../support/random.js';
 import { workshop } from '../../support/workshop.js';
@@ -28,10 +28,14 @@ const loader = () => Buffer.concat([Buffer.from('ACME'), noise(BLOCK - 4), listO
 const FAMILY = {
   socs: ['pxa3xx'],
   recognises: ([first]) => (first.toString('latin1', 0, 4) === 'ACME' ? { soc: 'pxa3xx', isGuess: false } : undefined),
-  demands: { ofContents: (reader) => [`ACME sees ${reader.page(0).data.toString('latin1', 0, 4)}.`] },
-  stages: async () => ({ follow: () => ({ stages: [{ stage: 'ACME', ok: true, message: 'runs' }], warnings: [] }) }),
+  demands: {
+    ofContents: async (contents) => [
+      { name: 'may-not-boot', message: `ACME sees ${new ChipReader(contents).page(0).data.toString('latin1', 0, 4)}.` },
+    ],
+  },
+  stages: async () => ({ follow: () => ({ stages: [{ stage: 'ACME', ok: true, message: 'runs' }], findings: [] }) }),
   starter: async () => ({
-    warnings: () => [],
+    findings: () => [],
     start: () => ({
       regions: part('region', 'acme', { type: 'boot', length: 'auto' }, tag('source', { file: 'acme', format: 'raw' })),
       actions: [action('store raw', 'acme')],
