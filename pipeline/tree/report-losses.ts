@@ -22,10 +22,9 @@ export interface Harmed {
 
 export async function reportLosses(job: Job, reader: ChipReader, { place, lost }: Reading): Promise<Harmed> {
   const { pageSize } = reader.contents.device.chip;
-  const blocks = Map.groupBy(
-    [...lost].filter((loss): loss is UncorrectablePage => loss.cause === 'uncorrectable'),
-    ({ block }) => block,
-  );
+  const blocks = new Map<number, UncorrectablePage[]>();
+  for (const loss of lost)
+    if (loss.cause === 'uncorrectable') blocks.set(loss.block, [...(blocks.get(loss.block) ?? []), loss]);
   const byBlock = new Map<number, string[]>();
   if (blocks.size === 0) return { byBlock };
   const rangeOf = ({ storedAt }: UncorrectablePage): Range => {
