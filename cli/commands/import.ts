@@ -1,26 +1,19 @@
 import { importDump } from '../../pipeline/commands/import-dump.js';
-import { uncorrectableMessage } from '../../pipeline/check/findings.js';
 import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
-
-const SHOWN_BLOCKS = 50;
 
 export const run: Run = async (dump, options) => {
   const result = await importDump({ ...options, dump });
   const { uncorrectable } = result;
   const pages = uncorrectable.reduce((total, block) => total + block.uncorrectablePages.length, 0);
-  const repaired = [
-    `${counted(result.flips, 'flip')} corrected, ${counted(pages, 'page')} kept as read`,
-    ...uncorrectable.slice(0, SHOWN_BLOCKS).map(uncorrectableMessage),
-    ...(uncorrectable.length > SHOWN_BLOCKS ? ['and more, which --json lists'] : []),
-  ];
+  const repaired = `${counted(result.flips, 'flip')} corrected, ${counted(pages, 'page')} kept as read`;
   return {
     result,
     lines: [
       deviceLine(result.device),
       ...detectionLines(result.detections),
-      ...(options.repair ? repaired : []),
+      ...(options.repair ? [repaired] : []),
       wroteLine(result.path),
     ],
   };

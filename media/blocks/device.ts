@@ -62,6 +62,8 @@ export interface Device extends PageRules, BoardFacts {
   readonly relocations: readonly Relocation[];
   /** Each region, followed by its entities. Empty for a dump. */
   readonly areas: readonly Area[];
+  /** It comes from a dump in which nothing showed the block size. */
+  readonly isBlockSizeAssumed?: true;
 }
 
 /** A device before its layout and bad blocks are known. */

@@ -63,7 +63,7 @@ type StepSize = (typeof STEP_SIZES)[number];
 const GPMI_METADATA = 10;
 const GPMI_STRENGTHS = Array.from({ length: 31 }, (_, index) => 2 * index + 2);
 /** What chips ask for, and the most that the i.MX28, the i.MX6Q and the i.MX6SX can do. */
-const USUAL_GPMI_STRENGTHS = [4, 8, 16, 20, 24, 40, 62];
+const USUAL_GPMI_STRENGTHS = [2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 40, 60, 62];
 
 function gpmi({ step, poly, fieldBits }: StepSize, t: number, swaps: boolean, page: number, spare: number): Pages {
   const parity = (fieldBits * t) / 8;
@@ -130,6 +130,9 @@ function davinciLinux(page: number, spare: number): Pages {
   return davinci(straight(page, 512, [packedAtEnd(page, spare, (page / 512) * 10), 10, 10]));
 }
 
+/** U-Boot has one place for each page size, which is Linux's on the least spare. */
+const davinciUBoot = (page: number): Pages => davinciLinux(page, page / 32);
+
 const SAMSUNG_CODE: Code = { kind: 'hamming', bits: `${HAMMING_BITS.smartMedia} - - - - O13 E13 O12 E12` };
 
 /** Each code over the spare is the offset and length of its cover, and its own offset. */
@@ -164,6 +167,7 @@ export const CONTROLLER_ROWS: readonly ControllerRow[] = [
   { name: 'marvell-bch16-PAGE',    pageSizes: LARGE_PAGES,       build: (page) => marvell(2048, page) },
   { name: 'marvell-bch16-PAGE-1k', pageSizes: LARGE_PAGES,       build: (page) => marvell(1024, page) },
   { name: 'davinci-rs4-linux',     pageSizes: [512, 2048, 4096], build: davinciLinux },
+  { name: 'davinci-rs4-uboot',     pageSizes: [2048, 4096],      build: davinciUBoot },
   { name: 'davinci-rs4-rbl',       pageSizes: PAGE_SIZES,        build: (page) => davinci(straight(page, 512, [page + 6, 10, 16])) },
   { name: 'davinci-rs4-infix',     pageSizes: PAGE_SIZES,        build: (page) => davinci({ n: page / 512, data: [[0, 512, 528]], parity: [[518, 10, 528]] }) },
   { name: 'imx-fcb-bch40',         pageSizes: LARGE_PAGES,       build: () => IMX_FCB, isUsual: () => false },
@@ -182,7 +186,8 @@ export const CONTROLLER_SCHEMES: readonly { readonly name: string; readonly summ
   { name: 'gpmi-bch8',         summary: 'or any even strength to 62, then -1k, -noswap; i.MX GPMI' },
   { name: 'imx-fcb-bch40',     summary: '40 bits per 128 bytes; i.MX6UL boot configuration pages' },
   { name: 'pmecc8',            summary: 'or 2, 4, 12, 24, 32, then -1k, -masked; Atmel PMECC' },
-  { name: 'davinci-rs4-linux', summary: '4 bytes per 512; TI DaVinci under Linux and U-Boot' },
+  { name: 'davinci-rs4-linux', summary: '4 bytes per 512; TI DaVinci under Linux' },
+  { name: 'davinci-rs4-uboot', summary: '4 bytes per 512; TI DaVinci under U-Boot' },
   { name: 'davinci-rs4-rbl',   summary: '4 bytes per 512; TI DM365 boot ROM' },
   { name: 'davinci-rs4-infix', summary: '4 bytes per 512; TI DaVinci, interleaved with the data' },
 ];

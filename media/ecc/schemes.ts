@@ -121,8 +121,12 @@ export function resolveEcc(name: string, pageSize: number, spareSize: number): E
   return layout;
 }
 
+const triedOn = new Map<string, string[]>();
+
 /** The names that detection should try on a geometry. Of several that give the same format, it has the first. */
-export function schemesToTry(pageSize: number, spareSize: number): string[] {
+export function schemesToTry(pageSize: number, spareSize: number): readonly string[] {
+  const key = `${pageSize}+${spareSize}`;
+  if (triedOn.has(key)) return triedOn.get(key)!;
   const rows = CONTROLLER_ROWS.filter(
     ({ pageSizes, isUsual }) => pageSizes.includes(pageSize) && (isUsual?.(pageSize, spareSize) ?? true),
   );
@@ -135,5 +139,5 @@ export function schemesToTry(pageSize: number, spareSize: number): string[] {
       if (!(error instanceof FlashkilnError)) throw error;
     }
   }
-  return [...byFormat.values()];
+  return triedOn.set(key, [...byFormat.values()]).get(key)!;
 }

@@ -18,6 +18,7 @@ export interface Part extends Timings {
   readonly busWidth: 8 | 16;
   /** The maker promises its life only with a code that corrects this many bits in so many data bytes. */
   readonly leastEcc: { readonly bits: number; readonly bytes: number };
+  readonly marksLastPage: boolean;
 }
 
 type Row = readonly [string, number, number, number, number, 8 | 16, number, number, number, number, number];
@@ -40,6 +41,9 @@ const ROWS: readonly Row[] = [
   ['TC58NVG2S0H', 512 * MiB, 4096, 256, 256 * KiB, 8, 8, 512, 300, 2500, 25],
 ];
 
+/** Their makers may mark a bad block in its last page alone. */
+const MARKED_IN_LAST_PAGE = ['K9GAG08U0D', 'S34ML02G200'];
+
 export const PARTS: readonly Part[] = ROWS.map(([name, size, pageSize, spareSize, blockSize, busWidth, ...rest]) => {
   const [bits, bytes, programMicroseconds, eraseMicroseconds, cycleNanoseconds] = rest;
   return {
@@ -50,6 +54,7 @@ export const PARTS: readonly Part[] = ROWS.map(([name, size, pageSize, spareSize
     blockSize,
     busWidth,
     leastEcc: { bits, bytes },
+    marksLastPage: MARKED_IN_LAST_PAGE.includes(name),
     programMicroseconds,
     eraseMicroseconds,
     cycleNanoseconds,

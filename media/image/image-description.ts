@@ -30,6 +30,7 @@ export function describe(device: Device, base?: BaseLink): Buffer {
     spans: device.spans,
     relocations,
     areas: device.areas,
+    isBlockSizeAssumed: device.isBlockSizeAssumed,
     base,
   };
   return Buffer.from(JSON.stringify(description));

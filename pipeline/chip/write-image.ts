@@ -10,7 +10,7 @@ import { alignUp, hex, listNumbers, MiB } from '../../quantities.js';
 import type { ImageFormat } from '../../workers/blocks/block-packer.js';
 import type { Merge } from '../../workers/blocks/merge-reads.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import type { BlockOrder, StageTimes, WriteTask } from '../../workers/tasks/write.js';
+import type { BlockOrder, StageTimes, Unreadable, WriteTask } from '../../workers/tasks/write.js';
 import { flow, joined, step } from '../flow/flow.js';
 import { type Done, inWorkers } from '../flow/in-workers.js';
 import type { StreamedSources } from '../input/streamed.js';
@@ -36,7 +36,11 @@ export interface WriteOptions extends MapOptions {
   /** Correct the base's flips, where its blocks could otherwise be copied as they are. */
   readonly correcting?: boolean;
   /** Make each block of the base anew, of it and of these other reads of its chip. */
-  readonly repairing?: { readonly others: readonly OpenFile[]; onMerge(block: number, merge: Merge): void };
+  readonly repairing?: { readonly others: readonly OpenFile[]; onMerge?(block: number, merge: Merge): void };
+  /** Also clear false marks, and undo flips in SectorInfo. A repair always does. */
+  readonly isMending?: boolean;
+  /** For a caller that can tell what the base's uncorrectable pages hit, and so reports them itself. */
+  readonly onUnreadable?: (blocks: readonly Unreadable[]) => Promise<void>;
   readonly shared?: SharedBlocks;
   /** The sources that are to be unpacked on the way, and the spans once it is known which of their blocks are blank. */
   readonly streamed?: { readonly sources: StreamedSources; spans(blank: ReadonlySet<number>): Span[] };
@@ -67,7 +71,7 @@ export const hasBlocks = (format: ChipFormat): format is Exclude<ChipFormat, 'mb
   format !== 'mbn' && format !== 'def';
 
 async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, options: WriteOptions): Promise<Written> {
-  const { to, shared, streamed, repairing, phase } = options;
+  const { to, shared, streamed, repairing, isMending, onUnreadable, phase } = options;
   const { device, base } = contents;
   const { chip } = device;
   const form = format.form(options);
@@ -76,7 +80,7 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
   const [bytes, perTask] = [count * chip.blockSize, blocksPerTask(chip.blockSize, TASK_BYTES)];
   const slotSize = alignUp(perTask * rawBlockSize(chip), DIRECT_ALIGNMENT);
   const advance = phase === undefined ? undefined : job.phase(phase, bytes);
-  const [recordSums, unreadable, blank] = [[] as RecordSum[], [] as number[], new Set<number>()];
+  const [recordSums, unreadable, blank] = [[] as RecordSum[], [] as Unreadable[], new Set<number>()];
   const times = { read: 0, decode: 0, ecc: 0, checksum: 0 };
   const started = performance.now();
   let final = device;
@@ -87,7 +91,7 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
     async prepare(group: { orders: BlockOrder[]; range: Range }, into) {
       const recipe = recipeFor(contents, group.range);
       const fed = await streamed?.sources.take(recipe.edits, into);
-      return { input: { ...recipe, orders: group.orders, form, into, fed, repairWith: repairing?.others } };
+      return { input: { ...recipe, orders: group.orders, form, into, fed, isMending, repairWith: repairing?.others } };
     },
   });
 
@@ -95,7 +99,7 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
     unreadable.push(...output.unreadable);
     for (const logical of output.blank) blank.add(logical);
     for (const sum of output.recordSums) recordSums.push(sum);
-    for (const [block, merge] of output.merges) repairing!.onMerge(block, merge);
+    for (const [block, merge] of output.merges) repairing!.onMerge?.(block, merge);
     for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += output.times[stage];
     advance?.(input.orders.length * chip.blockSize);
     return [{ orders: input.orders, blocks: output.blocks, slot, release }];
@@ -125,8 +129,14 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
     format.encoder({ ...encoding, isCopy: isCopy(contents, options) }),
     to.open(Math.ceil(count / perTask + 1) * (slotSize + DIRECT_ALIGNMENT)),
   );
-  if (unreadable.length > 0)
-    job.warn(`${base!.path}: block ${listNumbers(unreadable, 20)} has uncorrectable pages, which are kept as read.`);
+  if (onUnreadable) await onUnreadable(unreadable);
+  else if (unreadable.length > 0) {
+    const blocks = listNumbers(
+      unreadable.map(({ block }) => block),
+      20,
+    );
+    job.report('uncorrectable-page', base!.path, `block ${blocks} has uncorrectable pages, which are kept as read.`);
+  }
   // What the threads have not spent on the other stages, they have waited for the output.
   const spent = (performance.now() - started) * job.pool.threadsFor(bytes);
   const write = Object.values(times).reduce((left, time) => left - time, spent);
@@ -161,5 +171,5 @@ export async function writeImage(job: Job, contents: Contents, options: WriteOpt
 /** Flips stay only in an exact copy. Without the code, or on another chip, they would become permanent. */
 export function exportContents(job: Job, contents: Contents, options: WriteOptions): Promise<Written> {
   const correcting = (options.content ?? options.format) === 'data' || contents.base!.device !== contents.device;
-  return writeImage(job, contents, { correcting, phase: 'export', ...options });
+  return writeImage(job, contents, { correcting, isMending: correcting, phase: 'export', ...options });
 }

@@ -1,7 +1,9 @@
 import { choose } from '../../choices.js';
 import { FlashkilnError, inputError } from '../../errors.js';
+import { schemesOf } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
-import { exportContents, wholeChecksums } from '../chip/write-image.js';
+import type { Unreadable } from '../../workers/tasks/write.js';
+import { exportContents, hasBlocks, wholeChecksums } from '../chip/write-image.js';
 import {
   dumpFacts,
   isImageKind,
@@ -12,7 +14,9 @@ import {
   type Snapshot,
   withNeededSpans,
 } from '../detect/open-snapshot.js';
-import { onOtherChip, warnOfScatteredSectors } from '../exports/other-chip.js';
+import { onOtherChip } from '../exports/other-chip.js';
+import { mayBeScattered, withSortedSectors } from '../exports/sorted-sectors.js';
+import { reportUnreadable } from '../exports/unreadable.js';
 import type { Given, Output } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, JobOptions, ScriptOptions, Warned } from '../job/options.js';
@@ -60,12 +64,14 @@ async function openSource(job: Job, options: ExportOptions, script: Script | und
   });
 }
 
-async function openImageToExport(job: Job, options: ExportOptions): Promise<Image> {
+async function openImageToExport(job: Job, options: ExportOptions): Promise<{ image: Image; isDump: boolean }> {
   const script = await optionalScript(job, options);
   const snapshot = await openSource(job, options, script);
-  if (script)
-    return withNeededSpans(await namedByScript(job, snapshot, script, { source: options.source, set: options.set }));
-  return snapshot.detections.length > 0 ? withNeededSpans(snapshot.image) : snapshot.image;
+  const isDump = snapshot.detections.length > 0;
+  const image = script
+    ? await namedByScript(job, snapshot, script, { source: options.source, set: options.set })
+    : snapshot.image;
+  return { image: script || isDump ? withNeededSpans(image) : image, isDump };
 }
 
 /** Writes an image in a form that programmers and other tools take. */
@@ -77,14 +83,27 @@ export async function exportImage(options: ExportOptions): Promise<ExportResult>
     const format = chooseFormat(job, output, options.format);
     if ((options.skipErased || options.content !== undefined) && !WITH_CONTENT.includes(format))
       throw inputError(`--content and --skip-erased are for the formats ${WITH_CONTENT.join(', ')}.`);
-    const image = await openImageToExport(job, options);
-    const contents = await onOtherChip(job, image, options);
-    if (format === 'data' || options.content === 'data' || !contents.device.spareLayout)
-      warnOfScatteredSectors(job, image);
     const content =
       options.content === undefined ? undefined : choose('content', options.content, ['raw', 'data'] as const);
-    const to = destinationOf(job, options.output);
-    const written = await exportContents(job, contents, { format, to, content, skipErased: options.skipErased });
+    const { image, isDump } = await openImageToExport(job, options);
+    const moved = await onOtherChip(job, image, options, !hasBlocks(format));
+    const isData = (content ?? format) === 'data' || moved.device.chip.spareSize === 0;
+    const { contents, unreadable } =
+      (isData || !moved.device.spareLayout) && mayBeScattered(image)
+        ? await withSortedSectors(job, moved, isData)
+        : { contents: moved, unreadable: [] };
+    // Whatever is programmed from a dump would have its flips for good.
+    const hasCode = String(schemesOf(image.device)) !== 'none' || image.device.spareLayout !== null;
+    const isCopyOfDump =
+      isDump && hasCode && hasBlocks(format) && contents.device === image.device && contents.edits.length === 0;
+    const written = await exportContents(job, contents, {
+      format,
+      to: destinationOf(job, options.output),
+      content,
+      skipErased: options.skipErased,
+      onUnreadable: (blocks: readonly Unreadable[]) => reportUnreadable(job, image, [...unreadable, ...blocks]),
+      ...(isCopyOfDump && { correcting: true, repairing: { others: [] } }),
+    });
     return { path: output, checksums: wholeChecksums(format, written) };
   });
 }

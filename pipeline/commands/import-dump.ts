@@ -1,10 +1,13 @@
 import { inputError } from '../../errors.js';
 import { schemesOf } from '../../media/blocks/device.js';
+import type { Image } from '../../media/image/image.js';
 import { formatBytes } from '../../quantities.js';
+import type { Unreadable } from '../../workers/tasks/write.js';
+import { checkBlocks } from '../check/check-blocks.js';
 import { type BlockReport, entityFinder } from '../check/findings.js';
 import { contentsOf } from '../chip/contents.js';
 import { readerOf } from '../chip/reader.js';
-import { exportContents } from '../chip/write-image.js';
+import { exportContents, type WriteOptions } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
 import { type DumpFile, openDumpFile } from '../detect/dump-file.js';
 import { type DumpFacts, openDump, warnOfWrittenBadBlocks } from '../detect/open-dump.js';
@@ -19,6 +22,7 @@ import {
 } from '../detect/open-snapshot.js';
 import { writeRepaired } from '../detect/repair.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
+import { reportUnreadable } from '../exports/unreadable.js';
 import type { Opened } from '../input/open.js';
 import type { Given, Output } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
@@ -74,7 +78,7 @@ async function openReads(job: Job, options: ImportOptions, script: Script | unde
     files.push(await openChip(job, required('the dump', path), options));
   job.outputs.check(options.output);
   const image = files.find(({ kind }) => kind === 'flash');
-  if (!image) return openDumps(job, files, await dumpFacts(job, options, script));
+  if (!image) return openDumps(job, files, { ...(await dumpFacts(job, options, script)), isForCheck: !options.repair });
   if (files.length > 1)
     throw inputError(`${image.name}: this is a .flash image. To join it with other reads, export it as raw first.`);
   if (!options.repair && !script)
@@ -82,6 +86,18 @@ async function openReads(job: Job, options: ImportOptions, script: Script | unde
       `${image.name}: this is a .flash image already. --repair corrects it, and export writes it in another format.`,
     );
   return { ...(await openSnapshot(job, image, options, script)), reads: [] };
+}
+
+/** The survey has checked most blocks on its way, so few are read for that again. */
+async function copyAsRead(job: Job, image: Image, output: WriteOptions): Promise<void> {
+  await exportContents(job, contentsOf(image), { ...output, phase: 'import' });
+  if (output.format === 'data' || String(schemesOf(image.device)) === 'none') return;
+  const { blocks } = await checkBlocks(job, image, 'verify');
+  await reportUnreadable(
+    job,
+    image,
+    blocks.filter(({ uncorrectable }) => uncorrectable.length > 0),
+  );
 }
 
 /** Makes a `.flash` image of a chip dump, detecting the settings that are not given. */
@@ -95,9 +111,14 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
     warnOfWrittenBadBlocks(job, image);
     await saveFormat(job, image, options);
     if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
-      job.warn(`${image.path}: --repair has no ECC to correct by. Without one, it takes three reads or more.`);
-    const output = { format, to: destinationOf(job, options.output) };
-    if (!options.repair) await exportContents(job, contentsOf(image), { ...output, phase: 'import' });
+      job.report(
+        'repair-without-ecc',
+        image.path,
+        `--repair has no ECC to correct by. Without one, it takes three reads or more.`,
+      );
+    const onUnreadable = (blocks: readonly Unreadable[]): Promise<void> => reportUnreadable(job, image, blocks);
+    const output = { format, to: destinationOf(job, options.output), onUnreadable };
+    if (!options.repair) await copyAsRead(job, image, output);
     const { flips, failed } = options.repair
       ? await writeRepaired(job, image, reads, output)
       : { flips: 0, failed: [] };

@@ -8,7 +8,8 @@ export interface Marked {
   readonly badBlocks: readonly number[];
   /** What was not taken for a mark, for the evidence. */
   readonly notes: readonly string[];
-  readonly warnings: readonly string[];
+  /** Where the board may see it otherwise. */
+  readonly doubt: string | undefined;
 }
 
 /** A mark is for good and a flip is not, so a block is bad only if most reads say so. It is erased only if all do. */
@@ -59,14 +60,10 @@ export function markedBlocks(chip: Chip, surveys: readonly BlockSurvey[], isUnch
         : []),
       ...(isInterleaved ? [interleaved] : []),
     ],
-    warnings: isInterleaved
-      ? [
-          `${interleaved}, as where data and codes lie in turn. So no written block is taken for bad, and the pages' data is not in order.`,
-        ]
+    doubt: isInterleaved
+      ? `${interleaved}, as where data and codes lie in turn. So no written block is taken for bad, and the pages' data is not in order.`
       : flipped.length > 0
-        ? [
-            `block ${listNumbers(flipped, 16)}: one bit of the bad-block marker is 0. That is taken for a flip, but a board's driver will call the block bad.`,
-          ]
-        : [],
+        ? `block ${listNumbers(flipped, 16)}: one bit of the bad-block marker is 0. That is taken for a flip, but a board's driver will call the block bad.`
+        : undefined,
   };
 }

@@ -67,6 +67,16 @@ export function detectBlockSize(
   );
   if (gap !== undefined) return result(gap, 'detected', 'data goes on this far after a bad-block marker');
 
+  // No chip with such pages has smaller blocks than the usual ones, and larger ones would have data start in their middle.
+  const starts = landmarks.flatMap(({ page, isAfterGap }) => (isAfterGap ? page / USUAL[pageSize]! : []));
+  const isOdd = (start: number): boolean => start % 2 === 1;
+  if (fitting.includes(USUAL[pageSize]!) && starts.every(Number.isInteger) && starts.some(isOdd))
+    return result(
+      USUAL[pageSize]!,
+      'detected',
+      'what follows erased pages starts at multiples of this size, and of no larger one',
+    );
+
   // Whole blocks, and a mark only at the start of one, unless that leaves nothing: then the dump is likely truncated.
   const whole = fitting.filter((count) => pages % count === 0 && count >= USUAL[pageSize]! / 2);
   const usual = whole.findLast((count) => count <= USUAL[pageSize]!) ?? USUAL[pageSize]!;

@@ -4,6 +4,7 @@ import { inputError } from '../../errors.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import { checkPage, type Chip, PAGE_SIZES } from '../../media/hardware/chip.js';
 import { alignDown, counted, formatBytes, KiB } from '../../quantities.js';
+import { PROBE_STRIDE } from '../../workers/blocks/probes.js';
 import { type Detection, given } from './detection.js';
 import { type Fit, type Match, type PageShape, pagesAt, shareOf } from './match-schemes.js';
 import { pageSizesFromTable, startsOnPlainBlock } from './without-spare.js';
@@ -66,7 +67,10 @@ function chooseFit(fits: readonly Fit[], size: number, strength: (fit: Fit) => n
 function bySize(dump: ByteSource, shapes: readonly PageShape[]): FoundPages | undefined {
   const pagesOf = ({ pageSize, spareSize }: PageShape): number => dump.size / (pageSize + spareSize);
   const isWhole = (shape: PageShape): boolean => dump.size % (16 * KiB) !== 0 && pagesOf(shape) % 32 === 0;
-  const suiting = shapes.filter((shape) => Number.isInteger(Math.log2(pagesOf(shape))) || isWhole(shape));
+  // Nearly any small file is one or two pages with some spare.
+  const suiting = shapes.filter(
+    (shape) => pagesOf(shape) >= PROBE_STRIDE && (Number.isInteger(Math.log2(pagesOf(shape))) || isWhole(shape)),
+  );
   const strides = suiting.map(({ pageSize, spareSize }) => pageSize + spareSize);
   if (suiting.length === 0 || pageSizesFromTable(dump).isConfirmed || startsOnPlainBlock(dump, strides))
     return undefined;

@@ -2,7 +2,7 @@
 import { closeSync, fstatSync, openSync } from 'node:fs';
 import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { chunksOf, fileSource } from '../../codecs/bytes.js';
-import { at, inputError } from '../../errors.js';
+import { at, FlashkilnError, inputError } from '../../errors.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import { LARGE_FILE, LARGE_SPOOL, openDirect } from '../../media/image/direct-io.js';
 import type { OpenFile } from '../../media/image/image.js';
@@ -12,7 +12,7 @@ import { recordsPayload } from '../input/payload.js';
 import type { Job } from '../job/job.js';
 import { spool } from '../output/files.js';
 import { openFlat } from '../tree/rom/rom-image.js';
-import { detectWiring } from './detect-wiring.js';
+import { detectWiring, halfOfBus } from './detect-wiring.js';
 import { type Match, matchSchemes } from './match-schemes.js';
 
 export interface DumpFile extends OpenFile {
@@ -63,9 +63,17 @@ export async function openDumpFile(job: Job, input: Opened, stated: Settings): P
   const source = fileSource(file.fd, file.size);
   const match = at(name, () => matchSchemes(source, stated));
   const wiring = at(name, () => detectWiring(source, stated, match.share));
-  if (!wiring) return { ...file, match };
-  job.warn(
-    `${name}: ${wiring.what}, as ${wiring.evidence}. It is read with that undone, and so is what is made from it.`,
+  if (!wiring) {
+    const half = match.share === 0 ? halfOfBus(source) : undefined;
+    // Without its settings, nothing at all can be made of it.
+    if (half && stated.pageSize === undefined) throw new FlashkilnError('damage', `${name}: ${half}`);
+    if (half) job.report('half-of-bus', name, half);
+    return { ...file, match };
+  }
+  job.report(
+    'rewired-dump',
+    name,
+    `${wiring.what}, as ${wiring.evidence}. It is read with that undone, and so is what is made from it.`,
   );
   return openPlainDump(job, (await spool(job, name, chunksOf(wiring.source))).path, name);
 }

@@ -16,37 +16,34 @@ export const truncationAdvice = (size: number): string =>
 
 export interface DumpShape extends Pick<Device, 'chip' | 'spareLayout'> {
   readonly detections: readonly Detection[];
-  readonly warnings: readonly string[];
 }
 
+export function describeExcess({ size }: DumpFile, shape: Omit<Chip, 'blocks'>): string {
+  const block = rawBlockSize({ ...shape, blocks: 1 });
+  const blocks = `${counted(Math.floor(size / block), 'block')} of ${shape.pageSize}+${shape.spareSize} pages`;
+  return `it has ${formatBytes(size)}, which is ${blocks} and ${size % block} bytes more.`;
+}
+
+/** The whole blocks that the file has. A rest speaks against the shape, unless a code has proven that. */
 function wholeChip(
   file: DumpFile,
   shape: Omit<Chip, 'blocks'>,
   statedSize: number | undefined,
-): Pick<DumpShape, 'chip' | 'warnings'> {
-  const warnings: string[] = [];
+  isProven: boolean,
+): Chip {
   const block = rawBlockSize(checkChip({ ...shape, blocks: 1 }));
   const blocks = Math.floor(file.size / block);
-  const has = `it has ${formatBytes(file.size)}`;
-  const pages = `${shape.pageSize}+${shape.spareSize} pages`;
   const advice = truncationAdvice(blocks * shape.blockSize);
   if (statedSize !== undefined && statedSize !== blocks * shape.blockSize) {
     const wanted = (statedSize / shape.blockSize) * block;
     throw inputError(
-      `${has}, but a ${formatSize(statedSize)} chip with ${pages} has ${formatBytes(wanted)}. ${wanted > file.size ? advice : 'It is likely from another chip.'}`,
+      `it has ${formatBytes(file.size)}, but a ${formatSize(statedSize)} chip with ${shape.pageSize}+${shape.spareSize} pages has ${formatBytes(wanted)}. ` +
+        (wanted > file.size ? advice : 'It is likely from another chip.'),
     );
   }
-  if (file.size % block !== 0) {
-    const excess = `${has}, which is ${counted(blocks, 'block')} of ${pages} and ${file.size % block} bytes more.`;
-    if (statedSize === undefined) throw inputError(`${excess} ${advice}`);
-    warnings.push(`${excess} Those are left out.`);
-  }
-  if (statedSize === undefined && !Number.isInteger(Math.log2(blocks))) {
-    warnings.push(
-      `it has ${blocks} blocks, and most chips have a power of two. It may be truncated, or a part of a chip.`,
-    );
-  }
-  return { chip: checkChip({ ...shape, blocks }), warnings };
+  if (file.size % block !== 0 && statedSize === undefined && (blocks === 0 || !isProven))
+    throw inputError(`${describeExcess(file, shape)} ${advice}`);
+  return checkChip({ ...shape, blocks });
 }
 
 export const needsProbes = (stated: Settings, { spareSize }: FoundPages): boolean =>
@@ -67,17 +64,21 @@ export function detectShape(
       ? detectBlockSize(probes, pages, count)
       : { blockSize: stated.blockSize, detection: given('block size', formatSize(stated.blockSize)) };
   const busWidth = stated.busWidth ?? impliedBusWidth(stated.ecc === undefined ? pages.schemes : [stated.ecc]);
-  const { chip, warnings } = wholeChip(file, { type, pageSize, spareSize, blockSize, busWidth }, stated.size);
+  const chip = wholeChip(
+    file,
+    { type, pageSize, spareSize, blockSize, busWidth },
+    stated.size,
+    pages.schemes.length > 0,
+  );
   const detections = [pages.detection, blocksFound];
   if (knownLayout === undefined) {
     const { spareLayout, detection } = detectSpareLayout(probes, chip, count);
-    return { chip, spareLayout, warnings, detections: [...detections, detection] };
+    return { chip, spareLayout, detections: [...detections, detection] };
   }
   const spareLayout = resolveSpareLayout(knownLayout, chip);
   return {
     chip,
     spareLayout,
-    warnings,
     detections: spareSize === 0 ? detections : [...detections, given('spare layout', spareLayout?.name ?? 'none')],
   };
 }

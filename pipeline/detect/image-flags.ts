@@ -24,7 +24,7 @@ export async function withFlags(job: Job, image: Image, options: ChipOptions, ha
   const [board, listed] = [await findBoard(job, options.board), readBadBlocks(job, options.badBlocks)];
   if (device.chip.type === 'nor') {
     if (!hasScript && (board || listed || disagreements(flags, settingsOf(device)).length > 0))
-      job.warn(`${path}: it is NOR flash and states its own settings, so the chip flags have no effect.`);
+      job.report('no-effect', path, `it is NOR flash and states its own settings, so the chip flags have no effect.`);
     return image;
   }
   at(path, () => checkSameHardware(flags, device, 'the image', ['size', 'pageSize', 'spareSize', 'blockSize']));
@@ -38,14 +38,20 @@ export async function withFlags(job: Job, image: Image, options: ChipOptions, ha
     mergeSettings({ spareLayout, badBlockPolicy }, fromBoard),
     settingsOf(device),
   ))
-    job.warn(`${path}: ${what} is given as ${stated}, but the image has ${found}, which holds.`);
+    job.report('no-effect', path, `${what} is given as ${stated}, but the image has ${found}, which holds.`);
   const own =
     listed && new Map([...listed].filter(([id]) => !hasScript || id === '' || id === device.id.toLowerCase()));
   if (own && String(badBlocksOf(own, device)) !== String(device.badBlocks))
-    job.warn(
-      `${path}: --bad-blocks has no effect, as the image states its own: ${listNumbers(device.badBlocks) || 'none'}. export moves it to a chip with others.`,
+    job.report(
+      'no-effect',
+      path,
+      `--bad-blocks has no effect, as the image states its own: ${listNumbers(device.badBlocks) || 'none'}. export moves it to a chip with others.`,
     );
   const { pageSize, spareSize } = device.chip;
+  const isBlockSizeAssumed = flags.blockSize === undefined ? device.isBlockSizeAssumed : undefined;
   const facts = board ? derived(mergeSettings({ pageSize, spareSize }, flags, board)) : device;
-  return { ...image, device: { ...device, ...boardFacts(facts), part: flags.part ?? device.part ?? facts.part } };
+  return {
+    ...image,
+    device: { ...device, isBlockSizeAssumed, ...boardFacts(facts), part: flags.part ?? device.part ?? facts.part },
+  };
 }

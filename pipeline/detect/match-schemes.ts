@@ -185,10 +185,10 @@ export function matchSchemes(dump: ByteSource, stated: Settings, found?: string)
     fits = fits.map((first, index) => {
       const { shape } = first;
       // A truncated dump has no whole number of pages, but may still show its markers.
-      const isPossible =
-        first.showsCode &&
-        (dump.size % (shape.pageSize + shape.spareSize) === 0 || first.seams > 0 || shapes.length === 1);
-      const more = isPossible || samples[index]!.length < 3 ? otherSchemes(shape, samples[index]!) : [];
+      const isWhole = dump.size % (shape.pageSize + shape.spareSize) === 0 || shapes.length === 1;
+      const { length } = samples[index]!;
+      const isPossible = length < 3 ? isWhole && length > 0 : first.showsCode && (isWhole || first.seams > 0);
+      const more = isPossible ? otherSchemes(shape, samples[index]!) : [];
       return more.length > 0 ? fitOf(index, more) : first;
     });
   }

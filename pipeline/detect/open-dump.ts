@@ -1,17 +1,17 @@
 /** A file read off a chip, as an image. It is only ever opened for reading. */
 import { choose } from '../../choices.js';
-import { inputError, placed } from '../../errors.js';
+import { placed } from '../../errors.js';
 import type { EccLayout } from '../../media/ecc/layout.js';
 import { BlockTable, isStored, STATE } from '../../media/image/block-table.js';
 import { boardFacts, type Settings } from '../../media/hardware/boards.js';
-import { type Chip, chipSize, rawBlockSize } from '../../media/hardware/chip.js';
+import { type Chip, rawBlockSize } from '../../media/hardware/chip.js';
 import { BAD_BLOCK_POLICIES, checkSpare, type Device, eccAt, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
-import { formatSize, listNumbers } from '../../quantities.js';
+import { listNumbers } from '../../quantities.js';
 import { markerPlaces } from '../../workers/blocks/marker.js';
 import type { BlockSurvey } from '../../workers/tasks/survey.js';
 import { writtenBadBlocks } from '../chip/bad-blocks.js';
-import { readerOf } from '../chip/reader.js';
+import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
 import type { Refined } from '../vendors/bad-block-table.js';
@@ -22,7 +22,7 @@ import { detectEcc, type FoundEcc } from './detect-ecc.js';
 import type { FoundPages } from './detect-pages.js';
 import { type Detection, given } from './detection.js';
 import type { DumpFile } from './dump-file.js';
-import { truncationAdvice } from './dump-shape.js';
+import { cutShort, repetition } from './incomplete.js';
 import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
 import { type Searched, searchFormat } from './search-format.js';
 import { surveyDump, type Surveyed, unexplainedRanges } from './survey.js';
@@ -60,20 +60,6 @@ function imageOf(file: DumpFile, device: Device, surveys: readonly BlockSurvey[]
   };
 }
 
-function checkWhole(image: Image): void {
-  const size = chipSize(image.device.chip);
-  const reader = readerOf(image);
-  const end = Math.max(
-    ...reader.tables.flatMap(({ start, partitions }) =>
-      reader.page(start).lost.length > 0 ? [] : partitions.map((partition) => partition.end),
-    ),
-  );
-  if (end > size)
-    throw inputError(
-      `it holds ${formatSize(size)}, but its partitions reach to ${formatSize(end)}. ${truncationAdvice(size)}`,
-    );
-}
-
 function badBlockDetection({ chip, spareLayout, badBlocks }: Device, notes: readonly string[] | undefined): Detection {
   const [setting, value] = [
     'bad blocks',
@@ -108,7 +94,7 @@ interface Reading {
   readonly job: Job;
   readonly reads: readonly DumpFile[];
   readonly facts: DumpFacts;
-  readonly warn: (message: string) => void;
+  readonly report: (noticed: Noticed) => void;
 }
 
 /** What the pages of a dump show, before its tables are read. */
@@ -122,17 +108,17 @@ interface Evidence extends Surveyed {
 }
 
 async function surveyAs(reading: Reading, pages: FoundPages, searched: Searched | undefined): Promise<Evidence> {
-  const { job, reads, facts, warn } = reading;
+  const { job, reads, facts, report } = reading;
   const { settings: stated, type = 'nand', isForCheck } = facts;
   const surveyed = await surveyDump(job, { reads, stated, type, pages, isForCheck });
   const { chip, spareLayout } = surveyed;
-  surveyed.warnings.forEach(warn);
   const ecc = chip.spareSize === 0 ? 'none' : stated.ecc;
   const known = checkSpare(chip, ecc ?? 'none', spareLayout);
   if (known.name !== 'none' && pages.otherScheme && !facts.hasEccRanges)
-    warn(
-      `the ECC is given as ${known.label}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
-    );
+    report({
+      name: 'unknown-ecc',
+      message: `the ECC is given as ${known.label}, but some pages match ${pages.otherScheme}. Leave out --board and --ecc to have it detected.`,
+    });
   return { ...surveyed, statedEcc: ecc === undefined ? undefined : known, searched };
 }
 
@@ -146,16 +132,17 @@ async function surveyPages(reading: Reading): Promise<Evidence> {
   const found = late?.format
     ? await surveyAs(reading, pagesOfFormat(reads[0]!, facts.settings, late.format), late)
     : first;
-  found.searched?.unknowns.forEach(reading.warn);
+  for (const message of found.searched?.unknowns ?? []) reading.report({ name: 'open-format', message });
   return { ...found, late };
 }
 
 /** The device with the bad blocks that are listed, or else marked. `notes` are for marked ones. */
-function markedDevice({ facts, warn }: Reading, evidence: Evidence): { device: Device; notes?: readonly string[] } {
+function markedDevice({ facts, report }: Reading, evidence: Evidence): { device: Device; notes?: readonly string[] } {
   const { chip, spareLayout, surveys, statedEcc } = evidence;
   const { badBlocks: listed, type: id = 'nand' } = facts;
   const marked = listed ? undefined : markedBlocks(chip, surveys, statedEcc?.name === 'none');
-  marked?.warnings.forEach(warn);
+  if (marked?.doubt) report({ name: 'doubtful-mark', message: marked.doubt });
+  const isAssumed = evidence.detections.some(({ setting, how }) => setting === 'block size' && how === 'assumed');
   const device: Device = {
     id,
     chip,
@@ -168,6 +155,7 @@ function markedDevice({ facts, warn }: Reading, evidence: Evidence): { device: D
     badBlocks: marked?.badBlocks ?? badBlocksOf(listed, { id, chip }),
     relocations: [],
     areas: [],
+    ...(isAssumed && { isBlockSizeAssumed: true }),
   };
   return { device, notes: marked?.notes };
 }
@@ -181,40 +169,42 @@ function withEcc(device: Device, evidence: Evidence): Pick<FoundEcc, 'unknown' |
   return { ...found, device: { ...device, ecc: found.ecc, eccRanges: found.eccRanges } };
 }
 
-function withTables({ reads, facts, warn }: Reading, device: Device, { surveys }: Evidence): Refined {
+function withTables({ reads, facts, report }: Reading, device: Device, { surveys }: Evidence): Refined {
   const stated = facts.type === 'nor' ? 'skip' : facts.settings.badBlockPolicy;
   return readTables({
     reads: reads.map((read) => withLoadersEcc(imageOf(read, device, surveys), () => {})),
     policy: stated === undefined ? undefined : choose('bad-block policy', stated, BAD_BLOCK_POLICIES),
     isListed: facts.badBlocks !== undefined,
-    warn,
+    report,
   });
 }
 
-function warnOfUnknownEcc({ warn }: Reading, device: Device, blocks: readonly number[]): void {
+function reportUnknownEcc({ report }: Reading, device: Device, blocks: readonly number[]): void {
   // Block 0 is accounted for if only a part of it is left unknown.
   const unknown = blocks.filter((block) => block > 0 || eccAt(device, device.chip.blockSize - 1) === UNKNOWN_ECC);
   if (unknown.length === 0) return;
-  warn(
+  const message =
     `no scheme explains block ${listNumbers(unknown)}: it has another code or none, or is too damaged. ` +
-      'Its pages are kept as read, and count as uncorrectable. Give --ecc, or a script, if you know its code.',
-  );
+    'Its pages are kept as read. Give --ecc, or a script, if you know its code.';
+  report({ name: 'unknown-ecc', message });
 }
 
 async function readDump(reading: Reading): Promise<Dump> {
-  const { job, reads, facts } = reading;
+  const { reads, facts, report } = reading;
   const evidence = await surveyPages(reading);
   const marked = markedDevice(reading, evidence);
   // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
   const tables = withTables(reading, withEcc(marked.device, evidence).device, evidence);
   const ecc = withEcc(tables.device, evidence);
-  const image = withLoadersAnchors(
-    withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), ({ name, message }) =>
-      job.report(name, reads[0]!.path, message),
-    ),
-  );
-  warnOfUnknownEcc(reading, image.device, ecc.unknown);
-  if (facts.settings.size === undefined) checkWhole(image);
+  const image = withLoadersAnchors(withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), report));
+  reportUnknownEcc(reading, image.device, ecc.unknown);
+  const isSizeStated = facts.settings.size !== undefined;
+  const hasVariedData = evidence.surveys.some(({ hasData, isZeros }) => hasData && !isZeros);
+  const flaws = [
+    await cutShort(reading.job, image, reads[0]!, isSizeStated),
+    hasVariedData && repetition(image, isSizeStated),
+  ];
+  for (const flaw of flaws) if (flaw) report(flaw);
   const bad = badBlockDetection(image.device, marked.notes && [...marked.notes, ...tables.notes]);
   const policy = { ...given('bad-block policy', image.device.policy), ...tables.policy };
   return {
@@ -225,9 +215,13 @@ async function readDump(reading: Reading): Promise<Dump> {
 
 /** Settings that are not stated are detected. The image has the bytes of the first of the chip's reads. */
 export async function openDump(job: Job, reads: readonly DumpFile[], facts: DumpFacts): Promise<Dump> {
+  const { path } = reads[0]!;
+  // A caller may go on to read the file in another way.
+  const forget = job.findings.mark();
   try {
-    return await readDump({ job, reads, facts, warn: (message) => job.warn(`${reads[0]!.path}: ${message}`) });
+    return await readDump({ job, reads, facts, report: ({ name, message }) => job.report(name, path, message) });
   } catch (error) {
-    throw placed(reads[0]!.path, error);
+    forget();
+    throw placed(path, error);
   }
 }

@@ -123,6 +123,6 @@ export async function optionalScript(
 ): Promise<Script | undefined> {
   if (options.script !== undefined) return (await import('../script/read-script.js')).readScript(job, options.script);
   for (const name of ['source', 'set', 'base'] as const)
-    if (options[name] !== undefined) job.warn(`--${name} has no effect without --script.`);
+    if (options[name] !== undefined) job.report('no-effect', undefined, `--${name} has no effect without --script.`);
   return undefined;
 }

@@ -22,7 +22,7 @@ export async function writeRepaired(
   job: Job,
   image: Image,
   reads: readonly DumpFile[],
-  output: Pick<WriteOptions, 'format' | 'to'>,
+  output: Pick<WriteOptions, 'format' | 'to' | 'onUnreadable'>,
 ): Promise<Repaired> {
   const failed: [number, readonly number[]][] = [];
   let [flips, contradictions] = [0, 0];
@@ -30,7 +30,9 @@ export async function writeRepaired(
     if (merge.uncorrectable.length > 0) failed.push([block, merge.uncorrectable]);
     flips += merge.flips;
     if (merge.disputed.length > 0)
-      job.warn(
+      job.report(
+        'disputed-page',
+        image.path,
         `block ${block} page ${listNumbers(merge.disputed)}: the reads decode to different data, and the likeliest is taken. More reads would settle it.`,
       );
     if ((contradictions += merge.contradictions) > MOST_CONTRADICTIONS)

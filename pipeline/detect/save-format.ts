@@ -21,8 +21,13 @@ export async function saveFormat(
   const output = job.nameOf(target);
   const layout = layoutOf(device.ecc, device.chip);
   if (layout.steps === 0) throw inputError(`${path}: it has no ECC, so there is no page format to save.`);
-  if (!isEccFile(output)) job.warn(`${output}: --ecc takes it for a descriptor only if its name ends in .json.`);
+  if (!isEccFile(output))
+    job.report('open-format', output, `--ecc takes it for a descriptor only if its name ends in .json.`);
   if (schemesOf(device).length > 1)
-    job.warn(`${output}: it describes ${layout.label}, which the chip's last blocks have. Others have another ECC.`);
+    job.report(
+      'open-format',
+      output,
+      `it describes ${layout.label}, which the chip's last blocks have. Others have another ECC.`,
+    );
   await pour(job, [Buffer.from(descriptorText(layout))], plainDestination(job, target));
 }

@@ -1,13 +1,21 @@
 /** Moves an image's contents to another chip: other bad blocks, ECC, spare or size. Pages and blocks keep their size. */
 import { inputError } from '../../errors.js';
-import { derived } from '../../media/hardware/boards.js';
-import { checkSpare, eccLabel, type EccRange, schemesOf, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { derived, impliedBusWidth } from '../../media/hardware/boards.js';
+import {
+  checkSpare,
+  type Device,
+  eccAt,
+  eccLabel,
+  type EccRange,
+  schemesOf,
+  UNKNOWN_ECC,
+} from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { formatSize } from '../../quantities.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
-import { ChipReader, readerOf } from '../chip/reader.js';
-import { neededSpans } from '../detect/needed-blocks.js';
+import { readerOf } from '../chip/reader.js';
 import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
 import { badBlocksOf, readBadBlocks } from '../script/plan/bad-block-list.js';
@@ -21,23 +29,49 @@ import {
 } from '../script/plan/settings.js';
 import { checkBoot, withRomEcc } from '../vendors/check-boot.js';
 import { onChip } from '../vendors/on-chip.js';
-import { badBlockTables } from '../vendors/tables.js';
 import { makeRoom } from './make-room.js';
-import { movedDataWarning } from './moved-data.js';
+import { anchoredFor, portable } from './portable.js';
 
-const withoutNeeds = (contents: Contents): Contents => ({
-  ...contents,
-  device: {
-    ...contents.device,
-    spans: contents.device.spans.map(({ firstBlock }) => ({ firstBlock, neededBlocks: 0 })),
-  },
-});
+/** What the new chip's code and spare mean for loaders and a flash layer that were made for the old ones. */
+function checkEncoding(job: Job, image: Image, to: Device, options: ChipOptions): void {
+  const { device: from, path } = image;
+  const { chip, ecc, romEcc, spareLayout } = to;
+  if (romEcc === undefined && options.ecc !== undefined && from.ecc !== 'none' && String(schemesOf(from)) !== ecc)
+    job.report(
+      'loader-ecc',
+      path,
+      `every block gets the ECC ${eccLabel(ecc, chip)}, the loaders' too. Check that the boot ROM can read that.`,
+    );
+  if (romEcc === undefined && from.chip.busWidth > chip.busWidth && impliedBusWidth([eccAt(to, 0)]) > chip.busWidth)
+    job.report(
+      'other-bus',
+      path,
+      `its first loader has the ECC ${eccAt(to, 0)}, but the new chip is x${chip.busWidth}, where a boot ROM looks for the code elsewhere. ` +
+        'Use a chip with the same bus. If the loaders can drive either, give --board or --ecc too.',
+    );
+  if (!spareLayout || from.spareLayout) return;
+  if (readerOf(image).tables.length > 0)
+    job.report(
+      'no-sector-info',
+      path,
+      'it has no SectorInfo, so Windows CE would not find the partitions of the copy. Store it with a script, or give --spare-layout none.',
+    );
+  else if (options.spareLayout !== undefined)
+    job.report('no-effect', path, '--spare-layout has no effect, as it has no SectorInfo.');
+}
 
-export async function onOtherChip(job: Job, image: Image, options: ChipOptions): Promise<Contents> {
+/** `isForSkipMode` says that a programmer will fit it to chips with any bad blocks. */
+export async function onOtherChip(
+  job: Job,
+  image: Image,
+  options: ChipOptions,
+  isForSkipMode: boolean,
+): Promise<Contents> {
   const stated = derived(mergeSettings(flagSettings(job, options), await findBoard(job, options.board)));
   const listed = readBadBlocks(job, options.badBlocks);
   const from = image.device;
-  if (Object.keys(stated).length === 0 && !listed) {
+  const needsAnchors = isForSkipMode && from.areas.length === 0;
+  if (Object.keys(stated).length === 0 && !listed && !needsAnchors) {
     await checkBoot(job, image.path, contentsOf(image));
     return contentsOf(image);
   }
@@ -51,27 +85,29 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
     false,
   );
   const { chip, spareLayout } = hardware;
+  const badBlocks = listed
+    ? badBlocksOf(listed, { id: from.id, chip })
+    : chip.blocks === from.chip.blocks
+      ? from.badBlocks
+      : [];
+  const isSameChip = chip.blocks === from.chip.blocks && String(badBlocks) === String(from.badBlocks);
+  const mayMove = needsAnchors || String(badBlocks) !== String(from.badBlocks);
+  const isBlockSizeAssumed = stated.blockSize === undefined ? from.isBlockSizeAssumed : undefined;
+  if (mayMove && isBlockSizeAssumed)
+    job.report(
+      'assumed-block-size',
+      image.path,
+      `nothing in the dump shows its block size, and ${formatSize(chip.blockSize)} is only the usual one. With another, data would land in bad blocks. Give --block-size or --chip.`,
+    );
+  const { contents, tables } =
+    mayMove && hardware.policy === 'skip' ? anchoredFor(job, image, { chip, badBlocks }) : portable(image);
   // --ecc is for all but the first loader. A board's only replaces the image's main scheme.
   const followingRom = (range: EccRange): EccRange =>
     range.start === 0 && range.ecc === from.romEcc ? { ...range, ecc: hardware.romEcc ?? range.ecc } : range;
-  const eccRanges = options.ecc === undefined ? from.eccRanges.map(followingRom) : [];
+  const eccRanges = options.ecc === undefined ? contents.device.eccRanges.map(followingRom) : [];
   for (const { ecc } of eccRanges) if (ecc !== UNKNOWN_ECC) checkSpare(chip, ecc, spareLayout);
-  if (
-    options.ecc !== undefined &&
-    hardware.romEcc === undefined &&
-    from.ecc !== 'none' &&
-    String(schemesOf(from)) !== hardware.ecc
-  )
-    job.warn(
-      `${image.path}: every block gets the ECC ${eccLabel(hardware.ecc, chip)}, the loaders' too. Check that the boot ROM can read that.`,
-    );
-  if (spareLayout && !from.spareLayout) job.warn(`${image.path}: it has no SectorInfo, so the export has none either.`);
 
-  const tables = badBlockTables(readerOf(image)).filter(({ rewrite }) => rewrite);
-  const edits = tables.flatMap(({ ranges }) => ranges.map((range) => ({ kind: 'erase' as const, ...range })));
-  const own = { ...contentsOf(image), edits };
-  // The spans of a dump were worked out with the table, which no chip needs room for.
-  const needed = neededSpans(new ChipReader(tables.length > 0 && from.areas.length === 0 ? withoutNeeds(own) : own));
+  const needed = contents.device.spans;
   const end = needed.at(-1)!.firstBlock + needed.at(-1)!.neededBlocks;
   if (end > chip.blocks)
     throw inputError(
@@ -82,28 +118,22 @@ export async function onOtherChip(job: Job, image: Image, options: ChipOptions):
   const size = chip.blocks * chip.blockSize;
   const fit = <T extends { start: number; end: number }>(ranges: readonly T[]): T[] =>
     ranges.filter(({ start }) => start < size).map((range) => ({ ...range, end: Math.min(range.end, size) }));
-  const device = { ...from, ...hardware, eccRanges: fit(eccRanges), areas: fit(from.areas), spans: needed };
-  const badBlocks = listed ? badBlocksOf(listed, device) : chip.blocks === from.chip.blocks ? from.badBlocks : [];
-  const isSameChip = chip.blocks === from.chip.blocks && String(badBlocks) === String(from.badBlocks);
+  const device = {
+    ...contents.device,
+    ...hardware,
+    isBlockSizeAssumed,
+    eccRanges: fit(eccRanges),
+    areas: fit(from.areas),
+  };
+  checkEncoding(job, image, device, options);
   const placed = onChip(
-    await makeRoom(job, { device, edits: fit(edits), base: image }, badBlocks),
+    await makeRoom(job, { ...contents, device, edits: fit(contents.edits) }, badBlocks),
     isSameChip ? from.badBlocks : badBlocks,
   );
-  const warn = (message: string): void => job.warn(`${image.path}: ${message}`);
-  const moved = { ...placed, edits: [...placed.edits, ...tables.flatMap(({ rewrite }) => rewrite!(placed, warn))] };
+  const report = ({ name, message }: Noticed): void => job.report(name, image.path, message);
+  const moved = { ...placed, edits: [...placed.edits, ...tables.flatMap(({ rewrite }) => rewrite!(placed, report))] };
   if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
-  const movedData = movedDataWarning(own, moved.device);
-  if (movedData) warn(movedData);
   const whole = await withRomEcc(moved);
   await checkBoot(job, image.path, whole);
   return whole;
-}
-
-/** For an export without SectorInfo. An image with a layout was built or updated here, and has its sectors in order. */
-export function warnOfScatteredSectors(job: Job, image: Image): void {
-  const reader = readerOf(image);
-  if (image.device.areas.length > 0 || reader.tables.every((table) => reader.flashLayer.map(table).inPlace)) return;
-  job.warn(
-    `${image.path}: its sectors are scattered, and this export drops the SectorInfo that puts them in order. To keep the files, use upload.`,
-  );
 }

@@ -5,13 +5,14 @@ import type { SpareSignature } from '../../media/blocks/spare-signature.js';
 import type { Image } from '../../media/image/image.js';
 import type { Contents } from '../chip/contents.js';
 import type { ChipReader } from '../chip/reader.js';
+import type { Noticed } from '../job/findings/findings.js';
 
 export interface BadBlockTable {
   /** For the survey of a dump, which would take them for a code. */
   readonly signatures?: readonly SpareSignature[];
   find(reader: ChipReader): FoundTable | undefined;
   /** Adds what a dump's table says to what is known. */
-  refine(known: Refined, dump: TableSearch): Refined;
+  refine?(known: Refined, dump: TableSearch): Refined;
   /** For a table that a bad-block policy needs: what puts it on `device`, or takes it off, after the contents' own edits. */
   edits?(contents: Contents, device: Device, isSameChip: boolean): Edit[];
   /** What its users would hold against a layout. */
@@ -22,7 +23,18 @@ export interface FoundTable {
   /** The logical pages that hold it, in all its copies. */
   readonly ranges: readonly Range[];
   /** For a table that a copy takes along: what writes it anew on these contents, from which it has been erased. */
-  readonly rewrite?: (contents: Contents, warn: (message: string) => void) => Edit[];
+  readonly rewrite?: (contents: Contents, report: (noticed: Noticed) => void) => Edit[];
+  /** For a boot ROM's table, which says where things lie. */
+  readonly fixed?: FixedBlocks;
+}
+
+/** Physical blocks at which a boot ROM looks. */
+export interface FixedBlocks {
+  /** For messages: what says so. */
+  readonly source: string;
+  readonly starts: readonly number[];
+  /** Groups of blocks, of which it needs any one. Those of the first group have a code of the ROM's own. */
+  readonly copies: readonly (readonly number[])[];
 }
 
 export interface TableSearch {
@@ -32,7 +44,7 @@ export interface TableSearch {
   readonly policy: Device['policy'] | undefined;
   /** Whether the user has listed the bad blocks. */
   readonly isListed: boolean;
-  readonly warn: (message: string) => void;
+  readonly report: (noticed: Noticed) => void;
 }
 
 export interface Refined {

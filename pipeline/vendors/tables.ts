@@ -15,7 +15,7 @@ export const tableSignatures = (): SpareSignature[] => BAD_BLOCK_TABLES.flatMap(
 
 /** A dump's device, with the policy and the bad blocks that its tables show. */
 export function readTables(dump: TableSearch): Refined {
-  return BAD_BLOCK_TABLES.reduce<Refined>((known, kind) => kind.refine(known, dump), {
+  return BAD_BLOCK_TABLES.reduce<Refined>((known, kind) => kind.refine?.(known, dump) ?? known, {
     device: dump.reads[0]!.device,
     notes: [],
   });

@@ -33,6 +33,7 @@ import {
 } from '../../media/hardware/spare-layouts.js';
 import { buffer } from '../buffers.js';
 import type { SourceReader } from '../source-reader.js';
+import { cleanFreeSpare } from './mend-spares.js';
 import { correctBlock, erasedPages, readRaw, requireIntact, toPlainBlock } from './stored-block.js';
 
 /** How to work out logical blocks: these edits, on top of a base whose pages follow `baseRules`. */
@@ -40,11 +41,22 @@ export interface Recipe {
   readonly rules: PageRules;
   readonly edits: readonly Edit[];
   readonly baseRules: PageRules;
+  /** Put right what no code covers in the base's spare. A reader must see that as it is. */
+  readonly isMending?: boolean;
 }
 
 const sameRuns = (a: readonly EccRun[], b: readonly EccRun[]): boolean =>
   a.length === b.length &&
   a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && sameFormat(layout, b[index]!.layout));
+
+/** After `correctBlock`. A flip in a free page's SectorInfo would make it a sector, and get it a code. */
+function cleanFreeSpares(rules: PageRules, logical: number, plain: Buffer): void {
+  const { chip } = rules;
+  for (const { firstPage, endPage, layout } of eccRuns(rules, logical))
+    for (let page = firstPage; page < endPage && layout.steps > 0; page++)
+      if (erasedPages[page])
+        cleanFreeSpare(rules, plain.subarray(spareOffset(chip, page), (page + 1) * rawPageSize(chip)), page);
+}
 
 /** One logical block while it is put together. Its data lies in one piece; its spare bytes lie in place in `raw`. */
 export class Draft {
@@ -99,6 +111,7 @@ export class Draft {
       this.base = { stored: base, plain: source };
       const { uncorrectable } = correctBlock(recipe.baseRules, this.logical, source, base);
       toPlainBlock(recipe.baseRules, this.logical, source);
+      if (recipe.isMending) cleanFreeSpares(recipe.baseRules, this.logical, source);
       this.take(source, recipe.baseRules, uncorrectable);
     } else {
       this.raw.fill(0xff);

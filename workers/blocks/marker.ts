@@ -1,6 +1,7 @@
 /** What lies in the place of a raw block's bad-block marker. */
-import { type Chip, markerOffsets, pagesPerBlock, spareOffset } from '../../media/hardware/chip.js';
-import { toPlain } from '../../media/ecc/engine.js';
+import { isBlank } from '../../codecs/bytes.js';
+import { type Chip, markerOffsets, pagesPerBlock, rawPageSize, spareOffset } from '../../media/hardware/chip.js';
+import { encodePages, toPlain } from '../../media/ecc/engine.js';
 import type { EccLayout } from '../../media/ecc/layout.js';
 import {
   driverMarkers,
@@ -9,12 +10,16 @@ import {
   type SpareLayout,
   takesBadMarks,
 } from '../../media/hardware/spare-layouts.js';
+import { buffer } from '../buffers.js';
 
 /**
  * `flipped` is one cleared bit in a written block: more likely a flip than a mark. `own` is a loader's mark on its own
  * block. `data` is bytes that differ from one written page to the next.
  */
 export type Marker = 'blank' | 'flipped' | 'bad' | 'own' | 'data';
+
+/** So many cleared bits in a byte are no flips. */
+const LEAST_MARK = 4;
 
 const zeroBits = (byte: number): number => (byte === 0xff ? 0 : 1 + zeroBits(byte | (byte + 1)));
 
@@ -28,23 +33,34 @@ export function freeOffsets(chip: Chip, layout: SpareLayout | null): number[] {
   return Array.from({ length: chip.spareSize }, (_, offset) => offset).filter((offset) => !taken.includes(offset));
 }
 
+/** Where a chip's marks lie. */
+export interface Marking {
+  readonly chip: Chip;
+  readonly spareLayout: SpareLayout | null;
+  /** The part is known to have them in a block's last page. */
+  readonly marksLastPage: boolean;
+}
+
+/** Vendors mark the first, the second or the last page. */
+export function markedPages(chip: Chip): number[] {
+  const last = pagesPerBlock(chip) - 1;
+  return [0, Math.min(1, last), last];
+}
+
 /** `sample` gives some of the block's written pages, and `hasData` says whether they hold more than a spare. */
 export function readMarker(
-  chip: Chip,
-  layout: SpareLayout | null,
+  { chip, spareLayout: layout, marksLastPage }: Marking,
   raw: Buffer,
   sample: () => readonly Buffer[],
   hasData: boolean,
 ): Marker {
-  const last = pagesPerBlock(chip) - 1;
   const places = markerPlaces(chip, layout);
-  // Vendors mark the first, the second or the last page.
-  const starts = [0, Math.min(1, last), last].map((page) => spareOffset(chip, page));
+  const starts = markedPages(chip).map((page) => spareOffset(chip, page));
   const [first, second, final] = starts.map((start) =>
     places.reduce((total, offset) => total + zeroBits(raw[start + offset]!), 0),
   );
-  // No board's driver looks at the last page, and one that has written the block has found it good.
-  const cleared = Math.max(first!, second!, final! >= 4 && !hasData ? final! : 0);
+  // On other parts no driver looks at the last page, and one that has written the block has found it good.
+  const cleared = Math.max(first!, second!, final! >= LEAST_MARK && (marksLastPage || !hasData) ? final! : 0);
   if (cleared === 0) return 'blank';
   const spares = starts.map((start) => raw.subarray(start, start + chip.spareSize));
   if ((!layout || takesBadMarks(layout)) && spares.some((spare) => isLoadersMark(chip, spare))) return 'own';
@@ -60,15 +76,28 @@ export const disturbsMarker = (chip: Chip, format: EccLayout): boolean =>
   !format.isPlain || markerOffsets(chip).some((offset) => format.rawMarker(offset) === undefined);
 
 /** For a block that `format` explains: the marker as its driver sees it. `raw` is left in its plain form. */
-export function readPlainMarker(
-  chip: Chip,
-  layout: SpareLayout | null,
-  format: EccLayout,
-  raw: Buffer,
-  written: readonly Buffer[],
-): Marker {
+export function readPlainMarker(marking: Marking, format: EccLayout, raw: Buffer, written: readonly Buffer[]): Marker {
+  const { chip } = marking;
   toPlain(format, raw);
   for (let page = 0; page < pagesPerBlock(chip); page++)
     for (const offset of format.spareOffsets) raw[spareOffset(chip, page) + offset] = 0xff;
-  return readMarker(chip, layout, raw, () => written, true);
+  return readMarker(marking, raw, () => written, true);
+}
+
+/** For a block that is too plain to prove a scheme: whether its first page has a flawless code, which no mark would leave. */
+export function startsWithCode(chip: Chip, format: EccLayout, raw: Buffer): boolean {
+  const page = buffer('otherRaw', rawPageSize(chip));
+  raw.copy(page);
+  encodePages(format, page, Uint8Array.of(1));
+  if (!page.equals(raw.subarray(0, page.length))) return false;
+  // A Hamming code does not see a whole byte of zeros, so a mark alone may pass.
+  for (const offset of markerOffsets(chip)) page[chip.pageSize + offset] = 0xff;
+  return !isBlank(page);
+}
+
+/** For a block without data: a driver puts its mark in the spare as it sees that, which may be anywhere in the raw page. */
+export function hasDriversMark(chip: Chip, format: EccLayout, raw: Buffer): boolean {
+  const page = Buffer.from(raw.subarray(0, rawPageSize(chip)));
+  toPlain(format, page);
+  return !format.spareOffsets.includes(0) && zeroBits(page[chip.pageSize]!) >= LEAST_MARK;
 }

@@ -22,6 +22,8 @@ export interface Probe {
   readonly page: number;
   /** If the page holds no data: its spare. */
   readonly mark?: Uint8Array;
+  /** The probe before it was seen to be erased. */
+  readonly isAfterGap: boolean;
 }
 
 export interface Probes {
@@ -37,6 +39,7 @@ export class Prober {
   private readonly format?: EccLayout;
   private readonly spares: Buffer;
   private sparesEnd = 0;
+  private lastErased: number | undefined;
   private table: Probes['table'];
 
   constructor(
@@ -51,18 +54,20 @@ export class Prober {
   add(page: number, raw: Buffer): void {
     const { format, landmarks } = this;
     const { pageSize } = this.shape;
-    if (isBlank(raw)) return;
+    if (isBlank(raw)) return void (this.lastErased = page);
     let bytes = raw;
     // A bad block's mark is in the raw page, and is all that it holds.
     if (format && !format.isPlain && findWritten(raw) !== undefined) toPlain(format, (bytes = Buffer.from(raw)));
     const hasData = holdsData(bytes, pageSize);
     const mark = hasData ? undefined : new Uint8Array(bytes.subarray(pageSize));
-    if (mark && !mark.some(isWritten)) return;
+    if (mark && !mark.some(isWritten)) return void (this.lastErased = page);
     if (this.sparesEnd < this.spares.length) this.sparesEnd += bytes.copy(this.spares, this.sparesEnd, pageSize);
     if (!this.table && isFlashMbr(bytes)) this.table = { page, sector: new Uint8Array(bytes) };
     const [before, last] = [landmarks.at(-2), landmarks.at(-1)];
-    const continuesRun = hasData && before && !before.mark && !last!.mark && last!.page === page - PROBE_STRIDE;
-    landmarks[landmarks.length - (continuesRun ? 1 : 0)] = { page, mark };
+    const isInRun = before && !before.mark && !last!.mark && !last!.isAfterGap;
+    const continuesRun = hasData && isInRun && last!.page === page - PROBE_STRIDE;
+    const isAfterGap = this.lastErased === page - PROBE_STRIDE;
+    landmarks[landmarks.length - (continuesRun ? 1 : 0)] = { page, mark, isAfterGap };
   }
 
   get probes(): Probes {

@@ -1,38 +1,18 @@
 /** Makes the best block that one or more reads of it allow. */
 import { type EccRun, eccRuns, type PageRules, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { correctPages, encodePages, toPlain, toRaw } from '../../media/ecc/engine.js';
-import { type EccLayout, hasUncheckedBits } from '../../media/ecc/layout.js';
+import { hasUncheckedBits } from '../../media/ecc/layout.js';
 import { isErased } from '../../media/ecc/memory.js';
-import { markerOffsets, rawPageSize, spareOffset } from '../../media/hardware/chip.js';
-import { driverMarkers } from '../../media/hardware/spare-layouts.js';
+import { rawPageSize } from '../../media/hardware/chip.js';
 import type { StoredBlock } from '../../media/image/image.js';
 import { buffer } from '../buffers.js';
+import { cleanFreeSpare, mendSpares } from './mend-spares.js';
 import { type Merge, mergeReads } from './merge-reads.js';
-import { isWritten } from './scheme-score.js';
 import { readRaw } from './stored-block.js';
 
 /** Of each read of the block that is being repaired. */
 const copies: Buffer[] = [];
 const UNTOUCHED: Merge = { flips: 0, uncorrectable: [], disputed: [], contradictions: 0 };
-
-/** A lone cleared bit in an erased page's spare is a flip, except for an OEM flag on page 0. So is one in a marker. */
-function cleanSpare(
-  { chip, spareLayout }: PageRules,
-  layout: EccLayout,
-  spare: Buffer,
-  page: number,
-  erased: boolean,
-): void {
-  const markers =
-    page < 2
-      ? [...markerOffsets(chip).flatMap((offset) => layout.rawMarker(offset) ?? []), ...driverMarkers(spareLayout)]
-      : [];
-  // What a code covers has been corrected already.
-  for (const offset of erased ? spare.keys() : markers.filter((one) => !layout.coveredOffsets.includes(one))) {
-    const isFlag = page === 0 && offset === spareLayout?.oem && spare[offset]! >= 0xfd;
-    if (!isWritten(spare[offset]!) && !isFlag) spare[offset] = 0xff;
-  }
-}
 
 /** `pages` are the merged reads of one run. Those that decode get a fresh code. */
 function refresh(
@@ -55,15 +35,7 @@ function refresh(
       continue;
     }
     toPlain(layout, page);
-    // The reads have voted the block good, so a mark that one of them lacks is none.
-    for (const offset of number < 2 ? markerOffsets(rules.chip) : []) {
-      const plain = layout.rawMarker(offset);
-      if (plain !== undefined && reads.some((read) => read[index * stride + layout.pageSize + offset] === 0xff))
-        spare[plain] = 0xff;
-    }
-    // Under a masked code, a sector of 0xFF looks erased, but its SectorInfo is real.
-    const isFree = erased[index] === 1 && spare.filter(isWritten).length <= (number === 0 ? 1 : 0);
-    if (layout.steps > 0) cleanSpare(rules, layout, spare, number, isFree);
+    if (layout.steps > 0 && erased[index]) cleanFreeSpare(rules, spare, number);
     toRaw(layout, page);
     encodePages(layout, page, Uint8Array.of(1 - erased[index]!));
   }
@@ -92,13 +64,10 @@ function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[]
   return { flips, uncorrectable, disputed, contradictions };
 }
 
-/** Most blocks of a single read decode, and have nothing erased or marked. Gives their flips, and else undefined. */
+/** Most blocks of a single read decode, and have nothing erased. Gives their flips, and else undefined. */
 function repairQuickly(rules: PageRules, logical: number, raw: Buffer): number | undefined {
   const [{ layout, endPage }, other] = eccRuns(rules, logical) as [EccRun, EccRun?];
-  const markers = [...markerOffsets(rules.chip), ...driverMarkers(rules.spareLayout)];
-  const isMarked = (page: number): boolean =>
-    markers.some((offset) => raw[spareOffset(rules.chip, page) + offset] !== 0xff);
-  if (other || !layout.isPlain || layout.steps === 0 || isMarked(0) || isMarked(1)) return undefined;
+  if (other || !layout.isPlain || layout.steps === 0) return undefined;
   const [flips, erased] = [new Int8Array(endPage * layout.steps), new Uint8Array(endPage)];
   correctPages(layout, raw, flips, erased);
   if (flips.includes(-1) || erased.includes(1)) return undefined;
@@ -106,8 +75,7 @@ function repairQuickly(rules: PageRules, logical: number, raw: Buffer): number |
   return flips.reduce((total, count) => total + count, 0);
 }
 
-/** `first` is the block as `stored[0]` has it. The result lies there, or in another of this thread's buffers. */
-export function repaired(
+function decoded(
   rules: PageRules,
   logical: number,
   stored: readonly StoredBlock[],
@@ -123,4 +91,16 @@ export function repaired(
   const raw = buffer('otherRaw', first.length);
   raw.set(reads[0]!);
   return { raw, merge: repairBlock(rules, logical, reads, raw) };
+}
+
+/** `first` is the block as `stored[0]` has it. The result lies there, or in another of this thread's buffers. */
+export function repaired(
+  rules: PageRules,
+  logical: number,
+  stored: readonly StoredBlock[],
+  first: Buffer,
+): { raw: Buffer; merge: Merge } {
+  const result = decoded(rules, logical, stored, first);
+  mendSpares(rules, logical, result.raw, result.merge.uncorrectable);
+  return result;
 }

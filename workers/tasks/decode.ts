@@ -38,15 +38,16 @@ function writtenPages(chip: Chip, raw: Buffer): Buffer[] {
 /** `raw` is the block as read, and is left in any form. */
 function markOf({ chip, ecc, spareLayout }: PageRules, raw: Buffer, decodes: boolean): DecodedBlock['mark'] {
   const format = layoutOf(ecc, chip);
+  const marking = { chip, spareLayout, marksLastPage: false };
   const isDisturbed = disturbsMarker(chip, format);
-  if (!isDisturbed && readMarker(chip, spareLayout, raw, () => [], false) === 'blank') return 'none';
+  if (!isDisturbed && readMarker(marking, raw, () => [], false) === 'blank') return 'none';
   const written = writtenPages(chip, raw);
   const hasData = written.some((page) => holdsData(page, chip.pageSize));
   const isPlainForm = isDisturbed && decodes && written.length > 0;
   const isZerosOrBlank = written.every((page) => page[0] === 0 && isUniform(page));
   const marker = isPlainForm
-    ? readPlainMarker(chip, spareLayout, format, raw, written)
-    : readMarker(chip, spareLayout, raw, () => written, hasData);
+    ? readPlainMarker(marking, format, raw, written)
+    : readMarker(marking, raw, () => written, hasData);
   if (marker === 'blank' || marker === 'own') return 'none';
   if (marker === 'flipped') return marker;
   if (isZerosOrBlank || (decodes && format.steps > 0)) return 'bad';

@@ -5,7 +5,6 @@ import { type Chip, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media
 import { isErased } from '../../media/ecc/memory.js';
 import { resolveEcc } from '../../media/ecc/schemes.js';
 import type { OpenFile } from '../../media/image/image.js';
-import type { SpareLayout } from '../../media/hardware/spare-layouts.js';
 import { alignUp } from '../../quantities.js';
 import {
   asBefore,
@@ -15,17 +14,24 @@ import {
   samplePages,
   UNEXPLAINED,
 } from '../blocks/explain-block.js';
-import { disturbsMarker, freeOffsets, type Marker, readMarker, readPlainMarker } from '../blocks/marker.js';
+import {
+  disturbsMarker,
+  freeOffsets,
+  hasDriversMark,
+  type Marker,
+  type Marking,
+  readMarker,
+  readPlainMarker,
+  startsWithCode,
+} from '../blocks/marker.js';
 import { PROBE_STRIDE, Prober, type Probes, type Probing } from '../blocks/probes.js';
 import { readAhead } from '../blocks/read-ahead.js';
 import { holdsData, isWritten, MAX_SCORED_PAGES } from '../blocks/scheme-score.js';
 
-export interface SurveyTask {
+export interface SurveyTask extends Marking {
   readonly file: OpenFile;
-  readonly chip: Chip;
   readonly firstBlock: number;
   readonly endBlock: number;
-  readonly spareLayout: SpareLayout | null;
   /** The candidates, at most 31, likeliest first. None if the ECC is known, and leaves the marker alone. */
   readonly schemes: readonly string[];
   /** Also check every page, so that the dump need not be read again for that: under this scheme, or with `true` the likeliest. */
@@ -77,8 +83,8 @@ const isZeroed = ({ pageSize }: Chip, page: Buffer): boolean => page[0] === 0 &&
 const showsCode = ({ pageSize }: Chip, free: readonly number[], page: Buffer): boolean =>
   free.some((offset) => isWritten(page[pageSize + offset]!));
 
-function surveyBlock(candidates: Candidates, free: readonly number[], raw: Buffer): BlockSurvey {
-  const { chip, spareLayout, layouts } = candidates;
+function surveyBlock(marking: Marking, candidates: Candidates, free: readonly number[], raw: Buffer): BlockSurvey {
+  const { chip, layouts, likely } = candidates;
   const isVaried = (page: Buffer): boolean => holdsData(page, chip.pageSize) && !isZeroed(chip, page);
   const wideSample = (): Buffer[] => samplePages(chip, raw, MAX_SCORED_PAGES);
   const quick = asBefore(candidates, raw);
@@ -88,14 +94,18 @@ function surveyBlock(candidates: Candidates, free: readonly number[], raw: Buffe
     : wideSample();
   const hasData = sample.some((page) => holdsData(page, chip.pageSize));
   const { mask, fits, score, health } = quick?.found ?? identify(candidates, raw, sample);
-  const best = layouts[31 - Math.clz32(mask & -mask)];
+  const format = layouts[likely];
+  const isTooPlain = sample.length === 0 && format !== undefined && startsWithCode(chip, format, raw);
+  const best = isTooPlain ? format : layouts[31 - Math.clz32(mask & -mask)];
   const isRearranged = best !== undefined && disturbsMarker(chip, best);
   const isZeros = hasData && !sample.some(isVaried);
   const hasCode = sample.some((page) => showsCode(chip, free, page));
+  const isMarked = sample.length === 0 && format?.isPlain === false && hasDriversMark(chip, format, raw);
   // This comes last, as it may rearrange the pages of the sample.
-  const marker = isRearranged
-    ? readPlainMarker(chip, spareLayout, best, raw, wideSample())
-    : readMarker(chip, spareLayout, raw, wideSample, hasData);
+  const seen = isRearranged
+    ? readPlainMarker(marking, best, raw, wideSample())
+    : readMarker(marking, raw, wideSample, hasData);
+  const marker = isMarked && seen === 'blank' ? 'bad' : seen;
   return { mask, fits, score, health, isErased: false, isRearranged, hasData, isZeros, hasCode, marker };
 }
 
@@ -128,7 +138,7 @@ export async function run(task: SurveyTask): Promise<SurveyResult> {
     if (prober) probeBlock(prober, chip, block, raw);
     const isBlank = isErased(raw);
     if (!isBlank) hideTableSignature(task, block, raw);
-    const [survey, last] = [isBlank ? ERASED : surveyBlock(candidates, free, raw), surveys.at(-1)];
+    const [survey, last] = [isBlank ? ERASED : surveyBlock(task, candidates, free, raw), surveys.at(-1)];
     surveys.push(last && areAlike(last, survey) ? last : survey);
   }
   return { surveys, probes: prober?.probes };

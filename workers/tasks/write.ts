@@ -5,6 +5,7 @@ import type { Checksums } from '../../media/image/block-table.js';
 import type { OpenFile, StoredBlock } from '../../media/image/image.js';
 import { type BlockForm, BlockPacker, type PackedBlock } from '../blocks/block-packer.js';
 import { Draft, type Recipe } from '../blocks/draft.js';
+import { mendSpares } from '../blocks/mend-spares.js';
 import type { Merge } from '../blocks/merge-reads.js';
 import { readAhead } from '../blocks/read-ahead.js';
 import { repaired } from '../blocks/repair.js';
@@ -37,11 +38,17 @@ export interface WriteTask extends Recipe {
 /** Milliseconds on one thread. */
 export type StageTimes = Record<'read' | 'decode' | 'ecc' | 'checksum' | 'write', number>;
 
+export interface Unreadable {
+  /** Physical. */
+  readonly block: number;
+  readonly uncorrectable: readonly number[];
+}
+
 export interface WriteResult {
   readonly blocks: readonly (PackedBlock | null)[];
   readonly recordSums: readonly RecordSum[];
   /** The base's blocks with uncorrectable pages, which were kept as read. */
-  readonly unreadable: readonly number[];
+  readonly unreadable: readonly Unreadable[];
   /** With fed bytes: the logical blocks that hold neither data nor a sector. */
   readonly blank: readonly number[];
   /** What repair has found, by physical block. */
@@ -56,7 +63,7 @@ export async function run(task: WriteTask): Promise<WriteResult> {
   const packer = new BlockPacker(chip, form, task.into);
   const sources = new SourceReader(true, task.fed);
   const [data, scratch] = [buffer('data', chip.blockSize), buffer('otherRaw', rawBlockSize(chip))];
-  const [unreadable, blank, merges] = [[] as number[], [] as number[], [] as [number, Merge][]];
+  const [unreadable, blank, merges] = [[] as Unreadable[], [] as number[], [] as [number, Merge][]];
   const times = { read: 0, decode: 0, ecc: 0 };
 
   /** `logical` tells where in its pages the data lies. */
@@ -82,16 +89,19 @@ export async function run(task: WriteTask): Promise<WriteResult> {
     const { raw, merge } = repaired(rules, logical, [base, ...others], read);
     if (merge.flips + merge.contradictions + merge.uncorrectable.length + merge.disputed.length > 0)
       merges.push([base.block, merge]);
+    if (merge.uncorrectable.length > 0) unreadable.push({ block: base.block, uncorrectable: merge.uncorrectable });
     addRaw(raw, logical);
   }
 
   function make(logical: number, base: StoredBlock | undefined, read: Buffer | undefined): void {
     const started = performance.now();
     const draft = new Draft(rules, logical, data, scratch).compose(task, base, sources, read);
-    if (draft.unreadable.size > 0) unreadable.push(base!.block);
+    const uncorrectable = [...draft.unreadable];
+    if (uncorrectable.length > 0) unreadable.push({ block: base!.block, uncorrectable });
     if (task.fed?.length && !draft.holdsContents) blank.push(logical);
     const composed = performance.now();
     if (withSpare || form.isSparse) draft.encode();
+    if (withSpare && task.isMending && base) mendSpares(rules, logical, scratch, uncorrectable);
     times.decode += composed - started;
     times.ecc += performance.now() - composed;
     if (!packer.omits(scratch))

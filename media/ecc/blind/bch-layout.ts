@@ -87,6 +87,20 @@ function dataBits(sample: Sample, order: BitOrder, holders: readonly BchStep[], 
   return isBlank ? 2 ** Math.floor(Math.log2(longest + 8)) : undefined;
 }
 
+/** Whether the page's data fills each step's whole cover, as Qualcomm's does, so that only the last has bytes left over. */
+function fillsCovers(sample: Sample, order: BitOrder, covers: readonly Range[][]): boolean {
+  const [first, last] = [covers[0]!, covers.at(-1)!];
+  const length = lengthOf(first);
+  const surplus = covers.length * length - 8 * sample.pageSize;
+  if (covers.length < 2 || surplus <= 0 || surplus >= length || covers.some((cover) => lengthOf(cover) !== length))
+    return false;
+  const tail = (cover: readonly Range[], bits: number): (number | undefined)[] =>
+    slice(cover, length - bits, bits).flatMap((range) =>
+      series(...range).map((at) => steadyBit(sample, order, at, 0.97)),
+    );
+  return tail(last, surplus).every((bit) => bit === 1) && tail(first, 8).some((bit) => bit !== 1);
+}
+
 export function* layOutBch(
   sample: Sample,
   order: BitOrder,
@@ -117,13 +131,15 @@ export function* layOutBch(
   if (!shared || (shared.mask !== 'none' && size * holders.length < 8 * sample.pageSize)) return undefined;
 
   const covers = shared.chosen.map(({ span }) => coverBits(span, code));
+  const coverRanges = shared.chosen.map(({ span }, i) => slice(piecesOf(span), 0, covers[i]!));
+  const isFilled = !isStraight && fillsCovers(sample, order, coverRanges);
   const laidOut = shared.chosen.map(({ span }, i): StepLayout => {
     const pieces = piecesOf(span);
-    const cover = slice(pieces, 0, covers[i]!);
+    const cover = coverRanges[i]!;
     const holder = holders.indexOf(steps[i]!);
     // What only the first step covers is taken to be in front of its data, as on the i.MX. Other extra bytes follow it.
     const lead = isStraight ? holder * size - span.start : i === 0 ? Math.max(covers[0]! - (covers[1] ?? 0), 0) : 0;
-    const data = holder < 0 ? [] : slice(cover, Math.min(lead, covers[i]! - size), size);
+    const data = holder < 0 ? [] : isFilled ? cover : slice(cover, Math.min(lead, covers[i]! - size), size);
     return { data, cover, parity: slice(pieces, covers[i]!, code.parityBits) };
   });
   const xor = typeof shared.mask === 'string' ? shared.mask : maskText(code, shared.mask, order);

@@ -67,10 +67,10 @@ export function allGuesses(shape: Shape): Guesses {
   return { heads, gaps: markerGaps(shape, 8) };
 }
 
-/** The same gap as in a known step, at each later byte of the page. */
+/** The same gap as in a known step, at each other byte of the page. The one that shows first is around the marker, so it may be the last. */
 export function repeatsOf({ start, joint, resume, end }: Span, rawSize: number): Head[] {
   if (resume === joint || resume - joint > 8 * NEAR) return [];
-  return series(8, 8 * rawSize - end + 1, 8).map((shift) => ({
+  return series(-(start & ~7), 8 * rawSize - end + 1, 8).map((shift) => ({
     start: (start & ~7) + shift,
     joint: joint + shift,
     from: resume + shift,

@@ -4,18 +4,25 @@ import { isWithinOneBit, type SpareSignature } from '../../../media/blocks/spare
 import type { Chip } from '../../../media/hardware/chip.js';
 
 export interface LinuxTableForm {
-  /** Of the main table, and of its mirror. The version follows in the next byte. */
+  /** Of the main table, and of its mirror. */
   readonly signatures: readonly [string, string];
   /** The signature's offset in the spare. Without one, it starts the data, and the bits follow. */
   readonly spareOffset?: number;
+  /** The version's offset in the spare, unless it follows the signature. */
+  readonly versionOffset?: number;
   /** The copies lie among this many last blocks. */
   readonly blocks: number;
 }
 
+const USUAL = { signatures: ['Bbt0', '1tbB'], blocks: 4 } as const;
+/** Marvell's comes first, as its mirror's signature starts with the usual one. The last three are Zynq's, eLBC's and IFC's. */
 const FORMS: readonly LinuxTableForm[] = [
-  { signatures: ['Bbt0', '1tbB'], spareOffset: 8, blocks: 4 },
-  { signatures: ['Bbt0', '1tbB'], blocks: 4 },
   { signatures: ['MVBbt0', '1tbBVM'], spareOffset: 8, blocks: 8 },
+  { ...USUAL, spareOffset: 8 },
+  USUAL,
+  { ...USUAL, spareOffset: 4, versionOffset: 20 },
+  { ...USUAL, spareOffset: 11 },
+  { ...USUAL, spareOffset: 2 },
 ];
 export const MOST_TABLE_BLOCKS = Math.max(...FORMS.map(({ blocks }) => blocks));
 export const SPARE_SIGNATURES: readonly SpareSignature[] = FORMS.flatMap(
@@ -29,8 +36,10 @@ export interface LinuxTableHead {
   readonly version: number;
 }
 
-export const markLength = ({ signatures }: LinuxTableForm): number => signatures[0].length + 1;
-const bitsOffset = (form: LinuxTableForm): number => (form.spareOffset === undefined ? markLength(form) : 0);
+/** In the spare, or else in the data. */
+const versionAt = ({ signatures, spareOffset = 0, versionOffset }: LinuxTableForm): number =>
+  versionOffset ?? spareOffset + signatures[0].length;
+const bitsOffset = (form: LinuxTableForm): number => (form.spareOffset === undefined ? versionAt(form) + 1 : 0);
 export const tableLength = (form: LinuxTableForm, chip: Chip): number => bitsOffset(form) + Math.ceil(chip.blocks / 4);
 
 /**
@@ -44,13 +53,12 @@ export function readTableHead(
   spare: Buffer,
 ): (LinuxTableHead & { readonly isIntact: boolean }) | undefined {
   for (const form of FORMS.filter(({ blocks }) => block >= chip.blocks - blocks)) {
-    const mark = (form.spareOffset === undefined ? data : spare)
-      .subarray(form.spareOffset)
-      .subarray(0, markLength(form));
-    if (mark.length < markLength(form)) continue;
-    const isIntact = form.signatures.includes(mark.toString('latin1', 0, mark.length - 1));
+    const bytes = form.spareOffset === undefined ? data : spare;
+    const [mark, version] = [bytes.subarray(form.spareOffset), bytes[versionAt(form)]];
+    if (version === undefined) continue;
+    const isIntact = form.signatures.includes(mark.toString('latin1', 0, form.signatures[0].length));
     const isFlipped = form.spareOffset !== undefined && form.signatures.some((own) => isWithinOneBit(own, mark));
-    if (isIntact || isFlipped) return { form, version: mark.at(-1)!, isIntact };
+    if (isIntact || isFlipped) return { form, version, isIntact };
   }
   return undefined;
 }
@@ -66,18 +74,21 @@ export function listedBlocks(form: LinuxTableForm, chip: Chip, data: Buffer): nu
   return blocks;
 }
 
-/** One copy's data, and its signature with the version. */
+/** One copy's data, and what it has in the spare of its first page. */
 export function writeLinuxTable(
   { form, version }: LinuxTableHead,
   copy: number,
   chip: Chip,
   badBlocks: readonly number[],
-): { data: Buffer; mark: Buffer } {
-  const mark = Buffer.concat([Buffer.from(form.signatures[copy]!), Buffer.of(version)]);
+): { data: Buffer; spare: { offset: number; bytes: number[] }[] } {
+  const marks = [
+    { offset: form.spareOffset ?? 0, bytes: [...Buffer.from(form.signatures[copy]!)] },
+    { offset: versionAt(form), bytes: [version] },
+  ];
   const data = Buffer.alloc(tableLength(form, chip), 0xff);
-  if (form.spareOffset === undefined) mark.copy(data);
+  if (form.spareOffset === undefined) for (const { offset, bytes } of marks) data.set(bytes, offset);
   for (const block of badBlocks) data[bitsOffset(form) + (block >> 2)]! &= ~(GOOD << (2 * (block & 3)));
-  return { data, mark };
+  return { data, spare: form.spareOffset === undefined ? [] : marks };
 }
 
 export interface LinuxTable extends LinuxTableHead {

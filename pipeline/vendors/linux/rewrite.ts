@@ -3,20 +3,19 @@ import { isBlank } from '../../../codecs/bytes.js';
 import { blockMap } from '../../../media/blocks/block-map.js';
 import { type Device, eccAt, layoutOf, UNKNOWN_ECC } from '../../../media/blocks/device.js';
 import { bytesEdit, type Edit } from '../../../media/blocks/edits.js';
-import { type LinuxTable, markLength, tableLength, writeLinuxTable } from './format.js';
+import { type LinuxTable, tableLength, writeLinuxTable } from './format.js';
 import { infoOffsets } from '../../../media/hardware/spare-layouts.js';
 import { listNumbers } from '../../../quantities.js';
+import type { Noticed } from '../../job/findings/findings.js';
 import type { Contents } from '../../chip/contents.js';
 import { ChipReader } from '../../chip/reader.js';
 
-function hasRoomInSpare(device: Device, address: number, { form }: LinuxTable): boolean {
+function hasRoom(device: Device, address: number, offsets: readonly number[]): boolean {
   const { chip, spareLayout } = device;
   const ecc = eccAt(device, address);
-  const first = form.spareOffset;
-  if (ecc === UNKNOWN_ECC || first === undefined) return ecc !== UNKNOWN_ECC;
+  if (ecc === UNKNOWN_ECC) return false;
   const taken = [...layoutOf(ecc, chip).spareOffsets, ...(spareLayout ? infoOffsets(spareLayout) : [])];
-  const end = first + markLength(form);
-  return end <= chip.spareSize && !taken.some((offset) => offset >= first && offset < end);
+  return offsets.every((offset) => offset < chip.spareSize && !taken.includes(offset));
 }
 
 /** The physical blocks that Linux keeps for the table, from the last one down. */
@@ -24,7 +23,7 @@ const tableArea = ({ form }: LinuxTable, { chip }: Device): number[] =>
   Array.from({ length: Math.min(form.blocks, chip.blocks) }, (_, index) => chip.blocks - 1 - index);
 
 /** Linux calls all those blocks bad, the ones without a copy too. `contents` have no table yet. */
-function tableAreaWarning(table: LinuxTable, contents: Contents): string | undefined {
+function dataInTableArea(table: LinuxTable, contents: Contents): string | undefined {
   const [map, reader] = [blockMap(contents.device), new ChipReader(contents)];
   const taken = tableArea(table, contents.device).filter((block) => {
     const logical = map.logical(block);
@@ -49,22 +48,25 @@ function linuxTableEdits(table: LinuxTable, device: Device): Edit[] | undefined 
     .slice(0, 2)
     .map((logical) => logical * chip.blockSize);
   const fits = table.badBlocks && starts.length === 2 && tableLength(form, chip) <= chip.blockSize;
-  if (!fits || !starts.every((start) => hasRoomInSpare(device, start, table))) return undefined;
-  return starts.flatMap((start, copy): Edit[] => {
-    const { data, mark } = writeLinuxTable(table, copy, chip, badBlocks);
-    const edits: Edit[] = [{ kind: 'erase', start, end: start + chip.blockSize }, bytesEdit(start, data)];
-    if (form.spareOffset === undefined) return edits;
-    return [...edits, { kind: 'spare', start, end: start + chip.pageSize, offset: form.spareOffset, bytes: [...mark] }];
-  });
+  const copies = starts.map((start, copy) => ({ start, ...writeLinuxTable(table, copy, chip, badBlocks) }));
+  const offsets = copies[0]?.spare.flatMap(({ offset, bytes }) => bytes.map((_, index) => offset + index)) ?? [];
+  if (!fits || !starts.every((start) => hasRoom(device, start, offsets))) return undefined;
+  return copies.flatMap(({ start, data, spare }): Edit[] => [
+    { kind: 'erase', start, end: start + chip.blockSize },
+    bytesEdit(start, data),
+    ...spare.map((part): Edit => ({ kind: 'spare', start, end: start + chip.pageSize, ...part })),
+  ]);
 }
 
-export function rewriteTable(table: LinuxTable, contents: Contents, warn: (message: string) => void): Edit[] {
+export function rewriteTable(table: LinuxTable, contents: Contents, report: (noticed: Noticed) => void): Edit[] {
+  const message = dataInTableArea(table, contents);
+  if (message) report({ name: 'table-area-used', message });
   const edits = linuxTableEdits(table, contents.device);
-  const done = edits
-    ? "is written anew, with the new chip's bad blocks"
-    : 'cannot be written on the new chip, and is left out. Linux makes a new one from the markers';
-  warn(`Linux's bad-block table ${done}.`);
-  const warning = tableAreaWarning(table, contents);
-  if (warning) warn(warning);
+  if (!edits)
+    report({
+      name: 'table-left-out',
+      message:
+        "Linux's bad-block table cannot be written on the new chip, and is left out. Linux makes a new one from the markers.",
+    });
   return edits ?? [];
 }

@@ -1,6 +1,7 @@
 /** Finds Linux's bad-block table, and takes its word on a dump. */
 import { blockMap } from '../../../media/blocks/block-map.js';
-import { blockRange } from '../../../media/blocks/device.js';
+import { blockRange, eccAt, layoutOf } from '../../../media/blocks/device.js';
+import { toPlain } from '../../../media/ecc/engine.js';
 import type { Image } from '../../../media/image/image.js';
 import { listNumbers } from '../../../quantities.js';
 import {
@@ -30,12 +31,9 @@ function findLinuxTable(image: Image): LinuxTable | undefined {
     const [stored, logical] = [image.locate(block), map.logical(block)];
     if (chip.type === 'nor' || !stored || logical === undefined) continue;
     const range = blockRange(chip, logical);
-    const head = readTableHead(
-      chip,
-      block,
-      reader.page(range.start).data,
-      reader.raw(block, 0).subarray(chip.pageSize),
-    );
+    const page = reader.raw(block, 0);
+    toPlain(layoutOf(eccAt(image.device, range.start), chip), page);
+    const head = readTableHead(chip, block, reader.page(range.start).data, page.subarray(chip.pageSize));
     if (!head) continue;
     const end = range.start + Math.min(tableLength(head.form, chip), chip.blockSize);
     const { data, lost } = reader.read({ ...range, end }, 'pages');
@@ -49,23 +47,29 @@ function findLinuxTable(image: Image): LinuxTable | undefined {
 
 function find({ contents: { base } }: ChipReader): FoundTable | undefined {
   const table = base && findLinuxTable(base);
-  return table && { ranges: table.ranges, rewrite: (contents, warn) => rewriteTable(table, contents, warn) };
+  return table && { ranges: table.ranges, rewrite: (contents, report) => rewriteTable(table, contents, report) };
 }
 
 /** Linux lists a block that wears out in its table, and may leave its marker blank. */
-function refine(known: Refined, { reads, isListed, warn }: TableSearch): Refined {
+function refine(known: Refined, { reads, isListed, report }: TableSearch): Refined {
   const table = isListed ? undefined : findLinuxTable(reads[0]!);
   if (!table) return known;
   const { device, notes } = known;
   const name = `Linux's bad-block table in block ${table.block}`;
   if (!table.badBlocks || table.badBlocks.length > device.chip.blocks / 2) {
-    warn(`${name} cannot be read, so blocks that only it lists are taken for good.`);
+    report({
+      name: 'unreadable-table',
+      message: `${name} cannot be read, so blocks that only it lists are taken for good. Give them with --bad-blocks.`,
+    });
     return known;
   }
   const listed = new Set(table.badBlocks);
   const missing = device.badBlocks.filter((block) => !listed.has(block));
   if (missing.length > 0)
-    warn(`block ${listNumbers(missing)} is marked bad, but ${name} calls it good, so Linux will use it.`);
+    report({
+      name: 'doubtful-mark',
+      message: `block ${listNumbers(missing)} is marked bad, but ${name} calls it good, so Linux will use it.`,
+    });
   return { ...known, device: withBadBlocks(device, table.badBlocks), notes: [...notes, `and by ${name}`] };
 }
 

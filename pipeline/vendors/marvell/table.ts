@@ -23,7 +23,7 @@ function find(reader: ChipReader): FoundTable | undefined {
   return table && { ranges: [{ start: table.firstPage * chip.pageSize, end: chip.blockSize }] };
 }
 
-function refine(known: Refined, { reads, policy, warn }: TableSearch): Refined {
+function refine(known: Refined, { reads, policy, report }: TableSearch): Refined {
   if (policy === 'skip') return known;
   const { chip } = known.device;
   const first = reads
@@ -35,9 +35,10 @@ function refine(known: Refined, { reads, policy, warn }: TableSearch): Refined {
     first.lost.some((loss) => loss.page === page),
   );
   if (doubtful !== undefined)
-    warn(
-      `page ${doubtful} of block 0 is uncorrectable. If it is the newest relocation table, blocks may be taken from the wrong places.`,
-    );
+    report({
+      name: 'unreadable-table',
+      message: `page ${doubtful} of block 0 is uncorrectable. If it is the newest relocation table, blocks may be taken from the wrong places.`,
+    });
   if (!table && policy) throw inputError('the policy is given as relocate, but block 0 has no relocation table.');
   if (!table) return { policy: { how: 'assumed', evidence: 'block 0 has no Marvell relocation table' }, ...known };
   const { relocations, page } = table;

@@ -71,7 +71,7 @@ test('an export without the code, or for another chip, corrects flips and names 
   ).path;
   const { warnings } = await exportImage({ image, format: 'data', output: shop.path('data') });
   assertSameBytes(shop.read('data').subarray(0, 30 * BLOCK), new RawChip(good).dataFrom(0, 30 * BLOCK));
-  assert.match(String(warnings), /block 30 has uncorrectable pages/);
+  assert.match(String(warnings), /block 30 page 0 \(p2\): uncorrectable/);
   assertSameBytes(new RawChip(await shop.exported(image, { badBlocks: [2] })).block(9), new RawChip(good).block(8));
 });
 
@@ -158,7 +158,9 @@ test('what a truncated dump still holds can be had, by the flag that its error n
   const { good } = await dumps(shop);
   for (const length of [16 * 135_168, 16 * 135_168 + 999]) {
     const image = shop.write('cut', good.subarray(0, length));
-    await refuses(verify({ image }), /likely truncated.*--size 0x200000/);
+    const { ok, warnings } = await verify({ image });
+    assert.equal(ok, false);
+    assert.match(warnings.join(), /likely truncated.*--size 0x200000/);
     assert.ok((await verify({ image, size: 0x200000, boot: true })).ok);
   }
 });

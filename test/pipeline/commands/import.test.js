@@ -172,8 +172,7 @@ test('what is not a good dump gets its likely cause', async (t) => {
   for (let page = 0; page < 64 * 64; page++)
     if (foreign.spare(0, page)[2] !== 0xff) noise(12, page).copy(foreign.spare(0, page), 2);
   for (const [dump, pattern, options] of [
-    [bytes.subarray(0, -1000), /likely truncated/],
-    [bytes.subarray(0, 100 * 2112), /likely truncated/],
+    [bytes.subarray(0, 50 * 2112), /likely truncated/],
     [bytes.subarray(0, 32 * 64 * 2112), /likely truncated/, shop.options()],
     [noise(bytes.length), /likely noise/],
     [noise(bytes.length), /likely noise/, shop.options()],
@@ -189,10 +188,14 @@ test('what is not a good dump gets its likely cause', async (t) => {
     assertSameBytes(shop.read('dump.bin'), dump);
   }
   assert.ok(!shop.list().includes('in.flash'));
+  for (const end of [-1000, 100 * 2112]) {
+    const { ok, findings } = await imported(shop, bytes.subarray(0, end));
+    assert.deepEqual([ok, findings[0].name], [false, 'truncated-dump']);
+  }
   assert.match((await imported(shop, bytes.subarray(0, 63 * 64 * 2112))).warnings[0], /may be truncated/);
   const unchecked = { pageSize: 2048, spareSize: 64, ecc: 'none', badBlocks: 'none' };
   assertSameBytes(await shop.exported((await imported(shop, zeroed.bytes, unchecked)).path), zeroed.bytes);
-  await refuses(imported(shop, bytes, { output: shop.path('dump.bin') }), /it is an input/);
+  await refuses(imported(shop, bytes, { output: shop.path('dump.bin'), allow: ['misleading-name'] }), /it is an input/);
 });
 
 test('a few bytes of text on a chip with flips are enough to find their scheme', async (t) => {

@@ -36,7 +36,7 @@ test('a block that no scheme explains is kept as read and named, and its code is
   assert.deepEqual(errors(await verify({ image: result.path })), [
     'block 2 is not checked: its code is unknown, or it is too damaged to tell.',
   ]);
-  const moved = new RawChip(await shop.exported(result.path, { badBlocks: [0] }));
+  const moved = new RawChip(await shop.exported(result.path, { badBlocks: [0], blockSize: BLOCK }));
   assertSameBytes(moved.block(3), chip.block(2));
   await refuses(shop.exported(result.path, { ecc: 'omap-bch8' }), /block 2 page 0 is uncorrectable/, 'damage');
 });
@@ -99,7 +99,7 @@ test('a written block with a mark is named wherever its data is left out', async
   for (const result of [
     await verify({ image }),
     await importDump({ dump: image, output: shop.path('a.flash') }),
-    await exportImage({ image, badBlocks: 'none', output: shop.path('b.raw') }),
+    await exportImage({ image, badBlocks: 'none', blockSize: BLOCK, output: shop.path('b.raw') }),
     await upload({ image, target: 'nand', output: shop.path('c') }),
     await diff({ a: image, b: shop.path('a.flash') }),
   ])
@@ -204,9 +204,9 @@ test("import keeps a script's gaps and its type", async (t) => {
   const shop = project(t, { 'script.xml': nand(regions, actions), a: noise(BLOCK) }, PLAIN);
   const dump = await shop.build('dump.raw');
   const { path } = await importDump({ dump, script: shop.path('script.xml'), output: shop.path('a.flash') });
-  assertSameBytes(await shop.exported(path, { badBlocks: [2] }), (await shop.raw({ badBlocks: [2] })).bytes);
-  const { warnings } = await exportImage({ image: dump, badBlocks: [2], output: shop.path('b.raw') });
-  assert.match(warnings.join(), /follows an erased gap moves from block 4 to 5/);
+  const { bytes } = await shop.raw({ badBlocks: [2] });
+  for (const image of [path, dump])
+    assertSameBytes(await shop.exported(image, { badBlocks: [2], blockSize: BLOCK }), bytes);
 
   const config = { type: 'nor', length: MiB, blocksize: BLOCK };
   const nor = project(t, { 'script.xml': script(device('rom', config, regions), actions), a: noise(BLOCK) }, {});

@@ -6,7 +6,7 @@ import { build, exportImage, importDump } from '../../../dist/index.js';
 import { BLOCKS, CHIPS } from '../../linux/trials.js';
 import { noise } from '../../support/random.js';
 import { isBlank, RawChip } from '../../support/raw-chip.js';
-import { assertSameBytes, workshop } from '../../support/workshop.js';
+import { assertSameBytes, refuses, workshop } from '../../support/workshop.js';
 
 /**
  * For a chip and a form, the main table and the mirror in each state: the block, and its first page's data and spare
@@ -82,7 +82,7 @@ for (const name of Object.keys(TABLES)) {
     for (const state of ['new', 'flawless']) {
       const { raw, warnings } = await copy(await dump('old'), { badBlocks: MARKED[state] });
       assertSameBytes(raw.bytes, (await dump(state)).bytes, state);
-      assert.match(warnings, /table is written anew/);
+      assert.equal(warnings, '');
     }
   });
 }
@@ -157,5 +157,5 @@ test('data that lands in the blocks that Linux keeps for its table is named', as
   const onChip = async (badBlocks) =>
     (await copy(await dump('old'), { size: 16 * chip.blockSize, badBlocks })).warnings;
   assert.doesNotMatch(await onChip([1, 2, 3, 4, 5, 6]), /data lands/);
-  assert.match(await onChip([1, 2, 3, 4, 5, 6, 7]), /data lands in block 12, but Linux keeps the last 4 blocks/);
+  await refuses(onChip([1, 2, 3, 4, 5, 6, 7]), /data lands in block 12, but Linux keeps the last 4 blocks/);
 });
