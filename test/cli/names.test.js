@@ -50,7 +50,10 @@ test('what could mislead, or is overridden, gets a warning', (t) => {
     [`${BUILD} -o x.flash --set a=1 --set a=2`, /gives a more than once.*does not use \$\{a\}/],
     [`${BUILD} -o x.flash --bad-blocks @empty.txt --allow empty-bad-block-list`, /lists no block/],
     [`${BUILD} -o x.flash --bad-blocks @none.txt`, /^$/],
-    [`build other.xml ${SMALL_FLAGS} -o x.flash`, /overrides --board cm-t3530: the ECC scheme is linux-bch4/],
+    [
+      `build other.xml ${SMALL_FLAGS} -o x.flash --allow contradicts-board`,
+      /overrides --board cm-t3530: the ECC scheme is linux-bch4/,
+    ],
   ])
     assert.match(json(shop, line).warnings.join(), pattern, line);
 });

@@ -96,6 +96,16 @@ export function board(t, scriptOptions, files = {}) {
   });
 }
 
+/** A board whose first loader has this code too, and not its boot ROM's. */
+export function boardAllIn(t, ecc) {
+  const text = boardScript({ boot: { ecc } });
+  return board(
+    t,
+    {},
+    { 'script.xml': text.replace('type="nand"', `$& ecc="${ecc}" allow="unreadable-ecc contradicts-board"`) },
+  );
+}
+
 /** Moves the file system's sectors about and leaves stale copies behind, as a flash layer does over time. */
 export function wear(chip, random, { firstBlock = 10, endBlock = 60 } = {}) {
   const places = Array.from({ length: (endBlock - firstBlock) * chip.pages }, (_, page) => page);

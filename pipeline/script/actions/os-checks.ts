@@ -1,5 +1,5 @@
 /** Loaders jump into whatever they have loaded, so what `store raw` is given as an OS must be a whole one. */
-import { type ByteSource, isUniform } from '../../../codecs/bytes.js';
+import { type ByteSource, isBlank, isUniform } from '../../../codecs/bytes.js';
 import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
 import { ROMHDR } from '../../../codecs/rom/layout.js';
 import { headerOffsets } from '../../../codecs/rom/region.js';
@@ -28,8 +28,10 @@ function typeOfTarget({ script, target, state }: ActionContext): number | undefi
 }
 
 /** Only a boot section must start with a ROM. Elsewhere a vendor's header may come first, but text is no OS anywhere. */
-function checkIsOs(context: ActionContext, { file }: Payload, head: Buffer): void {
+function checkIsOs(context: ActionContext, { file, length }: Payload, head: Buffer): void {
   const { job, place, target } = context;
+  // It leaves the target erased, and an absent OS is no fault.
+  if (length === head.length && isBlank(head)) return;
   const type = typeOfTarget(context);
   const isText = !isUniform(head) && /^(\xEF\xBB\xBF)?[\t\n\r -~]+$/.test(head.toString('latin1'));
   const isForOs =

@@ -97,10 +97,10 @@ export async function setUp(
       devices.push({ script: device, hardware, base: existing!.updating ? image : undefined });
     } else {
       const settings = await scriptSettings(job, script, device, options);
-      await checkBoard(job, script, device, options, settings);
       const hardware = at(`${device.place}: ${device.id}`, () =>
         resolveHardware(device.type, settings, needsSpareLayout(script, device)),
       );
+      await checkBoard(job, script, device, options, settings);
       devices.push({ script: device, hardware });
     }
   }

@@ -5,9 +5,10 @@ import { checkSpare, type Device, eccAt, type EccRange, type Hardware, overlap }
 import { loadersOf, unknownChip } from '../../../media/hardware/loaders.js';
 import { socAt, SOCS } from '../../../media/hardware/socs.js';
 import { type Contents, MARK, markBlocks } from '../../chip/contents.js';
-import { ChipReader } from '../../chip/reader.js';
+import { ChipReader, readerOf } from '../../chip/reader.js';
 import type { Noticed } from '../../job/findings/findings.js';
 import type { Demands, MakeReadable } from '../loader-family.js';
+import type { Chip } from '../../../media/hardware/chip.js';
 
 const hasRom = ({ soc, romEcc, chip }: Device): boolean =>
   romEcc !== undefined && chip.spareSize > 0 && (!soc || SOCS[soc].sram !== undefined);
@@ -37,7 +38,21 @@ function romScheme({ chip, romEcc, spareLayout }: Device): string | undefined {
   }
 }
 
-async function romRanges(contents: Contents, readable: MakeReadable): Promise<EccRange[]> {
+/** A dump names no board. But its first loader tells the SoC, and shows which of that ROM's codes the chip has. */
+function withRomOfBase(contents: Contents): Contents {
+  const { device, base } = contents;
+  if (!base || device.soc || device.romEcc !== undefined || eccAt(base.device, 0) === device.ecc) return contents;
+  const soc = socAt(readLoaderHeader(readerOf(base).page(0).data).address);
+  if (!soc) return contents;
+  const codes = (chip: Chip): string[] =>
+    ([8, 16] as const).map((busWidth) => SOCS[soc].romEcc!({ ...chip, busWidth }));
+  const index = codes(base.device.chip).indexOf(eccAt(base.device, 0));
+  if (index < 0 || codes(device.chip).includes(device.ecc)) return contents;
+  return { ...contents, device: { ...device, romEcc: codes(device.chip)[index] } };
+}
+
+async function romRanges(given: Contents, readable: MakeReadable): Promise<EccRange[]> {
+  const contents = withRomOfBase(given);
   const { device, base } = contents;
   const { blockSize, blocks } = device.chip;
   const first = { start: 0, end: blockSize };

@@ -57,6 +57,7 @@ test('a loader that loads the OS and jumps to it boots, from an image or a dump,
       erasedBlocks: 0,
       console: 'hi\n',
       saved: null,
+      findings: [],
       warnings: [],
     });
     assert.match(cause, /RAM holds the image's OS/);
@@ -80,7 +81,12 @@ test('a jump is not ok unless the OS would run', async (t) => {
       /differs from the image's OS from its offset 0x32000 on, which is in block 8 page 37/,
     ],
     [withLoader(t, jump(0x80100000)).build(), /RAM does not hold the start/],
-    [withLoader(t, BOOTS, { files: { 'nk.bin': binOf(0x80100000, noise(300_000)) } }).build(), /no ROM header/],
+    [
+      withLoader(t, BOOTS, { files: { 'nk.bin': binOf(0x80100000, noise(300_000)) } }).build('a.flash', {
+        allow: ['not-an-os'],
+      }),
+      /no ROM header/,
+    ],
     [damaged(withLoader(t, BOOTS), (chip) => chip.flip(8, 5, 1)), /RAM differs .* block 8 page 5/],
     [damaged(booting, (chip) => chip.flip(9, 2, 2)), /block 9 page 2 of the OS is uncorrectable/],
   ]) {
@@ -145,6 +151,12 @@ test('each other outcome has its cause, and its exit code', async (t) => {
 
 test('the ROM takes the first good copy that fits its SRAM, and corrects a flip', async (t) => {
   const shop = withLoader(t, BOOTS);
+  const allow = ['loader-not-found', 'unreadable-ecc'];
+  const inOtherEcc = (ecc) => {
+    const other = withLoader(t, BOOTS);
+    other.write('script.xml', other.read('script.xml', 'utf8').replace('type="boot"', `$& ecc="${ecc}"`));
+    return other.build('a.flash', { allow });
+  };
   const lastCopy = await damaged(shop, (chip) => {
     chip.flip(0, 0, 2);
     chip.spare(1, 1)[0] = 0xfe;
@@ -153,14 +165,11 @@ test('the ROM takes the first good copy that fits its SRAM, and corrects a flip'
   });
   assert.equal((await boot({ image: lastCopy })).ok, true);
   for (const [image, pattern] of [
+    [inOtherEcc('linux-bch4'), /Block 0, 1, 2, 3: page 0 does not match the ROM's ECC, omap-ham1-x8/],
+    [inOtherEcc('omap-ham1-x16'), /does not match the ROM's ECC, omap-ham1-x8/],
+    [shop.build('bad.flash', { badBlocks: '0-3', allow }), /it is marked bad/],
     [
-      shop.build('bch.flash', { ecc: 'linux-bch4' }),
-      /Block 0, 1, 2, 3: page 0 does not match the ROM's ECC, omap-ham1-x8/,
-    ],
-    [shop.build('x16.flash', { ecc: 'omap-ham1-x16' }), /does not match the ROM's ECC, omap-ham1-x8/],
-    [shop.build('bad.flash', { badBlocks: '0-3' }), /it is marked bad/],
-    [
-      withLoader(t, BOOTS, { size: 0xf004 }).build(),
+      withLoader(t, BOOTS, { size: 0xf004 }).build('a.flash', { allow }),
       /0xF004 bytes at 0x40200000, which is no loader within 0x40200000-0x4020F000/,
     ],
     [damaged(board(t), (chip) => chip.bytes.fill(0xff, 0, 4 * chip.stride)), /it is erased/],
@@ -169,7 +178,10 @@ test('the ROM takes the first good copy that fits its SRAM, and corrects a flip'
     assert.equal(outcome, 'no-loader', cause);
     assert.match(cause, pattern);
   }
-  const large = await verify({ image: await withLoader(t, BOOTS, { size: 0xf004 }).build(), boot: true });
+  const large = await verify({
+    image: await withLoader(t, BOOTS, { size: 0xf004 }).build('a.flash', { allow }),
+    boot: true,
+  });
   assert.match(large.boot[0].message, /takes 0x40200000-0x4020F004, but the OMAP3's ROM has only the SRAM/);
 });
 
@@ -201,7 +213,7 @@ test('the chip has the ID that its loader knows, unless its part is given', asyn
   ];
   const shop = withLoader(t, [...readId, 'halt: bne halt', ...BOOTS]);
   assert.equal((await run(shop, {}, { size: 512 * MiB })).ok, true);
-  const refused = await run(shop, {}, { size: undefined, chip: 'MT29F4G08ABADA' });
+  const refused = await run(shop, {}, { size: undefined, chip: 'MT29F4G08ABADA', allow: ['weak-ecc'] });
   assert.equal(refused.outcome, 'halt');
   assert.match(refused.advice, /does not know 2C DC, the ID of a x8 chip of this size\./);
 });

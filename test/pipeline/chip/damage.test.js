@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { diff, exportImage, importDump, upload, verify } from '../../../dist/index.js';
-import { BLOCK, board, boardScript, project, wear } from '../../support/boards.js';
+import { BLOCK, board, boardAllIn, boardScript, project, wear } from '../../support/boards.js';
 import { noise, randomIntegers } from '../../support/random.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { action, nand, region, reservedRegion, wholeDevice } from '../../support/scripts.js';
@@ -123,7 +123,7 @@ test("an imported image with another ECC than its script's fails, and so does a 
   const shop = board(t);
   const image = (
     await importDump({
-      dump: (await dumps(shop, { ecc: 'linux-hamming-512' })).damaged(),
+      dump: (await dumps(boardAllIn(t, 'linux-hamming-512'))).damaged(),
       output: shop.path('a.flash'),
     })
   ).path;
@@ -146,11 +146,18 @@ test('with its script, an anchored dump moves to another chip', async (t) => {
   const shop = board(
     t,
     {},
-    { 'script.xml': boardScript().replace('<config type="os"', '<config type="os" start="0x140000"') },
+    {
+      'script.xml': boardScript()
+        .replace('<config type="os"', '<config type="os" start="0x140000"')
+        .replace('type="nand"', '$& allow="reserved-marks"'),
+    },
   );
   const dump = (await dumps(shop, { badBlocks: [1, 12] })).damaged();
   const image = (await importDump({ dump, script: shop.path('script.xml'), output: shop.path('a.flash') })).path;
-  assertSameBytes(await shop.exported(image, { badBlocks: 'none' }), (await shop.raw()).bytes);
+  assertSameBytes(
+    await shop.exported(image, { badBlocks: 'none', allow: ['reserved-marks'] }),
+    (await shop.raw()).bytes,
+  );
 });
 
 test('what a truncated dump still holds can be had, by the flag that its error names', async (t) => {

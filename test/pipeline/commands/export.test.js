@@ -22,7 +22,7 @@ test('contents move to a replacement chip exactly as a build for that chip has t
   for (const chip of [
     { badBlocks: 'none' },
     { badBlocks: [0, 5, 6, 60] },
-    { ecc: 'omap-bch8', spareLayout: 'ti-elm', badBlocks: [7] },
+    { ecc: 'omap-bch8', spareLayout: 'ti-elm', badBlocks: [7], allow: ['unreadable-ecc'] },
     { spareSize: 128, ecc: 'linux-bch16', badBlocks: [] },
   ]) {
     assertSameBytes(await shop.exported(image, chip), (await shop.raw(chip)).bytes, JSON.stringify(chip));
@@ -93,16 +93,21 @@ test('a skip-mode programmer with our table makes boards that verify, boot and h
 });
 
 test('each anchor gets a row of its own', async (t) => {
+  const allow = ['reserved-marks'];
   const shop = board(
     t,
     {},
-    { 'script.xml': boardScript().replace('<config type="os"', '<config type="os" start="0x140000"') },
+    {
+      'script.xml': boardScript()
+        .replace('<config type="os"', '<config type="os" start="0x140000"')
+        .replace('type="nand"', '$& allow="reserved-marks"'),
+    },
   );
   const image = await shop.build();
-  await exportImage({ image, format: 'mbn', output: shop.path('mbn') });
+  await exportImage({ image, format: 'mbn', output: shop.path('mbn'), allow });
   assertSameBytes(shop.read('mbn').subarray(0, 36), words(0, 9, 7, 0x30001, 10, 63, 50, 0x40001, 0xffffffff));
   const chip = program(
-    new RawChip(await shop.exported(image)),
+    new RawChip(await shop.exported(image, { allow })),
     [
       [0, 9, 7],
       [10, 63, 50],

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { importDump, verify } from '../../../dist/index.js';
 import { ECC_SCHEMES, resolveEcc } from '../../../dist/media/ecc/schemes.js';
-import { BLOCK, board, MiB, project } from '../../support/boards.js';
+import { BLOCK, board, boardAllIn, MiB, project } from '../../support/boards.js';
 import { noise } from '../../support/random.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { wholeDevice } from '../../support/scripts.js';
@@ -112,7 +112,8 @@ test('finds each spare layout, and the ECC of each range of blocks', async (t) =
     ['linux-hamming-512-smc@8/4', 's3c'],
     ['none', 'ti'],
   ]) {
-    const dump = (await board(t).raw({ board: 'am335x-evm', ecc, spareLayout })).bytes;
+    const dump = (await boardAllIn(t, ecc).raw({ board: 'am335x-evm', spareLayout, allow: ['loader-not-found'] }))
+      .bytes;
     assert.deepEqual(values(await imported(shop, dump)).slice(2, 4), [spareLayout, ecc]);
   }
 });

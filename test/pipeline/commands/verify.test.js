@@ -6,6 +6,7 @@ import { APPS, board, boardScript, OS, wear } from '../../support/boards.js';
 import { binOf, romImage, tiLoaders } from '../../support/ce-files.js';
 import { needs, tool } from '../../support/environment.js';
 import { randomIntegers } from '../../support/random.js';
+import { LOADERS_FAULTS } from '../../support/vendors.js';
 
 const messages = ({ findings }) => findings.map(({ message }) => message).join('\n');
 
@@ -84,13 +85,18 @@ test('each boot fault stops the chain at its stage', async (t) => {
     work(chip);
     return shop.write('dump', chip.bytes);
   };
-  const built = (options) => (shop) => shop.build('a.flash', options);
-  const dumped = (options) => (shop) => shop.build('a.raw', { ...options, format: 'raw' });
+  const built = (options) => (shop) => shop.build('a.flash', { ...options, allow: LOADERS_FAULTS });
+  const dumped = (options) => (shop) => shop.build('a.raw', { ...options, format: 'raw', allow: LOADERS_FAULTS });
   const tooLong = { 'nk.bin': binOf(0x80100000, romImage(0x80100000, 300_000, { claimed: 400_000 })) };
   const bch = { ecc: 'wince-omap3-bch8', spareLayout: 'ti' };
   for (const [shop, make, stage, pattern] of [
-    [board(t), built(bch), 'ROM', /wrong ECC for the ROM, which reads omap-ham1-x8, not wince-omap3-bch8/],
-    [board(t), dumped(bch), 'ROM', /wrong ECC for the ROM/],
+    [
+      board(t, { boot: { ecc: bch.ecc } }),
+      built(bch),
+      'ROM',
+      /wrong ECC for the ROM, which reads omap-ham1-x8, not wince-omap3-bch8/,
+    ],
+    [board(t, { boot: { ecc: bch.ecc } }), dumped(bch), 'ROM', /wrong ECC for the ROM/],
     [
       board(t),
       built({ badBlocks: [0, 1, 2, 3] }),

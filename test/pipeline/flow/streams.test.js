@@ -217,7 +217,7 @@ test('the members of a ZIP package and of a cabinet are unpacked on the way', ne
         ]),
       ],
       [
-        action('store raw', 'r'),
+        action('store raw', 'r', { oem_attribute: 'reserved_readonly' }),
         action('create_partition', 'p', { part_type: 'dos4_fat' }),
         action('format_partition', 'p'),
         action('store filesystem', 'p'),

@@ -201,7 +201,7 @@ test('settings come from flags, then the script, then the board, and are never g
     /the chip size, the ECC scheme.*not published/,
   );
   await refuses(planned(t, text, { board: 'cm-t3503' }), /Did you mean "cm-t3530"/);
-  await refuses(planned(t, text, { size: 2 ** 41 }), /The limits are/);
+  await refuses(planned(t, text, { board: undefined, size: 2 ** 41 }), /The limits are/);
 });
 
 test("a board file gives a user's own geometry, ECC placement and spare layout", async (t) => {
@@ -269,7 +269,6 @@ test('warns of what would not work on the board', async (t) => {
     /part_type has no effect on store raw/,
     /store raw comes after reset/,
     /table does not list this partition/,
-    /block 0 lies before the partition table/,
   ];
   assert.equal(warnings.length, patterns.length);
   for (const pattern of patterns) assert.match(warnings.join('\n'), pattern);
@@ -291,7 +290,7 @@ test('warns of replication and reserve where there is no length to grow', async 
   assert.deepEqual(await unused(region('r', sizing, [entity('e', { length: BLOCK, ...sizing })])), []);
 });
 
-test("warns of a reserved entity in a partition's block", async (t) => {
+test("refuses a reserved entity in a partition's block", async (t) => {
   const regions = [
     region('os', { type: 'os' }, [partition('p', { length: BLOCK }), entity('e', { length: 'auto' }, 'a')]),
   ];
@@ -299,8 +298,5 @@ test("warns of a reserved entity in a partition's block", async (t) => {
     action('create_partition', 'p', { part_type: 'binfs' }),
     action('store raw', 'e', { oem_attribute: 'reserved' }),
   ];
-  assert.match(
-    String((await planned(t, nand(regions, actions))).warnings),
-    /block 1 holds a part of p or its table, but is marked reserved/,
-  );
+  await refuses(planned(t, nand(regions, actions)), /block 1 holds a part of p or its table, but is marked reserved/);
 });

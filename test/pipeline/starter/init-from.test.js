@@ -69,8 +69,8 @@ test('anchors, gaps, relocation and NOR come back', async (t) => {
   for (const [text, chip] of [
     [nand(regions, stores), { board: 'cm-t3530', size: 8 * MiB, badBlocks: [4, 8] }],
     [
-      nand(regions, stores),
-      { board: 'cm-x300', size: 8 * MiB, ecc: 'linux-bch4', spareLayout: 'ti-legacy', badBlocks: [4, 8] },
+      nand(regions.with(-1, reservedRegion(127)), stores),
+      { board: 'cm-x300', size: 24 * MiB, ecc: 'linux-bch4', spareLayout: 'ti-legacy', badBlocks: [4, 8] },
     ],
     [script(device('nor', { type: 'nor', length: '4MiB', blocksize: BLOCK }, regions), stores), {}],
   ]) {
@@ -82,7 +82,7 @@ test('anchors, gaps, relocation and NOR come back', async (t) => {
 });
 
 test('a table of another make, and partitions that no action can make, are kept as they are', async (t) => {
-  const shop = board(t, { create: { part_type: '0x23', part_readonly: true } });
+  const shop = board(t, { create: { part_type: '0x23', part_readonly: true } }, { 'loaders.raw': noise(6 * BLOCK) });
   const edited = async (offset, value) => {
     const chip = await shop.raw({ ecc: 'none' });
     chip.data(7)[offset] = value;

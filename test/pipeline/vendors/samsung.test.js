@@ -157,7 +157,7 @@ test("verify --boot follows Samsung's chain, and says where it stops", async (t)
     const allow = LOADERS_FAULTS;
     const stop = await stopOf(await shop.make('a.flash', { allow }));
     assert.match(stop, reason);
-    shop.write('eboot.bin', asVendors(shop.read('eboot.bin')));
+    shop.write('stepldr.bin', asVendors(shop.read('stepldr.bin')));
     const { warnings } = await plan({ script: shop.script, allow });
     assert.ok(
       warnings.some((warning) => warning.endsWith(`the boot stops at ${stop}.`)),
