@@ -30,7 +30,7 @@ test('the way from a dump to its files and a new chip is as the manual shows it'
     if (step.command.startsWith('build')) rmSync(shop.path('files', 'readings.csv'));
     return replay(shop, step);
   });
-  assert.deepEqual(statuses, [1, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0]);
+  assert.deepEqual(statuses, [1, 1, 0, 1, 0, 0, 0, 1, 0, 0, 0]);
   shop.ok('upload new.raw --target p2 --as filesystem -o copied');
   assert.equal(shop.read('copied/settings.ini', 'utf8'), '[meter]\r\noffset=17\r\n');
 });

@@ -79,6 +79,22 @@ function namedIn(warnings) {
   return (block) => runs.some(([first, last = first]) => first <= block && block <= last);
 }
 
+/** By old block, its block on the new chip. Data behind an erased block starts at its own, and erased blocks give way to it. */
+function placesInCopy(read, oldBad, newBad) {
+  const good = Array.from({ length: BLOCKS }, (_, block) => block).filter((block) => !oldBad.includes(block));
+  const owners = new Map();
+  let next = 0;
+  for (const [index, block] of good.entries()) {
+    if (index > 0 && isBlank(read.block(good[index - 1])) && !isBlank(read.blockData(block))) {
+      next = block;
+      for (const place of owners.keys()) if (place >= next) owners.delete(place);
+    }
+    while (newBad.includes(next)) next++;
+    if (next < BLOCKS) owners.set(next++, block);
+  }
+  return new Map([...owners].map(([place, block]) => [block, place]));
+}
+
 test('after import, repair or export, each page is the original, or as read, or named in a warning', async (t) => {
   const done = { import: 0, repair: 0, data: 0, copy: 0 };
   let corrected = 0;
@@ -102,9 +118,9 @@ test('after import, repair or export, each page is the original, or as read, or 
       const chip = new RawChip(shop.read('result.raw'), job === 'data' ? { ...geometry, spareSize: 0 } : geometry);
       const isNamed = namedIn(result.warnings);
       if (job === 'import') assert.ok(chip.bytes.equals(read.bytes), `round ${round}: an import is lossless`);
-      const good = (bad) => Array.from({ length: BLOCKS }, (_, block) => block).filter((block) => !bad.includes(block));
+      const places = placesInCopy(read, badBlocks, newBad);
       for (let block = 0; block < BLOCKS; block++) {
-        const place = job === 'copy' ? good(newBad)[good(badBlocks).indexOf(block)] : block;
+        const place = job === 'copy' ? places.get(block) : block;
         for (let page = 0; page < PAGES; page++) {
           const [before, asRead] = [original.data(block, page), read.data(block, page)];
           const now = place === undefined ? Buffer.alloc(geometry.pageSize, 0xff) : chip.data(place, page);
