@@ -22,6 +22,7 @@ import {
 } from '../detect/open-snapshot.js';
 import { writeRepaired } from '../detect/repair.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
+import { requireInOrder } from '../exports/sorted-sectors.js';
 import { reportUnreadable } from '../exports/unreadable.js';
 import type { Opened } from '../input/open.js';
 import type { Given, Output } from '../job/given.js';
@@ -109,6 +110,7 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
     const { reads, ...snapshot } = await openReads(job, options, script);
     const image = withNeededSpans(script ? await namedByScript(job, snapshot, script, options) : snapshot.image);
     warnOfWrittenBadBlocks(job, image);
+    if (format === 'data') requireInOrder(image);
     await saveFormat(job, image, options);
     if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
       job.report(

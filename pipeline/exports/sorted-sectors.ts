@@ -1,5 +1,5 @@
 /** An export without SectorInfo drops what puts a used board's sectors in order, so it must have them in order itself. */
-import { FlashkilnError } from '../../errors.js';
+import { FlashkilnError, inputError } from '../../errors.js';
 import { pageRules } from '../../media/blocks/device.js';
 import { isLive, NO_SECTOR } from '../../media/hardware/spare-layouts.js';
 import type { Image } from '../../media/image/image.js';
@@ -30,6 +30,15 @@ export function mayBeScattered(image: Image): boolean {
         .infos.some((info, page) => info.sector !== NO_SECTOR && (info.sector !== first + page || !isLive(info)));
     });
   });
+}
+
+/** For an import, which leaves each page where it was read. */
+export function requireInOrder(image: Image): void {
+  const reader = readerOf(image);
+  if (!mayBeScattered(image) || reader.tables.every((table) => reader.flashLayer.map(table).inPlace)) return;
+  throw inputError(
+    `${image.path}: its sectors are scattered, and a data file has no SectorInfo to put them in order. Use export, which sorts them.`,
+  );
 }
 
 /**

@@ -68,6 +68,7 @@ test('an export without SectorInfo has its sectors in order, and saves all but a
   const volume = chip.dataFrom(10, 3 * BLOCK);
   wear(chip, randomIntegers('sorted'));
   const { path } = await imported(t, chip.bytes, { script: shop.path('script.xml'), size: 64 * BLOCK });
+  await refuses(imported(t, chip.bytes, { output: shop.path('a.data') }), /scattered.*Use export/);
   const volumeIn = (data) => data.subarray(10 * BLOCK, 13 * BLOCK);
   assertSameBytes(volumeIn(await shop.exported(path, { format: 'data' })), volume);
   assertSameBytes((await copied(t, chip, { spareLayout: 'none' })).dataFrom(10, 3 * BLOCK), volume);
