@@ -141,7 +141,7 @@ function markedDevice({ facts, report }: Reading, evidence: Evidence): { device:
   const { chip, spareLayout, surveys, statedEcc } = evidence;
   const { badBlocks: listed, type: id = 'nand' } = facts;
   const marked = listed ? undefined : markedBlocks(chip, surveys, statedEcc?.name === 'none');
-  if (marked?.doubt) report({ name: 'doubtful-mark', message: marked.doubt });
+  if (marked?.doubt) report({ name: 'uncertain-bad-block', message: marked.doubt });
   const isAssumed = evidence.detections.some(({ setting, how }) => setting === 'block size' && how === 'assumed');
   const device: Device = {
     id,

@@ -18,7 +18,7 @@ export const DUMPS = {
   'rewired-dump': note("a dump's bytes are swapped or inverted, and are put right"),
   'unknown-ecc': note('pages have another code than the known or the given one'),
   'open-format': note('a page format that was found or saved leaves something open'),
-  'doubtful-mark': note("a board's driver may judge a block otherwise than flashkiln does"),
+  'uncertain-bad-block': note("a board's driver may judge a block otherwise than flashkiln does"),
   'loader-ecc': note('a copy gives a new ECC to loaders whose boot ROM is not known'),
   'table-left-out': note("Linux's table of bad blocks cannot be written on the new chip"),
 } satisfies Record<string, Row>;

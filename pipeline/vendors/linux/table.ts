@@ -67,7 +67,7 @@ function refine(known: Refined, { reads, isListed, report }: TableSearch): Refin
   const missing = device.badBlocks.filter((block) => !listed.has(block));
   if (missing.length > 0)
     report({
-      name: 'doubtful-mark',
+      name: 'uncertain-bad-block',
       message: `block ${listNumbers(missing)} is marked bad, but ${name} calls it good, so Linux will use it.`,
     });
   return { ...known, device: withBadBlocks(device, table.badBlocks), notes: [...notes, `and by ${name}`] };

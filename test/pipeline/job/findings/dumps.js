@@ -65,7 +65,7 @@ export const JOBS = {
   'rewired-dump': tiny(importDump, {}, (chip) => chip.bytes.swap16()),
   'unknown-ecc': async (t) => run(importDump, t, (await imxDump(t)).bytes),
   'open-format': (t) => tiny(importDump, { saveFormat: workshop(t).path('format.txt') })(t),
-  'doubtful-mark': tiny(importDump, {}, (chip) => void (chip.spare(1)[5] = 0xfe)),
+  'uncertain-bad-block': tiny(importDump, {}, (chip) => void (chip.spare(1)[5] = 0xfe)),
   'loader-ecc': tiny(exportImage, { ecc: 'linux-hamming-512' }),
   'table-left-out': tiny(exportImage, { ecc: 'omap-ham1-x8@8' }, putLinuxTable, LINUX),
 };
