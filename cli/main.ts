@@ -26,7 +26,8 @@ async function main(argv: string[]): Promise<number> {
     print(generalHelp());
     return name === undefined ? EXIT_CODES.input : 0;
   }
-  if (!Object.hasOwn(COMMANDS, name)) throw inputError(unknownWord('command', name, Object.keys(COMMANDS)));
+  if (!Object.hasOwn(COMMANDS, name))
+    throw inputError(unknownWord('command', name.replace(/(?<=:\/\/).*/s, '...'), Object.keys(COMMANDS)));
   return (await import('./run-command.js')).runCommand(name, COMMANDS[name]!, rest);
 }
 

@@ -22,6 +22,7 @@ import { refuseTrailer, trailerLength } from '../input/bin-set.js';
 import type { Kind } from '../input/kinds.js';
 import { inputOf, open, type Opened } from '../input/open.js';
 import { checkRecordsName, type Payload, rawPayload, withFlatSource } from '../input/payload.js';
+import { checkIsWhole, SMALL_LOADER } from '../input/whole-rom.js';
 import type { Given, Output } from '../job/given.js';
 import { headOf, withFile } from '../job/inputs.js';
 import { type Job, required } from '../job/job.js';
@@ -133,7 +134,9 @@ async function readImage(
   const wantsBin =
     to === 'nb0' && options.format === undefined && options.inputFormat === undefined && !isEditing(options);
   if (from !== 'nb0' || wantsBin) return windowedImage(job, input, kind, options);
-  const image = flatImage(job, flatPayload(job, input, kind, to, options), options, to === 'bin' ? undefined : 0);
+  const payload = flatPayload(job, input, kind, to, options);
+  if (payload.length > SMALL_LOADER) checkIsWhole(job, undefined, payload);
+  const image = flatImage(job, payload, options, to === 'bin' ? undefined : 0);
   if (to === 'bin' || to === 'nb0') return image;
   if (image.start + image.length > ADDRESSES) {
     throw inputError(

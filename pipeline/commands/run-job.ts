@@ -74,7 +74,7 @@ export const folderOf = (target: Output | undefined): string | undefined =>
   typeof target === 'string' && !isStreamOutput(target) ? dirname(target) : undefined;
 
 /** Runs `work`, commits its outputs if it succeeds, and tidies up in any case. Scratch files go in `home`. */
-export async function runJob<T>(
+export async function runJob<T extends object>(
   options: JobOptions,
   home: string | undefined,
   work: (job: Job) => Promise<T>,

@@ -106,6 +106,7 @@ function canonicalCell({ script, values }: Setup, key: string): (cell: string) =
       if (params)
         return canonicalValue({
           type: params.param_type as 'number',
+          name: key,
           text: substitute(params.param_value!, new Map([...values, [key, cell]])),
         });
     } catch {

@@ -32,7 +32,7 @@ function checkedOptions(options: JobOptions): JobOptions {
   return { workers, onProgress, encoding, allow };
 }
 
-class RunningJob<Result> extends Duplex implements JobStream<Result & Warned> {
+class RunningJob<Result extends object> extends Duplex implements JobStream<Result & Warned> {
   result: (Result & Warned) | undefined;
   readonly #stop = new AbortController();
   readonly #options: JobOptions;
@@ -118,7 +118,7 @@ class RunningJob<Result> extends Duplex implements JobStream<Result & Warned> {
 }
 
 /** Throws if an option is unknown or of the wrong type. Every other failure is the stream's error. */
-export function jobStream<Result>(
+export function jobStream<Result extends object>(
   options: JobOptions,
   transformation: Transformation<Result>,
 ): JobStream<Result & Warned> {

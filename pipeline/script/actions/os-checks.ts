@@ -1,18 +1,16 @@
 /** Loaders jump into whatever they have loaded, so what `store raw` is given as an OS must be a whole one. */
-import { type ByteSource, isBlank, isUniform } from '../../../codecs/bytes.js';
+import { isBlank, isUniform } from '../../../codecs/bytes.js';
 import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
 import { ROMHDR } from '../../../codecs/rom/layout.js';
 import { headerOffsets } from '../../../codecs/rom/region.js';
-import { hasRomSignature, statedLength } from '../../../codecs/rom/rom-header.js';
-import { formatBytes, KiB } from '../../../quantities.js';
+import { hasRomSignature } from '../../../codecs/rom/rom-header.js';
+import { partitionsAt } from '../../chip/partitions.js';
 import { type Payload, withFlatSource } from '../../input/payload.js';
+import { checkIsWhole, SMALL_LOADER } from '../../input/whole-rom.js';
 import type { Script } from '../script.js';
 import type { ActionContext } from './context.js';
-import { partitionsAt } from '../../chip/partitions.js';
 
 const HEAD = 512;
-/** A first loader is cut on purpose, to what the SoC loads of it. */
-const SMALL_LOADER = 8 * KiB;
 
 export const partitionType = ({ actions }: Script, id: string): number | undefined =>
   actions.findLast(({ name, target }) => name === 'create_partition' && target!.part.id === id)?.params.part_type;
@@ -43,24 +41,14 @@ function checkIsOs(context: ActionContext, { file, length }: Payload, head: Buff
   job.report('not-an-os', place, `${file.name} is no Windows CE image: ${cause}.`);
 }
 
-/** A loader takes the length from the header, and would load erased flash for the rest. */
-function checkIsWhole({ job, place }: ActionContext, { file, length }: Payload, flat: ByteSource): void {
-  const wanted = statedLength(flat);
-  if (wanted !== undefined && wanted <= length) return;
-  const cause =
-    wanted === undefined ? 'its ROM header is not within those' : `its ROM header gives ${formatBytes(wanted)}`;
-  const message = `${file.name} has ${formatBytes(length)}, but ${cause}. It is likely cut short: copy it again.`;
-  job.report('os-cut-short', place, message);
-}
-
 export function checkOs(context: ActionContext, payload: Payload): void {
-  const { target, sources } = context;
+  const { job, place, target, sources } = context;
   withFlatSource(payload, (flat) => {
     if (!hasRomSignature(flat)) return checkIsOs(context, payload, flat.read(0, Math.min(flat.size, HEAD)));
     // The records of a .bin show whether it is whole.
     if (payload.bin || (target.start === 0 && flat.size <= SMALL_LOADER)) return;
     const [start = 0] = headerOffsets(flat, 0);
-    const check = (): void => withFlatSource(payload, (whole) => checkIsWhole(context, payload, whole));
+    const check = (): void => checkIsWhole(job, place, payload);
     sources.streamed.watch(payload.file.path, { start, end: start + ROMHDR.size, check });
   });
 }

@@ -3,7 +3,6 @@ import { inputError } from '../../../errors.js';
 import { formatBytes } from '../../../quantities.js';
 import { type ActionContext, requiredParam } from './context.js';
 import { findEnvironment } from './find-environment.js';
-import { hidingValue } from './hidden-value.js';
 import { parameterValue, valueText } from './parameter-value.js';
 import { patchTarget, settleSectors } from './writing.js';
 
@@ -13,8 +12,7 @@ export async function updateKeyvalue(context: ActionContext): Promise<string> {
   const name = requiredParam(context, 'param_name');
   if (!/^[^=\s]+$/.test(name))
     throw inputError(`"${name}" cannot be a variable's name: it is empty, or has a space or "=".`);
-  const given = await parameterValue(context, 'string');
-  const value = hidingValue(context, given.text, () => valueText(given));
+  const value = valueText(await parameterValue(context, 'string'));
   if (value.includes('\0')) throw inputError(`the value of ${name} has a NUL character.`);
   if (name.startsWith('#') && value !== '')
     job.report(

@@ -1,7 +1,6 @@
 import { inputError } from '../../../errors.js';
 import { counted, formatBytes, hex, KiB } from '../../../quantities.js';
 import { type ActionContext, requiredParam } from './context.js';
-import { hidingValue } from './hidden-value.js';
 import { parameterValue, valueBytes } from './parameter-value.js';
 import { patchTarget, settleSectors } from './writing.js';
 
@@ -20,7 +19,7 @@ export async function updateOffset(context: ActionContext): Promise<string> {
       `the field ends at ${formatBytes(offset + length)}, but its target holds ${formatBytes(target.end - target.start)}.`,
     );
   }
-  const bytes = hidingValue(context, value.text, () => valueBytes(value, length, action.params.param_endian === 'big'));
+  const bytes = valueBytes(value, length, action.params.param_endian === 'big');
   await settleSectors(context);
   patchTarget(context, offset, bytes);
   return `${counted(length, 'byte')} at offset ${hex(offset)}`;

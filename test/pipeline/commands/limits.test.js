@@ -89,6 +89,7 @@ test("a run in another PID namespace leaves a live batch's lock and files alone"
     const { stderr } = spawnSync('unshare', [...OWN_PIDS, process.execPath, CLI, ...words], { cwd: shop.folder });
     assert.match(String(stderr), /another batch is at work/);
     assert.deepEqual(shop.list('lot'), before);
+    return {};
   });
 });
 

@@ -265,3 +265,10 @@ test('what follows a .bin is refused, kept or read, and never dropped', async (t
   assertSameBytes(edited.subarray(0, HEADER.length), HEADER);
   assertSameBytes(edited.subarray(-kept), shop.read('in').subarray(-kept));
 });
+
+test('convert gives no sound checksums to a flat ROM that is cut short', async (t) => {
+  const input = buildRom({ files: [{ name: 'app.dat', bytes: noise(90_000) }] }).subarray(0, 40_000);
+  const options = { input, start: START, output: project(t, {}).path('nk.bin') };
+  await refuses(flashkiln.convert(options), /^<input> has 0x9C40 bytes.* cut short.*--allow os-cut-short$/);
+  assert.equal((await flashkiln.convert({ ...options, allow: ['os-cut-short'] })).length, 40_000);
+});
