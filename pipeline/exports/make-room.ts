@@ -1,6 +1,6 @@
 /** Fits contents whose last partition fills the chip onto one with more bad blocks, and leaves the flash layer its free blocks. */
 import { isBlank } from '../../codecs/bytes.js';
-import { inputError } from '../../errors.js';
+import { FlashkilnError, inputError, placed } from '../../errors.js';
 import { blockMap } from '../../media/blocks/block-map.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { FEWEST_FREE_BLOCKS } from '../script/plan/free-blocks.js';
@@ -69,7 +69,10 @@ export async function makeRoom(job: Job, contents: Contents, badBlocks: readonly
   state.edits.push(...contents.edits);
   const { inPlace, blocks: used } = reader.flashLayer.map(table);
   if (!inPlace && (end < last.end || [...used].some((block) => block >= good)))
-    await settleSectors({ job, state, target: { ...last, id: '', type: 'partition' } });
+    await settleSectors({ job, state, target: { ...last, id: '', type: 'partition' } }).catch((error: unknown) => {
+      const isOwn = error instanceof FlashkilnError && error.kind !== 'io';
+      throw isOwn ? placed(`${base!.path}: to fit the new chip, its sectors must be put back in order`, error) : error;
+    });
   if (end < last.end) {
     const { shortenPartition } = await import('../script/actions/shorten-partition.js');
     const obstacle = shortenPartition(state, table.start, last, end, 'sectors');

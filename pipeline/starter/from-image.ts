@@ -204,7 +204,7 @@ export async function fromImage(job: Job, opened: Image, output: string): Promis
       `no script rebuilds it exactly. ${differences.join(' ')} To copy it, use export.`,
     );
   for (const { name, message } of faults)
-    job.report(name as FindingName, image.path, message.replaceAll(folder, output));
+    job.report(name as FindingName, image.path, `its script would have a fault: ${message.replaceAll(folder, output)}`);
   // The user has allowed them, or this would not be reached. The script is to build without a flag.
   if (faults.length > 0) {
     const text = script.text(`./${BOARD}`, [...new Set(faults.map(({ name }) => name))].join(' '));
