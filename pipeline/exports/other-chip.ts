@@ -72,7 +72,7 @@ export async function onOtherChip(
   const from = image.device;
   const needsAnchors = isForSkipMode && from.areas.length === 0;
   if (Object.keys(stated).length === 0 && !listed && !needsAnchors) {
-    await checkBoot(job, image.path, contentsOf(image));
+    await checkBoot(job, image.path, contentsOf(image), { isCopy: true });
     return contentsOf(image);
   }
   checkSameHardware(stated, from, image.path, ['pageSize', 'blockSize']);
@@ -134,6 +134,6 @@ export async function onOtherChip(
   const moved = { ...placed, edits: [...placed.edits, ...tables.flatMap(({ rewrite }) => rewrite!(placed, report))] };
   if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
   const whole = await withRomEcc(moved);
-  await checkBoot(job, image.path, whole);
+  await checkBoot(job, image.path, whole, { isCopy: true });
   return whole;
 }

@@ -114,14 +114,26 @@ export async function withRomEcc(contents: Contents, readable = allReadable): Pr
     : contents;
 }
 
+export interface BootCheck {
+  /** For contents whose sources may still be packed. */
+  readonly readable?: MakeReadable;
+  /** A copy keeps its image's reserved marks, which are for a script to mend. */
+  readonly isCopy?: boolean;
+}
+
 /** The one check of contents that are placed on their chip. It follows the boot chain as `verify --boot` does. */
-export async function checkBoot(job: Job, place: string, contents: Contents, readable = allReadable): Promise<void> {
+export async function checkBoot(
+  job: Job,
+  place: string,
+  contents: Contents,
+  { readable = allReadable, isCopy }: BootCheck = {},
+): Promise<void> {
   const report = (found: readonly Noticed[]): void => {
     for (const { name, message } of found) job.report(name, place, message);
   };
   report(deviceFindings(contents.device));
   const rejected = romRejection(contents, contents.device.badBlocks);
   if (rejected) report([{ name: 'loader-not-found', message: rejected }]);
-  report(reservedMarks(contents));
+  if (!isCopy) report(reservedMarks(contents));
   for (const { demands } of LOADER_FAMILIES) report((await demands?.ofContents?.(contents, readable)) ?? []);
 }

@@ -1,7 +1,7 @@
 /** From a script and options to contents on the given chips: all that `plan` shows and `build` writes. */
 import { at, inputError } from '../../../errors.js';
 import { type Tolerance, tolerances } from '../../../media/blocks/block-map.js';
-import { type Area, type Device, eccAt, eccLabel, hasScheme } from '../../../media/blocks/device.js';
+import { type Area, type Device, eccAt, eccLabel, hasScheme, type Range } from '../../../media/blocks/device.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import type { Image } from '../../../media/image/image.js';
 import type { Contents } from '../../chip/contents.js';
@@ -126,11 +126,12 @@ export async function planScript(
     };
     // Relocated blocks are written out of turn, and a source's blank end may be what lets a chip pass.
     if (streamed.isOn && (device.policy !== 'skip' || rejection({ ...device, badBlocks }))) await unpack();
-    await checkBoot(job, place, put(), async (range) => {
+    const readable = async (range: Range): Promise<void> => {
       if (!streamed.reach(planned.edits, range)) return;
       await unpack();
       put();
-    });
+    };
+    await checkBoot(job, place, put(), { readable });
     contents.push(placed);
   }
   return { ...flow, contents };

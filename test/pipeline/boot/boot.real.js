@@ -11,7 +11,8 @@ import { binOf, romImage } from '../../support/ce-files.js';
 import { corpus, evmFile } from '../../support/environment.js';
 import { randomIntegers } from '../../support/random.js';
 import { RawChip } from '../../support/raw-chip.js';
-import { assertSameBytes, ROOT, workshop } from '../../support/workshop.js';
+import { assertSameBytes, ROOT, refuses, workshop } from '../../support/workshop.js';
+import { LOADERS_FAULTS } from '../../support/vendors.js';
 
 const LOADERS = readFileSync(evmFile('OMAP35xx-nand.raw'));
 const OS = romImage(0x80002000, 600_000);
@@ -32,14 +33,20 @@ async function evm(t, { edit, harm, files, chip, booting, ...options } = {}) {
   const { script } = await init({ board: 'omap3-evm', ...chip, output: shop.folder });
   if (edit) shop.write('script.xml', shop.read('script.xml', 'utf8').replace(...edit));
   let image = shop.path(harm ? 'a.raw' : 'a.flash');
-  await build({ script, output: image, format: harm ? 'raw' : 'flash', ...options });
+  const building = { script, output: image, format: harm ? 'raw' : 'flash', ...options };
+  const isRefused = await build(building).then(
+    () => false,
+    () => build({ ...building, allow: LOADERS_FAULTS }).then(() => true),
+  );
   if (harm) {
     const raw = new RawChip(shop.read('a.raw'));
     harm(raw);
     image = shop.write('a.raw', raw.bytes);
   }
-  const { boot: stages } = await verify({ image, boot: true, board: harm && chip?.ecc ? undefined : 'omap3-evm' });
-  return { ...(await boot({ image, ...booting })), tablesPass: stages.every(({ ok }) => ok) };
+  const { boot: stages } = await verify({ image, boot: true, board: harm && !chip?.ecc ? 'omap3-evm' : undefined });
+  const tablesPass = stages.every(({ ok }) => ok);
+  assert.equal(isRefused, !harm && !tablesPass, 'build refuses just what verify --boot fails');
+  return { ...(await boot({ image, ...booting })), tablesPass };
 }
 
 function assertBoots(result, programmedPages = 0) {
@@ -171,9 +178,11 @@ test("EBOOT erases the OS of CompuLab's script, and verify says so for this boar
     { 'script.xml': readFileSync(corpus('cm-t3530-script.xml')), ...files },
     { board: 'omap3-evm' },
   );
-  const image = await shop.build();
+  await refuses(shop.build(), /asks for exactly 0x27FF800/);
+  const allow = ['wrong-layout'];
+  const image = await shop.build('a.flash', { allow });
   assert.deepEqual([(await boot({ image })).outcome, (await verify({ image, boot: true })).ok], ['erases', false]);
-  const { findings } = await verify({ image: await shop.build('dump', { format: 'raw' }), boot: true });
+  const { findings } = await verify({ image: await shop.build('dump', { format: 'raw', allow }), boot: true });
   assert.match(findings[0].message, /has the banner of TI's loaders.*asks for exactly 0x27FF800/);
 });
 

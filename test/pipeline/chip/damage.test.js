@@ -154,10 +154,7 @@ test('with its script, an anchored dump moves to another chip', async (t) => {
   );
   const dump = (await dumps(shop, { badBlocks: [1, 12] })).damaged();
   const image = (await importDump({ dump, script: shop.path('script.xml'), output: shop.path('a.flash') })).path;
-  assertSameBytes(
-    await shop.exported(image, { badBlocks: 'none', allow: ['reserved-marks'] }),
-    (await shop.raw()).bytes,
-  );
+  assertSameBytes(await shop.exported(image, { badBlocks: 'none' }), (await shop.raw()).bytes);
 });
 
 test('what a truncated dump still holds can be had, by the flag that its error names', async (t) => {

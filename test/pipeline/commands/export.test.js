@@ -93,7 +93,6 @@ test('a skip-mode programmer with our table makes boards that verify, boot and h
 });
 
 test('each anchor gets a row of its own', async (t) => {
-  const allow = ['reserved-marks'];
   const shop = board(
     t,
     {},
@@ -104,10 +103,10 @@ test('each anchor gets a row of its own', async (t) => {
     },
   );
   const image = await shop.build();
-  await exportImage({ image, format: 'mbn', output: shop.path('mbn'), allow });
+  await exportImage({ image, format: 'mbn', output: shop.path('mbn') });
   assertSameBytes(shop.read('mbn').subarray(0, 36), words(0, 9, 7, 0x30001, 10, 63, 50, 0x40001, 0xffffffff));
   const chip = program(
-    new RawChip(await shop.exported(image, { allow })),
+    new RawChip(await shop.exported(image)),
     [
       [0, 9, 7],
       [10, 63, 50],

@@ -5,7 +5,7 @@ import { test } from 'node:test';
 import { boot, build, exportImage, init } from '../../../dist/index.js';
 import { realFile } from '../../support/environment.js';
 import { assertBoots, corpusFile, osOf, stopOf, tenbyten } from '../../support/samsung.js';
-import { workshop } from '../../support/workshop.js';
+import { refuses, workshop } from '../../support/workshop.js';
 
 const read = (repo, path) => readFileSync(realFile({ repo, path }));
 const hiteg = (name) => read('HITEG/TenByTen6410_SLC', `target/ARMV4I/retail/${name}`);
@@ -32,7 +32,7 @@ test("without the spare's codes, the loaders do not reach the OS", async (t) => 
   const stripped = await shop.harmed((chip) => {
     for (let page = 0; page < 60 * chip.pages; page++) chip.spare(0, page).fill(0xff, 24, 32);
   });
-  const older = await shop.make('b.flash', { ecc: 'linux-hamming-512-smc@8/4' });
+  const older = await shop.make('b.flash', { ecc: 'linux-hamming-512-smc@8/4', allow: ['unreadable-ecc'] });
   // STEPLDR stops without a word, so EBOOT never prints its banner, or else EBOOT gives up on the TOC.
   for (const image of [stripped, older]) {
     const { jump, console, advice } = await boot({ image });
@@ -53,7 +53,8 @@ test('verify --boot stops where the loaders do', async (t) => {
     [{ harm: (chip) => chip.flip(54, 5, 2) }, /uncorrectable/],
   ]) {
     const shop = await tenbyten(t, { files, edits: edit && [edit] });
-    const image = await (harm ? shop.harmed(harm) : shop.make());
+    if (edit) await refuses(shop.make(), /the boot stops at .*--allow wrong-layout$/);
+    const image = await (harm ? shop.harmed(harm) : shop.make('a.flash', { allow: ['wrong-layout'] }));
     assert.equal((await boot({ image })).outcome, reason.source === '^TOC' ? 'unsupported' : 'halt', reason.source);
     assert.match(await stopOf(image), reason);
   }
