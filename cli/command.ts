@@ -14,6 +14,8 @@ export interface Outcome {
   readonly problems?: readonly string[];
   /** They come before the lines, and not after. */
   readonly startsWithProblems?: boolean;
+  /** The lines and the problems have all findings, so those are not printed again. */
+  readonly hasFindings?: boolean;
   /** Another code than 1 for them. */
   readonly exitCode?: number;
 }

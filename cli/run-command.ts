@@ -53,13 +53,15 @@ export async function runCommand(name: string, command: Command, argv: string[])
       lines,
       problems = [],
       startsWithProblems,
+      hasFindings,
       exitCode = EXIT_CODES.damage,
     } = await run(operands, options, quiet || json);
     clearProgress();
     const losses = (result.findings ?? [])
       .filter(({ level }) => level === 'loss')
       .map((one) => sentenceOf(one as Finding));
-    for (const sentence of result.warnings) {
+    const printed = hasFindings && !json ? (result.findings ?? []).map((one) => sentenceOf(one as Finding)) : [];
+    for (const sentence of result.warnings.filter((one) => !printed.includes(one))) {
       if (losses.includes(sentence)) complain('error', sentence);
       else if (!quiet) complain('warning', sentence);
     }

@@ -6,12 +6,14 @@ import { tableLines } from '../table.js';
 
 export const run: Run = async ([a, b], options) => {
   const result = await diff({ ...options, a: a!, b: b! });
-  const problems = result.differences.flatMap(({ entity, data, offset, blocks, files, registry = [] }) => [
-    `${entity ?? 'outside any entity'}: ${data ? 'data' : 'SectorInfo'} differs from offset ${hex(offset)}${blocks.length === 0 ? '' : `, in logical block${blocks.length > 1 ? 's' : ''} ${listNumbers(blocks)}`}`,
+  const problems = result.differences.flatMap(({ entity, data, ecc, values, offset, blocks, files, registry = [] }) => [
+    values
+      ? `${entity} differs: ${values[0]} in ${a}, and ${values[1]} in ${b}`
+      : `${entity ?? 'outside any entity'}: ${data ? 'data' : ecc ? 'the ECC' : 'SectorInfo'} differs from offset ${hex(offset)}${blocks.length === 0 ? '' : `, in logical block${blocks.length > 1 ? 's' : ''} ${listNumbers(blocks)}`}`,
     ...(files?.length === 0
       ? ['  its files are the same']
       : tableLines(files?.map(({ change, path }) => [change, path]) ?? [])),
     ...registryLines(registry),
   ]);
-  return { result, lines: result.same ? [`${a} and ${b} hold the same contents`] : [], problems };
+  return { result, lines: result.same && result.ok ? [`${a} and ${b} hold the same contents`] : [], problems };
 };

@@ -11,6 +11,5 @@ export const run: Run = async ([archive], options) => {
       `wrote ${result.path}: ${counted(result.files.length, 'file')}, ${formatSize(bytes)}`,
       ...result.otherFiles.map((path) => `wrote ${path}`),
     ],
-    problems: result.faults.map(({ path, cause }) => `error: ${path}: ${cause}`),
   };
 };

@@ -1,6 +1,7 @@
 import { verify, type VerifyResult } from '../../pipeline/commands/verify.js';
 import { QUICK_READING } from '../../pipeline/check/findings.js';
 import { summaryOf } from '../../pipeline/check/verification.js';
+import { sentenceOf } from '../../pipeline/job/findings/findings.js';
 import { counted, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
@@ -28,7 +29,9 @@ export const run: Run = async ([image], options) => {
   const { device, findings, ok } = result;
   const bad = `${counted(device.badBlocks.length, 'bad block')}${device.badBlocks.length > 0 ? ` (${listNumbers(device.badBlocks)})` : ''}`;
   const messages = (severity: string): string[] =>
-    findings.filter((finding) => finding.severity === severity).map(({ message }) => `${severity}: ${message}`);
+    findings
+      .filter((finding) => finding.severity === severity)
+      .map((finding) => `${severity}: ${finding.place === image ? finding.message : sentenceOf(finding)}`);
   const head = [
     `${image}: ${ok ? `ok${options.script === undefined ? '' : `, and it matches ${options.script}`}` : 'FAILED'}`,
     ...tableLines(summaryOf(result).map(([title, text]) => [`${title}:`, text])),
@@ -50,5 +53,11 @@ export const run: Run = async ([image], options) => {
     ...flipLines(result),
     ...(options.report === undefined ? [] : [wroteLine(options.report)]),
   ];
-  return { result, lines, problems: ok ? [] : [...head, ...messages('error')], startsWithProblems: true };
+  return {
+    result,
+    lines,
+    problems: ok ? [] : [...head, ...messages('error')],
+    startsWithProblems: true,
+    hasFindings: true,
+  };
 };

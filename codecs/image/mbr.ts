@@ -29,6 +29,8 @@ export interface Partition {
 
 export const isAlwaysReadOnly = (type: number): boolean => type >= 0x20 && type <= 0x22;
 
+export const isFatType = (type: number): boolean => [0x01, 0x04, 0x06, 0x07, 0x0b, 0x0c, 0x0e].includes(type);
+
 /** A FAT boot sector ends in 55 AA too. The jump tells Windows CE's table from it. */
 export function isFlashMbr(sector: Buffer): boolean {
   return hasMbrSignature(sector) && sector.subarray(0, JUMP.length).equals(JUMP);

@@ -43,6 +43,8 @@ const IMPORT = { lookup: 0, name: 12, addresses: 16, size: 20 } as const;
 
 interface Loaded extends Section {
   readonly bytes: Buffer;
+  /** The `rva` that the module's own tables know it by, which it may have left. */
+  readonly linkedAt: number;
 }
 
 const endOf = ({ rva, virtualSize }: Section): number => rva + virtualSize;
@@ -58,7 +60,11 @@ function load(region: Region, sections: readonly Section[]): Loaded[] {
         throw inputError(`it takes the module to ${formatBytes(total)}, but the limit is ${formatSize(MAX_MODULE)}.`);
       const data = sectionContent(region, section);
       const kept = data.length === 0 ? 0 : Math.min(section.virtualSize, data.length + ZERO_TAIL);
-      return { ...section, bytes: Buffer.concat([data], alignUp(kept, FILE_ALIGNMENT)).fill(0, data.length) };
+      return {
+        ...section,
+        linkedAt: section.rva,
+        bytes: Buffer.concat([data], alignUp(kept, FILE_ALIGNMENT)).fill(0, data.length),
+      };
     }),
   );
 }
@@ -83,9 +89,15 @@ function unbind(sections: readonly Loaded[], imports: Directory): void {
     return section?.bytes.subarray(rva - section.rva, rva - section.rva + 4);
   };
   const valueAt = (rva: number): number => wordAt(rva)?.readUInt32LE() ?? 0;
+  // The loader writes the addresses, so where two sections were linked for their place, they are in the writable one.
+  const moved = (rva: number): number => {
+    const section = sections.find((one) => one.rva !== one.linkedAt && holds({ ...one, rva: one.linkedAt }, rva));
+    return section && isWritable(section) ? rva - section.linkedAt + section.rva : rva;
+  };
   let left = MAX_IMPORTS;
   for (let entry = imports.rva; valueAt(entry + IMPORT.name) !== 0 && left-- > 0; entry += IMPORT.size) {
-    const [lookup, addresses] = [valueAt(entry + IMPORT.lookup), valueAt(entry + IMPORT.addresses)];
+    const [lookup, addresses] = [valueAt(entry + IMPORT.lookup), moved(valueAt(entry + IMPORT.addresses))];
+    wordAt(entry + IMPORT.addresses)?.writeUInt32LE(addresses);
     for (let step = 0; lookup !== 0 && valueAt(lookup + step) !== 0 && left-- > 0; step += 4)
       wordAt(addresses + step)?.writeUInt32LE(valueAt(lookup + step));
   }

@@ -93,6 +93,15 @@ export function confirmsSignature(image: ByteSource, region: number, offset: num
   return offsetOf(rom, address) === offset && rom.physLast !== 0 && offset < romLength(rom);
 }
 
+/** How long the region at an image's start says it is: at least up to its header, if that cannot be read. 0 if there is none. */
+export function statedLength(image: ByteSource): number {
+  if (!hasRomSignature(image)) return 0;
+  const offset = image.read(SIGNATURE.offset, 4).readUInt32LE();
+  if (!confirmsSignature(image, 0, offset)) return offset + ROMHDR.size <= image.size ? offset + ROMHDR.size : 0;
+  const header = image.read(offset, ROMHDR.size);
+  return romLength({ physFirst: header.readUInt32LE(ROMHDR.first), physLast: header.readUInt32LE(ROMHDR.last) });
+}
+
 /** For a region that is known to be there: a stated offset is taken at its word. */
 export function findHeader(image: ByteSource, region: number): number {
   const signature = image.read(region, SIGNATURE.end);

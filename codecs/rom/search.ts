@@ -44,14 +44,14 @@ function liesInFile(region: Region, position: number): boolean {
 }
 
 /** The signature's letters also occur in loaders' code, so a region counts only if its header confirms it. */
-export function* findRegions(image: Searchable, warn: (message: string) => void, encoding?: string): Steps<Region[]> {
-  const regions: Region[] = [];
+export function* findRegions(image: Searchable, encoding?: string): Steps<{ regions: Region[]; flaws: string[] }> {
+  const [regions, flaws]: [Region[], string[]] = [[], []];
   let [tries, entries] = [0, 0];
   yield* scan(image, Buffer.from(SIGNATURE.text), (position) => {
     const start = position - SIGNATURE.at;
     if (start < 0 || start + SIGNATURE.end > image.size) return true;
     if (++tries > MAX_TRIES || entries > MAX_ENTRIES || regions.length === MAX_REGIONS) {
-      warn(`it has too many ROM signatures or entries, so it is not searched from ${hex(start)} on.`);
+      flaws.push(`it has too many ROM signatures or entries, so it is not searched from ${hex(start)} on.`);
       return false;
     }
     for (const offset of headerOffsets(image, start)) {
@@ -62,7 +62,7 @@ export function* findRegions(image: Searchable, warn: (message: string) => void,
       if (regions.some((outer) => liesInFile(outer, start))) break;
       const region = attempt(
         () => readRegion(image, start, offset, encoding),
-        (cause) => warn(`the ROM region at ${hex(start)} cannot be read: ${cause}`),
+        (cause) => flaws.push(`the ROM region at ${hex(start)} cannot be read: ${cause}`),
       );
       if (region) regions.push(region);
       entries += region ? region.modules.length + region.files.length : 0;
@@ -70,7 +70,7 @@ export function* findRegions(image: Searchable, warn: (message: string) => void,
     }
     return true;
   });
-  return regions;
+  return { regions, flaws };
 }
 
 /** The page format in which one of a dump's first signatures finds its header, if there is one. */
@@ -98,7 +98,7 @@ export interface EmbeddedBin {
 }
 
 /** Loaders hold the signature too, but no records after it. */
-function binAt(file: ByteSource, position: number): EmbeddedBin | undefined {
+export function binAt(file: ByteSource, position: number): EmbeddedBin | undefined {
   const bin = attempt(() => readNkBin(file, position));
   return bin?.records.some(({ length }) => length > 0) ? { position, bin } : undefined;
 }

@@ -19,7 +19,8 @@ export type BlockStatus = Pick<SectorInfo, 'oem' | 'badMark'>;
 
 export const NO_SECTOR = 0xffffffff;
 export const OEM = { reserved: 0x01, readOnly: 0x02 } as const;
-export const FLAGS = { dirty: 0x01, begun: 0x02, completed: 0x04 } as const;
+/** With `wiping`, the flash layer erases all its blocks as it mounts. */
+export const FLAGS = { dirty: 0x01, begun: 0x02, completed: 0x04, wiping: 0x20 } as const;
 export const BLANK_INFO: SectorInfo = { sector: NO_SECTOR, oem: 0xff, flags: 0xffff };
 export const READ_ONLY_SECTOR = { oem: 0xfd, flags: 0xfffb } as const;
 export const WRITTEN_SECTOR = { oem: 0xff, flags: 0xfff9 } as const;

@@ -5,6 +5,7 @@ import { explained, FlashkilnError, inputError, placed } from '../../errors.js';
 import { readFully } from '../../read-fully.js';
 import { type BlockTable, type Checksums, isStored, type Place, STATE, storedPages } from './block-table.js';
 import { rawBlockSize, rawPageSize } from '../hardware/chip.js';
+import type { PackedInfos } from '../hardware/info-runs.js';
 import { type Device, eccRuns } from '../blocks/device.js';
 import { LARGE_FILE, openDirect } from './direct-io.js';
 import type { BaseLink } from './image-description.js';
@@ -48,6 +49,8 @@ export interface Health {
   readonly worst: number;
   readonly limit: number;
   readonly programmedPages: number;
+  /** Undefined without a spare layout. */
+  readonly infos?: PackedInfos;
 }
 
 /** The physical contents of a chip, in a `.flash` file or a dump. */

@@ -17,8 +17,9 @@ import type { Image } from '../../media/image/image.js';
 import { formatBytes, hex } from '../../quantities.js';
 import { withAnchors } from '../chip/anchors.js';
 import { type Contents, contentsOf, markBlocks, markedBlocks } from '../chip/contents.js';
-import { ChipReader, readerOf } from '../chip/reader.js';
+import { ChipReader } from '../chip/reader.js';
 import { openBases, type Snapshot } from '../detect/open-snapshot.js';
+import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import type { BaseOption } from '../script/plan/plan-script.js';
@@ -29,13 +30,12 @@ import type { Script } from '../script/script.js';
 import { rejection } from '../vendors/on-chip.js';
 import { checkBlocks, type Checked } from './check-blocks.js';
 import { type AreaDifference, byArea, grouped, isSpareRoomMark, logicalDifferences } from './differences.js';
-import { capped, type Finding } from './findings.js';
 import { changedFiles } from './file-changes.js';
 
-const error = (message: string): Finding => ({ severity: 'error', check: 'script', message });
+const error = (message: string): Noticed => ({ name: 'differs-from-script', message });
 
 /** A board reads each region with the ECC that the script names, whatever the pages were written with. */
-function eccFindings(image: Image, planned: Device): Finding[] {
+function eccFindings(image: Image, planned: Device): Noticed[] {
   const written = markedBlocks(markBlocks(contentsOf(image)));
   return planned.eccRanges.flatMap((range) => {
     for (const block of written.filter((logical) => overlap(blockRange(planned.chip, logical), range))) {
@@ -50,8 +50,8 @@ function eccFindings(image: Image, planned: Device): Finding[] {
   });
 }
 
-/** In a built image, flags may have overridden the script on purpose. In an imported one, nothing has. */
-function settingFindings({ device }: Image, stated: Settings): Finding[] {
+/** `stated` has the flags too, so those of the build make an image match that they overrode the script for. */
+function settingFindings({ device }: Image, stated: Settings): Noticed[] {
   const layout = typeof stated.spareLayout === 'object' ? stated.spareLayout.name : stated.spareLayout;
   const faults = [
     stated.ecc !== undefined &&
@@ -62,35 +62,31 @@ function settingFindings({ device }: Image, stated: Settings): Finding[] {
       layout.toLowerCase() !== device.spareLayout.name &&
       `the spare layout is ${device.spareLayout.name}, but the script or its board has ${layout}.`,
   ];
-  const severity = device.areas.length === 0 ? 'error' : 'warning';
-  return device.chip.spareSize === 0
-    ? []
-    : faults.flatMap((message) => (message ? [{ severity, check: 'script', message }] : []));
+  return device.chip.spareSize === 0 ? [] : faults.flatMap((message) => (message ? [error(message)] : []));
 }
 
-async function contentFindings(job: Job, image: Image, planned: Contents, checked: Checked): Promise<Finding[]> {
+async function contentFindings(job: Job, image: Image, planned: Contents, checked: Checked): Promise<Noticed[]> {
   const { chip, areas } = planned.device;
-  const readers = [readerOf(image), new ChipReader(planned)] as const;
+  const readers = [new ChipReader(contentsOf(image), checked.infos), new ChipReader(planned)] as const;
   const differences = await logicalDifferences(job, readers, checked.differences, (range) =>
     startsErased(clipEdits(planned.edits, range), range),
   );
   const map = blockMap(image.device);
   const groups = grouped(byArea(differences, areas), ({ what, area }) => `${what} ${area?.id}`);
-  const judge = async (group: AreaDifference[]): Promise<Finding> => {
+  const judge = async (group: AreaDifference[]): Promise<Noticed> => {
     const { what, area, start } = group[0]!;
     const where = `block ${map.physical(Math.floor(start / chip.blockSize))} page ${Math.floor((start % chip.blockSize) / chip.pageSize)}`;
     const name = area?.id ?? planned.device.id;
     if (group.every((difference) => isSpareRoomMark(difference, areas))) {
       return {
-        severity: 'warning',
-        check: 'script',
+        name: 'harmless-difference',
         message: `${name}: the reserved blocks are not marked as the script has them, from ${where} on. A programmer's skip mode does that, and so does a block that has gone bad since.`,
       };
     }
     const changes = what === 'data' && area?.type === 'partition' ? await changedFiles(job, readers, area) : undefined;
     if (changes?.isOnlyTimes && start - area!.start >= changes.tablesEnd) {
       const message = `${name}: only times differ from the sources', for ${changes.retimed} of its files and folders. A copy without -p, or a checkout, gives sources new times.`;
-      return { severity: 'warning', check: 'script', message };
+      return { name: 'harmless-difference', message };
     }
     const extent = formatBytes(group.at(-1)!.end - start);
     return error(
@@ -108,7 +104,7 @@ export async function checkAgainstScript(
   snapshot: Snapshot,
   script: Script,
   options: ChipOptions & ScriptOptions & BaseOption,
-): Promise<{ image: Image; checked: Checked; findings: Finding[] }> {
+): Promise<{ image: Image; checked: Checked; findings: Noticed[] }> {
   const isDump = snapshot.detections.length > 0;
   const device = deviceOf(script, isDump ? undefined : snapshot.image.device);
   const images = (await openBases(job, script, options, [device])) ?? new Map([[device, snapshot.image]]);
@@ -137,6 +133,6 @@ export async function checkAgainstScript(
   return {
     image: hasSameAnchors ? { ...image, device: { ...image.device, spans } } : image,
     checked,
-    findings: capped(findings),
+    findings,
   };
 }

@@ -2,6 +2,7 @@
 import { blockMap } from '../../media/blocks/block-map.js';
 import { pageRules } from '../../media/blocks/device.js';
 import { clipEdits, type Edit } from '../../media/blocks/edits.js';
+import type { PackedInfos } from '../../media/hardware/info-runs.js';
 import { STATE } from '../../media/image/block-table.js';
 import { type Image, knownHealth } from '../../media/image/image.js';
 import type { RecordSum } from '../../workers/source-reader.js';
@@ -24,6 +25,10 @@ export interface Checked {
   readonly differences: readonly Difference[];
   readonly recordSums: readonly RecordSum[];
   readonly programmedPages: number;
+  /** The SectorInfo of the blocks that were read, for a `ChipReader`. */
+  readonly infos: ReadonlyMap<number, PackedInfos>;
+  readonly otherInfos: ReadonlyMap<number, PackedInfos>;
+  readonly otherLost: CheckResult['otherLost'];
 }
 
 export async function checkBlocks(
@@ -44,7 +49,15 @@ export async function checkBlocks(
     const block = map.physical(logical);
     const health = edits || other || block === undefined ? undefined : knownHealth(image, block, logical);
     programmedPages += health?.programmedPages ?? 0;
-    if (health?.flips) known.push({ ...health, block: block!, badCrc: false, uncorrectable: [] });
+    if (health?.flips)
+      known.push({
+        flips: health.flips,
+        worst: health.worst,
+        limit: health.limit,
+        block: block!,
+        badCrc: false,
+        uncorrectable: [],
+      });
     return !health && (other !== undefined || block !== undefined);
   });
   function* orders(): Generator<CheckOrder> {
@@ -80,5 +93,8 @@ export async function checkBlocks(
     differences,
     recordSums: parts.flatMap((part) => part.recordSums),
     programmedPages,
+    infos: new Map(parts.flatMap((part) => part.infos)),
+    otherInfos: new Map(parts.flatMap((part) => part.otherInfos)),
+    otherLost: parts.flatMap((part) => part.otherLost),
   };
 }

@@ -8,7 +8,8 @@ import { freeOffsets } from '../../workers/blocks/marker.js';
 import { isWritten } from '../../workers/blocks/scheme-score.js';
 import { writtenBadBlocks } from '../chip/bad-blocks.js';
 import { readerOf } from '../chip/reader.js';
-import type { Finding } from './findings.js';
+import type { Noticed } from '../job/findings/findings.js';
+import type { Check } from './findings.js';
 
 const SAMPLED_BLOCKS = 32;
 
@@ -27,11 +28,11 @@ function showsCode(image: Image, blocks: readonly number[]): boolean {
 }
 
 /** `checks` are those that were made. Where the contents were compared with a script, a missing ECC check is no error. */
-export function coverageFindings(image: Image, checks: readonly Finding['check'][]): Finding[] {
+export function coverageFindings(image: Image, checks: readonly Check[]): Noticed[] {
   const { chip } = image.device;
   const programmed = image.table.find(STATE.programmed, STATE.inherited);
-  const finding = (message: string, isError = !checks.includes('script')): Finding[] => [
-    { severity: isError ? 'error' : 'warning', check: 'coverage', message },
+  const finding = (message: string, isError = !checks.includes('script')): Noticed[] => [
+    { name: isError ? 'unchecked' : 'partly-read', message },
   ];
   const lost = writtenBadBlocks(image);
   if (lost.length > 0 && lost.length >= programmed.length) {
@@ -47,7 +48,7 @@ export function coverageFindings(image: Image, checks: readonly Finding['check']
     return finding(
       'no ECC was checked, although the spare holds what looks like a code. Give --ecc, or leave it out to have it detected.',
     );
-  return checks.some((check) => check !== 'boot')
+  return checks.some((check) => check !== 'boot' && check !== 'storage')
     ? []
     : finding(
         'nothing was checked: it has no CRCs and no ECC. Give --script to compare it with its sources, or use diff.',

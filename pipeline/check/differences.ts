@@ -73,16 +73,25 @@ export async function logicalDifferences(
   const partitions = new Map<string, Range>();
   const ignored = readers.flatMap((reader) => chipTableRanges(reader));
   for (const reader of readers) {
-    for (const table of reader.tables.filter((candidate) => !reader.flashLayer.map(candidate).inPlace)) {
-      for (const block of reader.flashLayer.map(table).blocks) ignored.push(blockRange(chip, block));
-      for (const { start, end, readOnly } of table.partitions)
-        if (!readOnly && start < size) partitions.set(`${start}`, { start, end: Math.min(end, size) });
+    for (const table of reader.tables) {
+      const [writable, fixed] = [reader.flashLayer.map(table), reader.flashLayer.readOnlyMap(table)];
+      for (const block of [...(writable.inPlace ? [] : writable.blocks), ...(fixed.inPlace ? [] : fixed.blocks)])
+        ignored.push(blockRange(chip, block));
+      const first = { start: table.start, end: table.start + chip.pageSize, readOnly: true };
+      for (const { start, end, readOnly } of [first, ...table.partitions])
+        if ((readOnly ? reader.flashLayer.hasDisplaced(table) : !writable.inPlace) && start < size)
+          partitions.set(`${start}`, { start, end: Math.min(end, size) });
     }
   }
-  let differences = without(found, [...ignored, ...partitions.values()]);
+  // A code differs wherever the sectors lie.
+  const codes = found.filter(({ what }) => what === 'ECC');
+  let differences = without(
+    found.filter(({ what }) => what !== 'ECC'),
+    [...ignored, ...partitions.values()],
+  );
   for (const range of partitions.values())
     if (matters(range)) differences = differences.concat(await compareSectors(job, readers, range));
-  return differences.sort((a, b) => a.start - b.start);
+  return differences.concat(without(codes, differences)).sort((a, b) => a.start - b.start);
 }
 
 export interface AreaDifference extends Difference {

@@ -3,11 +3,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
 import type { ByteSource } from '../../codecs/bytes.js';
 import type { StoredEntry, Volume } from '../../codecs/fat/volume.js';
-import { FlashkilnError } from '../../errors.js';
 import type { Area } from '../../media/blocks/device.js';
 import { passOver } from '../chip/loss.js';
 import type { ChipReader } from '../chip/reader.js';
-import { fileContent, findVolume } from '../tree/volume-files.js';
+import { listingOf, reportVolumeDamage } from '../tree/holdings.js';
+import { fileContent } from '../tree/volume-files.js';
 import type { Job } from '../job/job.js';
 
 export interface FileChange {
@@ -29,19 +29,10 @@ type Side = Volume & { readonly source: ByteSource };
 
 async function sideOf(job: Job, reader: ChipReader, area: Area): Promise<Side | undefined> {
   // The partition may lie elsewhere on this side, if what comes before it has another size.
-  const source = reader.source(
-    [...reader.areas, ...reader.logicalAreas].find(({ id }) => id === area.id) ?? area,
-    'sectors',
-    passOver,
-  );
-  try {
-    const volume = await findVolume(source, job.options.encoding);
-    return volume && { ...volume, source };
-  } catch (error) {
-    if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
-    job.warn(`${area.id}: its files cannot be compared: ${error.message}`);
-    return undefined;
-  }
+  const own = [...reader.areas, ...reader.logicalAreas].find(({ id }) => id === area.id) ?? area;
+  const listing = await listingOf(job, reader, own);
+  reportVolumeDamage(job, reader.contents.base?.path, area.id, listing);
+  return listing.volume && { ...listing.volume, source: reader.source(own, 'sectors', passOver) };
 }
 
 function crcOf({ source }: Side, entry: StoredEntry): number {

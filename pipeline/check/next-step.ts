@@ -1,17 +1,20 @@
 /** What to do about a check's result: the first rule that applies. */
-import type { Finding } from './findings.js';
+import type { Check, CheckFinding } from './findings.js';
 
-const AFTER_ERROR: Readonly<Record<Finding['check'], string>> = {
+const AFTER_ERROR: Readonly<Record<Check, string>> = {
   crc: 'The file is damaged. Copy it again, or build it again.',
   coverage: 'Give what is missing for a check, as the error says.',
   ecc: 'Read the chip twice more, and join the reads with import --repair. What stays uncorrectable must come from another board, or from the sources.',
+  storage:
+    'Save the files with upload. import --repair undoes the flips in SectorInfo that it can tell. What is lost must come from the sources.',
   relocation: 'Copy it to a chip with export --bad-blocks, which writes a new table.',
   script: 'Give the same --source and --set as the build had. If it still differs, build it again.',
   boot: 'Correct the stage at which the boot stops. flashkiln boot runs the loaders, and shows what they print.',
+  input: 'Read the chip again, as the error says.',
 };
 
-export function nextStep(findings: readonly Finding[], flips: number): string | undefined {
-  const failed = (Object.keys(AFTER_ERROR) as Finding['check'][]).find((check) =>
+export function nextStep(findings: readonly CheckFinding[], flips: number): string | undefined {
+  const failed = (Object.keys(AFTER_ERROR) as Check[]).find((check) =>
     findings.some((finding) => finding.severity === 'error' && finding.check === check),
   );
   if (failed) return AFTER_ERROR[failed];

@@ -5,6 +5,7 @@ import type { StoredBlock } from '../../media/image/image.js';
 import { Draft } from '../../workers/blocks/draft.js';
 import { blockDraft, pageDraft } from '../../workers/blocks/page-draft.js';
 import type { ReadOrder } from '../../workers/tasks/read.js';
+import type { BlockSectors } from './block-sectors.js';
 import { type Contents, recipeFor } from './contents.js';
 import type { Loss, UncorrectablePage } from './loss.js';
 
@@ -19,6 +20,7 @@ export interface Pages<Lost extends Loss = UncorrectablePage> {
 /** The part of `ChipReader` with which its tables and its sector maps are found. */
 export interface PageReader {
   readonly contents: Contents;
+  readonly sectors: BlockSectors;
   block(logical: number): Pages;
   page(address: number): Pages;
 }

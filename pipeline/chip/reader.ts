@@ -8,11 +8,13 @@ import { type Image, pageOf, type StoredBlock } from '../../media/image/image.js
 import { alignDown, alignUp } from '../../quantities.js';
 import { readRaw } from '../../workers/blocks/stored-block.js';
 import type { ReadOrder } from '../../workers/tasks/read.js';
+import { BlockSectors } from './block-sectors.js';
+import { FlashLayer } from './flash-layer.js';
+import type { PackedInfos } from '../../media/hardware/info-runs.js';
 import { type Contents, contentsOf, logicalLocator } from './contents.js';
 import { type Loss, type OnLoss, passOver } from './loss.js';
 import { composeBlock, composePage, lossesOf, type PageReader, type Pages } from './pages.js';
 import { areasFromTables, findTables, logicalPartitions, type PlacedPartition, type Table } from './partitions.js';
-import { FlashLayer } from './sector-map.js';
 
 /** `pages` are taken at their own logical addresses, and `sectors` from wherever the flash layer has put them. */
 export type ReadAs = 'pages' | 'sectors';
@@ -23,11 +25,17 @@ const FEW_SECTORS = 4;
 /** The one reader of a chip. It reads on this thread, and damage is part of what it returns. */
 export class ChipReader implements PageReader {
   readonly flashLayer = new FlashLayer(this);
+  readonly sectors: BlockSectors;
   private readonly inBase: (logical: number) => StoredBlock | undefined;
   private last?: { readonly logical: number; readonly pages: Pages };
   private found?: readonly Table[];
 
-  constructor(readonly contents: Contents) {
+  /** `checked` is the SectorInfo that a pass over the base has found, by logical block, so that it is not read again. */
+  constructor(
+    readonly contents: Contents,
+    checked?: ReadonlyMap<number, PackedInfos>,
+  ) {
+    this.sectors = new BlockSectors(this, checked);
     this.inBase = logicalLocator(contents.base);
   }
 

@@ -3,7 +3,6 @@ import { explained, FlashkilnError, placed } from '../../errors.js';
 import type { Span } from '../../media/blocks/device.js';
 import { STATE } from '../../media/image/block-table.js';
 import type { RecordSum } from '../../workers/source-reader.js';
-import { collectInto, type LostPages, requireReadable } from '../chip/loss.js';
 import { ChipReader } from '../chip/reader.js';
 import { hasBlocks, wholeChecksums, writeImage } from '../chip/write-image.js';
 import { StreamedSources, WrongTrailer } from '../input/streamed.js';
@@ -52,11 +51,8 @@ async function writeUploads(job: Job, flow: Flow, folder: string): Promise<strin
   for (const { place, contents, parts, ...upload } of flow.uploads) {
     const output = join(folder, ...parts);
     const reader = new ChipReader(contents);
-    const lost: LostPages = new Map();
     try {
-      const { faults } = await writeUpload(job, reader, { ...upload, output }, collectInto(lost));
-      for (const { path, cause } of faults) job.warn(`${place}: ${path}: ${cause}`);
-      requireReadable(lost);
+      await writeUpload(job, reader, { ...upload, place, output });
     } catch (error) {
       throw placed(place, error);
     }

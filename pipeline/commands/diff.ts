@@ -6,12 +6,14 @@ import { checkBlocks } from '../check/check-blocks.js';
 import { byArea, grouped, isSpareRoomMark, logicalDifferences } from '../check/differences.js';
 import { changedFiles, type FileChange } from '../check/file-changes.js';
 import { withAnchors } from '../chip/anchors.js';
-import { readerOf } from '../chip/reader.js';
+import { contentsOf } from '../chip/contents.js';
+import { lostPages } from '../chip/loss.js';
+import { ChipReader } from '../chip/reader.js';
 import { openToCompare } from '../detect/chip-or-rom.js';
-import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import type { Given } from '../job/given.js';
 import { required } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
+import { reportLosses, wholeChip } from '../tree/report-losses.js';
 import type { RegistryChange } from '../tree/rom/compare.js';
 import { runJob } from './run-job.js';
 
@@ -24,8 +26,12 @@ export interface DiffOptions extends JobOptions, ChipOptions {
 export interface EntityDifference {
   /** Undefined for what lies outside the layout. */
   readonly entity: string | undefined;
-  /** Whether data differs, and not SectorInfo alone. */
+  /** Whether data differs, and not SectorInfo or ECC alone. */
   readonly data: boolean;
+  /** Pages with the same data have another ECC. */
+  readonly ecc?: true;
+  /** For an address that two files state: what each has. */
+  readonly values?: readonly [a: string, b: string];
   /** Of the first byte that differs, from the entity's start. */
   readonly offset: number;
   /** Logical blocks, which count good ones only. */
@@ -48,7 +54,6 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
     const sides = await openToCompare(job, names, options);
     if ('roms' in sides) return (await import('../tree/rom/compare.js')).diffRoms(job, ...sides.roms);
     const opened = sides.chips;
-    for (const image of opened) warnOfWrittenBadBlocks(job, image);
     const anchors = opened.flatMap(({ device }) => device.spans.map(({ firstBlock }) => firstBlock));
     // A dump does not know its anchors. The image that it is compared with may.
     const [a, b] = opened.map((image) =>
@@ -63,7 +68,14 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
     const checked = await checkBlocks(job, a, 'compare', { other: b });
     const broken = checked.blocks.find(({ badCrc }) => badCrc);
     if (broken) throw placed(a.path, damaged(`block ${broken.block} fails its CRC`));
-    const readers = [readerOf(a), readerOf(b)] as const;
+    const readers = [
+      new ChipReader(contentsOf(a), checked.infos),
+      new ChipReader(contentsOf(b), checked.otherInfos),
+    ] as const;
+    for (const [index, { path, device }] of [a, b].entries()) {
+      const [reader, lost] = [readers[index]!, lostPages(device, index === 0 ? checked.blocks : checked.otherLost)];
+      await reportLosses(job, reader, { place: path, lost, ranges: wholeChip(reader), isCheck: true });
+    }
     const found = await logicalDifferences(job, readers, checked.differences);
     const named = readers[a.device.areas.length > 0 || b.device.areas.length === 0 ? 0 : 1];
     const areas = found.length === 0 ? [] : [...named.areas, ...named.logicalAreas];
@@ -83,13 +95,13 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
       differences.push({
         entity: area?.id,
         data: data !== undefined,
+        ...(group.some(({ what }) => what === 'ECC') ? { ecc: true } : {}),
         offset: (data ?? group[0]!).start - (area?.start ?? 0),
         blocks: [...blocks],
         files,
         ...rom,
       });
     }
-    for (const warning of readers.flatMap((reader) => reader.flashLayer.warnings)) job.warn(warning);
     return { same: differences.length === 0, differences };
   });
 }

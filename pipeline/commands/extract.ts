@@ -18,6 +18,7 @@ import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { intoFolder, outputFolder } from '../output/folder.js';
 import { writeRegistry } from '../output/registry-file.js';
+import { blameLosses } from '../tree/report-losses.js';
 import { regionsOf } from '../tree/rom/rom-image.js';
 import type { Fault } from '../tree/rom/take-out.js';
 import { folderOf, runJob } from './run-job.js';
@@ -41,7 +42,7 @@ export interface ExtractResult extends Warned {
   readonly files: readonly { readonly path: string; readonly size: number }[];
   /** The registry file, if one was written. */
   readonly otherFiles: readonly string[];
-  /** Of a ROM: the items that cannot be decoded and are left out, and those that an uncorrectable page hits. */
+  /** Of a ROM: the items that cannot be decoded and are left out, and those that damage to the chip hits. */
   readonly faults: readonly Fault[];
 }
 
@@ -51,12 +52,17 @@ type Extracted = Omit<ExtractResult, 'path' | keyof Warned>;
 async function extractArchive(job: Job, file: NamedFile, options: ExtractOptions): Promise<Extracted> {
   const [{ name }, { encoding }] = [file, options];
   const archive = await openInputArchive(job, file);
-  if (options.cpu !== undefined) job.warn('--cpu has no effect on an archive.');
+  if (options.cpu !== undefined) job.report('no-effect', undefined, '--cpu has no effect on an archive.');
   if (saysDump(job, options))
-    job.warn('the chip flags have no effect on an archive. To read a dump in it, extract that first.');
+    job.report(
+      'no-effect',
+      undefined,
+      'the chip flags have no effect on an archive. To read a dump in it, extract that first.',
+    );
   let members: readonly Member[] = plainMembers(archive);
   let otherFiles: string[] = [];
-  if (options.ceFolders && !options.installed) job.warn('--ce-folder has no effect without --installed.');
+  if (options.ceFolders && !options.installed)
+    job.report('no-effect', undefined, '--ce-folder has no effect without --installed.');
   if (options.installed) {
     const { readInstaller } = await import('../../codecs/archive/installer/installer.js');
     const installer = await readInstaller(archive, { encoding, folders: options.ceFolders });
@@ -96,13 +102,16 @@ async function extractOther(job: Job, input: Opened, options: ExtractOptions): P
   const machine = cpu === undefined ? undefined : MACHINES[choose('cpu', cpu, Object.keys(MACHINES) as (typeof cpu)[])];
   const found = await chipOrRom(job, input, options, saysDump(job, options));
   if ('images' in found && saysDump(job, options))
-    job.warn(`${name}: it is no chip dump, so the chip flags have no effect.`);
-  const { images } = 'neither' in found ? { images: [] } : await romsOf(job, name, found);
-  if (regionsOf(images).length > 0) {
-    if (options.installed || options.ceFolders) job.warn('--installed and --ce-folder have no effect on a ROM.');
+    job.report('no-effect', name, `it is no chip dump, so the chip flags have no effect.`);
+  const side = 'neither' in found ? undefined : await romsOf(job, name, found);
+  const images = side?.images ?? [];
+  if (side && regionsOf(images).length > 0) {
+    if (options.installed || options.ceFolders)
+      job.report('no-effect', undefined, '--installed and --ce-folder have no effect on a ROM.');
     const { extractRegions } = await import('../tree/rom/take-out.js');
-    return { ...(await extractRegions(job, regionsOf(images), output, machine)), otherFiles: [] };
+    return { ...(await extractRegions(job, side, output, machine)), otherFiles: [] };
   }
+  blameLosses(job, 'no ROM region can be read.');
   // A cabinet is looked for anywhere in a file, so that comes last: a ROM may have one among its files.
   const file = await input.file();
   if (withFile(file, embeddedArchive)) return extractArchive(job, file, options);

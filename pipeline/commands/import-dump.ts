@@ -10,7 +10,7 @@ import { readerOf } from '../chip/reader.js';
 import { exportContents, type WriteOptions } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
 import { type DumpFile, openDumpFile } from '../detect/dump-file.js';
-import { type DumpFacts, openDump, warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import { type DumpFacts, openDump } from '../detect/open-dump.js';
 import {
   dumpFacts,
   namedByScript,
@@ -109,7 +109,6 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
     const script = await optionalScript(job, options);
     const { reads, ...snapshot } = await openReads(job, options, script);
     const image = withNeededSpans(script ? await namedByScript(job, snapshot, script, options) : snapshot.image);
-    warnOfWrittenBadBlocks(job, image);
     if (format === 'data') requireInOrder(image);
     await saveFormat(job, image, options);
     if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')

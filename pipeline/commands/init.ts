@@ -5,7 +5,6 @@ import { checkSpare } from '../../media/blocks/device.js';
 import { BOARDS, derived } from '../../media/hardware/boards.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { MiB } from '../../quantities.js';
-import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { openSnapshot } from '../detect/open-snapshot.js';
 import type { Given } from '../job/given.js';
 import type { Job } from '../job/job.js';
@@ -87,7 +86,6 @@ export function init(options: InitOptions): Promise<InitResult> {
     if (existsSync(script)) throw inputError(`${script}: it exists already. Name another folder.`);
     if (options.from === undefined) return { script, samples: await forBoard(job, options, folder, script), files: [] };
     const { image } = await openSnapshot(job, options.from, options);
-    warnOfWrittenBadBlocks(job, image);
     if (image.device.chip.type === 'nand' && image.device.chip.spareSize === 0)
       job.report(
         'script-without-spare',

@@ -4,15 +4,13 @@ import { bufferSource } from '../../codecs/bytes.js';
 import { MAX_PARTITIONS } from '../../codecs/image/mbr.js';
 import type { RecordFormat } from '../../codecs/image/records/format.js';
 import { wrapperOf } from '../../codecs/rom/wrappers.js';
-import { FlashkilnError, inputError } from '../../errors.js';
-import type { Range } from '../../media/blocks/device.js';
+import { inputError } from '../../errors.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { isStored, STATE } from '../../media/image/block-table.js';
 import type { Image } from '../../media/image/image.js';
 import { type PageView, viewPage } from '../check/page-view.js';
-import { contentsOf } from '../chip/contents.js';
-import { passOver } from '../chip/loss.js';
-import { type ChipReader, readerOf } from '../chip/reader.js';
+import { type Loss, passOver } from '../chip/loss.js';
+import { readerOf } from '../chip/reader.js';
 import { CHIP_OR_ROM, chipOrRom, saysDump } from '../detect/chip-or-rom.js';
 import type { Detection } from '../detect/detection.js';
 import { withFlags } from '../detect/image-flags.js';
@@ -29,7 +27,7 @@ import type { ChipOptions, JobOptions, Warned } from '../job/options.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import { type DeviceSummary, summarise } from '../script/plan/plan-script.js';
 import { describeChipRoms, describeRomFile, type RomFileInspection, type RomInspection } from '../tree/rom/describe.js';
-import { findVolume } from '../tree/volume-files.js';
+import { listingOf, reportVolumeDamage } from '../tree/holdings.js';
 import { runJob } from './run-job.js';
 
 /** The chip options describe a dump. */
@@ -91,18 +89,6 @@ type Inspection =
 
 export type InspectResult = Inspection & Warned;
 
-async function fileSystemOf(job: Job, reader: ChipReader, { start, end }: Range): Promise<string | undefined> {
-  const size = chipSize(reader.contents.device.chip);
-  try {
-    return (
-      await findVolume(reader.source({ start, end: Math.min(end, size) }, 'sectors', passOver), job.options.encoding)
-    )?.name;
-  } catch (error) {
-    if (error instanceof FlashkilnError && error.kind !== 'io') return 'damaged';
-    throw error;
-  }
-}
-
 async function describeChip(job: Job, image: Image, options: InspectOptions): Promise<ChipInspection> {
   await saveFormat(job, image, options);
   const reader = readerOf(image);
@@ -110,10 +96,15 @@ async function describeChip(job: Job, image: Image, options: InspectOptions): Pr
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
   );
   const partitions = [];
-  for (const { id, type, active, readOnly, firstSector, sectors, ...range } of [
+  const lost: Loss[] = [];
+  const size = chipSize(image.device.chip);
+  for (const { id, type, active, readOnly, firstSector, sectors, start, end } of [
     ...own,
     ...reader.logicalPartitions(passOver),
-  ])
+  ]) {
+    const listing = await listingOf(job, reader, { start, end: Math.min(end, size) });
+    reportVolumeDamage(job, image.path, id, listing);
+    if (listing.volume) lost.push(...listing.lost.values());
     partitions.push({
       id,
       type,
@@ -121,14 +112,15 @@ async function describeChip(job: Job, image: Image, options: InspectOptions): Pr
       readOnly,
       firstSector,
       sectors,
-      fileSystem: await fileSystemOf(job, reader, range),
+      fileSystem: listing.error ? 'damaged' : listing.volume?.name,
     });
+  }
   return {
     page: options.page === undefined ? undefined : viewPage(image, options.page),
     device: summarise(image.device, reader.areas),
     programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
     partitions,
-    ...(await describeChipRoms(job, contentsOf(image))),
+    ...(await describeChipRoms(job, reader, image.path, lost)),
   };
 }
 

@@ -6,16 +6,17 @@ import { findRomHeader } from '../../codecs/rom/rom-header.js';
 import { type FlashkilnError, inputError, placed } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
 import { chipSize } from '../../media/hardware/chip.js';
-import { placementFindings } from '../check/findings.js';
-import { collectInto, type LostPages, passOver } from '../chip/loss.js';
+import { unreplacedBlocks } from '../check/findings.js';
+import { passOver } from '../chip/loss.js';
+import { mountedEnd } from '../chip/partitions.js';
 import { type ChipReader, readerOf } from '../chip/reader.js';
-import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
 import { namedByScript, openSnapshot, optionalScript } from '../detect/open-snapshot.js';
 import type { Given, Output } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { typeOf } from '../output/output-names.js';
 import { sameId } from '../script/script.js';
+import { blameLosses, reportLosses, wholeChip } from '../tree/report-losses.js';
 import type { Fault } from '../tree/rom/take-out.js';
 import { type Upload, UPLOAD_FORMS, writeUpload } from '../tree/write-upload.js';
 import { folderOf, runJob } from './run-job.js';
@@ -33,12 +34,11 @@ export interface UploadOptions extends JobOptions, ChipOptions, ScriptOptions {
 }
 
 export interface UploadResult extends Warned {
-  /** False if pages were uncorrectable. They are written as read. Also false if there are `faults`. */
-  readonly ok: boolean;
   readonly path: string;
   readonly bytes: number;
   /** For a file system. */
   readonly files: number | undefined;
+  /** They are written as read. */
   readonly uncorrectable: readonly { readonly block: number; readonly page: number }[];
   /** The items of a ROM that cannot be decoded, and are left out. */
   readonly faults: readonly Fault[];
@@ -48,10 +48,10 @@ export interface UploadResult extends Warned {
 function chooseForm(
   job: Job,
   reader: ChipReader,
-  range: Range,
+  range: Range & { readonly type?: string },
   output: string,
   asked: Upload['as'] | undefined,
-): Upload['as'] {
+): Pick<Upload, 'as' | 'isBin'> {
   const type = typeOf(output);
   const isArchive = /\.(cab|zip)$/i.test(output);
   const isFolder = /[\\/]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
@@ -61,7 +61,7 @@ function chooseForm(
   const wantsFiles =
     isFolder || type === 'cab' || (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume());
   const as = asked ?? (wantsFiles ? 'filesystem' : isProcessed ? 'processed' : 'raw');
-  if (as === 'filesystem') return as;
+  if (as === 'filesystem') return { as };
   const named =
     type === 'cab'
       ? 'a cabinet'
@@ -72,12 +72,16 @@ function chooseForm(
           : type === 'raw' && as === 'processed'
             ? 'plain bytes'
             : undefined;
-  if (named) job.warn(`${output}: its name says ${named}, but it holds the target in the form ${as}.`);
-  if (type === 'bin' && as === 'raw' && findRomHeader(source))
-    job.warn(
-      `${output}: it is a flat image, and not B000FF records, although it is named .bin. convert makes those of it.`,
+  if (named)
+    job.report(
+      'misleading-name',
+      output,
+      `its name says ${named}, but it would hold the target in the form ${as}. Give it another name.`,
     );
-  return as;
+  // Plain bytes are often named .bin too, but a partition's OS under that name is taken for records.
+  const isBin =
+    type === 'bin' && asked === undefined && range.type === 'partition' && findRomHeader(source) !== undefined;
+  return { as, isBin };
 }
 
 /** Takes a part of an image out as a file, corrected and without its bad blocks. */
@@ -99,6 +103,8 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
     ];
     const range = targets.find((target) => sameId(target.id, id));
     if (!range) {
+      if (reader.tables.length === 0) await reportLosses(job, reader, { place: image.path, ranges: wholeChip(reader) });
+      blameLosses(job, `the target ${id} is not found.`);
       const hint = reader.tables.length === 0 ? ' No partition table was found in it.' : '';
       throw inputError(
         `${image.path}: ${unknownWord(
@@ -108,28 +114,22 @@ export async function upload(options: UploadOptions): Promise<UploadResult> {
         )}${hint}`,
       );
     }
-    const as = chooseForm(job, reader, range, output, asked);
-    const lost: LostPages = new Map();
-    const onLoss = collectInto(lost);
-    warnOfWrittenBadBlocks(job, image);
-    const written = await writeUpload(job, reader, { range, as, output: options.output }, onLoss).catch(
-      (error: unknown) => {
-        // A failed read or write names its own file.
-        throw (error as FlashkilnError | undefined)?.kind === 'io'
-          ? error
-          : placed(`${image.path}: ${range.id}`, error);
-      },
-    );
-    if (as !== 'filesystem' && lost.size > 0)
-      await (await import('../tree/rom/damage.js')).warnOfRomDamage(job, reader.contents, lost);
-    // What says where the data lies counts as read too.
-    if ('origin' in range && range.origin !== undefined) reader.page(range.origin).lost.forEach(onLoss);
-    reader.logicalPartitions(onLoss);
-    if (device.policy === 'relocate') reader.page(device.chip.blockSize - device.chip.pageSize).lost.forEach(onLoss);
-    for (const { message } of placementFindings(device)) job.warn(message);
-    const uncorrectable = [...lost.values()]
-      .sort((a, b) => a.storedAt - b.storedAt)
-      .map(({ block, page }) => ({ block, page }));
-    return { ok: uncorrectable.length + written.faults.length === 0, path: output, ...written, uncorrectable };
+    const form = chooseForm(job, reader, range, output, asked);
+    const read = form.as === 'raw' ? { ...range, end: mountedEnd(reader, range) } : range;
+    const written = await writeUpload(job, reader, {
+      ...form,
+      range: read,
+      place: image.path,
+      output: options.output,
+    }).catch((error: unknown) => {
+      // A failed read or write names its own file.
+      throw (error as FlashkilnError | undefined)?.kind === 'io' ? error : placed(`${image.path}: ${range.id}`, error);
+    });
+    for (const { name, message } of unreplacedBlocks(device, range)) job.report(name, image.path, message);
+    return {
+      path: output,
+      ...written,
+      uncorrectable: written.uncorrectable.map(({ block, page }) => ({ block, page })),
+    };
   });
 }

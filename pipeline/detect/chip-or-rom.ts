@@ -6,7 +6,7 @@ import { FlashkilnError, inputError } from '../../errors.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import type { Image } from '../../media/image/image.js';
 import { KiB } from '../../quantities.js';
-import { contentsOf } from '../chip/contents.js';
+import { readerOf } from '../chip/reader.js';
 import type { Opened } from '../input/open.js';
 import type { Given } from '../job/given.js';
 import { withFile } from '../job/inputs.js';
@@ -16,6 +16,7 @@ import { flagSettings } from '../script/plan/settings.js';
 import type { RomSide } from '../tree/rom/compare.js';
 import { hasUnpagedRegion, inContainer, inFlat, isFlatImage, looksFlat, type RomFile } from '../tree/rom/in-file.js';
 import { romsOnChip } from '../tree/rom/on-chip.js';
+import { reportChipRoms, reportRomFlaws } from '../tree/rom/report.js';
 import { CHIP_KINDS, isImageKind, openChip, openSnapshot, type Snapshot } from './open-snapshot.js';
 import type { SaveFormatOption } from './save-format.js';
 import { pageSizesFromTable } from './without-spare.js';
@@ -67,13 +68,20 @@ export async function chipOrRom(job: Job, input: Opened, options: ChipOptions, i
   if (!('neither' in dump)) return dump;
   const flat = await inFlat(job, input);
   if (!looksFlat(input) && flat.images.every(({ regions, chain }) => regions.length === 0 && !chain)) return dump;
-  if (hasTable(await input.file())) job.warn(`${name}: it is read as a flat file. As a chip dump, ${dump.neither}`);
+  if (hasTable(await input.file()))
+    job.report('partly-read', name, `it is read as a flat file. As a chip dump, ${dump.neither}`);
   return flat;
 }
 
+/** It reports what keeps them from being read. */
 export async function romsOf(job: Job, name: string, opened: Snapshot | RomFile): Promise<RomSide> {
-  if ('images' in opened) return { name, images: opened.images, file: opened };
-  return { name, images: await romsOnChip(job, contentsOf(opened.image)), file: undefined };
+  if ('images' in opened) {
+    reportRomFlaws(job, name, opened.images);
+    return { name, images: opened.images, file: opened, hit: new Set() };
+  }
+  const reader = readerOf(opened.image);
+  const images = await romsOnChip(job, reader);
+  return { name, images, file: undefined, hit: await reportChipRoms(job, reader, name, images) };
 }
 
 /** Two chips, if both can be taken for chips. */
@@ -106,6 +114,6 @@ export async function openToCompare(
   const [a, b] = opened as [Snapshot | RomFile, Snapshot | RomFile];
   if (!('images' in a) && !('images' in b)) return { chips: [a.image, b.image] };
   if ('images' in a && 'images' in b && saysDump(job, options))
-    job.warn('neither is a chip dump, so the chip flags have no effect.');
+    job.report('no-effect', undefined, 'neither is a chip dump, so the chip flags have no effect.');
   return { roms: [await romsOf(job, inputs[0]!.name, a), await romsOf(job, inputs[1]!.name, b)] };
 }

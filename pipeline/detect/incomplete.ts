@@ -20,7 +20,7 @@ async function lostAfter(job: Job, reader: ChipReader, end: number): Promise<str
     partitions.map((partition) => ({ ...partition, id: `p${index * MAX_PARTITIONS + partition.slot + 1}` })),
   );
   for (const area of all.filter((one) => one.end > end)) {
-    const holdings = area.start < end ? volumeHoldings(area, await listingOf(job, reader, area)) : [];
+    const holdings = area.start < end ? volumeHoldings(reader, area, await listingOf(job, reader, area)) : [];
     names.push([area.id, ...holdingFinder(holdings)({ start: end, end: Infinity }).map(({ name }) => name)]);
   }
   return [...new Set(names.flat())];

@@ -10,7 +10,6 @@ import type { Image } from '../../media/image/image.js';
 import { listNumbers } from '../../quantities.js';
 import { markerPlaces } from '../../workers/blocks/marker.js';
 import type { BlockSurvey } from '../../workers/tasks/survey.js';
-import { writtenBadBlocks } from '../chip/bad-blocks.js';
 import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
@@ -75,18 +74,6 @@ function badBlockDetection({ chip, spareLayout, badBlocks }: Device, notes: read
     how: 'detected',
     evidence: [`by the marker in spare byte ${markers.join(', ')}`, ...notes].join('; '),
   };
-}
-
-/** Such a block's data is in no copy, upload or comparison. */
-export function warnOfWrittenBadBlocks(job: Job, image: Image): void {
-  // Under `relocate`, its replacement has the data.
-  const replaced = new Set(image.device.relocations.map(([bad]) => bad));
-  const blocks = writtenBadBlocks(image).filter((block) => !replaced.has(block));
-  if (blocks.length === 0) return;
-  job.warn(
-    `${image.path}: block ${listNumbers(blocks)} is bad, but holds data, which is passed over. ` +
-      "If that is no defect, give the chip's true bad blocks with --bad-blocks when the dump is read.",
-  );
 }
 
 /** What every step of reading a dump is given. */

@@ -14,7 +14,7 @@ import type { Image } from '../../media/image/image.js';
 import { formatSize } from '../../quantities.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
 import { readerOf } from '../chip/reader.js';
-import { warnOfWrittenBadBlocks } from '../detect/open-dump.js';
+import { reportLosses, wholeChip } from '../tree/report-losses.js';
 import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions } from '../job/options.js';
@@ -132,7 +132,10 @@ export async function onOtherChip(
   );
   const report = ({ name, message }: Noticed): void => job.report(name, image.path, message);
   const moved = { ...placed, edits: [...placed.edits, ...tables.flatMap(({ rewrite }) => rewrite!(placed, report))] };
-  if (!isSameChip || chip.spareSize !== from.chip.spareSize) warnOfWrittenBadBlocks(job, image);
+  if (!isSameChip || chip.spareSize !== from.chip.spareSize) {
+    const reader = readerOf(image);
+    await reportLosses(job, reader, { place: image.path, ranges: wholeChip(reader), as: 'pages' });
+  }
   const whole = await withRomEcc(moved);
   await checkBoot(job, image.path, whole, { isCopy: true });
   return whole;

@@ -25,6 +25,7 @@ import { scratchDestination } from '../output/files.js';
 import { type Folder, intoFolder } from '../output/folder.js';
 import { sampleNkBin } from '../samples/sample-files.js';
 import { readScript } from '../script/read-script.js';
+import { reportLosses, wholeChip } from '../tree/report-losses.js';
 import { uploadBytes } from '../tree/write-upload.js';
 import { socOfFirstLoader, starters } from '../vendors/loaders.js';
 import { clearLeftovers } from './leftovers.js';
@@ -132,7 +133,7 @@ async function tryOut(job: Job, image: Image, folder: string): Promise<Tried> {
       checkAgainstScript(job, { image, detections: [] }, await readScript(job, join(folder, SCRIPT)), {}),
     );
     return {
-      differences: result.findings.filter(({ severity }) => severity === 'error').map(({ message }) => message),
+      differences: result.findings.filter(({ name }) => name === 'differs-from-script').map(({ message }) => message),
       faults: findings.filter(({ name, level }) => level !== 'loss' && FINDINGS[name as FindingName].level === 'fault'),
       device: result.image.device,
     };
@@ -163,7 +164,7 @@ async function attempt(
   await writeFiles(job, reader, script, { name: output, staged: folder }, collectInto(lost));
   requireWhole(lost, image, script.sources);
   const tried = await tryOut(job, image, folder);
-  for (const warning of reader.flashLayer.warnings) job.warn(`${image.path}: ${warning}`);
+  await reportLosses(job, reader, { place: image.path, ranges: wholeChip(reader) });
   return { script, folder, ...tried };
 }
 

@@ -1,6 +1,7 @@
 /** What lies where on a chip, by name: the files of its volumes, the files and modules of its ROMs, and their tables. */
 import { quotedName } from '../../codecs/archive/member-path.js';
 import type { Volume } from '../../codecs/fat/model.js';
+import { isFatType } from '../../codecs/image/mbr.js';
 import type { RomEntry } from '../../codecs/rom/region.js';
 import { FlashkilnError } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
@@ -13,6 +14,8 @@ import { findVolume } from './volume-files.js';
 export interface Holding extends Range {
   /** As in "the file a.dat". */
   readonly name: string;
+  /** It says where files lie, or what they are called. */
+  readonly isTable?: boolean;
   /** For a ROM's file or module. */
   readonly entry?: RomEntry;
 }
@@ -51,11 +54,25 @@ export async function listingOf(job: Job, reader: ChipReader, range: Range): Pro
   return known.set(key, { volume, error, read, lost }).get(key)!;
 }
 
-export const fileName = (path: string): string => `the file ${quotedName(path)}`;
+const fileName = (path: string): string => `the file ${quotedName(path)}`;
 
-export function volumeHoldings({ id, start }: Range & { id: string }, { volume, error, read }: Listing): Holding[] {
-  if (!volume && !error) return [];
-  const tables = [{ start, end: start + (volume?.tablesEnd ?? 0) }, ...read];
+/** For a job that gives no names: what is only about those is left out. */
+export function reportVolumeDamage(job: Job, place: string | undefined, id: string, { volume, error }: Listing): void {
+  if (error) job.report('damaged-volume', place, `${id}: its volume cannot be read: ${error.message}`);
+  for (const { name, message } of volume?.flaws ?? [])
+    if (name === 'damaged-volume' || name === 'torn-boot-sector') job.report(name, place, `${id}: ${message}`);
+}
+
+export function volumeHoldings(
+  reader: ChipReader,
+  { id, start }: Range & { id: string },
+  { volume, error, read }: Listing,
+): Holding[] {
+  const isListed = reader.tables.some(({ partitions }) =>
+    partitions.some((one) => one.start === start && isFatType(one.type) && !one.readOnly),
+  );
+  if (!volume && !error && !isListed) return [];
+  const tables = [{ start, end: start + (volume?.tablesEnd ?? 1) }, ...(volume ? read : [])];
   const files = (volume?.entries ?? []).flatMap(({ path, extents }) =>
     extents.map(({ offset, length }) => ({
       name: fileName(path),
@@ -63,7 +80,7 @@ export function volumeHoldings({ id, start }: Range & { id: string }, { volume, 
       end: start + offset + length,
     })),
   );
-  return [...tables.map((range) => ({ ...range, name: `the file system of ${id}` })), ...files];
+  return [...tables.map((range) => ({ ...range, name: `the file system of ${id}`, isTable: true })), ...files];
 }
 
 /** Gives the function that finds those which overlap a range, in the order of their addresses. */

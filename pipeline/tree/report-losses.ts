@@ -1,73 +1,128 @@
 /** The one place where what a chip has lost becomes findings, with the name of each file that is hit. */
-import { type Area, areaAt, overlap, type Range } from '../../media/blocks/device.js';
-import { listNumbers, listWords } from '../../quantities.js';
+import { FlashkilnError } from '../../errors.js';
+import { areaAt, overlap, type Range } from '../../media/blocks/device.js';
+import { chipSize } from '../../media/hardware/chip.js';
+import { listNumbers } from '../../quantities.js';
 import type { Loss, UncorrectablePage } from '../chip/loss.js';
-import type { ChipReader } from '../chip/reader.js';
+import type { ChipReader, ReadAs } from '../chip/reader.js';
+import { sentenceOf } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
+import { type Harm, lostTableHarms, markedHarms, pageHarms, partitionsOf, sectorHarms } from './harms.js';
 import { type Holding, holdingFinder, listingOf, volumeHoldings } from './holdings.js';
+import type { ChipRomImage } from './rom/on-chip.js';
 
 /** Past this many, blocks with uncorrectable pages share a finding, so that a worn chip's do not bury the others. */
 const MOST_APART = 8;
 
 export interface Reading {
-  readonly place: string;
+  readonly place: string | undefined;
   /** The pages that did not decode. */
-  readonly lost: Iterable<Loss>;
+  readonly lost?: Iterable<Loss>;
+  /** What was read. Marked blocks are looked for there, and, unless it was read as `pages`, sectors with no copy or with two. */
+  readonly ranges?: readonly Range[];
+  readonly as?: ReadAs;
+  /** The ROMs in it, if they have been searched for already. */
+  readonly roms?: readonly ChipRomImage[];
+  /** The chip itself is judged, and not only the bytes that it gives. */
+  readonly isCheck?: boolean;
+  /** A script has shown that the data without sector numbers is where it belongs. */
+  readonly isVouched?: boolean;
 }
 
 export interface Harmed {
-  /** By physical block: the files, modules and tables that its uncorrectable pages hit. */
+  /** All that is hit. */
+  readonly hits: readonly Holding[];
+  /** By physical block: the files, modules and tables that its uncorrectable pages hit. Without blocks that have lost nothing. */
   readonly byBlock: ReadonlyMap<number, readonly string[]>;
 }
 
-export async function reportLosses(job: Job, reader: ChipReader, { place, lost }: Reading): Promise<Harmed> {
-  const { pageSize } = reader.contents.device.chip;
-  const blocks = new Map<number, UncorrectablePage[]>();
-  for (const loss of lost)
-    if (loss.cause === 'uncorrectable') blocks.set(loss.block, [...(blocks.get(loss.block) ?? []), loss]);
-  const byBlock = new Map<number, string[]>();
-  if (blocks.size === 0) return { byBlock };
-  const rangeOf = ({ storedAt }: UncorrectablePage): Range => {
-    const start =
-      reader.page(storedAt).infos[0]!.sector * pageSize +
-      (reader.tables.findLast((table) => table.start <= storedAt)?.start ?? 0);
-    const address = reader.locate(start) === storedAt ? start : storedAt;
-    return { start: address, end: address + pageSize };
-  };
-  const ranges = [...blocks.values()].flat().map(rangeOf);
+export const wholeChip = ({ contents }: ChipReader): Range[] => [{ start: 0, end: chipSize(contents.device.chip) }];
+
+export const namesOf = (hits: readonly Holding[]): string[] => [...new Set(hits.map(({ name }) => name))];
+
+async function holdingsAround(
+  job: Job,
+  reader: ChipReader,
+  ranges: readonly Range[],
+  roms: Reading['roms'],
+): Promise<Holding[]> {
+  if (ranges.length === 0) return [];
   const wants = (range: Range): boolean => ranges.some((own) => overlap(own, range));
-  const areas: Area[] = [...reader.areas, ...reader.logicalAreas];
-  let holdings: Holding[] = await (await import('./rom/damage.js')).romHoldings(job, reader.contents, wants);
-  for (const area of areas.filter((one) => one.type === 'partition' && wants(one)))
-    holdings = holdings.concat(volumeHoldings(area, await listingOf(job, reader, area)));
-  const find = holdingFinder(holdings);
-  const namesOf = (pages: readonly UncorrectablePage[]): string[] => [
-    ...new Set(
-      pages
-        .map(rangeOf)
-        .flatMap(find)
-        .map(({ name }) => name),
-    ),
+  let holdings = await (await import('./rom/damage.js')).romHoldings(job, reader, wants, roms);
+  for (const area of partitionsOf(reader).filter(wants))
+    holdings = holdings.concat(volumeHoldings(reader, area, await listingOf(job, reader, area)));
+  for (const { start } of reader.tables)
+    holdings.push({ name: 'the partition table', start, end: start + 1, isTable: true });
+  return holdings;
+}
+
+async function harmsOf(job: Job, reader: ChipReader, reading: Reading): Promise<Harm[]> {
+  const { lost = [], ranges = [], as = 'sectors', isCheck = false, isVouched = false } = reading;
+  const pages = [...lost].filter((loss): loss is UncorrectablePage => loss.cause === 'uncorrectable');
+  const unreadable = pageHarms(
+    reader,
+    pages,
+    (address) => areaAt([...reader.areas, ...reader.logicalAreas], address)?.id,
+  );
+  // What a script has made from nothing has lost nothing.
+  if (!reader.contents.base || ranges.length === 0) return unreadable;
+  const marked = await markedHarms(job, reader, ranges, isVouched);
+  if (as === 'pages') return [...unreadable, ...marked];
+  const told = marked.flatMap((harm) => harm.ranges);
+  return [
+    ...unreadable,
+    ...marked,
+    ...(await sectorHarms(job, reader, ranges, told, isCheck)),
+    ...lostTableHarms(reader, ranges),
   ];
-  const hits = (names: readonly string[]): string =>
-    names.length > 0 ? ` That hits ${listWords(names, Infinity)}.` : '';
-  const sorted = [...blocks].sort(([a], [b]) => a - b);
-  for (const [block, pages] of sorted) byBlock.set(block, namesOf(pages));
-  for (const [block, pages] of sorted.slice(0, MOST_APART)) {
-    const entity = areaAt(areas, rangeOf(pages[0]!).start)?.id;
-    const where = `block ${block} page${pages.length > 1 ? 's' : ''} ${listNumbers(pages.map(({ page }) => page))}${entity ? ` (${entity})` : ''}`;
+}
+
+export async function reportLosses(job: Job, reader: ChipReader, reading: Reading): Promise<Harmed> {
+  const harms = await harmsOf(job, reader, reading);
+  const find = holdingFinder(
+    await holdingsAround(
+      job,
+      reader,
+      harms.flatMap(({ ranges }) => ranges),
+      reading.roms,
+    ),
+  );
+  const named = harms
+    .map((harm) => ({ ...harm, hits: harm.ranges.flatMap(find) }))
+    .filter(({ hits, needsHit }) => hits.length > 0 || !needsHit);
+  const blocks = named.filter(({ block }) => block !== undefined);
+  const rest = new Set(blocks.slice(MOST_APART));
+  const report = ({ name, message, hits }: Pick<(typeof named)[number], 'name' | 'message' | 'hits'>): void => {
+    const verb = name === 'interrupted-write' ? 'It lies in' : 'That hits';
+    const listed =
+      name !== 'interrupted-write' && hits.some(({ isTable }) => isTable)
+        ? ' So any file there may be wrong or missing.'
+        : '';
     job.report(
-      'uncorrectable-page',
-      place,
-      `${where}: uncorrectable, with more flips than the ECC can correct.${hits(byBlock.get(block)!)}`,
+      name,
+      reading.place,
+      hits.length > 0 ? `${message} ${verb} ${namesOf(hits).join(', ')}.${listed}` : message,
     );
+  };
+  named.filter((harm) => !rest.has(harm)).forEach(report);
+  if (rest.size > 0) {
+    const numbers = listNumbers([...rest].map(({ block }) => block!));
+    const subject = rest.size > 1 ? `each of the ${rest.size} blocks ${numbers}` : `block ${numbers}`;
+    report({
+      name: 'uncorrectable-page',
+      message: `${subject} has uncorrectable pages too.`,
+      hits: [...rest].flatMap(({ hits }) => hits),
+    });
   }
-  const rest = sorted.slice(MOST_APART);
-  if (rest.length > 0)
-    job.report(
-      'uncorrectable-page',
-      place,
-      `block ${listNumbers(rest.map(([block]) => block))} has uncorrectable pages too.${hits(namesOf(rest.flatMap(([, pages]) => pages)))}`,
-    );
-  return { byBlock };
+  return {
+    hits: named.flatMap(({ name, hits }) => (name === 'interrupted-write' ? [] : hits)),
+    byBlock: new Map(blocks.map(({ block, hits }) => [block!, namesOf(hits)])),
+  };
+}
+
+/** For a job that has found nothing to give: if there are losses, they are why, and the input is not at fault. */
+export function blameLosses(job: Job, what: string): void {
+  const losses = job.findings.all.filter(({ level }) => level === 'loss');
+  if (losses.length > 0)
+    throw new FlashkilnError('damage', [what, ...losses.map(sentenceOf)].join(' '), { finding: losses[0] });
 }

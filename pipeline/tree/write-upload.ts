@@ -10,7 +10,7 @@ import { inputError } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
 import { PROCESSED_INFO_SIZE } from '../../media/hardware/spare-layouts.js';
 import { formatBytes } from '../../quantities.js';
-import type { Loss, OnLoss } from '../chip/loss.js';
+import { collectInto, type LostPages, type OnLoss, type UncorrectablePage } from '../chip/loss.js';
 import { type RangeBytes, type RangePart, readRanges } from '../chip/read-ranges.js';
 import type { ChipReader } from '../chip/reader.js';
 import { consuming, type End, joined, watching } from '../flow/flow.js';
@@ -19,14 +19,18 @@ import type { Destination, Parcel } from '../output/destination.js';
 import { withoutPacking } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
 import { asRecords, recordsFor } from '../output/records.js';
+import { listingOf } from './holdings.js';
+import { blameLosses, reportLosses } from './report-losses.js';
 import type { Fault } from './rom/take-out.js';
 import { uploadBin } from './upload-bin.js';
-import { fileContent, findVolume, zeros } from './volume-files.js';
+import { fileContent, zeros } from './volume-files.js';
 import { type FilesTarget, writeFiles } from './write-files.js';
 
 export const UPLOAD_FORMS = ['raw', 'processed', 'filesystem'] as const;
 
 export interface Upload extends FilesTarget {
+  /** Of the findings about it. */
+  readonly place: string;
   readonly range: Range;
   readonly as: (typeof UPLOAD_FORMS)[number];
   readonly records?: RecordFormat;
@@ -39,6 +43,8 @@ export interface Uploaded {
   readonly files: number | undefined;
   /** The items of a ROM that cannot be decoded. */
   readonly faults: readonly Fault[];
+  /** In the order of the chip. They are written as read. */
+  readonly uncorrectable: readonly UncorrectablePage[];
 }
 
 /** The files' extents are read on the workers, ahead of the writer. */
@@ -57,23 +63,15 @@ function writeVolume(job: Job, reader: ChipReader, volume: Volume, upload: Uploa
     }
   }
 
-  async function* content(
-    parts: AsyncIterator<RangePart>,
-    { path, size, extents }: StoredEntry,
-  ): AsyncGenerator<Buffer> {
+  async function* content(parts: AsyncIterator<RangePart>, { size, extents }: StoredEntry): AsyncGenerator<Buffer> {
     const stored = extents.reduce((total, { length }) => total + length, 0);
-    const causes = new Set<Loss['cause']>();
     for (let done = 0; done < stored;) {
-      const { bytes, lost } = (await parts.next()).value as RangePart;
-      for (const { cause } of lost) causes.add(cause);
+      const { bytes } = (await parts.next()).value as RangePart;
       done += bytes.length;
       advance(bytes.length);
       yield bytes;
     }
     yield* zeros(size - stored);
-    if (causes.has('uncorrectable')) job.warn(`${path} is damaged: it has an uncorrectable page.`);
-    if (causes.has('unwritten'))
-      job.warn(`${path} may be damaged: the chip has no live copy of one of its sectors, which reads as 0xFF.`);
   }
 
   const writing = consuming<RangeBytes>((parcels) => {
@@ -85,20 +83,44 @@ function writeVolume(job: Job, reader: ChipReader, volume: Volume, upload: Uploa
 
 const sizeOf = (entries: readonly StoredEntry[]): number => entries.reduce((total, { size }) => total + size, 0);
 
-async function uploadFiles(job: Job, reader: ChipReader, upload: Upload, onLoss: OnLoss): Promise<Uploaded> {
-  const volume = await findVolume(reader.source(upload.range, 'sectors', onLoss), job.options.encoding);
-  const rom = volume
-    ? undefined
-    : await (await import('./rom/take-out.js')).romFiles(job, reader, upload.range, onLoss);
-  if (!volume && !rom)
+type Written = Omit<Uploaded, 'uncorrectable'>;
+
+function counts(entries: readonly StoredEntry[]): Pick<Uploaded, 'bytes' | 'files'> {
+  const files = entries.filter(({ isFolder }) => !isFolder);
+  return { bytes: sizeOf(files), files: files.length };
+}
+
+async function uploadRom(job: Job, reader: ChipReader, upload: Upload, lost: LostPages): Promise<Written> {
+  const { place, range } = upload;
+  const [{ allRomsInRange }, { lostToRoms }, { reportRomFlaws }, { romFiles }] = await Promise.all([
+    import('./rom/on-chip.js'),
+    import('./rom/damage.js'),
+    import('./rom/report.js'),
+    import('./rom/take-out.js'),
+  ]);
+  const images = await allRomsInRange(job, reader, range);
+  images.flatMap(lostToRoms).forEach(collectInto(lost));
+  reportRomFlaws(job, place, images);
+  const rom = await romFiles(job, place, images);
+  if (!rom) {
+    await reportLosses(job, reader, { place, lost: lost.values(), ranges: [range], roms: images });
+    blameLosses(job, 'no file system and no ROM can be read in it.');
     throw inputError(
       'it holds no FAT or exFAT file system, and no ROM. It may never have been formatted. To get its bytes, upload it as raw (--as raw).',
     );
-  for (const { name, message } of volume?.flaws ?? []) job.report(name, undefined, message);
-  if (volume) await writeVolume(job, reader, volume, upload, onLoss);
-  else await writeFiles(job, rom!.entries, (entry) => fileContent(rom!.source, entry), upload);
-  const files = (volume ?? rom!).entries.filter(({ isFolder }) => !isFolder);
-  return { bytes: sizeOf(files), files: files.length, faults: rom?.faults ?? [] };
+  }
+  await writeFiles(job, rom.entries, (entry) => fileContent(rom.source, entry), upload);
+  return { ...counts(rom.entries), faults: rom.faults };
+}
+
+async function uploadFiles(job: Job, reader: ChipReader, upload: Upload, lost: LostPages): Promise<Written> {
+  const { volume, error, lost: listed } = await listingOf(job, reader, upload.range);
+  if (error) throw error;
+  if (!volume) return uploadRom(job, reader, upload, lost);
+  listed.forEach(collectInto(lost));
+  for (const { name, message } of volume.flaws) job.report(name, upload.place, message);
+  await writeVolume(job, reader, volume, upload, collectInto(lost));
+  return { ...counts(volume.entries), faults: [] };
 }
 
 /** Gives the number of bytes. With `records`, they are written as those. */
@@ -128,22 +150,37 @@ export async function uploadBytes(
   return size;
 }
 
-export async function writeUpload(job: Job, reader: ChipReader, upload: Upload, onLoss: OnLoss): Promise<Uploaded> {
-  const { as, output, records = recordFormatOfName(withoutPacking(job.nameOf(output))) } = upload;
-  const uploaded =
+/** The pages that say where a range's data lies. */
+function placingPages(reader: ChipReader, range: Range, onLoss: OnLoss): void {
+  const { chip, policy } = reader.contents.device;
+  const origin = 'origin' in range ? (range.origin as number | undefined) : undefined;
+  if (origin !== undefined) reader.page(reader.locate(origin)!).lost.forEach(onLoss);
+  reader.logicalPartitions(onLoss);
+  if (policy === 'relocate') reader.page(chip.blockSize - chip.pageSize).lost.forEach(onLoss);
+}
+
+/** It reports what is lost, and writes the rest. */
+export async function writeUpload(job: Job, reader: ChipReader, upload: Upload): Promise<Uploaded> {
+  const { as, place, range, output, records = recordFormatOfName(withoutPacking(job.nameOf(output))) } = upload;
+  const lost: LostPages = new Map();
+  const write = upload.isBin ? uploadBin : uploadBytes;
+  const written =
     as === 'filesystem'
-      ? await uploadFiles(job, reader, upload, onLoss)
+      ? await uploadFiles(job, reader, upload, lost)
       : {
-          bytes: await (upload.isBin ? uploadBin : uploadBytes)(
-            job,
-            reader,
-            { ...upload, records },
-            destinationOf(job, output),
-            onLoss,
-          ),
+          bytes: await write(job, reader, { ...upload, records }, destinationOf(job, output), collectInto(lost)),
           files: undefined,
           faults: [],
         };
-  for (const warning of reader.flashLayer.warnings) job.warn(warning);
-  return uploaded;
+  if (reader.contents.base) placingPages(reader, range, collectInto(lost));
+  const { byBlock } = await reportLosses(job, reader, {
+    place,
+    lost: lost.values(),
+    ranges: [range],
+    as: as === 'processed' ? 'pages' : 'sectors',
+  });
+  const uncorrectable = [...lost.values()]
+    .filter(({ block }) => byBlock.has(block))
+    .sort((a, b) => a.storedAt - b.storedAt);
+  return { ...written, uncorrectable };
 }

@@ -120,6 +120,11 @@ export function wear(chip, random, { firstBlock = 10, endBlock = 60 } = {}) {
     return index % 3 === 0 ? [] : [copy];
   });
   for (let block = firstBlock; block < endBlock; block++) chip.block(block).fill(0xff);
-  for (const page of [...sectors, ...stale])
-    page.copy(chip.page(firstBlock, places.splice(random(places.length), 1)[0]));
+  // A block is filled from its first page on.
+  const filled = Array.from({ length: endBlock - firstBlock }, () => 0);
+  for (const pages = [...sectors, ...stale]; pages.length > 0;) {
+    const block = random(filled.length);
+    if (filled[block] < chip.pages)
+      pages.splice(random(pages.length), 1)[0].copy(chip.page(firstBlock + block, filled[block]++));
+  }
 }

@@ -7,6 +7,7 @@ import { type Chip, rawBlockSize, rawPageSize } from '../../media/hardware/chip.
 import type { SpareLayout } from '../../media/hardware/spare-layouts.js';
 import type { Health } from '../../media/image/image.js';
 import { buffer } from '../buffers.js';
+import { blockInfos } from './block-infos.js';
 import { CONVINCING, findWritten, MAX_SCORED_PAGES, scorePages } from './scheme-score.js';
 import { correctBlock, programmedPages } from './stored-block.js';
 
@@ -69,7 +70,8 @@ function healthOf({ chip, spareLayout }: Candidates, ecc: string, raw: Buffer): 
   copy.set(raw);
   const rules = { chip: part, ecc, eccRanges: [], spareLayout };
   const { uncorrectable, flips, worst, limit } = correctBlock(rules, 0, copy, undefined);
-  return uncorrectable.length > 0 ? undefined : { flips, worst, limit, ecc, programmedPages: programmedPages(part) };
+  if (uncorrectable.length > 0) return undefined;
+  return { flips, worst, limit, ecc, programmedPages: programmedPages(part), infos: blockInfos(rules, 0, copy) };
 }
 
 /** Most blocks have the scheme of the one before. A few written pages prove it, if the others decode as well. */

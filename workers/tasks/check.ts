@@ -1,5 +1,8 @@
 /** Checks stored blocks, and compares them with what a script or another image says that they hold. */
-import { pagesPerBlock, rawBlockSize } from '../../media/hardware/chip.js';
+import { sameFormat } from '../../media/ecc/layout.js';
+import { type PackedInfos, packInfos } from '../../media/hardware/info-runs.js';
+import { blockInfos } from '../blocks/block-infos.js';
+import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
 import { blockRange, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { clipEdits, type Edit } from '../../media/blocks/edits.js';
 import type { StoredBlock } from '../../media/image/image.js';
@@ -16,7 +19,14 @@ import { buffer } from '../buffers.js';
 import { Draft } from '../blocks/draft.js';
 import { readAhead } from '../blocks/read-ahead.js';
 import { type RecordSum, SourceReader, withSourceReader } from '../source-reader.js';
-import { correctBlock, type Corrections, passesCrc, programmedPages, toPlainBlock } from '../blocks/stored-block.js';
+import {
+  correctBlock,
+  type Corrections,
+  passesCrc,
+  programmedPages,
+  readRaw,
+  toPlainBlock,
+} from '../blocks/stored-block.js';
 
 export interface CheckOrder {
   /** Undefined for a bad block, of which only the CRC is checked. */
@@ -41,8 +51,8 @@ export interface BlockHealth extends Corrections {
 }
 
 export interface Difference extends Range {
-  /** `status` is the mark on a block that holds nothing else. */
-  readonly what: 'data' | 'SectorInfo' | 'status';
+  /** `status` is the mark on a block that holds nothing else. `ECC` is the same data under another code. */
+  readonly what: 'data' | 'SectorInfo' | 'status' | 'ECC';
 }
 
 export interface CheckResult {
@@ -51,6 +61,11 @@ export interface CheckResult {
   readonly differences: readonly Difference[];
   readonly recordSums: readonly RecordSum[];
   readonly programmedPages: number;
+  /** By logical block. */
+  readonly infos: readonly [logical: number, infos: PackedInfos][];
+  readonly otherInfos: CheckResult['infos'];
+  /** The other image's pages that do not decode. */
+  readonly otherLost: readonly Pick<BlockHealth, 'block' | 'uncorrectable'>[];
 }
 
 const CLEAN: Corrections = { flips: 0, worst: 0, limit: 0, uncorrectable: [] };
@@ -86,7 +101,49 @@ function infoDifference(a: SectorInfo, b: SectorInfo, page: number, data: Buffer
     : 'SectorInfo';
 }
 
-function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft): Difference[] {
+/** The pages of a corrected block whose code the other image's scheme does not give for the same bytes. */
+function otherwiseCoded(
+  { rules, otherRules }: CheckTask,
+  logical: number,
+  raw: Buffer,
+  other: StoredBlock | undefined,
+): Set<number> {
+  const pages = new Set<number>();
+  if (!otherRules || !other || rules.chip.spareSize === 0 || otherRules.chip.spareSize === 0) return pages;
+  const [strides, others] = [[rules, otherRules].map(({ chip }) => rawPageSize(chip)), eccRuns(otherRules, logical)];
+  let otherRaw: Buffer | undefined;
+  for (const { firstPage, endPage, layout } of eccRuns(rules, logical)) {
+    for (const run of others.filter((one) => !sameFormat(one.layout, layout))) {
+      // A dump's scheme is only the likeliest for its block, so the bytes decide.
+      if (!otherRaw) {
+        readRaw(other, (otherRaw = buffer('otherRaw', rawBlockSize(otherRules.chip))));
+        correctBlock(otherRules, logical, otherRaw, other);
+      }
+      for (let page = Math.max(firstPage, run.firstPage); page < Math.min(endPage, run.endPage); page++) {
+        const [a, b] = [raw, otherRaw].map((bytes, side) =>
+          bytes.subarray(page * strides[side]!).subarray(0, strides[side]),
+        );
+        const differs = (offset: number): boolean =>
+          a![rules.chip.pageSize + offset] !== b![rules.chip.pageSize + offset];
+        if (
+          layout.isPlain && run.layout.isPlain
+            ? [...layout.spareOffsets, ...run.layout.spareOffsets].some(differs)
+            : !a!.equals(b!)
+        )
+          pages.add(page);
+      }
+    }
+  }
+  return pages;
+}
+
+function compare(
+  task: CheckTask,
+  logical: number,
+  actual: Draft,
+  wanted: Draft,
+  recoded: ReadonlySet<number>,
+): Difference[] {
   const differences: Difference[] = [];
   const { chip, spareLayout } = task.rules;
   const sameData = actual.data.equals(wanted.data);
@@ -108,6 +165,7 @@ function compare(task: CheckTask, logical: number, actual: Draft, wanted: Draft)
       found = what && { what, start, end: start + chip.pageSize };
     }
     if (page === 0 && !isMarkedAlike) found ??= { what: 'status', start, end: start + chip.pageSize };
+    if (recoded.has(page)) found ??= { what: 'ECC', start, end: start + chip.pageSize };
     if (found) addDifference(differences, found, chip.pageSize);
   }
   return differences;
@@ -120,11 +178,11 @@ function findDifferences(
   raw: Buffer,
   found: Corrections,
   sources: SourceReader,
-): Difference[] {
+): { differences: Difference[]; otherLost: number[]; otherInfos: PackedInfos | undefined } | undefined {
   const { rules, otherRules } = task;
   const { chip } = rules;
   const edits = clipEdits(task.edits ?? [], blockRange(chip, logical));
-  if (edits.length === 0 && !otherRules) return [];
+  if (edits.length === 0 && !otherRules) return undefined;
   const wantedRules = otherRules ?? rules;
   const wantedRaw = buffer('otherRaw', rawBlockSize(wantedRules.chip));
   const recipe = { rules: wantedRules, baseRules: wantedRules, edits };
@@ -132,13 +190,20 @@ function findDifferences(
   // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
   const canEncode = !otherRules && !eccRuns(rules, logical).some(({ layout }) => layout.name === UNKNOWN_ECC);
   if (canEncode) draft().compose(recipe, undefined, sources).encode();
-  if (canEncode && wantedRaw.equals(raw)) return [];
+  if (canEncode && wantedRaw.equals(raw)) return undefined;
+  const recoded = otherwiseCoded(task, logical, raw, other);
   toPlainBlock(rules, logical, raw);
   const actual = new Draft(rules, logical, buffer('data', chip.blockSize), raw).take(raw, rules, found.uncorrectable);
   const wanted = withSourceReader(false, (again) =>
     otherRules ? draft().compose(recipe, other, again) : draft().take(raw, rules, []).apply(edits, again),
   );
-  return compare(task, logical, actual, wanted);
+  const otherInfos =
+    other && otherRules?.spareLayout ? packInfos(pagesPerBlock(chip), (page) => wanted.info(page)) : undefined;
+  return {
+    otherInfos,
+    differences: compare(task, logical, actual, wanted, recoded),
+    otherLost: [...wanted.unreadable],
+  };
 }
 
 export async function run(task: CheckTask): Promise<CheckResult> {
@@ -146,6 +211,8 @@ export async function run(task: CheckTask): Promise<CheckResult> {
   const sources = new SourceReader(true);
   const blocks: BlockHealth[] = [];
   const differences: Difference[] = [];
+  const [infos, otherInfos]: [[number, PackedInfos][], [number, PackedInfos][]] = [[], []];
+  const otherLost: Pick<BlockHealth, 'block' | 'uncorrectable'>[] = [];
   let [pages, next] = [0, 0];
   try {
     for await (const raw of readAhead(
@@ -159,10 +226,15 @@ export async function run(task: CheckTask): Promise<CheckResult> {
         blocks.push({ block: stored!.block, badCrc, ...found });
       if (logical === undefined) continue;
       pages += programmedPages(rules.chip);
-      differences.push(...findDifferences(task, { logical, other }, raw, found, sources));
+      const packed = blockInfos(rules, logical, raw);
+      if (packed) infos.push([logical, packed]);
+      const compared = findDifferences(task, { logical, other }, raw, found, sources);
+      differences.push(...(compared?.differences ?? []));
+      if (compared?.otherInfos) otherInfos.push([logical, compared.otherInfos]);
+      if (compared?.otherLost.length) otherLost.push({ block: other!.block, uncorrectable: compared.otherLost });
     }
   } finally {
     sources.close();
   }
-  return { blocks, differences, recordSums: sources.sums, programmedPages: pages };
+  return { blocks, differences, recordSums: sources.sums, programmedPages: pages, infos, otherInfos, otherLost };
 }

@@ -6,6 +6,7 @@ import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js
 import { ChipReader } from '../../chip/reader.js';
 import type { TreeEntry } from '../../input/archive-tree.js';
 import { spool } from '../../output/files.js';
+import { reportLosses } from '../../tree/report-losses.js';
 import { fileContent, findVolume } from '../../tree/volume-files.js';
 import type { SourceRef } from '../script.js';
 import { nameParts } from '../sources/source-root.js';
@@ -45,7 +46,7 @@ async function existingVolume(
   const source = reader.source(target, 'sectors', collectInto(lost));
   const volume = await findVolume(source, job.options.encoding);
   if (!volume) return undefined;
-  for (const warning of reader.flashLayer.warnings) job.warn(`${place}: ${warning}`);
+  await reportLosses(job, reader, { place, ranges: [target] });
   await checkRewritable({ job, place }, volume);
   // The boot sector is made anew, from its backup.
   if (volume.flaws.some(({ name }) => name === 'torn-boot-sector'))

@@ -47,7 +47,6 @@ export async function storeIntoRom(
   entries: readonly TreeEntry[],
 ): Promise<string> {
   const { job, place, target } = context;
-  const warn = (message: string): void => job.warn(`${place}: ${message}`);
   // An installer's file that gives way to one which is there has nothing to do in a ROM, where it must be there.
   const isThere = ({ path }: TreeEntry): boolean =>
     rom.regions.some(({ region }) =>
@@ -57,7 +56,7 @@ export async function storeIntoRom(
     .filter((entry) => !entry.isFolder && !(entry.keepExisting && isThere(entry)))
     .map((entry): NewFile => ({ name: entry.path, bytes: bytesOf(entry) }));
   const limit = { end: target.end - target.start, what: "the partition's end" };
-  const { patches, replaced } = planReplacement(rom, files, limit, warn);
+  const { patches, replaced } = planReplacement(rom, files, limit, (name, message) => job.report(name, place, message));
   await settleSectors(context);
   for (const { offset, bytes } of patches) patchTarget(context, offset, bytes);
   const same = files.length - replaced.length;

@@ -4,6 +4,7 @@ import { ChipReader } from '../../chip/reader.js';
 import { foldCase } from '../../input/names.js';
 import { type Payload, rawPayload } from '../../input/payload.js';
 import { scratchDestination } from '../../output/files.js';
+import { reportLosses } from '../../tree/report-losses.js';
 import { uploadBytes } from '../../tree/write-upload.js';
 import type { SourceRef } from '../script.js';
 import { nameParts } from '../sources/source-root.js';
@@ -48,14 +49,14 @@ export async function uploadedPayload(context: ActionContext, as: 'raw' | 'proce
   const found = earlierUpload(context, onlySource(context.action), as);
   if (!found) return undefined;
   const lost: LostPages = new Map();
+  const reader = new ChipReader(found.contents);
   const scratch = scratchDestination(context.job);
-  const size = await uploadBytes(
-    context.job,
-    new ChipReader(found.contents),
-    { range: found.range, as },
-    scratch,
-    collectInto(lost),
-  );
+  const size = await uploadBytes(context.job, reader, { range: found.range, as }, scratch, collectInto(lost));
   requireReadable(lost);
+  await reportLosses(context.job, reader, {
+    place: context.place,
+    ranges: [found.range],
+    as: as === 'raw' ? 'sectors' : 'pages',
+  });
   return rawPayload({ name: found.parts.join('/'), path: scratch.path, size });
 }

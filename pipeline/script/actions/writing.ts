@@ -14,6 +14,7 @@ import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js
 import { partitionsAt, type PlacedPartition } from '../../chip/partitions.js';
 import { ChipReader } from '../../chip/reader.js';
 import { scratchDestination } from '../../output/files.js';
+import { reportLosses } from '../../tree/report-losses.js';
 import { uploadBytes } from '../../tree/write-upload.js';
 import { asksBadMark, oemByte } from '../params.js';
 import { type ActionContext, FIXED_BY_BASE } from './context.js';
@@ -38,6 +39,11 @@ export function tagSectors(state: DeviceState, { start, end }: Range, origin: nu
   state.add({ kind: 'sectors', start, end, origin, ...(readOnly ? READ_ONLY_SECTOR : WRITTEN_SECTOR) });
 }
 
+function hasDisplaced(state: DeviceState): boolean {
+  const { tables, flashLayer } = new ChipReader(state.contents());
+  return tables.some((table) => flashLayer.hasDisplaced(table));
+}
+
 /**
  * On a used board, a writable partition's blocks also hold other partitions' sectors, and its own lie elsewhere too.
  * Before a part of that is changed, every current sector goes back to its own address, and stale copies are dropped.
@@ -47,12 +53,14 @@ export async function settleSectors({
   state,
   target,
 }: Pick<ActionContext, 'job' | 'state' | 'target'>): Promise<void> {
-  if (!state.mayBeScattered || target.type !== 'partition' || target.readOnly) return;
+  if (!state.mayBeScattered || target.type !== 'partition') return;
+  if (target.readOnly && !hasDisplaced(state)) return;
   await state.streamed?.unpack();
   const reader = new ChipReader(state.contents());
   const lost: LostPages = new Map();
   const { pageSize, blockSize } = state.device.chip;
-  for (const table of reader.tables.filter((candidate) => !reader.flashLayer.map(candidate).inPlace)) {
+  const { flashLayer } = reader;
+  for (const table of reader.tables.filter((one) => !flashLayer.map(one).inPlace || flashLayer.hasDisplaced(one))) {
     const writable = table.partitions.filter(({ readOnly }) => !readOnly);
     const readOnly = [
       { start: table.start, end: table.start + pageSize },
@@ -67,13 +75,19 @@ export async function settleSectors({
         'a writable partition starts inside a read-only block, so it cannot be changed in place. Erase its region, and create the partitions anew.',
       );
     }
-    const runs = writable.map(({ start, end: limit }) => {
+    const moved = flashLayer.hasDisplaced(table) ? readOnly : [];
+    await reportLosses(job, reader, { place: state.base?.path, ranges: [...moved, ...writable] });
+    const runs = [...moved, ...writable].map(({ start, end: limit }, index) => {
       let end = Math.min(limit, table.end);
       while (end > start && reader.locate(end - pageSize) === undefined) end -= pageSize;
-      return { start, end };
+      return { start, end, isReadOnly: index < moved.length };
     });
-    for (const block of reader.flashLayer.map(table).blocks) state.erase(blockRange(state.device.chip, block));
-    for (const run of runs) {
+    for (const block of [
+      ...flashLayer.map(table).blocks,
+      ...(moved.length > 0 ? flashLayer.readOnlyMap(table).blocks : []),
+    ])
+      state.erase(blockRange(state.device.chip, block));
+    for (const { isReadOnly, ...run } of runs) {
       const scratch = scratchDestination(job);
       await uploadBytes(job, reader, { range: run, as: 'raw' }, scratch, collectInto(lost));
       const { path } = scratch;
@@ -83,11 +97,10 @@ export async function settleSectors({
         origin: run.start,
         pieces: [{ offset: 0, length: run.end - run.start, path, position: 0 }],
       });
-      tagSectors(state, run, table.start, false);
+      tagSectors(state, run, table.start, isReadOnly);
     }
   }
   requireReadable(lost);
-  for (const warning of reader.flashLayer.warnings) job.warn(warning);
   state.mayBeScattered = false;
 }
 

@@ -12,7 +12,7 @@ import { openFlat, searchImage } from './rom-image.js';
 export async function packedForBinfs(job: Job, payload: Payload): Promise<Payload> {
   const { bin, file, pieces, length } = payload;
   if (!bin) return payload;
-  const { regions, chain } = await searchImage(job, file.name, openFlat(job, payload));
+  const { regions, chain } = await searchImage(job, openFlat(job, payload));
   const slots = [...(chain?.links ?? []), ...regions.flatMap(({ region }) => chainSummary(region))];
   const isListed = regions.every(({ offset }) => slots.some(({ address }) => address === bin.start + offset));
   if (regions.length < 2 || !isListed) return payload;

@@ -1,11 +1,11 @@
 /** Names the files, modules and registry values in which ROMs differ. */
 import { createHash } from 'node:crypto';
-import { type ByteSource, chunksOf } from '../../../codecs/bytes.js';
+import { bufferSource, type ByteSource, chunksOf } from '../../../codecs/bytes.js';
 import { attempt } from '../../../codecs/rom/attempt.js';
 import { fileContent } from '../../../codecs/rom/contents.js';
 import { COMPRESSED_FILE } from '../../../codecs/rom/layout.js';
 import { dataText } from '../../../codecs/registry/reg-text.js';
-import { type Region, romLength } from '../../../codecs/rom/region.js';
+import { type Region, type RomEntry, romLength } from '../../../codecs/rom/region.js';
 import { isRegistryName, readRegistry, type RegistryValue } from '../../../codecs/registry/registry.js';
 import { joined, remainder, type Span } from '../../../codecs/rom/usage.js';
 import { inputError } from '../../../errors.js';
@@ -13,7 +13,7 @@ import { areaAt, type Area, overlap } from '../../../media/blocks/device.js';
 import { counted, hex, MiB } from '../../../quantities.js';
 import type { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
-import { warnOfHits } from './damage.js';
+import { blameLosses } from '../report-losses.js';
 import type { RomFile } from './in-file.js';
 import { itemDecoder, type RomItem, storedItems } from './items.js';
 import { romsOnChip } from './on-chip.js';
@@ -71,8 +71,9 @@ function pairRegions(a: readonly FoundRegion[], b: readonly FoundRegion[]): Pair
 function registryChanges(job: Job, file: string, regions: Pair<Region>): RegistryChange[] {
   const [a, b] = regions.map((region) => {
     const entry = region?.files.find(({ name }) => name.toLowerCase() === file.toLowerCase());
-    const warn = (cause: string): void => job.warn(`the registry values of ${file} cannot be compared: ${cause}`);
-    return entry ? attempt(() => readRegistry(fileContent(region!, entry)), warn) : [];
+    const tell = (cause: string): void =>
+      job.report('partly-read', undefined, `the registry values of ${file} cannot be compared: ${cause}`);
+    return entry ? attempt(() => readRegistry(fileContent(region!, entry)), tell) : [];
   });
   if (!a || !b) return [];
   // A key may have several records, and the last of two values holds.
@@ -105,7 +106,9 @@ async function regionChanges(job: Job, regions: Pair<Region>, prefix: string): P
   const decode = itemDecoder();
   const pathOf = ({ folder, name }: RomItem): string => `${prefix}${folder}/${name}`;
   const digest = (item: RomItem): string | undefined => {
-    const content = decode(item, (cause) => job.warn(`${pathOf(item)} cannot be compared: ${cause}`));
+    const content = decode(item, (cause) =>
+      job.report('damaged-rom', undefined, `${pathOf(item)} cannot be compared: ${cause}`),
+    );
     const hash = createHash('sha256');
     for (const chunk of content ? chunksOf(content) : []) hash.update(chunk);
     return content && hash.digest('hex');
@@ -161,11 +164,14 @@ export interface RomSide {
   readonly images: readonly RomImage[];
   /** Undefined for a chip. */
   readonly file: RomFile | undefined;
+  /** The entries that damage to the chip hits. Undefined among them stands for the tables. */
+  readonly hit: ReadonlySet<RomEntry | undefined>;
 }
 
 interface RomDifference extends Partial<RomChanges> {
   readonly entity: string | undefined;
   readonly offset: number;
+  readonly values?: readonly [string, string];
 }
 
 /** In the form of a difference between chips. */
@@ -175,18 +181,43 @@ type Reported = Omit<RomDifference, 'files'> & {
   readonly files: RomChanges['files'] | undefined;
 };
 
-function addressesOf({ file }: RomSide): string | undefined {
-  const bin = file?.kind === 'bin' ? file.parts[0]!.payload.bin : undefined;
-  return bin && `start ${hex(bin.start, 8)} and entry ${hex(bin.entry, 8)}`;
+/** Only what both state can differ: a flat image has no address of its own. */
+function addressDifferences({ file: a }: RomSide, { file: b }: RomSide): RomDifference[] {
+  const stated: [what: string, a: number | undefined, b: number | undefined][] = [
+    ['start address', a?.addresses?.start, b?.addresses?.start],
+    ['entry point', a?.addresses?.entry, b?.addresses?.entry],
+  ];
+  for (const [index, part] of a && !a.addresses && a.parts.length === b?.parts.length ? a.parts.entries() : [])
+    stated.push([`address of ${part.name}`, part.start, b!.parts[index]!.start]);
+  return stated.flatMap(([what, x, y]) =>
+    x === undefined || y === undefined || x === y
+      ? []
+      : { entity: `the ${what}`, offset: 0, values: [hex(x, 8), hex(y, 8)] as const },
+  );
+}
+
+const NOTHING = bufferSource(Buffer.alloc(0));
+
+/** What lies before and after a `.bin`'s records. */
+async function wrapperDifferences(job: Job, { file: a }: RomSide, { file: b }: RomSide): Promise<RomDifference[]> {
+  const differences: RomDifference[] = [];
+  for (const part of a && b ? (['header', 'trailer'] as const) : []) {
+    const [x = NOTHING, y = NOTHING] = [a![part], b![part]];
+    const first = await firstDifference(job, x, y, { start: 0, end: Infinity });
+    const offset = first ?? (x.size === y.size ? undefined : Math.min(x.size, y.size));
+    if (offset !== undefined)
+      differences.push({ entity: `what ${part === 'header' ? 'precedes' : 'follows'} the records`, offset });
+  }
+  return differences;
 }
 
 /** What two files hold besides their regions: a chain, a vendor's header, or a loader without a ROM header. */
 async function otherDifferences(job: Job, a: RomSide, b: RomSide): Promise<RomDifference[]> {
-  const [x, y] = [addressesOf(a), addressesOf(b)];
-  if (x && y && x !== y) job.warn(`${a.name} has ${x}, but ${b.name} has ${y}.`);
+  const wrapping = await wrapperDifferences(job, a, b);
+  if (wrapping.length > 0) return wrapping;
   if (!a.file || !b.file || a.images.length !== b.images.length) {
     if (regionsOf([...a.images, ...b.images]).length === 0) return [{ entity: undefined, offset: 0 }];
-    job.warn('only the ROM regions are compared, and not what lies around them.');
+    job.report('partly-read', undefined, 'only the ROM regions are compared, and not what lies around them.');
     return [];
   }
   for (const [index, image] of a.images.entries()) {
@@ -206,15 +237,17 @@ async function otherDifferences(job: Job, a: RomSide, b: RomSide): Promise<RomDi
 /** For two sides of which at least one is a file, and not a chip. */
 export async function diffRoms(job: Job, a: RomSide, b: RomSide): Promise<{ same: boolean; differences: Reported[] }> {
   for (const { name, images } of [a, b]) {
-    if (regionsOf(images).length === 0 && !(a.file && b.file))
-      throw inputError(`${name}: no ROM region is found in it, so there is nothing to compare the other with.`);
-    warnOfHits(job, regionsOf(images), name);
+    if (regionsOf(images).length > 0 || (a.file && b.file)) continue;
+    blameLosses(job, `${name}: no ROM region can be read in it.`);
+    throw inputError(`${name}: no ROM region is found in it, so there is nothing to compare the other with.`);
   }
   const all = pairRegions(regionsOf(a.images), regionsOf(b.images));
   // A chip has its loaders too, which a file of the OS does not lack.
   const pairs = all.filter(([x, y]) => (x || b.file) && (y || a.file));
   if (pairs.length < all.length)
-    job.warn(
+    job.report(
+      'partly-read',
+      undefined,
       `${(a.file ? b : a).name} has ${counted(all.length - pairs.length, 'more region')}, which ${(a.file ? a : b).name} has nothing to compare with.`,
     );
   const differences: RomDifference[] = [];
@@ -224,7 +257,7 @@ export async function diffRoms(job: Job, a: RomSide, b: RomSide): Promise<{ same
     const entity = `the region at ${hex((pair[0] ?? pair[1])!.region.physFirst, 8)}`;
     differences.push({ entity, offset, ...(await regionChanges(job, [pair[0]?.region, pair[1]?.region], '')) });
   }
-  const found = [...differences, ...(await otherDifferences(job, a, b))];
+  const found = [...addressDifferences(a, b), ...differences, ...(await otherDifferences(job, a, b))];
   return {
     same: found.length === 0,
     differences: found.map((one) => ({ data: true, blocks: [], files: undefined, ...one })),
@@ -244,11 +277,14 @@ export async function changedRoms(
     const own = area && ([...reader.areas, ...reader.logicalAreas].find(({ id }) => id === area.id) ?? area);
     const isInside = (address: number): boolean =>
       own ? own.start <= address && address < own.end : !areaAt(areas, address);
-    const images = await romsOnChip(job, reader.contents, { wants: (range) => !own || overlap(own, range) });
-    sides.push(images.flatMap(({ start, regions }) => regions.filter(({ region }) => isInside(start + region.offset))));
+    const images = await romsOnChip(job, reader, { wants: (range) => !own || overlap(own, range) });
+    sides.push(
+      images.flatMap(({ start, regions, isRecords }) =>
+        regions.filter(({ region }) => isInside(start + (isRecords ? 0 : region.offset))),
+      ),
+    );
     if (sides.at(-1)!.length === 0) return undefined;
   }
-  warnOfHits(job, sides.flat());
   const pairs = pairRegions(sides[0]!, sides[1]!);
   const changes = [];
   for (const [a, b] of pairs) {

@@ -6,9 +6,9 @@ import { joined, remainder, type Span } from '../../../codecs/rom/usage.js';
 import { wrapperOf } from '../../../codecs/rom/wrappers.js';
 import { at, inputError } from '../../../errors.js';
 import { clipPieces, type Piece } from '../../../media/blocks/edits.js';
-import { formatBytes } from '../../../quantities.js';
 import type { AddressedImage } from '../../input/addressed-image.js';
 import type { Stretch } from '../../input/bin-records.js';
+import type { Noticed } from '../../job/findings/findings.js';
 import type { Given } from '../../job/given.js';
 import { readWhole } from '../../job/inputs.js';
 import type { Job } from '../../job/job.js';
@@ -57,8 +57,8 @@ export async function convertRom(
   image: AddressedImage,
   { replace = {}, length }: { readonly replace?: Readonly<Record<string, Given>>; readonly length?: number },
 ): Promise<Converted> {
-  const warn = (message: string): void => job.warn(`${name}: ${message}`);
-  const rom = await searchImage(job, name, openFlat(job, image));
+  const noticed: Noticed[] = [];
+  const rom = await searchImage(job, openFlat(job, image));
   const files = Object.entries(replace).map(([own, path]) => ({
     name: own,
     bytes: readWhole(job.inputs.open(path), MAX_REPLACEMENT),
@@ -70,12 +70,16 @@ export async function convertRom(
     );
   }
   const limit = length === undefined ? undefined : { end: length, what: 'the end that --length sets' };
-  const { patches, replaced } = at(name, () => planReplacement(rom, files, limit, warn));
+  const { patches, replaced } = at(name, () =>
+    planReplacement(rom, files, limit, (own, message) => noticed.push({ name: own, message })),
+  );
+  for (const one of noticed) job.report(one.name, name, one.message);
   const last = patches.at(-1);
   const grown = Math.max(image.length, last ? last.offset + last.bytes.length : 0);
-  if (grown > image.length) warn(`the image grows from ${formatBytes(image.length)} to ${formatBytes(grown)}.`);
   if (last && rom.regions[0]!.offset > 0 && rom.chain?.offset !== 0)
-    warn(
+    job.report(
+      'vendor-wrapper',
+      name,
       "what comes before its first region stays as it is. If that is a vendor's header with a length or a checksum, set those anew.",
     );
   const entries = rom.regions.flatMap(({ region }) => {

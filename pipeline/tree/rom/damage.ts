@@ -1,18 +1,15 @@
-/** Names the files and modules that uncorrectable pages hit. */
+/** Which files and modules of a ROM lie in which pages, and what keeps a ROM from being read. */
 import { quotedName } from '../../../codecs/archive/member-path.js';
-import type { RomEntry } from '../../../codecs/rom/region.js';
+import { offsetOf, type RomEntry, romLength } from '../../../codecs/rom/region.js';
 import { ownersOf, usageOf } from '../../../codecs/rom/usage.js';
 import { FlashkilnError } from '../../../errors.js';
-import { blockMap } from '../../../media/blocks/block-map.js';
-import type { Range } from '../../../media/blocks/device.js';
-import type { Holding } from '../holdings.js';
-import type { Contents } from '../../chip/contents.js';
-import type { LostPages, UncorrectablePage } from '../../chip/loss.js';
+import { overlap, type Range } from '../../../media/blocks/device.js';
+import type { UncorrectablePage } from '../../chip/loss.js';
+import type { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
-import { romsOnChip } from './on-chip.js';
-import { type FoundRegion, regionsOf } from './rom-image.js';
-
-const MOST_NAMED = 8;
+import type { Holding } from '../holdings.js';
+import { type ChipRomImage, romsOnChip } from './on-chip.js';
+import type { FoundRegion } from './rom-image.js';
 
 export interface Hit {
   /** Undefined for the region's tables. */
@@ -29,67 +26,43 @@ export function ownerName(owner: RomEntry | undefined): string {
   return `the ${'headerAddress' in owner ? 'module' : 'file'} ${quotedName(owner.name)}`;
 }
 
-export function warnOfHits(job: Job, regions: readonly FoundRegion[], place?: string): void {
-  for (const found of regions) {
-    const prefix = [place, found.within].flatMap((name) => (name ? `${name}: ` : [])).join('');
-    for (const { owner } of hitsIn(found)) job.warn(`${prefix}an uncorrectable page hits ${ownerName(owner)}.`);
-  }
+/** An image's uncorrectable pages, but for those in a region's padding. One outside all regions may hide another. */
+export function lostToRoms({ regions, lost, onChip }: ChipRomImage): UncorrectablePage[] {
+  const spans = regions.flatMap(({ region }) =>
+    onChip({ start: region.offset, end: region.offset + romLength(region) }),
+  );
+  const hit = new Set(regions.flatMap(hitsIn).map(({ loss }) => loss));
+  return lost.filter(
+    (loss) => hit.has(loss) || !spans.some((span) => overlap(span, { start: loss.address, end: loss.address + 1 })),
+  );
 }
 
-/** The regions near these logical addresses. None if the image is too damaged to be searched, which its check reports. */
-async function regionsAround(job: Job, contents: Contents, addresses: readonly number[]): Promise<FoundRegion[]> {
+/** None if the image is too damaged to be searched, which its check reports. */
+async function romsAround(job: Job, reader: ChipReader, wants: (range: Range) => boolean): Promise<ChipRomImage[]> {
   try {
-    const wants = ({ start, end }: { start: number; end: number }): boolean =>
-      addresses.some((at) => start <= at && at < end);
-    return regionsOf(await romsOnChip(job, contents, { wants }));
+    return await romsOnChip(job, reader, { wants });
   } catch (error) {
     if (error instanceof FlashkilnError && error.kind === 'damage') return [];
     throw error;
   }
 }
 
-export async function warnOfRomDamage(job: Job, contents: Contents, lost: LostPages, place?: string): Promise<void> {
-  const regions = await regionsAround(job, contents, [...lost.keys()]);
-  const own = regions.map((found) => ({
-    ...found,
-    damage: found.damage.filter(({ loss }) => lost.has(loss.storedAt)),
-  }));
-  warnOfHits(job, own, place);
-}
-
-/** Adds `hits` to the reports of physical blocks whose uncorrectable pages lie in a ROM. */
-export async function withRomHits<
-  Report extends { readonly block: number; readonly uncorrectablePages: readonly number[] },
->(
+export async function romHoldings(
   job: Job,
-  contents: Contents,
-  reports: readonly Report[],
-): Promise<(Report & { readonly hits?: readonly string[] })[]> {
-  const map = blockMap(contents.device);
-  const { blockSize, pageSize } = contents.device.chip;
-  const addressesOf = ({ block, uncorrectablePages }: Report): number[] => {
-    const logical = map.logical(block);
-    return logical === undefined ? [] : uncorrectablePages.map((page) => logical * blockSize + page * pageSize);
-  };
-  const names = new Map<number, string[]>();
-  for (const { owner, loss } of (await regionsAround(job, contents, reports.flatMap(addressesOf))).flatMap(hitsIn))
-    names.set(loss.storedAt, [...(names.get(loss.storedAt) ?? []), ownerName(owner)]);
-  return reports.map((report) => {
-    const all = [...new Set(addressesOf(report).flatMap((address) => names.get(address) ?? []))];
-    const hits = all.length > MOST_NAMED ? [...all.slice(0, MOST_NAMED), `${all.length - MOST_NAMED} more`] : all;
-    return hits.length > 0 ? { ...report, hits } : report;
-  });
-}
-
-export async function romHoldings(job: Job, contents: Contents, wants: (range: Range) => boolean): Promise<Holding[]> {
-  return (await romsOnChip(job, contents, { wants })).flatMap(({ start, regions }) =>
+  reader: ChipReader,
+  wants: (range: Range) => boolean,
+  known?: readonly ChipRomImage[],
+): Promise<Holding[]> {
+  return (known ?? (await romsAround(job, reader, wants))).flatMap(({ regions, onChip }) =>
     regions.flatMap(({ region }) =>
-      usageOf(region).extents.map((extent) => ({
-        name: ownerName(extent.owner),
-        entry: extent.owner,
-        start: start + region.offset + extent.start,
-        end: start + region.offset + extent.end,
-      })),
+      usageOf(region).extents.flatMap(({ start, end, owner }) =>
+        onChip({ start: region.offset + start, end: region.offset + end }).map((range) => ({
+          ...range,
+          name: ownerName(owner),
+          isTable: !owner || start === offsetOf(region, owner.nameAddress),
+          entry: owner,
+        })),
+      ),
     ),
   );
 }

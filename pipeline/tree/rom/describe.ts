@@ -1,19 +1,15 @@
 /** What `inspect` says about ROMs. */
 import { isFlashMbr, type Partition, readPartitions } from '../../../codecs/image/mbr.js';
-import {
-  hasRomSignature,
-  readRomHeader,
-  romLength,
-  type RomHeader,
-  summariseRegion,
-} from '../../../codecs/rom/rom-header.js';
-import { attempt } from '../../../codecs/rom/attempt.js';
+import { findRomHeader, romLength, type RomHeader, summariseRegion } from '../../../codecs/rom/rom-header.js';
 import { type ChainLink, chainSummary } from '../../../codecs/rom/chain.js';
 import { wrapperOf } from '../../../codecs/rom/wrappers.js';
 import { FlashkilnError } from '../../../errors.js';
 import { MiB } from '../../../quantities.js';
-import type { Contents } from '../../chip/contents.js';
+import type { Loss } from '../../chip/loss.js';
+import type { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
+import { wholeChip } from '../report-losses.js';
+import { reportChipRoms, reportRomFlaws } from './report.js';
 import type { RomFile } from './in-file.js';
 import { romsOnChip } from './on-chip.js';
 import { regionsOf, type RomImage } from './rom-image.js';
@@ -88,9 +84,10 @@ function describeImages(images: readonly RomImage[]): RomInspection {
 
 export function describeRomFile(job: Job, name: string, { kind, parts, images }: RomFile): RomFileInspection {
   const found = describeImages(images);
+  reportRomFlaws(job, name, images);
   for (const { source, regions } of images) {
     const wrapper = regions.length === 0 && wrapperOf(source);
-    if (wrapper) job.warn(`${name}: it holds ${wrapper}, which flashkiln does not read.`);
+    if (wrapper) job.report('partly-read', name, `it holds ${wrapper}, which flashkiln does not read.`);
   }
   if (kind === 'manifest' || kind === 'chain-list') {
     const files = parts.map((part) => ({
@@ -102,12 +99,7 @@ export function describeRomFile(job: Job, name: string, { kind, parts, images }:
     return { kind, files, ...found };
   }
   const { source } = images[0]!;
-  const rom = hasRomSignature(source)
-    ? attempt(
-        () => readRomHeader(source),
-        (cause) => job.warn(`${name}: ${cause}`),
-      )
-    : undefined;
+  const rom = findRomHeader(source);
   if (kind === 'bin') {
     const { start, length, entry, records } = parts[0]!.payload.bin!;
     return { kind, offset: parts[0]!.position, start, length, entry, records: records.length, rom, ...found };
@@ -116,12 +108,20 @@ export function describeRomFile(job: Job, name: string, { kind, parts, images }:
   return { kind, length: source.size, rom, partitions: isFlashMbr(sector) ? readPartitions(sector) : [], ...found };
 }
 
-export async function describeChipRoms(job: Job, contents: Contents): Promise<RomInspection> {
+/** It reports all that the chip has lost, as far as that shows. `lost` is what the caller has met. */
+export async function describeChipRoms(
+  job: Job,
+  reader: ChipReader,
+  place: string,
+  lost: readonly Loss[],
+): Promise<RomInspection> {
   try {
-    return describeImages(await romsOnChip(job, contents, { limit: SEARCHED }));
+    const images = await romsOnChip(job, reader, { limit: SEARCHED });
+    await reportChipRoms(job, reader, place, images, { lost, ranges: wholeChip(reader) });
+    return describeImages(images);
   } catch (error) {
     if (!(error instanceof FlashkilnError) || error.kind !== 'damage') throw error;
-    job.warn(`it cannot be searched for ROM regions: ${error.message}`);
+    job.report('bad-crc', undefined, `it cannot be searched for ROM regions: ${error.message}`);
     return { regions: [], chain: [] };
   }
 }

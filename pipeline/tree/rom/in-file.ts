@@ -1,6 +1,6 @@
 /** The ROMs in a file that is not a chip's contents. */
 import type { NamedFile } from '../../../codecs/archive/archive-file.js';
-import { bufferSource, type ByteSource } from '../../../codecs/bytes.js';
+import { bufferSource, type ByteSource, sliceSource } from '../../../codecs/bytes.js';
 import { PAGE } from '../../../codecs/rom/layout.js';
 import { confirmsSignature, hasRomSignature, headerOffsets, romLength } from '../../../codecs/rom/region.js';
 import { findBins, findPageFormat, findRegions } from '../../../codecs/rom/search.js';
@@ -27,12 +27,17 @@ export interface RomFile {
   readonly kind: 'bin' | 'manifest' | 'chain-list' | 'nb0';
   readonly parts: readonly Part[];
   readonly images: readonly RomImage[];
+  /** Where it is to be loaded and entered, if it says. */
+  readonly addresses?: { readonly start: number; readonly entry: number | undefined };
+  /** What a `.bin` or a manifest has before its start and after its end, without padding. */
+  readonly header?: ByteSource;
+  readonly trailer?: ByteSource;
 }
 
-async function searchParts(job: Job, file: NamedFile, kind: RomFile['kind'], parts: readonly Part[]): Promise<RomFile> {
+async function searchParts(job: Job, kind: RomFile['kind'], parts: readonly Part[]): Promise<RomFile> {
   const images = [];
   for (const { name, payload } of parts)
-    images.push(await searchImage(job, file.name, openFlat(job, payload), kind === 'bin' ? undefined : name));
+    images.push(await searchImage(job, openFlat(job, payload), kind === 'bin' ? undefined : name));
   return { kind, parts, images };
 }
 
@@ -40,7 +45,7 @@ async function searchParts(job: Job, file: NamedFile, kind: RomFile['kind'], par
 export async function inContainer(job: Job, input: Opened): Promise<RomFile> {
   const { kind } = input;
   const file = await input.file();
-  if (kind === 'chain-list') return searchParts(job, file, kind, await listedParts(job, file, besideList(job, file)));
+  if (kind === 'chain-list') return searchParts(job, kind, await listedParts(job, file, besideList(job, file)));
   const bin = kind === 'manifest' ? undefined : binIn(file, kind);
   const { parts, end } = bin
     ? {
@@ -48,27 +53,38 @@ export async function inContainer(job: Job, input: Opened): Promise<RomFile> {
         end: bin.payload.bin!.end,
       }
     : await manifestParts(job, file);
-  const found = await searchParts(job, file, bin ? 'bin' : 'manifest', parts);
-  const trailer = trailerLength(file, end);
-  if (trailer === 0) return found;
+  const whole = openFlat(job, rawPayload(file));
+  const [header, trailer] = [
+    sliceSource(whole, 0, bin?.position ?? 0),
+    sliceSource(whole, end, trailerLength(file, end)),
+  ];
+  const found = {
+    ...(await searchParts(job, bin ? 'bin' : 'manifest', parts)),
+    addresses: bin?.payload.bin,
+    header,
+    trailer,
+  };
+  if (trailer.size === 0) return found;
   const following = await imagesIn(job, file, end);
   if (regionsOf(following).length === 0)
-    job.warn(`${file.name}: ${formatBytes(trailer)} follow after its end, and hold no ROM.`);
+    job.report('partly-read', file.name, `${formatBytes(trailer.size)} follow after its end, and hold no ROM.`);
   return { ...found, images: [...found.images, ...following] };
 }
 
 async function behindSpare(job: Job, name: string, dump: ByteSource): Promise<RomImage | undefined> {
   const format = await finish(job, findPageFormat(dump));
   if (!format) return undefined;
-  job.warn(
-    `${name}: its ROM header fits only as pages of ${format.join('+')} bytes, so it is read as those, with no ECC and no regard to bad blocks. The chip's flags would give both.`,
+  job.report(
+    'unchecked',
+    name,
+    `its ROM header fits only as pages of ${format.join('+')} bytes, so it is read as those, with no ECC and no regard to bad blocks. Any of its files may have flips. The chip's flags would give both.`,
   );
-  return searchImage(job, name, withoutSpare(dump, ...format));
+  return searchImage(job, withoutSpare(dump, ...format));
 }
 
 /** The flat image from `start` on, and the `.bin` files that lie in it. */
 async function imagesIn(job: Job, file: NamedFile, start: number): Promise<RomImage[]> {
-  const flat = await searchImage(job, file.name, openFlat(job, rawPayload(file, start)));
+  const flat = await searchImage(job, openFlat(job, rawPayload(file, start)));
   const all = await finish(job, findBins(openFlat(job, rawPayload(file))));
   // A .bin's records may pass for a flat region, and a region may hold a .bin as a file. What starts first counts.
   const bins = all.filter(
@@ -84,7 +100,7 @@ async function imagesIn(job: Job, file: NamedFile, start: number): Promise<RomIm
   const images: RomImage[] = [{ ...flat, regions }];
   for (const { position, bin } of bins) {
     const { name, payload } = await checkedPart(job, `the .bin at ${hex(position)}`, binPayload(file, bin), bin.start);
-    images.push(await searchImage(job, file.name, openFlat(job, payload), name));
+    images.push(await searchImage(job, openFlat(job, payload), name));
   }
   return images;
 }
@@ -92,12 +108,15 @@ async function imagesIn(job: Job, file: NamedFile, start: number): Promise<RomIm
 /** For a file that is taken for no chip dump. */
 export async function inFlat(job: Job, input: Opened): Promise<RomFile> {
   const [{ kind, name }, file] = [input, await input.file()];
-  if (kind === 'hex' || kind === 'srec')
+  if (kind === 'hex' || kind === 'srec') {
+    const payload = await recordsPayload(job, file, kind);
     return {
       kind: 'nb0',
       parts: [],
-      images: [await searchImage(job, name, openFlat(job, await recordsPayload(job, file, kind)))],
+      images: [await searchImage(job, openFlat(job, payload))],
+      addresses: payload.addressed,
     };
+  }
   const images = await imagesIn(job, file, 0);
   const paged =
     images.length === 1 && images[0]!.regions.length === 0 && (await behindSpare(job, name, images[0]!.source));
@@ -129,10 +148,6 @@ export const isFlatImage = (input: Input, file: NamedFile): boolean =>
 /** Whether a region starts in the file's first mebibyte, with its header where spare bytes would not have left it. */
 export async function hasUnpagedRegion(job: Job, file: NamedFile): Promise<boolean> {
   const start = { ...openFlat(job, rawPayload(file)), hasData: (position: number) => position === 0 };
-  return (
-    await finish(
-      job,
-      findRegions(start, () => {}),
-    )
-  ).some(({ headerOffset }) => headerOffset >= PAGE);
+  const { regions } = await finish(job, findRegions(start));
+  return regions.some(({ headerOffset }) => headerOffset >= PAGE);
 }

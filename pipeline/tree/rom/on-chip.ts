@@ -1,25 +1,33 @@
 /** The ROMs in a device's contents: in its partitions, and in what lies between them. */
-import { bufferSource } from '../../../codecs/bytes.js';
-import { isExtended } from '../../../codecs/image/mbr.js';
-import { hasRomSignature } from '../../../codecs/rom/region.js';
-import type { Searchable } from '../../../codecs/rom/search.js';
-import { chipSize } from '../../../media/hardware/chip.js';
+import { bufferSource, type ByteSource } from '../../../codecs/bytes.js';
+import { isExtended, isFatType } from '../../../codecs/image/mbr.js';
+import { hasRomSignature, romLength } from '../../../codecs/rom/region.js';
+import { binAt, type Searchable } from '../../../codecs/rom/search.js';
+import type { Span } from '../../../codecs/rom/usage.js';
+import { BIN_SIGNATURE } from '../../../codecs/image/nk-bin.js';
+import { type Chip, chipSize } from '../../../media/hardware/chip.js';
 import { areaAt, overlap, type Range } from '../../../media/blocks/device.js';
-import { formatSize, hex } from '../../../quantities.js';
+import { alignUp, formatSize, hex } from '../../../quantities.js';
 import { type Contents, MARK, markBlocks } from '../../chip/contents.js';
-import { collectInto, type LostPages, passOver } from '../../chip/loss.js';
+import { collectInto, type LostPages, passOver, type UncorrectablePage } from '../../chip/loss.js';
 import { ChipReader } from '../../chip/reader.js';
 import type { Job } from '../../job/job.js';
+import { unpackedBin } from './bin-on-chip.js';
 import { type RomImage, searchImage } from './rom-image.js';
 
-const FAT_TYPES: ReadonlySet<number> = new Set([0x01, 0x04, 0x06, 0x07, 0x0b, 0x0c, 0x0e]);
-
 interface Stretch extends Range {
-  /** Its sectors may lie elsewhere than at their own addresses. */
-  readonly isWritable: boolean;
+  /** Its sectors may lie elsewhere than at their own addresses. What lies outside all partitions does not. */
+  readonly isPartition: boolean;
 }
 
-export interface ChipRomImage extends RomImage, Range {}
+export interface ChipRomImage extends RomImage, Range {
+  /** Where a span of `source` lies on the chip. */
+  readonly onChip: (span: Span) => Range[];
+  /** Its uncorrectable pages. */
+  readonly lost: readonly UncorrectablePage[];
+  /** It is a `.bin`, whose records lie in another image. */
+  readonly isRecords: boolean;
+}
 
 export interface ChipSearch {
   /** Only the partitions, and stretches between them, that this wants. */
@@ -38,33 +46,50 @@ function stretchesOf(reader: ChipReader): Stretch[] {
   ];
   const stretches: Stretch[] = [];
   let from = 0;
-  for (const { start, end, type, readOnly } of all
-    .filter((one) => one.start < size)
-    .sort((a, b) => a.start - b.start)) {
+  for (const { start, end, type } of all.filter((one) => one.start < size).sort((a, b) => a.start - b.start)) {
     if (start < from) continue;
-    stretches.push({ start: from, end: start, isWritable: false });
+    stretches.push({ start: from, end: start, isPartition: false });
     from = Math.min(end, size);
-    const { data } = reader.page(start);
-    if (!FAT_TYPES.has(type) || hasRomSignature(bufferSource(data)))
-      stretches.push({ start, end: from, isWritable: !readOnly });
+    if (!isFatType(type) || hasRomSignature(bufferSource(reader.page(start).data)))
+      stretches.push({ start, end: from, isPartition: true });
   }
-  return [...stretches, { start: from, end: size, isWritable: false }].filter(({ start, end }) => end > start);
+  return [...stretches, { start: from, end: size, isPartition: false }].filter(({ start, end }) => end > start);
 }
 
+/** Tells where a `.bin` starts in a block's first page, among the bytes that a search reads anyway. */
+function noticingBins(
+  source: ByteSource,
+  start: number,
+  { blockSize, pageSize }: Chip,
+  found: Set<number>,
+): ByteSource {
+  function read(position: number, length: number): Buffer {
+    const bytes = source.read(position, length);
+    for (let at = position === 0 ? 0 : alignUp(start + position, blockSize) - start - position; at < length;) {
+      const index = bytes.subarray(at, at + pageSize).indexOf(BIN_SIGNATURE, 0, 'latin1');
+      if (index >= 0) found.add(position + at + index);
+      at = alignUp(start + position + at + 1, blockSize) - start - position;
+    }
+    return bytes;
+  }
+  return { size: source.size, read };
+}
+
+/** The flat image first, and then each `.bin` in it. */
 async function searchStretch(
   job: Job,
   reader: ChipReader,
   stretch: Stretch,
   spend: (bytes: number) => boolean = () => true,
-): Promise<ChipRomImage> {
-  const { start, end, isWritable } = stretch;
-  const { id, chip } = reader.contents.device;
+): Promise<ChipRomImage[]> {
+  const { start, end, isPartition } = stretch;
+  const { chip } = reader.contents.device;
   const marks = markBlocks(reader.contents);
-  const isScattered =
-    isWritable && reader.tables.some((table) => overlap(table, stretch) && !reader.flashLayer.map(table).inPlace);
-  const lost: LostPages = new Map();
+  const isScattered = isPartition && !reader.flashLayer.isInOrder(stretch);
+  const [pages, binStarts]: [LostPages, Set<number>] = [new Map(), new Set()];
+  const plain = reader.source(stretch, isPartition ? 'sectors' : 'pages', collectInto(pages));
   const source: Searchable = {
-    ...reader.source(stretch, isWritable ? 'sectors' : 'pages', collectInto(lost)),
+    ...noticingBins(plain, start, chip, binStarts),
     hasData(position, length) {
       const blocks = marks.subarray(
         Math.floor((start + position) / chip.blockSize),
@@ -74,43 +99,75 @@ async function searchStretch(
     },
   };
   const areas = [...reader.areas, ...reader.logicalAreas];
-  const image = await searchImage(job, areaAt(areas, start)?.id ?? id, source);
-  const damage = [...lost.values()].sort((a, b) => a.address - b.address);
-  const regions = image.regions.map(({ region }) => {
-    const first = start + region.offset;
-    const area = areaAt(areas, first);
-    const own = damage.map((loss) => ({
-      loss,
-      start: loss.address - first,
-      end: loss.address + chip.pageSize - first,
-    }));
-    return { region, within: area?.id, offset: first - (area?.start ?? 0), damage: own };
-  });
-  return { ...image, regions, start, end };
+  const flat = await searchImage(job, source);
+  const lost = [...pages.values()].sort((a, b) => a.address - b.address);
+  const name = areaAt(areas, start)?.id;
+
+  // Records may pass for a flat region, and a region may hold a .bin as a file. What starts first counts.
+  const bins = [...binStarts]
+    .filter((at) => flat.regions.every(({ region }) => at < region.offset || at >= region.offset + romLength(region)))
+    .flatMap((at) => binAt(plain, at) ?? []);
+  const isInBin = (offset: number): boolean => bins.some(({ position, bin }) => position <= offset && offset < bin.end);
+  const regions = flat.regions
+    .filter(({ offset }) => !isInBin(offset))
+    .map(({ region }) => {
+      const first = start + region.offset;
+      const area = areaAt(areas, first);
+      const damage = lost.map((loss) => ({
+        loss,
+        start: loss.address - first,
+        end: loss.address + chip.pageSize - first,
+      }));
+      return { region, within: area?.id, offset: first - (area?.start ?? 0), damage };
+    });
+  // Outside the partitions lie loaders, which are often stored without their ROM header.
+  const flaws = (isPartition || flat.regions.length > 0 || !hasRomSignature(plain) ? flat.flaws : []).map((flaw) =>
+    name ? `${name}: ${flaw}` : flaw,
+  );
+  const shifted = (span: Span): Range => ({ start: start + span.start, end: start + span.end });
+  const images: ChipRomImage[] = [
+    { ...flat, regions, flaws, start, end, lost, onChip: (span) => [shifted(span)], isRecords: false },
+  ];
+  for (const { position, bin } of bins) {
+    const [within, unpacked] = [`the .bin at ${hex(start + position)}`, unpackedBin(plain, bin)];
+    const image = await searchImage(job, unpacked.source, within);
+    images.push({
+      ...image,
+      ...shifted({ start: position, end: bin.end }),
+      flaws: [...image.flaws, ...unpacked.flaws.map((flaw) => `${within}: ${flaw}`)],
+      lost: [],
+      onChip: (span) => unpacked.placesOf(span).map(shifted),
+      isRecords: true,
+    });
+  }
+  return images;
 }
 
 export async function romsOnChip(
   job: Job,
-  contents: Contents,
+  reader: ChipReader,
   { wants, limit = Infinity }: ChipSearch = {},
 ): Promise<ChipRomImage[]> {
-  const reader = new ChipReader(contents);
   const images = [];
   for (const stretch of stretchesOf(reader).filter((one) => wants?.(one) ?? true)) {
     let left = limit;
-    images.push(await searchStretch(job, reader, stretch, (bytes) => (left -= bytes) >= 0));
+    images.push(...(await searchStretch(job, reader, stretch, (bytes) => (left -= bytes) >= 0)));
     if (left < 0)
-      job.warn(
+      job.report(
+        'partly-read',
+        reader.contents.base?.path,
         `from ${hex(stretch.start)} on, only ${formatSize(limit)} of data were searched for ROM regions. extract searches all.`,
       );
   }
   return images;
 }
 
-export function romsInRange(job: Job, contents: Contents, { start, end }: Range): Promise<ChipRomImage> {
-  const reader = new ChipReader(contents);
-  const isWritable = reader.tables.some(({ partitions }) =>
-    partitions.some((one) => !one.readOnly && overlap(one, { start, end })),
-  );
-  return searchStretch(job, reader, { start, end, isWritable });
+export function allRomsInRange(job: Job, reader: ChipReader, { start, end }: Range): Promise<ChipRomImage[]> {
+  const isPartition = reader.tables.some(({ partitions }) => partitions.some((one) => overlap(one, { start, end })));
+  return searchStretch(job, reader, { start, end, isPartition });
+}
+
+/** The flat image alone: only that can be changed in place. */
+export async function romsInRange(job: Job, contents: Contents, range: Range): Promise<ChipRomImage> {
+  return (await allRomsInRange(job, new ChipReader(contents), range))[0]!;
 }

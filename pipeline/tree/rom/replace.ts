@@ -10,6 +10,7 @@ import { type Patch, type Replaced, replaceFiles, wordPatch } from '../../../cod
 import type { Bound } from '../../../codecs/rom/room.js';
 import { FlashkilnError, inputError } from '../../../errors.js';
 import { formatBytes, hex, MiB } from '../../../quantities.js';
+import type { FindingName } from '../../job/findings/table.js';
 import { hitsIn, ownerName } from './damage.js';
 import type { RomImage } from './rom-image.js';
 
@@ -29,7 +30,7 @@ export interface Replacement {
   readonly replaced: readonly Replaced[];
 }
 
-type Warn = (message: string) => void;
+type Tell = (name: FindingName, message: string) => void;
 
 function refusal(regions: readonly Region[], given: string, name: string): Error {
   if (regions.some(({ modules }) => modules.some((module) => module.name.toLowerCase() === name))) {
@@ -50,7 +51,7 @@ function hasContents(region: Region, file: RomFile, bytes: Buffer): boolean {
 }
 
 /** By region: the entries that get new contents. */
-function match(regions: readonly Region[], files: readonly NewFile[], warn: Warn): Map<RomFile, Buffer>[] {
+function match(regions: readonly Region[], files: readonly NewFile[], tell: Tell): Map<RomFile, Buffer>[] {
   const wanted = regions.map(() => new Map<RomFile, Buffer>());
   const seen = new Set<string>();
   for (const { name: given, bytes } of files) {
@@ -61,11 +62,15 @@ function match(regions: readonly Region[], files: readonly NewFile[], warn: Warn
       region.files.filter((file) => file.name.toLowerCase() === name).map((file) => ({ region, index, file })),
     );
     if (found.length === 0) throw refusal(regions, given, name);
-    if (found.length > 1) warn(`the image has ${given} ${found.length} times, and each is replaced.`);
+    if (found.length > 1) tell('rom-item', `the image has ${given} ${found.length} times, and each is replaced.`);
     if (isRegistryName(name))
       attempt(
         () => readRegistry(bufferSource(bytes)),
-        (cause) => warn(`the new ${given} is no registry that we can read, so the OS may not start: ${cause}`),
+        (cause) =>
+          tell(
+            'unreadable-registry',
+            `the new ${given} is no registry that we can read, so the OS may not start: ${cause}`,
+          ),
       );
     for (const { region, index, file } of found) if (!hasContents(region, file, bytes)) wanted[index]!.set(file, bytes);
   }
@@ -89,12 +94,13 @@ export function planReplacement(
   image: RomImage,
   files: readonly NewFile[],
   limit: Bound | undefined,
-  warn: Warn,
+  tell: Tell,
 ): Replacement {
   const { chain } = image;
   const regions = image.regions.map(({ region }) => region);
-  const wanted = match(regions, files, warn);
+  const wanted = match(regions, files, tell);
   requireSoundTables(image, wanted);
+  for (const flaw of files.length > 0 ? image.flaws : []) tell('damaged-rom', flaw);
   const slots = [...(chain?.links ?? []), ...regions.flatMap(chainSummary)];
   const places: Bound[] = [
     ...regions.map(({ offset, physFirst }) => ({ end: offset, what: `the next region, for ${hex(physFirst, 8)}` })),
@@ -112,17 +118,23 @@ export function planReplacement(
     for (const one of edited.replaced) {
       replaced.push(one);
       if (one.compressed && region.files.some(({ name, compressed }) => name === one.name && !compressed))
-        warn(
+        tell(
+          'rom-item',
           `${one.name} fits only compressed, which the old one was not. A program that maps it now needs RAM for it.`,
         );
     }
     const link = chain?.links.find(({ address }) => address === region.physFirst);
-    if (link?.signed) warn(`the chain marks the region ${link.name} as signed. Its signature no longer holds.`);
+    if (link?.signed)
+      tell(
+        'stale-chain',
+        `the chain marks the region ${link.name} as signed. Its signature would no longer hold, so sign it anew.`,
+      );
     if (edited.length === romLength(region)) continue;
     if (link) patches.push(wordPatch(link.position + LINK.length, edited.length));
     else if (slots.length > 0)
-      warn(
-        `the region grows to ${formatBytes(edited.length)}, but its chain is not in this image, and keeps the old length.`,
+      tell(
+        'stale-chain',
+        `the region grows to ${formatBytes(edited.length)}, but its chain is not in this image, and keeps the old length. Replace the file in the image that has all regions and the chain.`,
       );
   }
   patches.sort((a, b) => a.offset - b.offset);

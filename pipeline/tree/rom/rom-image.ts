@@ -1,9 +1,11 @@
 /** A stretch of bytes, and the ROM regions that a search has found in it. */
 import { type Chain, chainSummary, findChain, readChain } from '../../../codecs/rom/chain.js';
-import type { Region } from '../../../codecs/rom/region.js';
+import { SIGNATURE } from '../../../codecs/rom/layout.js';
+import { hasRomSignature, type Region } from '../../../codecs/rom/region.js';
 import { findRegions, type Searchable, type Steps } from '../../../codecs/rom/search.js';
 import type { Span } from '../../../codecs/rom/usage.js';
 import { clipPieces, type Piece } from '../../../media/blocks/edits.js';
+import { hex } from '../../../quantities.js';
 import { SourceReader } from '../../../workers/source-reader.js';
 import type { UncorrectablePage } from '../../chip/loss.js';
 import type { Job } from '../../job/job.js';
@@ -25,6 +27,8 @@ export interface RomImage {
   readonly source: Searchable;
   readonly regions: readonly FoundRegion[];
   readonly chain: Chain | undefined;
+  /** Why regions that it seems to have cannot be read. */
+  readonly flaws: readonly string[];
 }
 
 export const regionsOf = (images: readonly RomImage[]): FoundRegion[] => images.flatMap(({ regions }) => regions);
@@ -50,15 +54,25 @@ export function openFlat(
   };
 }
 
-/** `name` is for warnings. */
-export async function searchImage(job: Job, name: string, source: Searchable, within?: string): Promise<RomImage> {
-  const warn = (message: string): void => job.warn(`${name}: ${message}`);
-  const regions = await finish(job, findRegions(source, warn, job.options.encoding));
+/** Elsewhere, the signature's letters may be chance, or a part of a loader's code. */
+function headerFlaws(source: Searchable, regions: readonly Region[]): string[] {
+  if (!hasRomSignature(source) || regions[0]?.offset === 0) return [];
+  const address = hex(source.read(SIGNATURE.address, 4).readUInt32LE(), 8);
+  return [
+    `it starts with a ROM's signature, but the header at ${address} is damaged, or cut off. None of that region's files can be read.`,
+  ];
+}
+
+export async function searchImage(job: Job, source: Searchable, within?: string): Promise<RomImage> {
+  const { regions, flaws } = await finish(job, findRegions(source, job.options.encoding));
   // A chain means a second pass, which one region by itself gives no cause for.
   const listed =
     regions.find((region) => chainSummary(region).length > 0) ?? (regions.length > 1 ? regions.at(-1) : undefined);
   return {
     source,
+    flaws: (flaws.length > 0 ? flaws : headerFlaws(source, regions)).map((flaw) =>
+      within ? `${within}: ${flaw}` : flaw,
+    ),
     regions: regions.map((region) => ({ region, within, offset: region.offset, damage: [] })),
     chain: readChain(source) ?? (listed && (await finish(job, findChain(source, listed)))),
   };

@@ -85,10 +85,13 @@ test('an upload names a damaged table, and the files whose sectors are damaged o
     output: shop.path('x'),
   });
   assert.deepEqual(table.uncorrectable, [{ block: 7, page: 0 }]);
-  assert.match(String((await files(damaged((chip) => chip.flip(11, 0, 2)))).warnings), /Meter\/meter\.exe is damaged/);
+  assert.match(
+    String((await files(damaged((chip) => chip.flip(11, 0, 2)))).warnings),
+    /block 11 page 0 .*uncorrectable.* hits the file "Meter\/meter\.exe"/,
+  );
   assert.match(
     String((await files(damaged((chip) => (chip.spare(11, 0)[17] = 1)))).warnings),
-    /meter\.exe may be damaged.*claims sector/,
+    /no live copy of 1 sector \(256\).* hits the file "Meter\/meter\.exe"/,
   );
   assert.equal((await files(damaged((chip) => (chip.spare(7)[21] ^= 1)))).files, 3);
 });
@@ -128,7 +131,7 @@ test("an imported image with another ECC than its script's fails, and so does a 
     })
   ).path;
   assert.match(
-    (await verify(shop.options({ image }))).findings[0].message,
+    (await verify(shop.options({ image }))).findings.find(({ check }) => check === 'script').message,
     /the ECC is linux-hamming-512, but the script or its board has omap-ham1-x8/,
   );
   const other = project(t, {

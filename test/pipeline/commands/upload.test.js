@@ -62,25 +62,27 @@ test('of two live copies of a sector the later is taken, and that is reported', 
     output: shop.path('back'),
   });
   assert.equal(shop.read('back/readme.txt', 'utf8'), 'newer');
-  assert.match(warnings[0], new RegExp(`two live copies were found of sector ${192 + page}`));
+  assert.match(warnings[0], new RegExp(`two live copies of 1 sector \\(${192 + page}\\).*readme.txt`));
 });
 
-test('diff sees no difference in bad blocks, flips, ECC or moved sectors', async (t) => {
+test('diff sees no difference in bad blocks, flips or moved sectors, but does in ECC', async (t) => {
   const shop = board(t);
   const a = await shop.build('a.flash', { badBlocks: [0, 8] });
   const chip = await shop.raw();
   wear(chip, randomIntegers('diff'));
   chip.flip(3, 3, 1);
-  const others = [
-    shop.write('dump', chip.bytes),
-    await shop.build('b.flash', { badBlocks: [63], ecc: 'wince-omap3-bch8', spareLayout: 'ti' }),
-  ];
+  const others = [shop.write('dump', chip.bytes), await shop.build('b.flash', { badBlocks: [63], spareLayout: 'ti' })];
   for (const b of others)
     for (const pair of [
       { a, b },
       { a: b, b: a },
     ])
       assert.deepEqual((await diff(pair)).differences, []);
+  const recoded = await diff({ a, b: await shop.build('c.flash', { ecc: 'wince-omap3-bch8', spareLayout: 'ti' }) });
+  assert.deepEqual(
+    recoded.differences.slice(-3).map(({ entity, data, ecc }) => [entity, data, ecc]),
+    ['table', 'nk', 'storage'].map((entity) => [entity, false, true]),
+  );
 });
 
 test('diff names the entities, blocks and files that differ', async (t) => {

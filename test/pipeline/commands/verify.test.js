@@ -176,7 +176,7 @@ test('a worn chip gets its verdict, the files that are hit and the next step fir
   assert.equal(status, 1);
   assert.match(
     stdout,
-    /^dump: FAILED\n +Checked: +ECC, the boot chain\n +Hit: +the file "Meter\/meter.exe"\n +Next: +Read the chip twice more/,
+    /^dump: FAILED\n +Checked: +ECC, SectorInfo and volumes, the boot chain\n +Hit: +the file "Meter\/meter.exe"\n +Next: +Read the chip twice more/,
   );
   assert.deepEqual(stdout.match(/^.*at its limit/gm), [
     'warning: each of the 7 blocks 0-5, 8 (boot, p1) is at its limit',

@@ -204,11 +204,11 @@ test('an item that cannot be decoded is named, and does not stop the others', (t
   const shop = workshop(t, {
     'nk.nb0': buildRom({ files, modules: [{ ...module, directories: { 1: [0x7000, 4] } }, dll('good.dll')] }),
   });
-  const { status, stdout } = shop.run('extract nk.nb0 -o out');
+  const { status, stderr } = shop.run('extract nk.nb0 -o out');
   assert.equal(status, 1);
   assert.match(
-    stdout,
-    /files\/table: .*table of compressed pages[^]*files\/size: .*expands to 0x1388[^]*modules\/bad\.dll: .*known layouts[^]*registry\/cut\.hv\.reg: .*damaged/,
+    stderr,
+    /files\/table is left out.*table of compressed pages[^]*files\/size .*expands to 0x1388[^]*modules\/bad\.dll .*known layouts[^]*registry\/cut\.hv\.reg .*damaged/,
   );
   assertFiles(shop.tree('out'));
   assert.deepEqual([shop.list('out/modules'), shop.read('out/files/zeros')], [['good.dll'], Buffer.alloc(70)]);
@@ -245,4 +245,21 @@ test('wrappers that are not read are named', async (t) => {
   const damaged = binOf(BASE, ROM);
   damaged[5000] ^= 1;
   await refuses(extracted(t, damaged), /record 1 .* checksum/);
+});
+
+test('the imports of a section that must move go with it', async (t) => {
+  const module = kernel(BASE);
+  const [code, , exceptions] = module.sections.map(({ bytes }) => bytes);
+  code.fill(0, 0x100, 0x200).write('COREDLL.dll', 0x160);
+  words(0x1140, 0, 0, 0x1160, 0x2000).copy(code, 0x100);
+  words(0x80000754).copy(code, 0x140);
+  module.directories[1] = [0x1100, 40];
+  const file = (await extracted(t, buildRom({ modules: [module] }))).tree['modules/nk.exe'];
+  const rows = [0, 1, 2].map((index) => file.subarray(file.readUInt32LE(0x3c) + 248 + 40 * index));
+  const [text, pdata, data] = rows.map((row) => ({
+    rva: row.readUInt32LE(12),
+    bytes: file.subarray(row.readUInt32LE(20)),
+  }));
+  assert.deepEqual(pdata.bytes.subarray(0, exceptions.length), exceptions);
+  assert.deepEqual([text.bytes.readUInt32LE(0x110), data.bytes.readUInt32LE()], [data.rva, 0x80000754]);
 });

@@ -105,7 +105,7 @@ test('any series of replacements leaves all else as it was', async (t) => {
       chosen.map(({ name }) => [name, [noise, prose][random(2)](random([3, 900, 30_000][random(3)]), round + name)]),
     );
     if (chosen.length === 0) continue;
-    const { bytes } = await replaced(t, rom, contents);
+    const { bytes } = await replaced(t, rom, contents, { allow: ['unreadable-registry'] });
     assertReplaced(rom, bytes, contents, 'lz');
     rom = bytes;
   }
@@ -119,10 +119,7 @@ test('adding a file and replacing a module are refused, with the reason', async 
   );
   await refuses(replaced(t, ROM, { empty: noise(1), EMPTY: noise(2) }), /given twice/);
   await refuses(replaced(t, noise(9999), { a: noise(1) }), /no ROM region/);
-  assert.match(
-    (await replaced(t, ROM, { 'default.fdf': Buffer.from('[HKEY') })).warnings[0],
-    /no registry that we can read/,
-  );
+  await refuses(replaced(t, ROM, { 'default.fdf': Buffer.from('[HKEY') }), /no registry that we can read/);
   const same = await replaced(t, ROM, { 'help.htm': FILES[2].bytes });
   assert.deepEqual([same.replaced, same.bytes.equals(ROM)], [[], true]);
 });
