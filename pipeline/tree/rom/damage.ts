@@ -53,7 +53,12 @@ export async function romHoldings(
   wants: (range: Range) => boolean,
   known?: readonly ChipRomImage[],
 ): Promise<Holding[]> {
-  return (known ?? (await romsAround(job, reader, wants))).flatMap(({ regions, onChip }) =>
+  const images = known ?? (await romsAround(job, reader, wants));
+  // Without its header, nothing tells which part of a ROM is which.
+  const unread: Holding[] = images
+    .filter(({ regions, flaws }) => regions.length === 0 && flaws.length > 0)
+    .map(({ start, end }) => ({ start, end, name: ownerName(undefined), isTable: true }));
+  const read = images.flatMap(({ regions, onChip }) =>
     regions.flatMap(({ region }) =>
       usageOf(region).extents.flatMap(({ start, end, owner }) =>
         onChip({ start: region.offset + start, end: region.offset + end }).map((range) => ({
@@ -65,4 +70,5 @@ export async function romHoldings(
       ),
     ),
   );
+  return unread.concat(read);
 }

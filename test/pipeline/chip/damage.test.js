@@ -168,6 +168,11 @@ test('what a truncated dump still holds can be had, by the flag that its error n
     const { ok, warnings } = await verify({ image });
     assert.equal(ok, false);
     assert.match(warnings.join(), /likely truncated.*--size 0x200000/);
-    assert.ok((await verify({ image, size: 0x200000, boot: true })).ok);
+    const { boot, findings } = await verify({ image, size: 0x200000, boot: true });
+    assert.ok(boot.at(-1).ok);
+    assert.deepEqual(
+      findings.filter(({ level }) => level === 'loss').map(({ name }) => name),
+      ['damaged-volume'],
+    );
   }
 });

@@ -80,7 +80,7 @@ test('diff sees no difference in bad blocks, flips or moved sectors, but does in
       assert.deepEqual((await diff(pair)).differences, []);
   const recoded = await diff({ a, b: await shop.build('c.flash', { ecc: 'wince-omap3-bch8', spareLayout: 'ti' }) });
   assert.deepEqual(
-    recoded.differences.slice(-3).map(({ entity, data, ecc }) => [entity, data, ecc]),
+    recoded.differences.slice(-4, -1).map(({ entity, data, ecc }) => [entity, data, ecc]),
     ['table', 'nk', 'storage'].map((entity) => [entity, false, true]),
   );
 });

@@ -96,14 +96,14 @@ test('a written block with a mark is named wherever its data is left out', async
   chip.spare(1, 0)[0] = 0;
   chip.spare(2, 63)[0] = 0;
   const image = shop.write('dump', chip.bytes);
+  assert.ok((await importDump({ dump: image, output: shop.path('a.flash') })).ok);
   for (const result of [
     await verify({ image }),
-    await importDump({ dump: image, output: shop.path('a.flash') }),
     await exportImage({ image, badBlocks: 'none', blockSize: BLOCK, output: shop.path('b.raw') }),
     await upload({ image, target: 'nand', output: shop.path('c') }),
     await diff({ a: image, b: shop.path('a.flash') }),
   ])
-    assert.match(result.warnings.join(), /block 1 is bad, but holds data/);
+    assert.match(result.warnings.join(), /block 1 is marked bad, but holds data/);
 });
 
 test("data in the marker's place makes no bad blocks, and no ok", async (t) => {

@@ -14,6 +14,7 @@ import {
   dll,
   dword,
   fdf,
+  kernel,
   FILES,
   hive,
   manifestOf,
