@@ -262,7 +262,7 @@ test('the regions of one xip.bin close up in a BINFS partition, and stay at thei
 test('a dump that starts with a ROM is still compared as a chip', async (t) => {
   const shop = project(t, { 'nk.nb0': ROM, 'script.xml': wholeDevice('nk.nb0') }, SMALL);
   const [a, b] = [await shop.build(), await shop.build('dump', { format: 'raw' })];
-  assert.deepEqual(await diff({ a, b }), { same: true, differences: [], warnings: [] });
+  assert.deepEqual(await diff({ a, b }), { same: true, differences: [], ok: true, findings: [], warnings: [] });
   const { kind, regions } = await inspect({ file: b });
   assert.deepEqual([kind, regions.length], ['dump', 1]);
 });
