@@ -158,15 +158,13 @@ export function build(options: BuildOptions): Promise<BuildResult> {
     };
     // A source's size, and the blocks that it needs, may show only at its end. So the output must be able to go back.
     const mayStream = script.devices.length === 1 && home !== undefined && !packingOf(output) && hasBlocks(run.format);
-    const [warnings, forget] = [[...job.warnings], job.findings.mark()];
+    const forget = job.findings.mark();
     try {
       return await attempt(job, options, { ...run, streamed: new StreamedSources(mayStream) });
     } catch (error) {
       if (!(error instanceof WrongTrailer)) throw error;
       job.outputs.discard();
       forget();
-      job.warnings.clear();
-      for (const warning of warnings) job.warn(warning);
       return attempt(job, options, { ...run, streamed: new StreamedSources(false) });
     }
   });

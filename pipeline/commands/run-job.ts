@@ -94,7 +94,7 @@ export async function runJob<T extends object>(
     for (const stream of job.outputs.streams.values()) await endStream(job, stream);
     const findings = job.findings.all;
     const ok = (result as Partial<Warned>).ok !== false && findings.every(({ level }) => level === 'note');
-    return { findings, ...result, ok, warnings: [...job.warnings, ...findings.map(sentenceOf)] };
+    return { findings, ...result, ok, warnings: findings.map(sentenceOf) };
   } catch (error) {
     throw failure(job, files, error);
   } finally {

@@ -1,7 +1,6 @@
 import { statSync } from 'node:fs';
 import { choose, unknownWord } from '../../choices.js';
-import { looksLikeVolume } from '../../codecs/fat/boot-sector.js';
-import { BOOT_SECTOR_SIZE } from '../../codecs/fat/layout.js';
+import { hasVolume } from '../../codecs/fat/boot-sector.js';
 import { findRomHeader } from '../../codecs/rom/rom-header.js';
 import { type FlashkilnError, inputError, placed } from '../../errors.js';
 import type { Range } from '../../media/blocks/device.js';
@@ -57,9 +56,10 @@ function chooseForm(
   const isFolder = /[\\/]$/.test(output) || statSync(output, { throwIfNoEntry: false })?.isDirectory();
   const isProcessed = type === 'processed' || type === 'postproc';
   const source = reader.source(range, 'sectors', passOver);
-  const hasVolume = (): boolean => looksLikeVolume(source.read(0, Math.min(range.end - range.start, BOOT_SECTOR_SIZE)));
   const wantsFiles =
-    isFolder || type === 'cab' || (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume());
+    isFolder ||
+    type === 'cab' ||
+    (isArchive && !isProcessed && !/^(raw|bin|nb0|img|data)$/.test(type) && hasVolume(source));
   const as = asked ?? (wantsFiles ? 'filesystem' : isProcessed ? 'processed' : 'raw');
   if (as === 'filesystem') return { as };
   const named =

@@ -68,7 +68,8 @@ export async function makeRoom(job: Job, contents: Contents, badBlocks: readonly
   const state = new DeviceState(device, base);
   state.edits.push(...contents.edits);
   const { inPlace, blocks: used } = reader.flashLayer.map(table);
-  if (!inPlace && (end < last.end || [...used].some((block) => block >= good)))
+  const isInOrder = inPlace && !reader.flashLayer.hasDisplaced(table);
+  if (!isInOrder && (end < last.end || [...used].some((block) => block >= good)))
     await settleSectors({ job, state, target: { ...last, id: '', type: 'partition' } }).catch((error: unknown) => {
       const isOwn = error instanceof FlashkilnError && error.kind !== 'io';
       throw isOwn ? placed(`${base!.path}: to fit the new chip, its sectors must be put back in order`, error) : error;

@@ -15,14 +15,12 @@ import { Outputs } from './outputs.js';
 import { remove, temporaryPath } from './temporary.js';
 
 export const MAX_TEXT_FILE = 16 * MiB;
-const MAX_WARNINGS = 200;
 const MILLISECONDS_BETWEEN_PAUSES = 20;
 
-/** What one call of the library owns: its threads, inputs, outputs, scratch space and warnings. */
+/** What one call of the library owns: its threads, inputs, outputs, scratch space and findings. */
 export class Job {
   readonly inputs = new Inputs();
   readonly outputs = new Outputs(this.inputs);
-  readonly warnings = new Set<string>();
   readonly findings = new Findings();
   private readonly stop = new AbortController();
   /** Aborts when the caller's signal does, or a stream or a callback of the caller's fails. All that waits listens to it. */
@@ -80,11 +78,6 @@ export class Job {
   /** The name of a file as the user gave it, or that of the option which holds a stream. */
   nameOf(given: Given | Output): string {
     return typeof given === 'string' ? given : this.labels.get(given)!;
-  }
-
-  warn(message: string): void {
-    if (this.warnings.size < MAX_WARNINGS) this.warnings.add(message);
-    else this.warnings.add('there are more warnings, which are not shown.');
   }
 
   /** Throws for a fault, unless the user has allowed it. */

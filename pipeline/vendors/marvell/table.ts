@@ -34,7 +34,8 @@ function refine(known: Refined, { reads, policy, report }: TableSearch): Refined
   const doubtful = [table ? table.page - 1 : pagesPerBlock(chip) - 1, table?.page].find((page) =>
     first.lost.some((loss) => loss.page === page),
   );
-  if (doubtful !== undefined)
+  // Behind another vendor's controller, that page is a loader's.
+  if (doubtful !== undefined && (table || policy || !/^(omap|davinci|s3c|s5p|samsung|imx)/.test(known.device.ecc)))
     report({
       name: 'unreadable-table',
       message: `page ${doubtful} of block 0 is uncorrectable. If it is the newest relocation table, blocks may be taken from the wrong places.`,

@@ -163,7 +163,7 @@ test('the ROM takes the first good copy that fits its SRAM, and corrects a flip'
     chip.block(2).fill(0xff);
     chip.data(3)[9] ^= 4;
   });
-  assert.equal((await boot({ image: lastCopy, badBlockPolicy: 'skip' })).ok, true);
+  assert.equal((await boot({ image: lastCopy })).ok, true);
   for (const [image, pattern] of [
     [inOtherEcc('linux-bch4'), /Block 0, 1, 2, 3: page 0 does not match the ROM's ECC, omap-ham1-x8/],
     [inOtherEcc('omap-ham1-x16'), /does not match the ROM's ECC, omap-ham1-x8/],
