@@ -165,7 +165,7 @@ test('--json is versioned, for results and errors, and --quiet prints only what 
     [
       1,
       'a.flash: FAILED\n' +
-        "  Checked:  the file's CRCs, ECC, SectorInfo and volumes\n" +
+        "  Checked:  the file's CRCs, ECC\n" +
         '  Next:     The file is damaged. Copy it again, or build it again.\n' +
         'error: block 0 (loaders) fails its CRC: the file is damaged, or was changed after it was written.\n',
     ],

@@ -164,11 +164,11 @@ test('an input named as the output is refused, under any of its names', async (t
   const before = shop.tree('.');
   for (const command of [
     ...['script.xml', 'apps/../nk.bin', 'soft', 'hard', 'apps/readme.txt', 'apps'].map(
-      (output) => `build script.xml ${SMALL_FLAGS} -o ${output}`,
+      (output) => `build script.xml ${SMALL_FLAGS} --format raw -o ${output}`,
     ),
     'convert nk.bin -o soft',
-    'export in.flash --format raw -o in.flash',
-    'upload in.flash --target p1 -o in.flash',
+    'export in.flash --bad-blocks 20 -o in.flash',
+    'upload in.flash --target p1 -o in.flash --allow misleading-name',
     'verify in.flash --report in.flash',
   ]) {
     const { status, stderr } = shop.run(command);

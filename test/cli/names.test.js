@@ -40,12 +40,12 @@ test("an output's name decides its format and its packing", needs('unzip', 'srec
   assert.equal(gunzipSync(shop.read('nk.nb0.gz')).toString('latin1', 64, 68), 'ECEC');
 });
 
-test('what could mislead, or is overridden, gets a warning', (t) => {
+test('what could mislead, or is overridden, gets a note', (t) => {
   const shop = board(t, {}, { 'empty.txt': '# none found yet?\n', 'none.txt': 'none\n' });
   shop.ok(`${BUILD} -o a.flash`);
   shop.write('other.xml', shop.read('script.xml', 'utf8').replace('type="nand"', '$& ecc="linux-bch4"'));
   for (const [line, pattern] of [
-    ['upload a.flash --target nk -o nk2.bin', /flat image, and not B000FF/],
+    ['upload a.flash --target nk -o nk2.bin', /^$/],
     [`${BUILD} -o x.flash --ecc linux-bch4 --ecc omap-ham1-x8`, /--ecc is given more than once/],
     [`${BUILD} -o x.flash --set a=1 --set a=2`, /gives a more than once.*does not use \$\{a\}/],
     [`${BUILD} -o x.flash --bad-blocks @empty.txt --allow empty-bad-block-list`, /lists no block/],
@@ -56,6 +56,7 @@ test('what could mislead, or is overridden, gets a warning', (t) => {
     ],
   ])
     assert.match(json(shop, line).warnings.join(), pattern, line);
+  assert.equal(shop.read('nk2.bin').toString('latin1', 0, 7), 'B000FF\n');
 });
 
 test('a name that promises another format is refused, unless the format is given', (t) => {

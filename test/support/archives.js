@@ -61,7 +61,12 @@ export async function written(t, kind, members, workers) {
   const folder = scratch(t);
   const path = join(folder, `out.${kind}`);
   if (kind === 'zip') await writeFile(path, zipChunks(members));
-  else await runJob({ workers }, folder, (job) => writeCabinet(job, members, plainDestination(job, path)));
+  else
+    await runJob(
+      { workers },
+      folder,
+      async (job) => (await writeCabinet(job, members, plainDestination(job, path)), {}),
+    );
   return path;
 }
 

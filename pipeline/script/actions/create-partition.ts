@@ -25,6 +25,8 @@ export async function createPartition(context: ActionContext): Promise<string> {
   const { chip } = state.device;
   const origin = target.origin!;
   const type = requiredParam(context, 'part_type');
+  // The table is read-only, and may have left its place.
+  await settleSectors({ ...context, target: { ...target, readOnly: true } });
   const reader = state.reader();
   const listed = partitionsAt(reader, origin) ?? [];
   const same = listed.find(({ start }) => start === target.start);

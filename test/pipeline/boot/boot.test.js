@@ -43,7 +43,9 @@ test("our assembler gives GNU's bytes", needs('arm-none-eabi-as', 'arm-none-eabi
 
 test('a loader that loads the OS and jumps to it boots, from an image or a dump, on either bus', async (t) => {
   const shop = withLoader(t, [say('hi\r\n'), ...BOOTS]);
-  for (const chip of [{}, { board: 'omap3-evm' }, { format: 'raw' }, { board: 'omap3-evm', format: 'raw' }]) {
+  // That board's EBOOT would want the OS elsewhere than this loader does.
+  const wide = { board: 'omap3-evm', allow: ['wrong-link-address', 'wrong-layout'] };
+  for (const chip of [{}, wide, { format: 'raw' }, { ...wide, format: 'raw' }]) {
     const image = await shop.build(chip.format ? 'dump' : 'a.flash', chip);
     const before = shop.read(chip.format ? 'dump' : 'a.flash');
     const { cause, ...result } = await boot({ image });

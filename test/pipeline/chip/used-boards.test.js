@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
 import { build, diff, upload, verify } from '../../../dist/index.js';
 import { corpus, needs } from '../../support/environment.js';
-import { action, nand, partition, region } from '../../support/scripts.js';
+import { action, entity, nand, partition, region } from '../../support/scripts.js';
 import { workshop } from '../../support/workshop.js';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -66,3 +66,29 @@ test(
     }
   },
 );
+
+test('create_partition changes the table that the board reads, and not a stale copy', needs('corpus'), async (t) => {
+  const answer = answers().find(({ dump }) => dump.startsWith('table-rewritten'));
+  const shop = workshop(t, { dump: dumpOf(answer) });
+  const [base, output] = [shop.path('dump'), shop.path('new.raw')];
+  const chip = { board: answer.board, size: answer.chip_bytes };
+  const entry = async (image) => {
+    await upload({ ...chip, image, target: 'mbr', output: shop.path('table') });
+    return shop.read('table').subarray(446, 512);
+  };
+  const before = await entry(base);
+  const regions = [
+    region('os', { type: 'os', start: 26 * 0x20000 }, [
+      entity('table', { type: 'partition_table' }),
+      partition('nk', { offset: before.readUInt32LE(8) * 2048, length: before.readUInt32LE(12) * 2048 }),
+    ]),
+  ];
+  const script = nand(regions, [
+    action('create_partition', 'nk', { part_type: 'bootsection', part_active: !(before[0] & 1) }),
+  ]);
+  await build({ ...chip, script: shop.write('script.xml', script), base, output });
+  const after = await entry(output);
+  assert.deepEqual([after[0] ^ before[0], after.subarray(8)], [1, before.subarray(8)]);
+  await upload({ image: output, target: 'p2', as: 'filesystem', output: shop.path('files') });
+  assert.deepEqual(digests(shop.tree('files')), filesOf(answer));
+});

@@ -40,7 +40,7 @@ test('scripts, byte by byte', FUZZ_CAP, (t) => {
 test('scripts, value by value', FUZZ_CAP, async (t) => {
   const actions = [
     setField('settings', 'number', 1, 0, 4),
-    setVariable('settings', 'a', 'b', { env_size: 512 }),
+    setVariable('settings', 'bootcmd', 'b', { env_size: 512 }),
     action('upload raw', 'nk', undefined, 'up'),
     action('erase', 'storage'),
   ];
@@ -68,7 +68,12 @@ test('scripts, value by value', FUZZ_CAP, async (t) => {
     shop.write('script.xml', text.slice(0, index) + alike[random(alike.length)] + text.slice(index + old.length));
     const image = await shop.build('a.flash', TINY).catch((error) => assert.equal(error.kind, 'input', error.stack));
     if (!image) continue;
-    assert.deepEqual((await verify(shop.options({ ...TINY, image }))).findings, [], shop.read('script.xml', 'utf8'));
+    const { findings } = await verify(shop.options({ ...TINY, image }));
+    assert.deepEqual(
+      findings.filter(({ name }) => name !== 'no-bootcmd'),
+      [],
+      shop.read('script.xml', 'utf8'),
+    );
     built++;
   }
   assert.ok(built > 20);

@@ -136,7 +136,7 @@ test('swapped and inverted dumps are read, and sound ones are left alone', async
   const shop = board(t);
   for (const options of [
     {},
-    { board: 'omap3-evm' },
+    { board: 'omap3-evm', allow: ['wrong-link-address', 'wrong-layout'] },
     { ecc: 'linux-bch4' },
     { ecc: 'linux-hamming-256' },
     { format: 'data' },

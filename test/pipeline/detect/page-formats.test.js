@@ -96,7 +96,8 @@ test('SectorInfo and block marks lie under the code, and lots and data exports g
   assert.deepEqual([ok, device.spareLayout, device.badBlocks], [true, 's3c', [2, 9]]);
   await upload({ image, target: 'p2', output: shop.path('files/') });
   assert.deepEqual(shop.tree('files'), APPS);
-  assert.ok((await diff({ a: image, b: await shop.build('ti.flash') })).same);
+  const { differences } = await diff({ a: image, b: await shop.build('ti.flash') });
+  assert.deepEqual(new Set(differences.map(({ data, ecc }) => `${data} ${ecc}`)), new Set(['false true']));
   await shop.build('ti.data', { badBlocks: [2, 9] });
   const data = shop.read('ti.data');
   for (const [format, expected] of [

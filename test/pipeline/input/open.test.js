@@ -11,7 +11,7 @@ import { binOf } from '../../support/ce-files.js';
 import { findTool } from '../../support/environment.js';
 import { cabOf, gzip, hexOf, sparseOf, srecOf, xprsOf, zipOf } from '../../support/packings.js';
 import { noise } from '../../support/random.js';
-import { action, nand, partition, region, setField, wholeDevice } from '../../support/scripts.js';
+import { action, nand, partition, region, RESERVED, setField, wholeDevice } from '../../support/scripts.js';
 import { assertSameBytes, refuses } from '../../support/workshop.js';
 import { buildRom, manifestOf } from '../tree/rom/rom-builder.js';
 
@@ -213,7 +213,7 @@ test("a vendor's header comes off an OS, and stays on a first loader", async (t)
       region('os', { type: 'os' }, [partition('nk', { length: BLOCK }, 'in')]),
     ],
     [
-      action('store raw', 'boot'),
+      action('store raw', 'boot', RESERVED),
       action('create_partition', 'nk', { part_type: 'bootsection' }),
       action('store raw', 'nk'),
     ],

@@ -11,13 +11,17 @@ import { assertSameBytes, refuses, workshop } from '../../support/workshop.js';
 let count = 0;
 
 /** Gives the rebuilt image, once it is known to hold what the original does. */
-async function rebuilt(shop, from, { badBlocks, ...options } = {}) {
+async function rebuilt(shop, from, { badBlocks, losses = [], ...options } = {}) {
   const output = shop.path(`from-${count++}`);
   const result = await init({ from, output, ...options });
   const image = `${output}.flash`;
   await build({ script: result.script, output: image, badBlocks });
   assert.deepEqual((await diff({ a: from, b: image, ...options })).differences, []);
-  assert.equal((await verify({ image: from, script: result.script, ...options })).ok, true);
+  const { findings } = await verify({ image: from, script: result.script, ...options });
+  assert.deepEqual(
+    findings.filter(({ level }) => level === 'loss').map(({ name }) => name),
+    losses,
+  );
   return { ...result, image, names: result.files.map((path) => path.slice(output.length + 1)) };
 }
 
@@ -91,7 +95,7 @@ test('a table of another make, and partitions that no action can make, are kept 
   const hidden = await rebuilt(shop, await edited(446, 0x06));
   assert.ok(hidden.names.includes('table.raw'));
   // The second partition now starts inside the first one's last block.
-  const crowded = await rebuilt(shop, await edited(462 + 8, 163));
+  const crowded = await rebuilt(shop, await edited(462 + 8, 163), { losses: ['missing-sector'] });
   assert.deepEqual(crowded.names.slice(2), ['os.processed']);
   assert.match(crowded.warnings.join(), /kept as one processed file/);
 });

@@ -86,7 +86,8 @@ test('an image with the code where a x16 chip has it moves to the x8 preset', as
   );
   const moved = await shop.exported(image, { board: 'cm-t3530', size: 8 * MiB });
   assert.ok(moved.equals((await shop.raw()).bytes));
-  assert.ok((await diff({ a: image, b: shop.path('out.raw') })).same);
+  const { differences } = await diff({ a: image, b: shop.path('out.raw') });
+  assert.deepEqual(new Set(differences.map(({ data, ecc }) => `${data} ${ecc}`)), new Set(['false true']));
 });
 
 test('a code that is weaker than the part needs is a fault', async (t) => {
@@ -177,7 +178,8 @@ test('a wrong sector number and a damaged EBOOT do not end the chain, but a firs
     return verify({ image: shop.write('dump', chip.bytes), boot: true });
   };
   const numbered = await check((chip) => (chip.spare(8)[14] ^= 2));
-  assert.deepEqual([numbered.ok, numbered.boot.length], [true, 6]);
+  assert.deepEqual([numbered.boot.every(({ ok }) => ok), numbered.boot.length], [true, 6]);
+  assert.match(messages(numbered, 'error'), /^block 8 page 0: its SectorInfo has sector 66/);
   assert.match(messages(numbered, 'warning'), /block 8 should start with sector 64, but says 66/);
   const worn = await check((chip) => chip.flip(5, 0, 2));
   assert.ok(worn.boot.every(({ ok }) => ok));

@@ -22,7 +22,14 @@ test('flattenNkBin agrees with srec_cat', needs('srec_cat'), async (t) => {
   for (const workers of [1, 2, 3]) {
     const flattener = flattenNkBin({ workers });
     assertSameBytes(await through(bin, flattener), shop.read('flat'));
-    assert.deepEqual(flattener.result, { start: START, length: 7 * MiB + 5, entry: START + 4096, warnings: [] });
+    assert.deepEqual(flattener.result, {
+      start: START,
+      length: 7 * MiB + 5,
+      entry: START + 4096,
+      ok: true,
+      findings: [],
+      warnings: [],
+    });
   }
 });
 

@@ -46,9 +46,14 @@ for (const [index, [ecc, pageSize, spareSize, flips]] of [
     raw.block(8).fill(0);
     const decoder = decodePages(chip);
     assertSameBytes(await through(raw.bytes, decoder), padded(data, pageSize));
-    const { warnings, ...found } = decoder.result;
-    assert.deepEqual(found, { flips: 3 * flips, uncorrectablePages: 0, badBlocks });
-    assert.equal(warnings.length, ecc === 'none' ? 1 : 0);
+    assert.deepEqual(decoder.result, {
+      ok: true,
+      flips: 3 * flips,
+      uncorrectablePages: 0,
+      badBlocks,
+      findings: [],
+      warnings: [],
+    });
   });
 }
 
@@ -117,7 +122,7 @@ test('worn and noisy blocks are skipped by their marks, and a list takes the pla
   assertSameBytes(await through(raw.bytes, byMarks), blocks(1, 2, 4));
   assert.match(byMarks.result.warnings.join(), /block 2: one bit/);
   assertSameBytes(await through(raw.bytes, byList), blocks(0, 1, 2));
-  assert.match(byList.result.warnings.join(), /block 0 has a bad-block mark, but is kept/);
+  assert.match(byList.result.warnings.join(), /block 0: it has a bad-block mark, but is kept/);
 });
 
 test('input that does not suit the chip is refused', async () => {

@@ -1,5 +1,5 @@
 // For each row of the same file of the table, a job that reaches it. It gets the test, and the options to add.
-import { boot, init, inspect, plan, verify } from '../../../../dist/index.js';
+import { boot, init, plan, upload, verify } from '../../../../dist/index.js';
 import { BLOCK, board, MiB, OS, PLAIN, project } from '../../../support/boards.js';
 import { binOf, tiLoaders, words } from '../../../support/ce-files.js';
 import { noise } from '../../../support/random.js';
@@ -69,7 +69,7 @@ export const JOBS = {
   'unknown-rom-code': async (t, options) => {
     const shop = await tenbyten(t, { size: 16 * MiB });
     const dump = await shop.harmed((chip) => noise(52).copy(chip.spare(0), 8));
-    return inspect({ file: dump, ...options });
+    return upload({ image: dump, target: 'p1', output: shop.path('os.nb0'), ...options });
   },
   'emulator-guess': async (t, options) => {
     // Turns the NAND controller on, asks for the ID, and stops.
