@@ -130,6 +130,7 @@ for (const image of images.filter(({ regions }) => regions)) {
         expected.modules.forEach((module, at) => checkModule(region, region.modules[at], module));
         if (expected.registry) checkRegistry(region, expected.registry);
       }
+      return {};
     });
   });
 
