@@ -27,6 +27,9 @@ export function execute(cwd, program, args, env = {}) {
   if (status !== 0) throw new Error(`${program} ${words.join(' ')} failed: ${stderr}`);
 }
 
+export const shell = (cwd, line) =>
+  execute(cwd, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, USAGE_FILE: 'usage' });
+
 export const flashkiln = (cwd, args) => execute(cwd, 'node', [CLI, ...args.split(' ')]);
 
 export const USAGE_PROBE = join(ROOT, 'bench', 'usage.cjs');
@@ -70,12 +73,14 @@ export function withPeers(tools, work, measure) {
   return missing ? [{ work, peer: tools[0], skipped: `${missing} is not installed` }] : measure();
 }
 
-/** Writes `size` incompressible bytes, as chunks that `wrap` may frame. The chunk is the same each time. */
+/** Writes `size` incompressible bytes, as chunks that `wrap` may frame. Each is the one before, turned by a byte. */
 export function writePayload(path, size, { chunkSize = MiB, head = [], wrap = (chunk) => [chunk], tail = [] } = {}) {
-  const chunk = noise(chunkSize);
+  const twice = Buffer.concat([noise(chunkSize), noise(chunkSize)]);
+  const chunkAt = (offset) => twice.subarray((offset / chunkSize) % chunkSize).subarray(0, chunkSize);
   const fd = openSync(path, 'w');
   for (const part of head) writeSync(fd, part);
-  for (let offset = 0; offset < size; offset += chunkSize) for (const part of wrap(chunk, offset)) writeSync(fd, part);
+  for (let offset = 0; offset < size; offset += chunkSize)
+    for (const part of wrap(chunkAt(offset), offset)) writeSync(fd, part);
   for (const part of tail) writeSync(fd, part);
   fsyncSync(fd);
   closeSync(fd);

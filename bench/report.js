@@ -5,6 +5,10 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const speedUp = ({ ours, theirs }) => median(theirs) / median(ours);
 const isMet = (row) => (row.peakBytes ? row.peakBytes <= row.limitBytes : speedUp(row) >= row.target);
 
+/** Both runs include the start, so work that grows as its job does stays well below ten times. */
+const isInProportion = (usual, large) =>
+  large.seconds <= 10 * usual.seconds && large.peakBytes <= 256 * 2 ** 20 && large.files <= Math.max(usual.files, 256);
+
 /** The median, and half the range around it. */
 function timing(values) {
   const middle = median(values);
@@ -39,7 +43,18 @@ export function tables(rows) {
   const sizes = rows
     .filter(({ peakBytes }) => peakBytes)
     .map((row) => [row.work, formatSize(row.peakBytes), formatSize(row.limitBytes), verdict(row)]);
+  const growths = rows
+    .filter(({ large }) => large)
+    .map(({ work, how, usual, large }) => [
+      work,
+      how,
+      ...[usual, large].map(({ wall, seconds }) => `${timing([wall])} (${timing([seconds])})`),
+      [usual, large].map(({ peakBytes }) => Math.round(peakBytes / 2 ** 20)).join(', '),
+      [usual, large].map(({ files }) => files).join(', '),
+      isInProportion(usual, large) ? 'met' : '**missed**',
+    ]);
   return [
+    table(['Work', 'Through', 'Usual size (processor)', 'Ten times that', 'MiB', 'Files, at most', ''], growths),
     table(['Work', 'Beside', 'Ours', 'Theirs', 'Ratio', 'Target', ''], times),
     table(['Work', 'Peak memory, or size', 'Limit', ''], sizes),
     rows

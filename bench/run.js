@@ -1,4 +1,5 @@
 // npm run bench -- [GROUP...] [--chart FILE.svg]. It works in the system's temporary folder, and so measures that disk.
+// For `wide`: --only TITLE and --through INTERFACE are patterns, and --of CHECKOUT times another build.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -7,11 +8,26 @@ import { choose } from '../dist/choices.js';
 import { formatSize } from '../dist/quantities.js';
 import { chart, tables } from './report.js';
 
-const USUAL = ['cab', 'zip', 'rom', 'build', 'streams', 'small', 'tools', 'batch', 'ecc', 'blind', 'boot'];
+const USUAL = [
+  'cab',
+  'zip',
+  'rom',
+  'build',
+  'streams',
+  'small',
+  'tools',
+  'batch',
+  'ecc',
+  'blind',
+  'boot',
+  'processor',
+  'wide',
+];
 /** `scale` writes over 100 GiB, so it runs only by name, or as part of `all`. */
 const GROUPS = [...USUAL, 'scale'];
 
-const { _: names, '--chart': chartPath } = arg({ '--chart': String });
+const { _: names, ...flags } = arg({ '--chart': String, '--only': String, '--through': String, '--of': String });
+const options = Object.fromEntries(Object.entries(flags).map(([flag, value]) => [flag.slice(2), value]));
 const groups = names.includes('all')
   ? GROUPS
   : names.length > 0
@@ -22,7 +38,7 @@ for (const group of groups) {
   console.error(`measuring: ${group}`);
   const folder = mkdtempSync(join(tmpdir(), 'flashkiln-bench-'));
   try {
-    rows.push(...(await (await import(`./${group}.js`)).run(folder)));
+    rows.push(...(await (await import(`./${group}.js`)).run(folder, options)));
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
@@ -31,4 +47,4 @@ console.log(
   `${cpus().length} cores of ${cpus()[0].model}, ${formatSize(totalmem())} of memory, Node ${process.version}\n`,
 );
 console.log(tables(rows));
-if (chartPath) writeFileSync(chartPath, chart(rows));
+if (options.chart) writeFileSync(options.chart, chart(rows));

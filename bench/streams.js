@@ -3,7 +3,7 @@ import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatSize } from '../dist/quantities.js';
 import { wholeDevice, wholeVolume } from '../test/support/scripts.js';
-import { CLI, ROOT } from '../test/support/workshop.js';
+import { ROOT } from '../test/support/workshop.js';
 import {
   BCH8,
   clear,
@@ -14,6 +14,7 @@ import {
   inTurns,
   lastUsage,
   peakOf,
+  shell,
   USAGE_PROBE,
   withPeers,
   writePayload,
@@ -22,8 +23,6 @@ import {
 /** Of the Node.js program. The smaller source shows what starting costs, and the larger nearly fills a cabinet's folder. */
 const COPIES = [8, 20];
 const BUILD = `build script.xml --size 3G ${BCH8} -o out`;
-const shell = (folder, line) =>
-  execute(folder, 'bash', ['-c', `set -o pipefail; ${line}`], { NODE: process.execPath, CLI, USAGE_FILE: 'usage' });
 const decoding = (code) => ['--input-type=module', '-e', `const root = ${JSON.stringify(join(ROOT, 'dist'))}; ${code}`];
 
 function packed(folder, work, script, alone, args = BUILD) {

@@ -1,8 +1,9 @@
 import { closeSync, openSync } from 'node:fs';
 import { copyShared, readExactly } from '../codecs/bytes.js';
 import { explained, placed } from '../errors.js';
-import type { DataEdit, FileRange } from '../media/blocks/edits.js';
+import { type DataEdit, type FilePiece, type FileRange, neighbours, type Piece } from '../media/blocks/edits.js';
 import { byteSum } from '../media/ecc/memory.js';
+import { KiB } from '../quantities.js';
 
 /** What a task saw of an NK.bin record. The parts from all tasks add up to the record's checksum. */
 export interface RecordSum {
@@ -17,6 +18,15 @@ export interface FedBytes extends FileRange {
   readonly bytes: Uint8Array;
 }
 
+const SHORT = { piece: 8 * KiB, window: 256 * KiB };
+let window: Buffer | undefined;
+
+const holds = (part: FedBytes, { path, position }: FileRange, length: number): boolean =>
+  part.path === path && part.position <= position && position + length <= part.position + part.bytes.length;
+
+const partOf = (part: FedBytes, { position }: FileRange, length: number): Uint8Array =>
+  part.bytes.subarray(position - part.position, position - part.position + length);
+
 /** Reads the source files that edits name. */
 export class SourceReader {
   readonly sums: RecordSum[] = [];
@@ -29,15 +39,10 @@ export class SourceReader {
     private readonly fed: readonly FedBytes[] = [],
   ) {}
 
-  read({ path, position }: FileRange, target: Buffer): void {
-    const fed = this.fed.find(
-      (part) =>
-        part.path === path &&
-        part.position <= position &&
-        position + target.length <= part.position + part.bytes.length,
-    );
-    if (fed)
-      return copyShared(fed.bytes.subarray(position - fed.position, position - fed.position + target.length), target);
+  read(range: FileRange, target: Buffer): void {
+    const { path, position } = range;
+    const fed = this.fed.find((part) => holds(part, range, target.length));
+    if (fed) return copyShared(partOf(fed, range, target.length), target);
     const started = performance.now();
     try {
       if (this.open?.path !== path) {
@@ -51,10 +56,23 @@ export class SourceReader {
     this.readMilliseconds += performance.now() - started;
   }
 
+  /** The bytes of a file from a piece on, as far as its short neighbours reach, which one read brings sooner than many. */
+  private withNeighbours(pieces: readonly Piece[], index: number): FedBytes | undefined {
+    const { path, position } = pieces[index] as FilePiece;
+    const { count, length } = neighbours(pieces, index, SHORT.piece, SHORT.window);
+    if (count === 1) return undefined;
+    const bytes = (window ??= Buffer.allocUnsafeSlow(SHORT.window)).subarray(0, length);
+    this.read({ path, position }, bytes);
+    return { path, position, bytes };
+  }
+
   /** Puts an edit's bytes into `target`, which starts at logical `address` and holds the whole edit. */
   paint(edit: DataEdit, target: Buffer, address: number): void {
+    const { pieces, tally } = edit;
     let done = edit.start - address;
-    for (const piece of edit.pieces) {
+    let near: FedBytes | undefined;
+    for (let index = 0; index < pieces.length; index++) {
+      const piece = pieces[index]!;
       const start = edit.origin + piece.offset - address;
       if (start > done) target.fill(edit.fill ?? 0, done, start);
       done = start + piece.length;
@@ -63,8 +81,11 @@ export class SourceReader {
         continue;
       }
       const bytes = target.subarray(start, done);
-      this.read(piece, bytes);
-      if (this.summing && edit.tally !== undefined) this.count(edit.tally, piece.record!, bytes);
+      if (!near || !holds(near, piece, piece.length))
+        near = this.fed.length > 0 ? undefined : this.withNeighbours(pieces, index);
+      if (near) bytes.set(partOf(near, piece, piece.length));
+      else this.read(piece, bytes);
+      if (this.summing && tally !== undefined) this.count(tally, piece.record!, bytes);
     }
     if (edit.end - address > done) target.fill(edit.fill ?? 0, done, edit.end - address);
   }

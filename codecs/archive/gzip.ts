@@ -83,3 +83,14 @@ export function likelySize(file: ByteSource): number {
   const low = file.size < 18 ? 0 : file.read(file.size - 4, 4).readUInt32LE();
   return low + Math.max(Math.ceil((0.99 * file.size - MiB - low) / 2 ** 32), 0) * 2 ** 32;
 }
+
+/** With no name, time or system, so that the same inputs give the same bytes everywhere. */
+export const GZIP_HEADER = Uint8Array.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff);
+
+/** An empty last block, and the trailer. */
+export function gzipEnd(crc: number, size: number): Buffer {
+  const trailer = Buffer.alloc(TRAILER.length);
+  trailer.writeUInt32LE(crc, TRAILER.crc);
+  trailer.writeUInt32LE(size % 2 ** 32, TRAILER.size);
+  return Buffer.concat([Buffer.of(3, 0), trailer]);
+}

@@ -15,9 +15,9 @@ import {
   viewOf,
   writeLink,
 } from './layout.js';
-import type { Piece, VolumePlan } from './model.js';
+import type { Piece, Placement } from './model.js';
 import { shown } from './names.js';
-import type { TreeNode } from './tree.js';
+import { folderBytes, type TreeNode } from './tree.js';
 
 interface FolderRules {
   /** The slots that a file or folder takes in its parent. */
@@ -95,7 +95,7 @@ export function allocate(layout: Layout, nodes: readonly TreeNode[], rules: Fold
     const { parent } = node;
     node.cluster = node.clusters = 0;
     if (parent) {
-      parent.slots += rules.slotsFor(node);
+      parent.slots += node.ownSlots ??= rules.slotsFor(node);
       grow(parent, bytesOf(parent));
     }
     if (node.children) node.slots = openingSlots(rules, node);
@@ -142,7 +142,7 @@ export function finishPlan(
   pieces: Piece[],
   { runs, usedClusters, rules }: Allocation,
   encodeFolder: (folder: TreeNode) => Buffer,
-): VolumePlan {
+): Placement {
   const { name, clusterSize } = layout;
   const folders = new Map<TreeNode, Buffer>();
   runs.forEach(({ node, cluster, count, index }) => {
@@ -151,7 +151,7 @@ export function finishPlan(
       pieces.push({ offset, entry: node.entry });
       return;
     }
-    if (index === 0) folders.set(node, encodeFolder(node));
+    if (index === 0) folders.set(node, folderBytes(node, encodeFolder));
     const padded = paddingBytes(rules, node);
     const end = (index + count) * clusterSize - padded;
     const bytes = folders.get(node)!.subarray(index === 0 ? 0 : index * clusterSize - padded, end);

@@ -19,7 +19,7 @@ import {
   tableBytes,
   tooSmall,
 } from './layout.js';
-import type { VolumeFormat, VolumePlan } from './model.js';
+import type { VolumeFormat, Placement } from './model.js';
 import type { TreeNode } from './tree.js';
 import { encodeUpcaseTable } from './upcase.js';
 
@@ -50,7 +50,7 @@ function encodeBitmap(usedClusters: number): Buffer {
   return bytes;
 }
 
-export function planExfat(format: VolumeFormat, nodes: readonly TreeNode[]): VolumePlan {
+export function planExfat(format: VolumeFormat, nodes: readonly TreeNode[]): Placement {
   const layout = chooseLayout(format);
   const { clusterSize } = layout;
 

@@ -5,9 +5,9 @@ import { fatBootPieces } from './fat-boot.js';
 import { DOT_SLOTS, encodeFatFolder, fatPadding, fatSlotsFor, HIDDEN_ROOT, MOST_FAT_SLOTS } from './fat-folder.js';
 import { chooseFatLayout, rootOffset } from './fat-geometry.js';
 import { SLOT_SIZE } from './layout.js';
-import type { VolumeFormat, VolumePlan } from './model.js';
+import type { VolumeFormat, Placement } from './model.js';
 import { shown } from './names.js';
-import { hideRoot, type TreeNode } from './tree.js';
+import { folderBytes, hideRoot, type TreeNode } from './tree.js';
 
 const USUAL_ROOT_SLOTS = 512;
 const MOST_ROOT_SLOTS = 32768;
@@ -15,7 +15,7 @@ const FILE_SIZE_LIMIT = 4 * GiB;
 /** The padding of a root consists of labels, and the first of them would pass for the volume's. */
 const TFAT32_LABEL = 'TFAT';
 
-function planWithRoot(asked: VolumeFormat, tree: readonly TreeNode[], rootSlots: number): VolumePlan {
+function planWithRoot(asked: VolumeFormat, tree: readonly TreeNode[], rootSlots: number): Placement {
   const layout = chooseFatLayout(asked, Math.min(rootSlots, MOST_ROOT_SLOTS));
   const fixedRoot = layout.bits !== 32;
   // With a fixed root in use, nothing is transaction-safe, and CE 6 pads nothing.
@@ -39,11 +39,11 @@ function planWithRoot(asked: VolumeFormat, tree: readonly TreeNode[], rootSlots:
   }
   const encode = (folder: TreeNode): Buffer => encodeFatFolder(folder, format);
   const pieces = [...fatBootPieces(format, layout, allocation.usedClusters), ...tablePieces(layout, allocation.runs)];
-  if (fixedRoot && root.slots > 0) pieces.push({ offset: rootOffset(layout), bytes: encode(root) });
+  if (fixedRoot && root.slots > 0) pieces.push({ offset: rootOffset(layout), bytes: folderBytes(root, encode) });
   return finishPlan(layout, pieces, allocation, encode);
 }
 
-export function planFat(format: VolumeFormat, tree: readonly TreeNode[]): VolumePlan {
+export function planFat(format: VolumeFormat, tree: readonly TreeNode[]): Placement {
   const huge = tree.find((node) => node.size >= FILE_SIZE_LIMIT);
   if (huge) {
     throw inputError(
@@ -61,7 +61,7 @@ export function planFat(format: VolumeFormat, tree: readonly TreeNode[]): Volume
   // A fixed root cannot grow on the board, so half of it is left free if the volume has the room. Its size goes in
   // powers of two, because each change of it moves every cluster.
   let needed = format.label ? 1 : 0;
-  tree[0]!.children!.forEach((node) => (needed += fatSlotsFor(node)));
+  tree[0]!.children!.forEach((node) => (needed += node.ownSlots ??= fatSlotsFor(node)));
   try {
     return planWithRoot(format, tree, needed * 2 <= usual ? usual : 2 ** Math.ceil(Math.log2(needed * 2)));
   } catch (error) {

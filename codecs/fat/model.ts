@@ -1,5 +1,6 @@
 import type { FileEntry } from '../file-entry.js';
 import type { Flaw } from './damage.js';
+import type { TreeNode } from './tree.js';
 
 export type FatBits = 12 | 16 | 32;
 
@@ -34,7 +35,12 @@ export interface Patch {
 /** Metadata, or the place of the whole content of the file with this index among the entries. */
 export type Piece = Patch | { offset: number; entry: number };
 
-export interface VolumePlan {
+export interface VolumePlan extends Placement {
+  /** For planning the same volume with more files. */
+  readonly tree: readonly TreeNode[];
+}
+
+export interface Placement {
   /** Such as `FAT16`, `TFAT32`, `exFAT` or `TexFAT`. */
   readonly name: string;
   /** The written prefix, in whole sectors. Nothing depends on what follows it. */

@@ -26,6 +26,12 @@ export interface TreeNode {
   cluster: number;
   clusters: number;
   slots: number;
+  readonly source: FileEntry;
+  /** The same file or folder in an earlier layout, while this one is made. */
+  earlier: TreeNode | undefined;
+  /** What a later layout may take over: the slots that it takes in its parent, and a folder's own as they were written. */
+  ownSlots: number | undefined;
+  encoded: Buffer | undefined;
 }
 
 export function checkEntryCount(count: number): void {
@@ -33,10 +39,16 @@ export function checkEntryCount(count: number): void {
     throw inputError(`the volume has more files and folders than the limit of ${MOST_ENTRIES}.`);
 }
 
-function createNode(parent: TreeNode | undefined, name: string, source: FileEntry, entry: number): TreeNode {
+function createNode(
+  parent: TreeNode | undefined,
+  name: string,
+  source: FileEntry,
+  entry: number,
+  earlier?: TreeNode,
+): TreeNode {
   return {
     name,
-    folded: foldName(name),
+    folded: earlier?.folded ?? foldName(name),
     parent,
     path: source.path,
     depth: parent ? parent.depth + 1 : 0,
@@ -48,6 +60,10 @@ function createNode(parent: TreeNode | undefined, name: string, source: FileEntr
     cluster: 0,
     clusters: 0,
     slots: 0,
+    source,
+    earlier,
+    ownSlots: earlier?.ownSlots,
+    encoded: undefined,
   };
 }
 
@@ -65,20 +81,42 @@ function clash(old: TreeNode, added: TreeNode): Error {
   return inputError(`${first} and ${second} have the same name when case is ignored, as FAT does. Rename one.`);
 }
 
-/** The root, then every file and folder in the order of `entries`. An implied folder comes where it is first needed. */
-export function buildTree(entries: readonly FileEntry[], time: number): TreeNode[] {
+/**
+ * The root, then every file and folder in the order of `entries`. An implied folder comes where it is first needed.
+ * `before` is the tree of a list that these entries have added to, whose names need no second look.
+ */
+export function buildTree(entries: readonly FileEntry[], time: number, before: readonly TreeNode[] = []): TreeNode[] {
   checkEntryCount(entries.length);
-  const root = createNode(undefined, '', impliedFolder('', time), -1);
-  const nodes = [root];
+  const root = { ...createNode(undefined, '', impliedFolder('', time), -1), earlier: before[0] };
+  const nodes: TreeNode[] = [root];
   const folders = new Map<string, TreeNode>();
 
-  function add(source: FileEntry, entry: number): TreeNode {
+  const knownNode = (earlier: TreeNode, entry: number): TreeNode =>
+    createNode(
+      earlier.depth === 1 ? root : folders.get(earlier.parent!.path),
+      earlier.name,
+      earlier.source,
+      entry,
+      earlier,
+    );
+
+  function newNode(source: FileEntry, entry: number): TreeNode {
     const { path } = source;
     const slash = path.lastIndexOf('/');
     const parent = slash < 0 ? root : parentFolder(path.slice(0, slash), path);
-    const node = createNode(parent, path.slice(slash + 1), source, entry);
+    const earlier = before[nodes.length]?.path === path ? before[nodes.length] : undefined;
+    const node = createNode(parent, path.slice(slash + 1), source, entry, earlier);
     checkName(node.name, path);
     checkPathSize(path, node.depth);
+    return node;
+  }
+
+  function add(source: FileEntry, entry: number): TreeNode {
+    const { path } = source;
+    const next = before[nodes.length];
+    const isKnown = next?.source === source && (next.depth === 1 || folders.has(next.parent!.path));
+    const node = isKnown ? knownNode(next, entry) : newNode(source, entry);
+    const parent = node.parent!;
     const old = parent.children!.get(node.folded);
     if (old) throw clash(old, node);
     checkEntryCount(nodes.length);
@@ -104,6 +142,23 @@ export function buildTree(entries: readonly FileEntry[], time: number): TreeNode
     } else add(source, entry);
   });
   return nodes;
+}
+
+const isAsBefore = ({ earlier, cluster, clusters, size, modified, attributes, children }: TreeNode): boolean =>
+  earlier?.cluster === cluster &&
+  earlier.clusters === clusters &&
+  earlier.size === size &&
+  earlier.modified === modified &&
+  earlier.attributes === attributes &&
+  Boolean(earlier.children) === Boolean(children);
+
+/** A folder's slots. They are not encoded again if it, its parent and all in it are as in the earlier layout. */
+export function folderBytes(folder: TreeNode, encode: (folder: TreeNode) => Buffer): Buffer {
+  const { earlier, parent, children } = folder;
+  let isSame = earlier?.encoded !== undefined && earlier.children!.size === children!.size && isAsBefore(folder);
+  isSame &&= parent?.cluster === earlier!.parent?.cluster;
+  if (isSame) children!.forEach((child) => (isSame &&= isAsBefore(child)));
+  return (folder.encoded = isSame ? earlier!.encoded! : encode(folder));
 }
 
 /** Makes the root of a tree the one hidden folder of a new root. Paths stay as they are. */

@@ -30,11 +30,20 @@ function checkFormat({ family, fatBits, sectorSize, label = '', encoding }: Volu
   if (problem) throw inputError(`the label "${shown(label)}" ${problem}.`);
 }
 
-/** Lays out a volume that holds the entries, in their order. Parent folders need not be among them. */
-export function planVolume(format: VolumeFormat, entries: readonly FileEntry[]): VolumePlan {
+/**
+ * Lays out a volume that holds the entries, in their order. Parent folders need not be among them. With the tree of an
+ * earlier plan in the same format, it takes less time, and gives the same.
+ */
+export function planVolume(
+  format: VolumeFormat,
+  entries: readonly FileEntry[],
+  before?: VolumePlan['tree'],
+): VolumePlan {
   checkFormat(format);
-  const tree = buildTree(entries, format.time);
-  return format.family === 'exfat' ? planExfat(format, tree) : planFat(format, tree);
+  const tree = buildTree(entries, format.time, before);
+  const placement = format.family === 'exfat' ? planExfat(format, tree) : planFat(format, tree);
+  for (const node of tree) node.earlier = undefined;
+  return { ...placement, tree };
 }
 
 const TORN: Flaw = {

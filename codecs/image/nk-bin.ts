@@ -7,7 +7,9 @@ export const BIN_SIGNATURE = 'B000FF\n';
 const HEADER = { start: 7, length: 11, size: 15 };
 const RECORD = { address: 0, length: 4, checksum: 8, size: 12 };
 const MAX_RECORDS = 2 ** 20;
-const WINDOW = 512;
+/** The headers of records shorter than this are read together with their data. */
+const SHORT_RECORD = 4096;
+const WINDOW = 65536;
 
 const OTHER_FORMATS: Readonly<Record<string, string>> = {
   X000FF: 'a manifest of several .bin files (X000FF)',
@@ -118,7 +120,8 @@ export function readNkBin(source: ByteSource, from = 0): NkBin {
     if (at + RECORD.size > source.size) throw truncated(source, `after record ${index}, with no end record`);
     if (at + RECORD.size > windowStart + window.length) {
       // After a long record, the next is likely long too, and nothing but its header is of use.
-      const wanted = (records.at(-1)?.length ?? 0) < WINDOW ? WINDOW : RECORD.size;
+      const isAmongShort = records.length > 1 && at - records.at(-2)!.position < SHORT_RECORD;
+      const wanted = isAmongShort ? WINDOW : RECORD.size;
       window = source.read(at, Math.min(wanted, source.size - at));
       windowStart = at;
     }

@@ -127,6 +127,8 @@ export interface EccRun {
 /** A logical block's pages, split where the ECC scheme changes. */
 export function eccRuns(rules: PageRules, block: number): EccRun[] {
   const { pageSize } = rules.chip;
+  if (rules.eccRanges.length === 0)
+    return [{ firstPage: 0, endPage: pagesPerBlock(rules.chip), layout: layoutOf(rules.ecc, rules.chip) }];
   const whole = blockRange(rules.chip, block);
   const ranges = rules.eccRanges.filter((range) => overlap(range, whole));
   const runs: EccRun[] = [];
@@ -142,6 +144,11 @@ export function eccRuns(rules: PageRules, block: number): EccRun[] {
   }
   return runs;
 }
+
+/** Whether the pages of two blocks have the same codes. */
+export const sameRuns = (a: readonly EccRun[], b: readonly EccRun[]): boolean =>
+  a.length === b.length &&
+  a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && sameFormat(layout, b[index]!.layout));
 
 /** The name of the scheme at a logical address. */
 export function eccAt(rules: PageRules, address: number): string {

@@ -17,6 +17,8 @@ export type Piece = { readonly offset: number; readonly length: number } & (
   | { readonly bytes: Uint8Array }
 );
 
+export type FilePiece = Extract<Piece, FileRange>;
+
 export interface DataEdit extends Range {
   readonly kind: 'data';
   readonly origin: number;
@@ -73,6 +75,27 @@ export function clipPieces(pieces: readonly Piece[], from: number, to: number): 
     else clipped.push({ ...piece, offset, length, position: piece.position + skipped });
   }
   return clipped;
+}
+
+/** A record's header, say. */
+const MOST_BETWEEN_NEIGHBOURS = 64;
+
+/** How many pieces from `first` on follow each other in its file, and the length of that stretch of the file. */
+export function neighbours(
+  pieces: readonly Piece[],
+  first: number,
+  longestPiece = Infinity,
+  longest = Infinity,
+): { count: number; length: number } {
+  const { path, position } = pieces[first] as FilePiece;
+  let [count, length] = [1, pieces[first]!.length];
+  for (let next; (next = pieces[first + count]) && 'path' in next && next.path === path; count++) {
+    const gap = next.position - position - length;
+    if (gap < 0 || gap > MOST_BETWEEN_NEIGHBOURS || next.length > longestPiece || length + gap + next.length > longest)
+      break;
+    length += gap + next.length;
+  }
+  return { count, length };
 }
 
 /** The edits that decide a range, cut to it. Nothing before an erase of the whole range matters. */

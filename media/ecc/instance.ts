@@ -19,6 +19,7 @@ interface KernelExports {
   checksums(start: number, length: number): number;
   lastSum(): number;
   copyPages(to: number, toStride: number, from: number, fromStride: number, size: number, count: number): void;
+  erasePages(start: number, stride: number, size: number, count: number): void;
   setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;

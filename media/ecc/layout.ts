@@ -38,6 +38,8 @@ export interface EccLayout {
   readonly isPlain: boolean;
   /** Every spare byte that encoding writes: parity, `zero` runs and surplus data. */
   readonly spareOffsets: readonly number[];
+  /** The same, as stretches. */
+  readonly spareSpans: readonly Span[];
   /** By step, the bytes of its parity and then those of its `zero` runs. */
   readonly stepOffsets: readonly (readonly number[])[];
   /** Every spare byte that a code covers. */
@@ -100,6 +102,13 @@ export function makeLayout(name: string, label: string, format: Format): EccLayo
   };
   const taken = union([...swapped(format, data), ...surplus, ...steps.flatMap(({ parity }) => parity)]);
   const stepOffsets = steps.map(({ parity, zero }) => offsetsOf([...parity, ...zero]));
+  const spareOffsets = [...new Set([...stepOffsets.flat(), ...offsetsOf(surplus)])].sort((a, b) => a - b);
+  const markers = new Map<number, number | undefined>();
+  function findMarker(offset: number): number | undefined {
+    const byte = [byteRun(page + offset)];
+    const offsets = within(byte, taken).length > 0 ? [] : offsetsOf(byte);
+    return offsets.length === 1 ? offsets[0] : undefined;
+  }
   return {
     name,
     label,
@@ -110,14 +119,11 @@ export function makeLayout(name: string, label: string, format: Format): EccLayo
     steps: steps.length,
     strength: strengthOf(format.code),
     isPlain: !format.swap && data[0]!.at === 0 && data[0]!.length === 8 * page,
-    spareOffsets: [...new Set([...stepOffsets.flat(), ...offsetsOf(surplus)])].sort((a, b) => a - b),
+    spareOffsets,
+    spareSpans: spansOf(spareOffsets.map(byteRun), 0),
     stepOffsets,
     coveredOffsets: offsetsOf(steps.flatMap(({ cover }) => cover)).sort((a, b) => a - b),
-    rawMarker(offset) {
-      const byte = [byteRun(page + offset)];
-      const offsets = within(byte, taken).length > 0 ? [] : offsetsOf(byte);
-      return offsets.length === 1 ? offsets[0] : undefined;
-    },
+    rawMarker: (offset) => (markers.has(offset) ? markers : markers.set(offset, findMarker(offset))).get(offset),
     format,
   };
 }
@@ -177,9 +183,4 @@ export function copySpans(spans: readonly Span[], from: Buffer, to: Buffer): voi
     if (mask === 0xff) from.copy(to, at, at, at + length);
     else to[at] = (to[at]! & ~mask) | (from[at]! & mask);
   }
-}
-
-/** Whether encoding writes bits that correcting leaves as they are: padding, or those that a code does not use. */
-export function hasUncheckedBits({ format: { code }, spareOffsets, steps }: EccLayout): boolean {
-  return code.kind !== 'bch' || 8 * spareOffsets.length !== steps * code.t * Math.floor(Math.log2(Number(code.poly)));
 }

@@ -30,16 +30,13 @@ export interface StoredBlock extends OpenFile, Partial<Checksums>, Place {
   readonly block: number;
 }
 
-/** One page, as if it were a block. */
-export function pageOf(stored: StoredBlock, page: number, pageLength: number): StoredBlock {
-  const before = storedPages(stored, page);
-  const isErased = storedPages(stored, page + 1) === before;
-  return {
-    ...stored,
-    crc: undefined,
-    position: stored.position + before * pageLength,
-    pages: isErased ? Uint8Array.of(0) : undefined,
-  };
+/** Some pages in a row, as if they were a block. */
+export function pageOf(stored: StoredBlock, first: number, pageLength: number, count = 1): StoredBlock {
+  const before = storedPages(stored, first);
+  const pages = storedPages(stored, first + count) - before < count ? new Uint8Array(Math.ceil(count / 8)) : undefined;
+  for (let page = 0; pages && page < count; page++)
+    pages[page >> 3]! |= ((stored.pages![(first + page) >> 3]! >> ((first + page) & 7)) & 1) << (page & 7);
+  return { ...stored, crc: undefined, position: stored.position + before * pageLength, pages };
 }
 
 /** A block in which every page has decoded under one scheme. */

@@ -61,11 +61,12 @@ export function recipeFor({ device, edits, base }: Contents, range: Range): Reci
 
 export const blocksPerTask = (blockSize: number, bytes: number): number => Math.min(Math.ceil(bytes / blockSize), 1024);
 
-/** Groups orders into tasks, each with the logical range that its orders span. */
+/** Groups orders into tasks, each with the logical range that its orders span. `placeOf` cuts them by their blocks' numbers. */
 export function* inTasks<Order extends { readonly logical?: number }>(
   orders: Iterable<Order>,
   blockSize: number,
   bytes = TASK_BYTES,
+  placeOf?: (order: Order) => number,
 ): Generator<{ orders: Order[]; range: Range }> {
   const perTask = blocksPerTask(blockSize, bytes);
   const task = (group: Order[]): { orders: Order[]; range: Range } => {
@@ -75,9 +76,9 @@ export function* inTasks<Order extends { readonly logical?: number }>(
   };
   let group: Order[] = [];
   for (const order of orders) {
-    if (group.push(order) < perTask) continue;
-    yield task(group);
-    group = [];
+    const isApart = placeOf && group.length > 0 && Math.floor(placeOf(order) / perTask) > placeOf(group[0]!) / perTask;
+    if (isApart || group.length === perTask) [, group] = [yield task(group), []];
+    group.push(order);
   }
   if (group.length > 0) yield task(group);
 }

@@ -53,8 +53,8 @@ export function composeBlock(contents: Contents, logical: number, base: StoredBl
   return pagesOf(contents, range.start, base, blockDraft(recipeFor(contents, range), logical, base));
 }
 
-/** `base` is the page's block. */
-export function composePage(contents: Contents, address: number, base: StoredBlock | undefined): Pages {
-  const recipe = recipeFor(contents, { start: address, end: address + contents.device.chip.pageSize });
-  return pagesOf(contents, address, base, pageDraft(recipe, address, base));
+/** `base` is the pages' block. */
+export function composePage(contents: Contents, address: number, base: StoredBlock | undefined, count: number): Pages {
+  const recipe = recipeFor(contents, { start: address, end: address + count * contents.device.chip.pageSize });
+  return pagesOf(contents, address, base, pageDraft(recipe, address, base, count));
 }

@@ -19,15 +19,14 @@ import { areasFromTables, findTables, logicalPartitions, type PlacedPartition, t
 /** `pages` are taken at their own logical addresses, and `sectors` from wherever the flash layer has put them. */
 export type ReadAs = 'pages' | 'sectors';
 
-/** Fewer scattered sectors in a row than this are read page by page, and not by decoding their whole block. */
-const FEW_SECTORS = 4;
-
 /** The one reader of a chip. It reads on this thread, and damage is part of what it returns. */
 export class ChipReader implements PageReader {
   readonly flashLayer = new FlashLayer(this);
   readonly sectors: BlockSectors;
   private readonly inBase: (logical: number) => StoredBlock | undefined;
   private last?: { readonly logical: number; readonly pages: Pages };
+  /** The physical blocks that scattered sectors have been read from. */
+  private readonly ordered = new Set<number>();
   private found?: readonly Table[];
 
   /** `checked` is the SectorInfo that a pass over the base has found, by logical block, so that it is not read again. */
@@ -60,9 +59,10 @@ export class ChipReader implements PageReader {
     return this.last.pages;
   }
 
-  /** One page, without the cost of its block, and so without the block's CRC. */
-  page(address: number): Pages {
-    return composePage(this.contents, address, this.inBase(Math.floor(address / this.contents.device.chip.blockSize)));
+  /** One page or a few, without the cost of their block, and so without the block's CRC. */
+  page(address: number, count = 1): Pages {
+    const base = this.inBase(Math.floor(address / this.contents.device.chip.blockSize));
+    return composePage(this.contents, address, base, count);
   }
 
   /** The logical address of the page that holds the sector at a page's address. Undefined if it was never written. */
@@ -84,9 +84,12 @@ export class ChipReader implements PageReader {
       const most = Math.ceil(Math.min(blockSize - (storedAt % blockSize), end - address) / pageSize);
       if (!isScattered) count = most;
       while (count < most && this.locate(address + count * pageSize) === storedAt + count * pageSize) count++;
-      const isAlone = count < FEW_SECTORS && storedAt !== address;
-      if (isAlone) count = 1;
-      yield { address, storedAt, count, isAlone, base: this.inBase(Math.floor(storedAt / blockSize)) };
+      const base = this.inBase(Math.floor(storedAt / blockSize));
+      // A scattered run is decoded by itself, once its block has had its CRC checked.
+      const isAlone =
+        isScattered && 2 * count * pageSize <= blockSize && (base?.crc === undefined || this.ordered.has(base.block));
+      if (base && isScattered) this.ordered.add(base.block);
+      yield { address, storedAt, count, isAlone, base };
     }
   }
 
@@ -103,7 +106,7 @@ export class ChipReader implements PageReader {
         storedAt === undefined
           ? { data: Buffer.alloc(pageSize, 0xff), infos: [BLANK_INFO], lost: [] }
           : isAlone
-            ? this.page(storedAt)
+            ? this.page(storedAt, count)
             : this.block(Math.floor(storedAt / blockSize));
       const offset = storedAt === undefined || isAlone ? 0 : storedAt % blockSize;
       pages.data.copy(data, address - first, offset, offset + count * pageSize);

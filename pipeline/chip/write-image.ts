@@ -9,6 +9,7 @@ import type { OpenFile } from '../../media/image/image.js';
 import { alignUp, hex, listNumbers, MiB } from '../../quantities.js';
 import type { ImageFormat } from '../../workers/blocks/block-packer.js';
 import type { Merge } from '../../workers/blocks/merge-reads.js';
+import { isMarked, type SurveyResult } from '../../workers/blocks/surveyor.js';
 import type { RecordSum } from '../../workers/source-reader.js';
 import type { BlockOrder, StageTimes, Unreadable, WriteTask } from '../../workers/tasks/write.js';
 import { flow, joined, step } from '../flow/flow.js';
@@ -24,6 +25,7 @@ import type { ChipFormat } from '../output/output-names.js';
 import { seeking } from '../output/output.js';
 import { planBlocks, type SharedBlocks } from './block-orders.js';
 import { blocksPerTask, type Contents, inTasks, recipeFor } from './contents.js';
+import { readSources, waitsForDisk } from './read-sources.js';
 
 export const IMAGE_FORMATS = ['flash', 'raw', 'data'] as const satisfies readonly ImageFormat[];
 
@@ -44,6 +46,13 @@ export interface WriteOptions extends MapOptions {
   readonly shared?: SharedBlocks;
   /** The sources that are to be unpacked on the way, and the spans once it is known which of their blocks are blank. */
   readonly streamed?: { readonly sources: StreamedSources; spans(blank: ReadonlySet<number>): Span[] };
+  /** A `.flash` file's layout then depends neither on which blocks are known to be erased, nor on the header's length. */
+  readonly isByPlace?: boolean;
+  /** For a dump that is surveyed on the way. `device` gives what it has turned out to be. */
+  readonly surveying?: {
+    readonly pass: { readonly next: WriteTask['surveying']; add(part: SurveyResult): void };
+    device(): Promise<Device>;
+  };
   /** The name to report progress under. */
   readonly phase?: string;
 }
@@ -71,7 +80,7 @@ export const hasBlocks = (format: ChipFormat): format is Exclude<ChipFormat, 'mb
   format !== 'mbn' && format !== 'def';
 
 async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, options: WriteOptions): Promise<Written> {
-  const { to, shared, streamed, repairing, isMending, onUnreadable, phase } = options;
+  const { to, shared, streamed, repairing, isMending, onUnreadable, surveying, phase } = options;
   const { device, base } = contents;
   const { chip } = device;
   const form = format.form(options);
@@ -83,15 +92,29 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
   const [recordSums, unreadable, blank] = [[] as RecordSum[], [] as Unreadable[], new Set<number>()];
   const times = { read: 0, decode: 0, ecc: 0, checksum: 0 };
   const started = performance.now();
-  let final = device;
+  let [final, doneBytes, readsAhead] = [device, 0, false];
 
   const making = inWorkers(job, 'write', {
     bytes,
     slotSize,
     async prepare(group: { orders: BlockOrder[]; range: Range }, into) {
       const recipe = recipeFor(contents, group.range);
-      const fed = await streamed?.sources.take(recipe.edits, into);
-      return { input: { ...recipe, orders: group.orders, form, into, fed, isMending, repairWith: repairing?.others } };
+      const fed = (await streamed?.sources.take(recipe.edits, into)) ?? [];
+      const input = {
+        ...recipe,
+        orders: group.orders,
+        form,
+        into,
+        fed,
+        isMending,
+        repairWith: repairing?.others,
+        surveying: surveying?.pass.next,
+      };
+      if (streamed || !readsAhead) return { input };
+      return {
+        input,
+        filled: readSources(chip, recipe.edits, group.orders, into).then((read) => void fed.push(...read)),
+      };
     },
   });
 
@@ -102,13 +125,20 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
     for (const [block, merge] of output.merges) repairing!.onMerge?.(block, merge);
     for (const stage of Object.keys(times) as (keyof typeof times)[]) times[stage] += output.times[stage];
     advance?.(input.orders.length * chip.blockSize);
-    return [{ orders: input.orders, blocks: output.blocks, slot, release }];
+    readsAhead ||= waitsForDisk((doneBytes += input.orders.length * chip.blockSize), times.read);
+    const { surveyed } = output;
+    if (surveyed) surveying!.pass.add(surveyed);
+    const made = input.orders.map((order, index) =>
+      surveyed && isMarked(surveyed.surveys[index]!) ? { ...order, bad: true } : order,
+    );
+    return [{ orders: made, blocks: output.blocks, slot, release }];
   }
 
   // A source's checksum comes at its end, and must pass before the output's end is written.
   async function finish(): Promise<never[]> {
     await streamed?.sources.end();
     if (streamed) final = { ...device, spans: streamed.spans(blank) };
+    if (surveying) final = await surveying.device();
     return [];
   }
 
@@ -124,7 +154,7 @@ async function writeBlocks(job: Job, contents: Contents, format: BlockFormat, op
   };
   await flow(
     job,
-    inTasks(orders, chip.blockSize, TASK_BYTES),
+    inTasks(orders, chip.blockSize, TASK_BYTES, options.isByPlace ? ({ physical }) => physical : undefined),
     joined(making, step(note, finish)),
     format.encoder({ ...encoding, isCopy: isCopy(contents, options) }),
     to.open(Math.ceil(count / perTask + 1) * (slotSize + DIRECT_ALIGNMENT)),

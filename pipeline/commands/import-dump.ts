@@ -1,5 +1,5 @@
 import { inputError } from '../../errors.js';
-import { schemesOf } from '../../media/blocks/device.js';
+import { type Device, schemesOf } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
 import { formatBytes } from '../../quantities.js';
 import type { Unreadable } from '../../workers/tasks/write.js';
@@ -10,7 +10,8 @@ import { readerOf } from '../chip/reader.js';
 import { exportContents, type WriteOptions } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
 import { type DumpFile, openDumpFile } from '../detect/dump-file.js';
-import { type DumpFacts, openDump } from '../detect/open-dump.js';
+import { LEAST_ONE_PASS, wasRight, withAllBlocks } from '../detect/one-pass.js';
+import { type DumpFacts, openDump, presumeDump } from '../detect/open-dump.js';
 import {
   dumpFacts,
   namedByScript,
@@ -20,7 +21,7 @@ import {
   type Snapshot,
   withNeededSpans,
 } from '../detect/open-snapshot.js';
-import { writeRepaired } from '../detect/repair.js';
+import { type Repaired, writeRepaired } from '../detect/repair.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
 import { requireInOrder } from '../exports/sorted-sectors.js';
 import { reportUnreadable } from '../exports/unreadable.js';
@@ -28,7 +29,7 @@ import type { Opened } from '../input/open.js';
 import type { Given, Output } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
-import { chooseFormat } from '../output/output-names.js';
+import { type ChipFormat, chooseFormat, packingOf } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
 import { type DeviceSummary, summarise } from '../script/plan/plan-script.js';
 import type { Script } from '../script/script.js';
@@ -57,20 +58,20 @@ export interface ImportResult extends Warned {
   readonly uncorrectable: readonly Pick<BlockReport, 'block' | 'entity' | 'uncorrectablePages'>[];
 }
 
-type Reads = Snapshot & { readonly reads: readonly DumpFile[] };
+/** A .flash image, or the reads of a chip. */
+type Input = { readonly snapshot: Snapshot } | { readonly reads: readonly DumpFile[]; readonly facts: DumpFacts };
 
-async function openDumps(job: Job, inputs: readonly Opened[], facts: DumpFacts): Promise<Reads> {
-  const reads: DumpFile[] = [];
-  for (const input of inputs) reads.push(await openDumpFile(job, input, facts.settings));
-  const odd = reads.find(({ size }) => size !== reads[0]!.size);
-  if (odd)
-    throw inputError(
-      `${odd.path} has ${formatBytes(odd.size)}, but ${reads[0]!.path} has ${formatBytes(reads[0]!.size)}. One is truncated, or from another chip.`,
-    );
-  return { ...(await openDump(job, reads, facts)), reads };
+interface Importing {
+  readonly job: Job;
+  readonly options: ImportOptions;
+  readonly script: Script | undefined;
+  readonly format: ChipFormat;
+  readonly reads: readonly DumpFile[];
 }
 
-async function openReads(job: Job, options: ImportOptions, script: Script | undefined): Promise<Reads> {
+type Imported = Snapshot & Repaired;
+
+async function openInput(job: Job, options: ImportOptions, script: Script | undefined): Promise<Input> {
   const paths = (Array.isArray(options.dump) ? options.dump : [options.dump]) as Given[];
   if (paths.length > 1 && !options.repair) throw inputError('several reads of a chip are of use only with --repair.');
   if (paths.length > MAX_READS) throw inputError(`at most ${MAX_READS} reads of a chip can be given.`);
@@ -79,20 +80,104 @@ async function openReads(job: Job, options: ImportOptions, script: Script | unde
     files.push(await openChip(job, required('the dump', path), options));
   job.outputs.check(options.output);
   const image = files.find(({ kind }) => kind === 'flash');
-  if (!image) return openDumps(job, files, { ...(await dumpFacts(job, options, script)), isForCheck: !options.repair });
+  if (!image) return openReads(job, files, await dumpFacts(job, options, script));
   if (files.length > 1)
     throw inputError(`${image.name}: this is a .flash image. To join it with other reads, export it as raw first.`);
   if (!options.repair && !script)
     throw inputError(
       `${image.name}: this is a .flash image already. --repair corrects it, and export writes it in another format.`,
     );
-  return { ...(await openSnapshot(job, image, options, script)), reads: [] };
+  return { snapshot: await openSnapshot(job, image, options, script) };
 }
 
-/** The survey has checked most blocks on its way, so few are read for that again. */
-async function copyAsRead(job: Job, image: Image, output: WriteOptions): Promise<void> {
+async function openReads(job: Job, inputs: readonly Opened[], facts: DumpFacts): Promise<Input> {
+  const reads: DumpFile[] = [];
+  for (const input of inputs) reads.push(await openDumpFile(job, input, facts.settings));
+  const odd = reads.find(({ size }) => size !== reads[0]!.size);
+  if (odd)
+    throw inputError(
+      `${odd.path} has ${formatBytes(odd.size)}, but ${reads[0]!.path} has ${formatBytes(reads[0]!.size)}. One is truncated, or from another chip.`,
+    );
+  return { reads, facts };
+}
+
+const named = async ({ job, options, script }: Importing, snapshot: Snapshot): Promise<Image> =>
+  script ? namedByScript(job, snapshot, script, options) : snapshot.image;
+
+/** The image as it is to be written. */
+async function accepted(importing: Importing, snapshot: Snapshot): Promise<Snapshot> {
+  const { job, options, format, reads } = importing;
+  const image = withNeededSpans(await named(importing, snapshot));
+  if (format === 'data') requireInOrder(image);
+  if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
+    job.report(
+      'repair-without-ecc',
+      image.path,
+      `--repair has no ECC to correct by. Without one, it takes three reads or more.`,
+    );
+  return { ...snapshot, image };
+}
+
+async function write(
+  importing: Importing,
+  image: Image,
+  more: Pick<WriteOptions, 'surveying' | 'onUnreadable'>,
+): Promise<Repaired> {
+  const { job, options, format, reads } = importing;
+  const isByPlace = (reads[0]?.size ?? 0) >= LEAST_ONE_PASS;
+  const output = { format, to: destinationOf(job, options.output), isByPlace, ...more };
+  if (options.repair) return writeRepaired(job, image, reads, output);
   await exportContents(job, contentsOf(image), { ...output, phase: 'import' });
-  if (output.format === 'data' || String(schemesOf(image.device)) === 'none') return;
+  return { flips: 0, failed: [] };
+}
+
+async function writeKnown(importing: Importing, snapshot: Snapshot): Promise<Imported> {
+  const onUnreadable = (blocks: readonly Unreadable[]): Promise<void> =>
+    reportUnreadable(importing.job, snapshot.image, blocks);
+  return { ...snapshot, ...(await write(importing, snapshot.image, { onUnreadable })) };
+}
+
+/** Its header comes last, so the output must be able to go back. If the dump belies its head, it is written once more. */
+async function inOnePass(importing: Importing, facts: DumpFacts): Promise<Imported | undefined> {
+  const { job, options, format, reads } = importing;
+  const isFile = folderOf(options.output) !== undefined && !packingOf(job.nameOf(options.output));
+  if (reads.length > 1 || reads[0]!.size < LEAST_ONE_PASS || !isFile || (format !== 'flash' && format !== 'raw'))
+    return undefined;
+  const presumed = await presumeDump(job, reads[0]!, facts);
+  if (!presumed) return undefined;
+  const { pass } = presumed;
+  const image = withAllBlocks((await job.findings.trial(() => named(importing, presumed))).result, reads[0]!);
+  let [found, isRight, unreadable] = [presumed as Snapshot, false, [] as readonly Unreadable[]];
+  async function device(): Promise<Device> {
+    found = await accepted(importing, await openDump(job, reads, { ...facts, passed: pass }));
+    isRight = wasRight(
+      image.device,
+      pass.parts.flatMap(({ surveys }) => surveys),
+      found.image.device,
+    );
+    return (isRight ? found.image : image).device;
+  }
+  const onUnreadable = async (blocks: readonly Unreadable[]): Promise<void> => void (unreadable = blocks);
+  const repaired = await write(importing, image, { surveying: { pass, device }, onUnreadable });
+  if (!isRight) return (job.outputs.discard(), writeKnown(importing, found));
+  await reportUnreadable(job, found.image, unreadable);
+  return { ...found, ...repaired };
+}
+
+async function imported(importing: Importing, input: Input): Promise<Imported> {
+  if ('snapshot' in input) return writeKnown(importing, await accepted(importing, input.snapshot));
+  const { job, options } = importing;
+  return (
+    (await inOnePass(importing, { ...input.facts, isForCheck: true })) ??
+    writeKnown(
+      importing,
+      await accepted(importing, await openDump(job, input.reads, { ...input.facts, isForCheck: !options.repair })),
+    )
+  );
+}
+
+/** For a copy as read. The survey has checked most blocks on its way, so few are read for that again. */
+async function reportUncorrectable(job: Job, image: Image): Promise<void> {
   const { blocks } = await checkBlocks(job, image, 'verify');
   await reportUnreadable(
     job,
@@ -107,28 +192,18 @@ export async function importDump(options: ImportOptions): Promise<ImportResult> 
     const path = job.nameOf(required('the output', options.output));
     const format = chooseFormat(job, path, undefined);
     const script = await optionalScript(job, options);
-    const { reads, ...snapshot } = await openReads(job, options, script);
-    const image = withNeededSpans(script ? await namedByScript(job, snapshot, script, options) : snapshot.image);
-    if (format === 'data') requireInOrder(image);
+    const input = await openInput(job, options, script);
+    const reads = 'reads' in input ? input.reads : [];
+    const { image, detections, flips, failed } = await imported({ job, options, script, format, reads }, input);
+    if (!options.repair && format !== 'data' && String(schemesOf(image.device)) !== 'none')
+      await reportUncorrectable(job, image);
     await saveFormat(job, image, options);
-    if (options.repair && reads.length < 3 && String(schemesOf(image.device)) === 'none')
-      job.report(
-        'repair-without-ecc',
-        image.path,
-        `--repair has no ECC to correct by. Without one, it takes three reads or more.`,
-      );
-    const onUnreadable = (blocks: readonly Unreadable[]): Promise<void> => reportUnreadable(job, image, blocks);
-    const output = { format, to: destinationOf(job, options.output), onUnreadable };
-    if (!options.repair) await copyAsRead(job, image, output);
-    const { flips, failed } = options.repair
-      ? await writeRepaired(job, image, reads, output)
-      : { flips: 0, failed: [] };
     const { areas } = readerOf(image);
     const entityAt = entityFinder(image.device, areas);
     return {
       path,
       device: summarise(image.device, areas),
-      detections: snapshot.detections,
+      detections,
       flips,
       uncorrectable: failed.map(([block, pages]) => ({
         block,

@@ -2,7 +2,7 @@
 import { inputError } from '../../errors.js';
 import type { Chip } from '../../media/hardware/chip.js';
 import { counted, listNumbers } from '../../quantities.js';
-import type { BlockSurvey } from '../../workers/tasks/survey.js';
+import { type BlockSurvey, isMarked } from '../../workers/blocks/surveyor.js';
 
 export interface Marked {
   readonly badBlocks: readonly number[];
@@ -17,7 +17,7 @@ export function voted(reads: readonly (readonly BlockSurvey[])[]): readonly Bloc
   if (reads.length === 1) return reads[0]!;
   return reads[0]!.map((first, block) => {
     const all = reads.map((surveys) => surveys[block]!);
-    const marked = all.filter(({ marker }) => marker === 'bad' || marker === 'data');
+    const marked = all.filter(isMarked);
     if (2 * marked.length > all.length) return marked[0]!;
     const written = all.filter((survey) => !survey.isErased && !marked.includes(survey));
     const best = written.sort(

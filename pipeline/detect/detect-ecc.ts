@@ -12,7 +12,7 @@ import {
 import { schemeLabel } from '../../media/ecc/schemes.js';
 import { counted, listNumbers } from '../../quantities.js';
 import { CONVINCING } from '../../workers/blocks/scheme-score.js';
-import type { BlockSurvey } from '../../workers/tasks/survey.js';
+import type { BlockSurvey } from '../../workers/blocks/surveyor.js';
 import type { Detection } from './detection.js';
 
 interface Run {
@@ -93,8 +93,14 @@ function rangesOf(
   const unknown: number[] = [];
   for (const [index, run] of runs.entries()) {
     const candidates = [run, runs[index - 1], runs[index + 1]].flatMap((other) => other?.ecc ?? []);
-    for (let block = starts[index]!; block < ends[index]!; block++) {
-      const [{ hasData, fits }, logical] = [surveys[block]!, map.logical(block)];
+    const usual = run.ecc === ecc && schemes.includes(ecc) ? 1 << schemes.indexOf(ecc) : 0;
+    const isOdd = ({ hasData, fits }: BlockSurvey): boolean => (hasData ? !(fits & usual) : run.ecc !== ecc);
+    const odd = surveys
+      .slice(starts[index], ends[index])
+      .flatMap((survey, at) => (isOdd(survey) ? starts[index]! + at : []));
+    for (const block of odd) {
+      const { hasData, fits } = surveys[block]!;
+      const logical = map.logical(block);
       if (logical === undefined) continue;
       const own = hasData ? (candidates.find((name) => (fits >> schemes.indexOf(name)) & 1) ?? UNKNOWN_ECC) : run.ecc;
       if (own === UNKNOWN_ECC) unknown.push(block);

@@ -59,7 +59,6 @@ export async function openDumpFile(job: Job, input: Opened, stated: Settings): P
     throw inputError(
       `${name}: it is a .bin image of an OS or a loader, and not a chip's contents. inspect describes it.`,
     );
-  await job.pool.expect(file.size);
   const source = fileSource(file.fd, file.size);
   const match = at(name, () => matchSchemes(source, stated));
   const wiring = at(name, () => detectWiring(source, stated, match.share));

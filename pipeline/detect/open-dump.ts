@@ -1,6 +1,6 @@
 /** A file read off a chip, as an image. It is only ever opened for reading. */
 import { choose } from '../../choices.js';
-import { placed } from '../../errors.js';
+import { FlashkilnError, placed } from '../../errors.js';
 import type { EccLayout } from '../../media/ecc/layout.js';
 import { BlockTable, isStored, STATE } from '../../media/image/block-table.js';
 import { boardFacts, type Settings } from '../../media/hardware/boards.js';
@@ -9,7 +9,7 @@ import { BAD_BLOCK_POLICIES, checkSpare, type Device, eccAt, UNKNOWN_ECC } from 
 import type { Image } from '../../media/image/image.js';
 import { listNumbers } from '../../quantities.js';
 import { markerPlaces } from '../../workers/blocks/marker.js';
-import type { BlockSurvey } from '../../workers/tasks/survey.js';
+import { type BlockSurvey, isMarked } from '../../workers/blocks/surveyor.js';
 import type { Noticed } from '../job/findings/findings.js';
 import type { Job } from '../job/job.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
@@ -24,7 +24,7 @@ import type { DumpFile } from './dump-file.js';
 import { cutShort, repetition } from './incomplete.js';
 import { findPages, noSchemeError, pagesOfFormat } from './find-pages.js';
 import { type Searched, searchFormat } from './search-format.js';
-import { surveyDump, type Surveyed, unexplainedRanges } from './survey.js';
+import { type Pass, surveyDump, type Surveyed, surveyHead, type SurveyOrder, unexplainedRanges } from './survey.js';
 
 export interface DumpFacts {
   readonly settings: Settings;
@@ -36,6 +36,8 @@ export interface DumpFacts {
   readonly hasEccRanges?: boolean;
   /** Every page is about to be checked, which can be done while the dump is surveyed. */
   readonly isForCheck?: boolean;
+  /** The survey, if another pass has made it on its way. */
+  readonly passed?: Pass;
 }
 
 export interface Dump {
@@ -94,10 +96,21 @@ interface Evidence extends Surveyed {
   readonly late?: Searched;
 }
 
-async function surveyAs(reading: Reading, pages: FoundPages, searched: Searched | undefined): Promise<Evidence> {
-  const { job, reads, facts, report } = reading;
-  const { settings: stated, type = 'nand', isForCheck } = facts;
-  const surveyed = await surveyDump(job, { reads, stated, type, pages, isForCheck });
+function orderOf({ reads, facts }: Reading, pages: FoundPages): SurveyOrder {
+  const { settings: stated, type = 'nand', isForCheck, passed } = facts;
+  return { reads, stated, type, pages, isForCheck, passed };
+}
+
+const surveyAs = async (reading: Reading, pages: FoundPages, searched: Searched | undefined): Promise<Evidence> =>
+  evidenceOf(reading, pages, await surveyDump(reading.job, orderOf(reading, pages)), searched);
+
+function evidenceOf(
+  { facts, report }: Reading,
+  pages: FoundPages,
+  surveyed: Surveyed,
+  searched: Searched | undefined,
+): Evidence {
+  const { settings: stated } = facts;
   const { chip, spareLayout } = surveyed;
   const ecc = chip.spareSize === 0 ? 'none' : stated.ecc;
   const known = checkSpare(chip, ecc ?? 'none', spareLayout);
@@ -176,28 +189,59 @@ function reportUnknownEcc({ report }: Reading, device: Device, blocks: readonly 
   report({ name: 'unknown-ecc', message });
 }
 
-async function readDump(reading: Reading): Promise<Dump> {
+function judged(reading: Reading, evidence: Evidence): Dump {
   const { reads, facts, report } = reading;
-  const evidence = await surveyPages(reading);
   const marked = markedDevice(reading, evidence);
   // The tables must be corrected to be read, and they decide which logical blocks the ECC ranges are about.
   const tables = withTables(reading, withEcc(marked.device, evidence).device, evidence);
   const ecc = withEcc(tables.device, evidence);
   const image = withLoadersAnchors(withLoadersEcc(imageOf(reads[0]!, ecc.device, evidence.surveys), report));
   reportUnknownEcc(reading, image.device, ecc.unknown);
-  const isSizeStated = facts.settings.size !== undefined;
-  const hasVariedData = evidence.surveys.some(({ hasData, isZeros }) => hasData && !isZeros);
-  const flaws = [
-    await cutShort(reading.job, image, reads[0]!, isSizeStated),
-    hasVariedData && repetition(image, isSizeStated),
-  ];
-  for (const flaw of flaws) if (flaw) report(flaw);
   const bad = badBlockDetection(image.device, marked.notes && [...marked.notes, ...tables.notes]);
   const policy = { ...given('bad-block policy', image.device.policy), ...tables.policy };
   return {
     image,
     detections: [...evidence.detections, ...ecc.detections, ...(facts.type === 'nor' ? [] : [bad, policy])],
   };
+}
+
+async function readDump(reading: Reading): Promise<Dump> {
+  const { job, reads, facts, report } = reading;
+  const evidence = await surveyPages(reading);
+  const dump = judged(reading, evidence);
+  const isSizeStated = facts.settings.size !== undefined;
+  const hasVariedData = evidence.surveys.some(({ hasData, isZeros }) => hasData && !isZeros);
+  const flaws = [
+    await cutShort(job, dump.image, reads[0]!, isSizeStated),
+    hasVariedData && repetition(dump.image, isSizeStated),
+  ];
+  for (const flaw of flaws) if (flaw) report(flaw);
+  return dump;
+}
+
+/**
+ * What a large dump is likely to be, going by its head and a sample, with the pass that will tell. Undefined if those
+ * disagree, or do not show it. Nothing is reported, as nothing is certain.
+ */
+export async function presumeDump(
+  job: Job,
+  read: DumpFile,
+  facts: DumpFacts,
+): Promise<(Dump & { pass: Pass }) | undefined> {
+  const reading = { job, reads: [read], facts, report() {} };
+  try {
+    const { pages, searched } = await findPages(job, read, facts.settings, facts.type ?? 'nand');
+    const head = await surveyHead(job, orderOf(reading, pages));
+    const dump = judged(reading, evidenceOf(reading, pages, head, searched));
+    const isLikely =
+      facts.settings.ecc !== undefined || pages.spareSize === 0 || pages.schemes[0] === dump.image.device.ecc;
+    const { badBlocks } = dump.image.device;
+    const marksTell = head.surveys.every((survey, block) => !isMarked(survey) || badBlocks.includes(block));
+    return isLikely && marksTell ? { ...dump, pass: head.pass } : undefined;
+  } catch (error) {
+    if (error instanceof FlashkilnError && error.kind !== 'io') return undefined;
+    throw error;
+  }
 }
 
 /** Settings that are not stated are detected. The image has the bytes of the first of the chip's reads. */

@@ -22,7 +22,7 @@ export async function writeRepaired(
   job: Job,
   image: Image,
   reads: readonly DumpFile[],
-  output: Pick<WriteOptions, 'format' | 'to' | 'onUnreadable'>,
+  output: Pick<WriteOptions, 'format' | 'to' | 'onUnreadable' | 'isByPlace' | 'surveying'>,
 ): Promise<Repaired> {
   const failed: [number, readonly number[]][] = [];
   let [flips, contradictions] = [0, 0];

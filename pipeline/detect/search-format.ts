@@ -1,4 +1,5 @@
 /** Looks for the page format of a dump that no named scheme explains. */
+import { fstatSync } from 'node:fs';
 import { fileSource } from '../../codecs/bytes.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import type { SearchHints } from '../../media/ecc/blind/search.js';
@@ -15,7 +16,7 @@ export interface Searched {
   readonly unknowns: readonly string[];
 }
 
-export async function searchFormat(job: Job, file: DumpFile, hints: SearchHints): Promise<Searched> {
+async function searchAnew(job: Job, file: DumpFile, hints: SearchHints): Promise<Searched> {
   const search = (await import('../../media/ecc/blind/search.js')).searchPageFormat(
     fileSource(file.fd, file.size),
     hints,
@@ -39,4 +40,14 @@ export async function searchFormat(job: Job, file: DumpFile, hints: SearchHints)
     note: `its pages hold less than ${pageSize} bytes of data, as a boot ROM's settings do: ${note}`,
     unknowns: [],
   };
+}
+
+const searches = new WeakMap<Job, Map<string, Promise<Searched>>>();
+
+/** A job may open a dump more than once, and a search that fails takes seconds. */
+export function searchFormat(job: Job, file: DumpFile, hints: SearchHints): Promise<Searched> {
+  const known = searches.get(job) ?? searches.set(job, new Map()).get(job)!;
+  const { dev, ino } = fstatSync(file.fd, { bigint: true });
+  const key = JSON.stringify([`${dev} ${ino}`, file.path, hints.pageSize, hints.spareSize, hints.ranges]);
+  return known.get(key) ?? known.set(key, searchAnew(job, file, hints)).get(key)!;
 }

@@ -2,12 +2,12 @@
 import { none } from 'stream-chain';
 import { alignedMemory, DIRECT_ALIGNMENT } from '../../media/image/direct-io.js';
 import { alignUp } from '../../quantities.js';
-import { SMALL_JOB } from '../../workers/pool.js';
+import { SMALL_JOB, TASKS_A_THREAD } from '../../workers/pool.js';
 import { runTask, type TaskInput, type TaskName, type TaskOutput } from '../../workers/tasks/tasks.js';
 import type { Job } from '../job/job.js';
 import { type End, fold, type Stage } from './flow.js';
 
-/** Beside two slots for each thread, so that the disk has work while the threads have. */
+/** Beside the threads' own slots, so that the disk has work while the threads have. */
 const SLOTS_AT_DISK = 2;
 
 export interface How<Item, Ready> {
@@ -15,6 +15,8 @@ export interface How<Item, Ready> {
   readonly bytes: number | undefined;
   /** None by default. */
   readonly slotSize?: number;
+  /** The task waits for the calling thread, and so must not run there. */
+  readonly blocks?: boolean;
   /** Called for one item after another. Gives the task's input, with whatever is to come out beside its result, or nothing to leave the item out. */
   prepare(item: Item, slot: Buffer): Ready | undefined | Promise<Ready | undefined>;
 }
@@ -35,7 +37,13 @@ function borrowMemory({ pool }: Job, size: number, isShared: boolean): Buffer {
   return isShared ? alignedMemory(size, { shared: true }) : Buffer.allocUnsafeSlow(size);
 }
 
-export function inWorkers<Name extends TaskName, Item, Ready extends { readonly input: TaskInput<Name> }>(
+/** The task starts once its slot is `filled`. The next items are prepared meanwhile. */
+interface Prepared<Name extends TaskName> {
+  readonly input: TaskInput<Name>;
+  readonly filled?: Promise<void>;
+}
+
+export function inWorkers<Name extends TaskName, Item, Ready extends Prepared<Name>>(
   job: Job,
   task: Name,
   how: How<Item, Ready>,
@@ -44,7 +52,7 @@ export function inWorkers<Name extends TaskName, Item, Ready extends { readonly 
   const { bytes = Infinity, slotSize = 0 } = how;
   const threads = pool.threadsFor(bytes);
   const isLarge = threads > 1 || bytes >= SMALL_JOB;
-  const [count, size] = [isLarge ? 2 * threads + SLOTS_AT_DISK : 1, alignUp(slotSize, DIRECT_ALIGNMENT)];
+  const [count, size] = [isLarge ? TASKS_A_THREAD * threads + SLOTS_AT_DISK : 1, alignUp(slotSize, DIRECT_ALIGNMENT)];
   const memory = borrowMemory(job, count * size, isLarge);
   // The slot that came free last is used first, so that those which a slow source never needs take no memory.
   const free = Array.from({ length: count }, (_, index) => memory.subarray(index * size, (index + 1) * size));
@@ -60,9 +68,11 @@ export function inWorkers<Name extends TaskName, Item, Ready extends { readonly 
       onRelease?.();
     }
     const ready = await how.prepare(item, slot);
-    if (!ready || isOver) return (release(), none);
-    const isRemote = threads > 1 && (started++ > 0 || how.bytes !== undefined);
-    const result = isRemote ? pool.remote(task, ready.input) : runTask(task, ready.input);
+    if (!ready || isOver) return (await ready?.filled, release(), none);
+    const isPooled = threads > 1 && (started++ > 0 || how.bytes !== undefined);
+    const run = (): Promise<TaskOutput<Name>> =>
+      isPooled ? pool.run(task, ready.input, how.blocks) : runTask(task, ready.input);
+    const result = ready.filled?.then(run) ?? run();
     const done = result.then((output) => ({ ...ready, output, slot, release }));
     // Its failure is met in its turn.
     const ended: Promise<unknown> = Promise.allSettled([done]).then(() => running.delete(ended));

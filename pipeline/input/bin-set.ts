@@ -14,7 +14,7 @@ import { withFile } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { checkRecords } from './bin-records.js';
 import type { Kind } from './kinds.js';
-import { matchName } from './names.js';
+import { nameMatcher } from './names.js';
 import { open, type Opened } from './open.js';
 import { binPayload, type Payload, rawPayload, withFlatSource } from './payload.js';
 
@@ -78,7 +78,7 @@ export function binIn(file: NamedFile, kind: Kind): { readonly position: number;
 /** Finds what a list names in the list's own folder, ignoring case. */
 export function besideList(job: Job, list: NamedFile): (name: string) => Promise<Opened> {
   return (name) => {
-    const found = matchName(readdirSync(dirname(list.name)), name);
+    const found = nameMatcher(readdirSync(dirname(list.name)))(name);
     if (!found) throw inputError(`the file "${name}" is missing. Put it beside the list.`);
     return open(job, join(dirname(list.name), found), LISTED);
   };

@@ -4,7 +4,8 @@ import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { KiB } from '../../quantities.js';
 import { ByteReader } from '../flow/byte-reader.js';
 import { headOf } from '../job/inputs.js';
-import { LEAST_STREAMED, type PackedFile } from './packed-file.js';
+import type { PackedFile } from './packed-file.js';
+import { LEAST_STREAMED } from './unpack.js';
 
 /** Enough to tell any kind, past a vendor's header too. Of a large packed input, only this much is on disk at first. */
 const HEAD_SIZE = 68 * KiB;

@@ -3,10 +3,19 @@ import { inputError } from '../../errors.js';
 
 export const foldCase = (name: string): string => name.normalize('NFC').toLowerCase();
 
-/** The one of `names` that is `wanted`: exactly, or else but for case. */
-export function matchName(names: readonly string[], wanted: string): string | undefined {
-  if (names.includes(wanted)) return wanted;
-  const [first, second] = names.filter((name) => foldCase(name) === foldCase(wanted));
-  if (second) throw inputError(`"${wanted}" could be ${first} or ${second}, as case is ignored. Rename one of them.`);
-  return first;
+/** Gives the function that finds the one of `names` that is wanted: exactly, or else but for case. */
+export function nameMatcher(names: readonly string[]): (wanted: string) => string | undefined {
+  const exact = new Set(names);
+  let folded: Map<string, string[]> | undefined;
+  return (wanted) => {
+    if (exact.has(wanted)) return wanted;
+    if (!folded) {
+      folded = new Map();
+      for (const name of names)
+        (folded.get(foldCase(name)) ?? folded.set(foldCase(name), []).get(foldCase(name))!).push(name);
+    }
+    const [first, second] = folded.get(foldCase(wanted)) ?? [];
+    if (second) throw inputError(`"${wanted}" could be ${first} or ${second}, as case is ignored. Rename one of them.`);
+    return first;
+  };
 }

@@ -8,8 +8,6 @@ import { decoded, type Packing } from '../../workers/packing.js';
 import type { Job } from '../job/job.js';
 import { decodeAll, type InputArchive, unpackFile, unpackMembers } from './unpack.js';
 
-/** Less than this is unpacked sooner than a thread starts. */
-export const LEAST_STREAMED = 8 * MiB;
 const RING_SIZE = 8 * MiB;
 /** Each pass over a cabinet decodes its folder from the start. */
 const MOST_CABINET_PASSES = 2;

@@ -9,7 +9,8 @@ import { clipEdits, clipPieces, type Edit, type FileRange } from '../../media/bl
 import type { FedBytes } from '../../workers/source-reader.js';
 import { ByteReader } from '../flow/byte-reader.js';
 import type { Input } from './input.js';
-import { LEAST_STREAMED, type PackedFile, type Segment } from './packed-file.js';
+import type { PackedFile, Segment } from './packed-file.js';
+import { LEAST_STREAMED } from './unpack.js';
 
 /** A gzip file tells its size only at its end, and a layout was made for the one that its trailer states. */
 export class WrongTrailer extends Error {}

@@ -3,7 +3,7 @@ import { statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Archive } from '../../codecs/archive/contract.js';
 import { FlashkilnError } from '../../errors.js';
-import { formatSize } from '../../quantities.js';
+import { formatSize, MiB } from '../../quantities.js';
 import type { Packing } from '../../workers/packing.js';
 import { GAUGE, newGauge } from '../../workers/tasks/gauge.js';
 import type { RecordsTask } from '../../workers/tasks/records.js';
@@ -14,6 +14,8 @@ import { type Done, inWorkers, results } from '../flow/in-workers.js';
 import type { Job } from '../job/job.js';
 
 const REPORT_MILLISECONDS = 100;
+/** Less than this is unpacked at once, which is sooner than a thread starts. */
+export const LEAST_STREAMED = 8 * MiB;
 
 /** `bytes` is the work that the threads are chosen by. */
 export async function decodeAll<Name extends 'unpack' | 'records'>(
@@ -35,7 +37,11 @@ export async function decodeAll<Name extends 'unpack' | 'records'>(
     clearInterval(timer);
     for (const { gauge } of tasks) gauge[GAUGE.stop] = 1;
   }
-  const decoding = inWorkers(job, task, { bytes, prepare: (input: object) => ({ input: input as TaskInput<Name> }) });
+  const decoding = inWorkers(job, task, {
+    bytes,
+    blocks: inputs.some((input) => 'ring' in input),
+    prepare: (input: object) => ({ input: input as TaskInput<Name> }),
+  });
   await flow(job, tasks, decoding, {
     ...results(({ output }: Done<Name>) => (outputs.push(output), report())),
     settled,
@@ -75,8 +81,10 @@ function shares(archive: Archive, targets: readonly MemberTarget[], size: number
 
 export async function unpackMembers(job: Job, archive: InputArchive, targets: readonly MemberTarget[]): Promise<void> {
   if (targets.length === 0) return;
-  const { name, packing, entries } = archive;
+  const { name, entries } = archive;
   const bytes = targets.reduce((total, { member }) => total + entries[member]!.size, 0);
+  const isHere = bytes < LEAST_STREAMED && job.pool.threadsFor(bytes) === 1;
+  const packing = isHere ? { ...archive.packing, opened: archive } : archive.packing;
   checkRoom(dirname(targets[0]!.path), bytes, name);
   const tasks = shares(archive, targets, bytes / job.pool.threadsFor(bytes)).map((own) => ({ packing, targets: own }));
   await decodeAll(job, 'unpack', tasks, { bytes, advance: job.phase('unpack', bytes) });

@@ -1,29 +1,16 @@
 /** The destination of an output that the user has named. */
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
-import { createGzip } from 'node:zlib';
 import { FIRST_DOS_TIME } from '../../codecs/dos-time.js';
-import { MiB } from '../../quantities.js';
-import { consuming, type End, joined, type Stage, watching } from '../flow/flow.js';
+import { consuming, type End, joined } from '../flow/flow.js';
 import type { Output } from '../job/given.js';
 import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { copied, type Destination, pour } from './destination.js';
+import { type Bytes, copied, type Destination, pour } from './destination.js';
 import { fileDestination, scratchDestination } from './files.js';
+import { gzip } from './gzip.js';
 import { checkedPacking, withoutPacking } from './output-names.js';
 import { streamDestination } from './streams.js';
-
-/** zlib names the system that it runs on there, and the same inputs must give the same bytes on all. */
-const GZIP_SYSTEM = { at: 9, unknown: 0xff };
-
-function gzip(): Stage<Uint8Array, Uint8Array> {
-  let done = 0;
-  const anonymous = watching((chunk: Uint8Array) => {
-    if (done <= GZIP_SYSTEM.at) chunk[GZIP_SYSTEM.at - done] = GZIP_SYSTEM.unknown;
-    done += chunk.length;
-  });
-  return joined({ links: [createGzip({ chunkSize: MiB })] }, anonymous);
-}
 
 function zipMember(job: Job, path: string, into: Destination): End<Uint8Array> {
   const member = { path, isFolder: false, size: undefined, modified: FIRST_DOS_TIME, attributes: 0 };
@@ -45,9 +32,11 @@ export function destinationOf(job: Job, target: Output): Destination {
   const packing = checkedPacking(job, path);
   const plain = plainDestination(job, target);
   if (!packing) return plain;
-  const packed = (): End<Uint8Array> =>
-    packing === 'gz' ? joined(gzip(), plain.open()) : zipMember(job, basename(withoutPacking(path)) || 'image', plain);
-  return { name: plain.name, canSeek: false, open: () => joined(copied(), packed()) };
+  const open = (): End<Bytes> =>
+    packing === 'gz'
+      ? joined(gzip(job), plain.open())
+      : joined(copied(), zipMember(job, basename(withoutPacking(path)) || 'image', plain));
+  return { name: plain.name, canSeek: false, open };
 }
 
 /** For a format that goes back. Where the destination cannot, it gets a scratch file that `write` has finished. */

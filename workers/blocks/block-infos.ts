@@ -11,7 +11,7 @@ export function blockInfos(rules: PageRules, logical: number, raw: Buffer): Pack
   if (!spareLayout) return undefined;
   let plain = raw;
   if (eccRuns(rules, logical).some(({ layout }) => !layout.isPlain)) {
-    raw.copy((plain = buffer('otherRaw', raw.length)));
+    raw.copy((plain = buffer('plain', raw.length)));
     toPlainBlock(rules, logical, plain);
   }
   return packInfos(pagesPerBlock(chip), (page) => readSectorInfo(spareLayout, plain, spareOffset(chip, page)));

@@ -14,10 +14,10 @@ import {
   eccRuns,
   type PageRules,
   type Range,
+  sameRuns,
   UNKNOWN_ECC,
 } from '../../media/blocks/device.js';
 import { encodePages, toRaw } from '../../media/ecc/engine.js';
-import { sameFormat } from '../../media/ecc/layout.js';
 import { isErased } from '../../media/ecc/memory.js';
 import { clipEdits, type Edit, startsErased } from '../../media/blocks/edits.js';
 import type { StoredBlock } from '../../media/image/image.js';
@@ -34,6 +34,7 @@ import {
 import { buffer } from '../buffers.js';
 import type { SourceReader } from '../source-reader.js';
 import { cleanFreeSpare } from './mend-spares.js';
+import { copySpares, eraseSpares } from './spares.js';
 import { correctBlock, erasedPages, readRaw, requireIntact, toPlainBlock } from './stored-block.js';
 
 /** How to work out logical blocks: these edits, on top of a base whose pages follow `baseRules`. */
@@ -44,10 +45,6 @@ export interface Recipe {
   /** Put right what no code covers in the base's spare. A reader must see that as it is. */
   readonly isMending?: boolean;
 }
-
-const sameRuns = (a: readonly EccRun[], b: readonly EccRun[]): boolean =>
-  a.length === b.length &&
-  a.every(({ endPage, layout }, index) => endPage === b[index]!.endPage && sameFormat(layout, b[index]!.layout));
 
 /** After `correctBlock`. A flip in a free page's SectorInfo would make it a sector, and get it a code. */
 function cleanFreeSpares(rules: PageRules, logical: number, plain: Buffer): void {
@@ -114,7 +111,7 @@ export class Draft {
       if (recipe.isMending) cleanFreeSpares(recipe.baseRules, this.logical, source);
       this.take(source, recipe.baseRules, uncorrectable);
     } else {
-      this.raw.fill(0xff);
+      eraseSpares(this.rules.chip, this.raw);
       const first = edits[erased ? 1 : 0];
       if (first?.kind !== 'data' || first.end - first.start < this.data.length) this.data.fill(0xff);
     }
@@ -126,22 +123,30 @@ export class Draft {
     const { chip, spareLayout } = this.rules;
     const sameSpare = from.chip.spareSize === chip.spareSize && isDeepStrictEqual(from.spareLayout, spareLayout);
     gatherData(from.chip, source, this.data);
-    if (sameSpare) source.copy(this.raw);
-    else this.raw.fill(0xff);
-    for (const { firstPage, endPage, layout } of eccRuns(from, this.logical)) {
-      for (let page = firstPage; page < endPage; page++) {
-        const spare = spareOffset(from.chip, page);
-        if (sameSpare) for (const offset of layout.spareOffsets) this.raw[spare + offset] = 0xff;
-        else if (from.spareLayout) this.setInfo(page, readSectorInfo(from.spareLayout, source, spare));
-        // Under a masked code, a sector of 0xFF looks erased. Under the new code, it may not.
-        const info = this.info(page);
-        const holdsSector = info.sector !== NO_SECTOR || (info.oem !== 0xff && this.isReservedRun(source, from, page));
-        this.programmed[page] = erasedPages[page] === 0 || holdsSector ? 1 : 0;
+    if (!sameSpare) eraseSpares(chip, this.raw);
+    else if (source !== this.raw) copySpares(chip, source, this.raw);
+    for (const run of eccRuns(from, this.logical)) {
+      if (sameSpare) eraseSpares(chip, this.pagesOf(run, this.raw), run.layout.spareSpans);
+      for (let page = run.firstPage; page < run.endPage; page++) {
+        if (!sameSpare && from.spareLayout)
+          this.setInfo(page, readSectorInfo(from.spareLayout, source, spareOffset(from.chip, page)));
+        this.programmed[page] = erasedPages[page] === 0 || this.holdsSector(source, from, page) ? 1 : 0;
       }
     }
     if (!sameSpare || !sameRuns(eccRuns(from, this.logical), eccRuns(this.rules, this.logical))) this.changed.fill(1);
     for (const page of uncorrectable) this.unreadable.add(page);
     return this;
+  }
+
+  private pagesOf({ firstPage, endPage }: EccRun, raw: Buffer): Buffer {
+    const stride = rawPageSize(this.rules.chip);
+    return raw.subarray(firstPage * stride, endPage * stride);
+  }
+
+  /** Under a masked code, a sector of 0xFF looks erased. Under the new code, it may not. */
+  private holdsSector(source: Buffer, from: PageRules, page: number): boolean {
+    const { sector, oem } = this.info(page);
+    return sector !== NO_SECTOR || (oem !== 0xff && this.isReservedRun(source, from, page));
   }
 
   /** A status mark stands alone on page 0. Pages that were written with OEM flags come in runs. */
@@ -257,10 +262,18 @@ export class Draft {
     toRaw(layout, own);
   }
 
+  /** Whether a corrected block, in its plain form, holds just this. No code is worked out for that. */
+  isIn(plain: Buffer): boolean {
+    const { chip } = this.rules;
+    spreadData(chip, this.data, this.raw);
+    for (const run of eccRuns(this.rules, this.logical))
+      copySpares(chip, this.pagesOf(run, plain), this.pagesOf(run, this.raw), run.layout.spareSpans);
+    return this.raw.equals(plain);
+  }
+
   /** Leaves the finished block in `raw`, as it lies on the chip. */
   encode(): void {
     const { chip } = this.rules;
-    const stride = rawPageSize(chip);
     spreadData(chip, this.data, this.raw);
     for (const run of eccRuns(this.rules, this.logical)) {
       const { firstPage, endPage, layout } = run;
@@ -273,7 +286,7 @@ export class Draft {
           `logical block ${this.logical} has an ECC that no scheme explains, so nothing can be written to it. Give its region an ecc in the script.`,
         );
       }
-      const pages = this.raw.subarray(firstPage * stride, endPage * stride);
+      const pages = this.pagesOf(run, this.raw);
       this.programCovered(run);
       toRaw(layout, pages);
       encodePages(layout, pages, this.programmed.subarray(firstPage));

@@ -74,6 +74,16 @@ function healthOf({ chip, spareLayout }: Candidates, ecc: string, raw: Buffer): 
   return { flips, worst, limit, ecc, programmedPages: programmedPages(part), infos: blockInfos(rules, 0, copy) };
 }
 
+/** Under the likely scheme: of all pages if they are to be checked, and else of the first. */
+export function healthAsBefore(candidates: Candidates, raw: Buffer): Health | undefined {
+  const { chip, layouts, likely, checking } = candidates;
+  return healthOf(
+    candidates,
+    layouts[likely]!.name,
+    checking ? raw : raw.subarray(0, MAX_SCORED_PAGES * rawPageSize(chip)),
+  );
+}
+
 /** Most blocks have the scheme of the one before. A few written pages prove it, if the others decode as well. */
 export function asBefore(candidates: Candidates, raw: Buffer): { found: Explanation; sample: Buffer[] } | undefined {
   const { chip, layouts, likely, checking } = candidates;
@@ -84,8 +94,7 @@ export function asBefore(candidates: Candidates, raw: Buffer): { found: Explanat
   const { score, failed } = scorePages(layout, sample);
   // Two a step is more than corrected Hamming steps can give: they suit both byte orders alike.
   if (failed || score < Math.max(3 * CONVINCING, 2 * sample.length * layout.steps)) return undefined;
-  const checked = checking ? raw : raw.subarray(0, MAX_SCORED_PAGES * rawPageSize(chip));
-  const health = healthOf(candidates, layout.name, checked);
+  const health = healthAsBefore(candidates, raw);
   const mask = 1 << likely;
   const found = { mask, fits: mask, score: Math.floor(score), health: checking ? health : undefined };
   return health && { found, sample };

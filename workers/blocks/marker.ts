@@ -11,6 +11,7 @@ import {
   takesBadMarks,
 } from '../../media/hardware/spare-layouts.js';
 import { buffer } from '../buffers.js';
+import { eraseSpares } from './spares.js';
 
 /**
  * `flipped` is one cleared bit in a written block: more likely a flip than a mark. `own` is a loader's mark on its own
@@ -47,6 +48,21 @@ export function markedPages(chip: Chip): number[] {
   return [0, Math.min(1, last), last];
 }
 
+const rawPlaces = new WeakMap<object, readonly number[]>();
+
+/** Whether any byte is not blank that could mark a raw block. */
+export function hasAnyMark(marking: Pick<Marking, 'chip' | 'spareLayout'>, raw: Buffer): boolean {
+  const { chip, spareLayout } = marking;
+  if (!rawPlaces.has(marking)) {
+    const places = markerPlaces(chip, spareLayout);
+    rawPlaces.set(
+      marking,
+      markedPages(chip).flatMap((page) => places.map((offset) => spareOffset(chip, page) + offset)),
+    );
+  }
+  return rawPlaces.get(marking)!.some((offset) => raw[offset] !== 0xff);
+}
+
 /** `sample` gives some of the block's written pages, and `hasData` says whether they hold more than a spare. */
 export function readMarker(
   { chip, spareLayout: layout, marksLastPage }: Marking,
@@ -79,8 +95,7 @@ export const disturbsMarker = (chip: Chip, format: EccLayout): boolean =>
 export function readPlainMarker(marking: Marking, format: EccLayout, raw: Buffer, written: readonly Buffer[]): Marker {
   const { chip } = marking;
   toPlain(format, raw);
-  for (let page = 0; page < pagesPerBlock(chip); page++)
-    for (const offset of format.spareOffsets) raw[spareOffset(chip, page) + offset] = 0xff;
+  eraseSpares(chip, raw, format.spareSpans);
   return readMarker(marking, raw, () => written, true);
 }
 

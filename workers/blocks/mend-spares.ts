@@ -4,6 +4,7 @@ import { eccRuns, type PageRules, UNKNOWN_ECC } from '../../media/blocks/device.
 import { encodePages, toPlain, toRaw } from '../../media/ecc/engine.js';
 import type { EccLayout } from '../../media/ecc/layout.js';
 import { markerOffsets, pagesPerBlock, rawPageSize } from '../../media/hardware/chip.js';
+import { runsOf, soundRuns } from '../../media/hardware/info-runs.js';
 import { soundInfos } from '../../media/hardware/sound-infos.js';
 import {
   driverMarkers,
@@ -12,7 +13,8 @@ import {
   takesBadMarks,
   writeSectorInfo,
 } from '../../media/hardware/spare-layouts.js';
-import { freeOffsets, markedPages } from './marker.js';
+import { blockInfos } from './block-infos.js';
+import { freeOffsets, hasAnyMark, markedPages } from './marker.js';
 import { isWritten } from './scheme-score.js';
 
 /** For the plain spare of a page that decodes as erased. A lone cleared bit there is a flip, except for an OEM flag on page 0. */
@@ -40,6 +42,10 @@ class Spares {
 
   layoutAt(page: number): EccLayout {
     return this.runs.find(({ endPage }) => page < endPage)!.layout;
+  }
+
+  get isPlain(): boolean {
+    return this.runs.every(({ layout }) => layout.isPlain);
   }
 
   private pageAt(page: number): Buffer {
@@ -106,6 +112,7 @@ function mendInfos(spares: Spares): void {
 export function mendSpares(rules: PageRules, logical: number, raw: Buffer, kept: readonly number[]): void {
   if (rules.chip.spareSize === 0) return;
   const spares = new Spares(rules, logical, raw, kept);
-  clearMarks(spares);
-  mendInfos(spares);
+  if (!spares.isPlain || hasAnyMark(rules, raw)) clearMarks(spares);
+  const runs = runsOf(blockInfos(rules, logical, raw) ?? []);
+  if (runs.length > 0 && soundRuns(runs) !== runs) mendInfos(spares);
 }

@@ -35,18 +35,34 @@ function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
   return { pages: Buffer.from(copy), flips };
 }
 
-/** Each bit as most reads have it. A tie goes to the first read. */
-function majority(reads: readonly Buffer[]): Buffer {
-  const result = Buffer.from(reads[0]!);
-  if (reads.every((read) => read.equals(result))) return result;
-  for (let index = 0; index < result.length; index++) {
-    let differing = 0;
-    for (const read of reads) differing |= read[index]! ^ result[index]!;
-    for (let bit = 1; bit <= differing; bit <<= 1) {
-      const against = reads.filter((read) => (read[index]! ^ reads[0]![index]!) & bit).length;
-      if (2 * against > reads.length) result[index]! ^= bit;
-    }
+const wordsOf = ({ buffer: memory, byteOffset, length }: Buffer): Int32Array =>
+  new Int32Array(memory, byteOffset, length >> 2);
+
+/** The first read's bits, less those that most reads have otherwise. */
+function voteOn(reads: readonly (Int32Array | Buffer)[], index: number): number {
+  const first = reads[0]![index]!;
+  let voted = first;
+  for (let left = reads.reduce((bits, read) => bits | (read[index]! ^ first), 0); left !== 0; left &= left - 1) {
+    const bit = left & -left;
+    let against = 0;
+    for (const read of reads) against += Number(((read[index]! ^ first) & bit) !== 0);
+    if (2 * against > reads.length) voted ^= bit;
   }
+  return voted;
+}
+
+/** Each bit as most reads have it. A tie goes to the first read, so only words in which another differs from that need a vote. */
+function majority(reads: readonly Buffer[]): Buffer {
+  const own = reads.map((read) => (read.byteOffset % 4 === 0 ? read : Buffer.from(new Uint8Array(read).buffer)));
+  const result = Buffer.from(new Uint8Array(own[0]!).buffer);
+  const [voted, words] = [wordsOf(result), own.map(wordsOf)];
+  // Of the others, more than half of all must differ, and so one of the first half of them.
+  for (const other of words.slice(1, 1 + (reads.length >> 1))) {
+    const first = words[0]!;
+    for (let index = 0; index < first.length; index++)
+      if (first[index] !== other[index]) voted[index] = voteOn(words, index);
+  }
+  for (let index = 4 * voted.length; index < result.length; index++) result[index] = voteOn(own, index);
   return result;
 }
 
@@ -91,7 +107,20 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
   pages.set(decoded[0]!.pages);
   const [disputed, failed] = [new Set<number>(), new Set<number>()];
   let [flips, contradictions] = [0, 0];
-  for (let step = 0; step < count * steps; step++) {
+  const agree = (start: number, end: number): boolean =>
+    decoded.every(
+      (read) =>
+        read.pages.compare(first.pages, start * stride, end * stride, start * stride, end * stride) === 0 &&
+        !read.flips.subarray(start * steps, end * steps).includes(-1),
+    );
+  // Where all reads decode to the same, there is nothing to choose.
+  const isAgreed = agree(0, count) ? () => true : (page: number) => agree(page, page + 1);
+  for (let step = 0, isSettled = false; step < count * steps; step++) {
+    if (step % steps === 0) isSettled = isAgreed(step / steps);
+    if (isSettled) {
+      flips += first.flips[step]!;
+      continue;
+    }
     const page = Math.floor(step / steps) * stride;
     const { cover, parity } = stepSpans(layout)[step % steps]!;
     const [best, ...others] = reads.length > 1 ? candidatesFor(decoded, step, page, cover) : [];

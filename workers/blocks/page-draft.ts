@@ -1,4 +1,5 @@
-import type { PageRules } from '../../media/blocks/device.js';
+import { overlap, type PageRules, type Range } from '../../media/blocks/device.js';
+import { clipEdits } from '../../media/blocks/edits.js';
 import { rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
 import { pageOf, type StoredBlock } from '../../media/image/image.js';
 import { buffer } from '../buffers.js';
@@ -17,12 +18,28 @@ export function blockDraft(recipe: Recipe, logical: number, base: StoredBlock | 
   return withSourceReader(false, (sources) => draft.compose(recipe, base, sources, read));
 }
 
-/** One page as if it were a block, without the cost of its own block, and so without that one's CRC. */
-export function pageDraft({ rules, baseRules, edits }: Recipe, address: number, base: StoredBlock | undefined): Draft {
+/** Pages in a row as if they were block 0, without the cost of their own block, and so without that one's CRC. */
+export function pageDraft(
+  { rules, baseRules, edits }: Recipe,
+  address: number,
+  base: StoredBlock | undefined,
+  count = 1,
+): Draft {
   const { pageSize, blockSize } = rules.chip;
-  const pageAsBlock = (of: PageRules): PageRules => ({ ...of, chip: { ...of.chip, blockSize: pageSize } });
-  const page = (address % blockSize) / pageSize;
-  const own = edits.filter(({ kind }) => kind !== 'status' || page === 0);
-  const recipe = { rules: pageAsBlock(rules), baseRules: pageAsBlock(baseRules), edits: own };
-  return blockDraft(recipe, address / pageSize, base && pageOf(base, page, rawPageSize(baseRules.chip)));
+  const [page, range] = [(address % blockSize) / pageSize, { start: address, end: address + count * pageSize }];
+  const moved = <Own extends Range & { readonly origin?: number }>(own: Own): Own => ({
+    ...own,
+    start: own.start - address,
+    end: own.end - address,
+    ...(own.origin !== undefined && { origin: own.origin - address }),
+  });
+  const asBlock = ({ chip, ecc, eccRanges, spareLayout }: PageRules): PageRules => ({
+    chip: { ...chip, blockSize: count * pageSize },
+    ecc,
+    eccRanges: eccRanges.filter((own) => overlap(own, range)).map(moved),
+    spareLayout,
+  });
+  const own = clipEdits(edits, range).filter(({ kind }) => kind !== 'status' || page === 0);
+  const recipe = { rules: asBlock(rules), baseRules: asBlock(baseRules), edits: own.map(moved) };
+  return blockDraft(recipe, 0, base && pageOf(base, page, rawPageSize(baseRules.chip), count));
 }

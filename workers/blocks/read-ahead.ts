@@ -2,12 +2,18 @@ import { read } from 'node:fs';
 import { DIRECT_ALIGNMENT } from '../../media/image/direct-io.js';
 import type { StoredBlock } from '../../media/image/image.js';
 import { alignDown, alignUp, MiB } from '../../quantities.js';
-import { buffer, RING_SIZE } from '../buffers.js';
+import { buffer, type BufferName, RING_SIZE } from '../buffers.js';
 import { readRaw } from './stored-block.js';
 
 /** Neighbouring blocks are read together, up to about this much. */
-const TRANSFER_SIZE = 2 * MiB;
-const MOST_SEGMENTS = 3;
+const TRANSFER_SIZE = MiB;
+const MOST_SEGMENTS = 4;
+
+/** Tasks of several jobs may meet on one thread, so one may have to wait for a ring. */
+const RINGS: Record<'own' | 'other', { free: BufferName[]; waiting: ((ring: BufferName) => void)[] }> = {
+  own: { free: ['secondRing', 'ring'], waiting: [] },
+  other: { free: ['otherRing'], waiting: [] },
+};
 
 type Run = (StoredBlock | undefined)[];
 
@@ -42,13 +48,22 @@ function readDirect(run: Run, stride: number, segment: Buffer): Promise<Buffer |
   );
 }
 
-/** Gives the bytes of each block in turn, valid until the next is taken. Where it can, it reads the next ones meanwhile. */
-export async function* readAhead(blocks: readonly (StoredBlock | undefined)[], stride: number): AsyncGenerator<Buffer> {
-  const most = Math.max(Math.floor(TRANSFER_SIZE / stride), 1);
+/**
+ * Gives the bytes of each block in turn, valid until the next is taken. Where it can, it reads the next ones meanwhile.
+ * A task that reads two sides starts with its own.
+ */
+export async function* readAhead(
+  blocks: readonly (StoredBlock | undefined)[],
+  stride: number,
+  side: keyof typeof RINGS = 'own',
+): AsyncGenerator<Buffer> {
+  const { free, waiting } = RINGS[side];
+  const ring = free.pop() ?? (await new Promise<BufferName>((resolve) => waiting.push(resolve)));
+  const most = Math.ceil(TRANSFER_SIZE / stride);
   const size = alignUp(most * stride, DIRECT_ALIGNMENT) + DIRECT_ALIGNMENT;
   const segments = Math.min(Math.floor(RING_SIZE / size), MOST_SEGMENTS);
   const segmentOf = (index: number): Buffer =>
-    buffer('ring', RING_SIZE)
+    buffer(ring, RING_SIZE)
       .subarray((index % segments) * size)
       .subarray(0, size);
   const runs = runsOf(blocks, stride, most);
@@ -67,5 +82,7 @@ export async function* readAhead(blocks: readonly (StoredBlock | undefined)[], s
     }
   } finally {
     await Promise.all(reads);
+    if (waiting.length > 0) waiting.shift()!(ring);
+    else free.push(ring);
   }
 }

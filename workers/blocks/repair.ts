@@ -1,14 +1,19 @@
 /** Makes the best block that one or more reads of it allow. */
 import { type EccRun, eccRuns, type PageRules, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { correctPages, encodePages, toPlain, toRaw } from '../../media/ecc/engine.js';
-import { hasUncheckedBits } from '../../media/ecc/layout.js';
 import { isErased } from '../../media/ecc/memory.js';
+import { hasRightPadding } from '../../media/ecc/padding.js';
 import { rawPageSize } from '../../media/hardware/chip.js';
-import type { StoredBlock } from '../../media/image/image.js';
+import type { Health, StoredBlock } from '../../media/image/image.js';
 import { buffer } from '../buffers.js';
 import { cleanFreeSpare, mendSpares } from './mend-spares.js';
 import { type Merge, mergeReads } from './merge-reads.js';
-import { readRaw } from './stored-block.js';
+import { correctBlock, programmedPages, readRaw } from './stored-block.js';
+
+interface Repaired {
+  readonly raw: Buffer;
+  readonly merge: Merge;
+}
 
 /** Of each read of the block that is being repaired. */
 const copies: Buffer[] = [];
@@ -25,20 +30,21 @@ function refresh(
   const stride = rawPageSize(rules.chip);
   const erased = new Uint8Array(pages.length / stride);
   // With a wrong code, even the steps that seemed to decode may not have. Several reads under a strong code vouch for theirs.
-  const kept = reads.length > 1 && layout.strength > 1 ? Buffer.from(pages) : reads[0]!;
+  const kept = failed.length > 0 && reads.length > 1 && layout.strength > 1 ? Buffer.from(pages) : reads[0]!;
   correctPages(layout, pages, new Int8Array(erased.length * layout.steps), erased);
+  const pageAt = (index: number): Buffer => pages.subarray(index * stride, (index + 1) * stride);
   for (const index of erased.keys()) {
-    const [page, number] = [pages.subarray(index * stride, (index + 1) * stride), firstPage + index];
-    const spare = page.subarray(layout.pageSize);
-    if (failed.includes(index)) {
-      kept.copy(page, 0, index * stride);
-      continue;
-    }
-    toPlain(layout, page);
-    if (layout.steps > 0 && erased[index]) cleanFreeSpare(rules, spare, number);
-    toRaw(layout, page);
-    encodePages(layout, page, Uint8Array.of(1 - erased[index]!));
+    if (layout.steps === 0 || !erased[index]) continue;
+    toPlain(layout, pageAt(index));
+    cleanFreeSpare(rules, pageAt(index).subarray(layout.pageSize), firstPage + index);
+    toRaw(layout, pageAt(index));
   }
+  encodePages(
+    layout,
+    pages,
+    erased.map((flag) => 1 - flag),
+  );
+  for (const index of failed) kept.copy(pageAt(index), 0, index * stride);
 }
 
 function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[], raw: Buffer): Merge {
@@ -64,43 +70,50 @@ function repairBlock(rules: PageRules, logical: number, reads: readonly Buffer[]
   return { flips, uncorrectable, disputed, contradictions };
 }
 
-/** Most blocks of a single read decode, and have nothing erased. Gives their flips, and else undefined. */
-function repairQuickly(rules: PageRules, logical: number, raw: Buffer): number | undefined {
-  const [{ layout, endPage }, other] = eccRuns(rules, logical) as [EccRun, EccRun?];
-  if (other || !layout.isPlain || layout.steps === 0) return undefined;
-  const [flips, erased] = [new Int8Array(endPage * layout.steps), new Uint8Array(endPage)];
-  correctPages(layout, raw, flips, erased);
-  if (flips.includes(-1) || erased.includes(1)) return undefined;
-  if (hasUncheckedBits(layout)) encodePages(layout, raw, erased.fill(1));
-  return flips.reduce((total, count) => total + count, 0);
-}
-
-function decoded(
+/** Most blocks of a single read decode, and have nothing erased. Gives such a block, corrected, and else undefined. */
+function repairedQuickly(
   rules: PageRules,
   logical: number,
-  stored: readonly StoredBlock[],
   first: Buffer,
-): { raw: Buffer; merge: Merge } {
-  const flips = stored.length === 1 ? repairQuickly(rules, logical, first) : undefined;
-  if (flips !== undefined) return { raw: first, merge: { ...UNTOUCHED, flips } };
+  health: Health | undefined,
+): Repaired | undefined {
+  const [{ layout, endPage }, other] = eccRuns(rules, logical) as [EccRun, EccRun?];
+  if (other || layout.steps === 0) return undefined;
+  const isKnown = health?.ecc === layout.name;
+  const raw = isKnown ? buffer('input', first.length) : first;
+  const { flips, uncorrectable } = isKnown
+    ? { ...UNTOUCHED, flips: health.flips }
+    : correctBlock(rules, logical, raw, undefined);
+  if (uncorrectable.length > 0 || (isKnown ? health.programmedPages : programmedPages(rules.chip)) < endPage)
+    return undefined;
+  if (!hasRightPadding(layout, raw)) encodePages(layout, raw, new Uint8Array(endPage).fill(1));
+  return { raw, merge: { ...UNTOUCHED, flips } };
+}
+
+function merged(rules: PageRules, logical: number, stored: readonly StoredBlock[], length: number): Repaired {
   const reads = stored.map((read, index) => {
-    if (copies[index]?.length !== first.length) copies[index] = Buffer.allocUnsafe(first.length);
+    if (copies[index]?.length !== length) copies[index] = Buffer.allocUnsafe(length);
     readRaw(read, copies[index]!);
     return copies[index]!;
   });
-  const raw = buffer('otherRaw', first.length);
+  const raw = buffer('otherRaw', length);
   raw.set(reads[0]!);
   return { raw, merge: repairBlock(rules, logical, reads, raw) };
 }
 
-/** `first` is the block as `stored[0]` has it. The result lies there, or in another of this thread's buffers. */
+/**
+ * `first` is the block as `stored[0]` has it, and `health` what a survey has just found in it. The result lies there, or
+ * in another of this thread's buffers.
+ */
 export function repaired(
   rules: PageRules,
   logical: number,
   stored: readonly StoredBlock[],
   first: Buffer,
-): { raw: Buffer; merge: Merge } {
-  const result = decoded(rules, logical, stored, first);
+  health?: Health,
+): Repaired {
+  const quick = stored.length === 1 ? repairedQuickly(rules, logical, first, health) : undefined;
+  const result = quick ?? merged(rules, logical, stored, first.length);
   mendSpares(rules, logical, result.raw, result.merge.uncorrectable);
   return result;
 }

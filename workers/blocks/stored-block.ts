@@ -4,6 +4,7 @@ import { readExactly } from '../../codecs/bytes.js';
 import { explained, placed } from '../../errors.js';
 import { type Chip, MAX_PAGES_PER_BLOCK, pagesPerBlock, rawPageSize } from '../../media/hardware/chip.js';
 import { eccRuns, type PageRules, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { MOST_STEPS } from '../../media/ecc/descriptor.js';
 import { correctPages, toPlain } from '../../media/ecc/engine.js';
 import { isAllocated } from '../../media/ecc/instance.js';
 import { checksumsOf } from '../../media/ecc/memory.js';
@@ -53,6 +54,10 @@ export interface Corrections {
 export const erasedPages = new Uint8Array(MAX_PAGES_PER_BLOCK);
 let stepFlips = new Int8Array(0);
 
+const NO_FLIPS = new Int8Array(MAX_PAGES_PER_BLOCK * MOST_STEPS);
+const isClean = (flips: Int8Array, count: number): boolean =>
+  Buffer.from(flips.buffer, 0, count).equals(Buffer.from(NO_FLIPS.buffer, 0, count));
+
 /** Corrects a raw block in place. A page that does not decode is left as `stored` has it, in all its steps. */
 export function correctBlock(
   rules: PageRules,
@@ -70,6 +75,7 @@ export function correctBlock(
     correctPages(layout, pages, stepFlips, erased);
     distrustChance(layout, pages, stepFlips, erased);
     limit ||= strength;
+    if (steps > 0 && isClean(stepFlips, (endPage - firstPage) * steps)) continue;
     for (let page = firstPage, step = 0; page < endPage; page++) {
       let [own, most, least] = [0, 0, layout.name === UNKNOWN_ECC && !erasedPages[page] ? -1 : 0];
       for (const end = step + steps; step < end; step++) {
@@ -99,7 +105,6 @@ export function toPlainBlock(rules: PageRules, logical: number, raw: Buffer): vo
 
 /** After `correctBlock`. */
 export function programmedPages(chip: Chip): number {
-  let count = 0;
-  for (let page = pagesPerBlock(chip) - 1; page >= 0; page--) count += 1 - erasedPages[page]!;
-  return count;
+  const own = erasedPages.subarray(0, pagesPerBlock(chip));
+  return own.includes(1) ? own.length - own.reduce((total, erased) => total + erased, 0) : own.length;
 }

@@ -1,9 +1,10 @@
 /** Checks stored blocks, and compares them with what a script or another image says that they hold. */
+import { isDeepStrictEqual } from 'node:util';
 import { sameFormat } from '../../media/ecc/layout.js';
-import { type PackedInfos, packInfos } from '../../media/hardware/info-runs.js';
+import type { PackedInfos } from '../../media/hardware/info-runs.js';
 import { blockInfos } from '../blocks/block-infos.js';
 import { pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { blockRange, eccRuns, type PageRules, type Range, UNKNOWN_ECC } from '../../media/blocks/device.js';
+import { blockRange, eccRuns, type PageRules, type Range, sameRuns } from '../../media/blocks/device.js';
 import { clipEdits, type Edit } from '../../media/blocks/edits.js';
 import type { StoredBlock } from '../../media/image/image.js';
 import { isErased } from '../../media/ecc/memory.js';
@@ -15,7 +16,7 @@ import {
   type SectorInfo,
   takesBadMarks,
 } from '../../media/hardware/spare-layouts.js';
-import { buffer } from '../buffers.js';
+import { buffer, type BufferName } from '../buffers.js';
 import { Draft } from '../blocks/draft.js';
 import { readAhead } from '../blocks/read-ahead.js';
 import { type RecordSum, SourceReader, withSourceReader } from '../source-reader.js';
@@ -24,7 +25,7 @@ import {
   type Corrections,
   passesCrc,
   programmedPages,
-  readRaw,
+  requireIntact,
   toPlainBlock,
 } from '../blocks/stored-block.js';
 
@@ -101,28 +102,21 @@ function infoDifference(a: SectorInfo, b: SectorInfo, page: number, data: Buffer
     : 'SectorInfo';
 }
 
-/** The pages of a corrected block whose code the other image's scheme does not give for the same bytes. */
+/** The pages of two corrected blocks whose codes differ for the same bytes. */
 function otherwiseCoded(
-  { rules, otherRules }: CheckTask,
+  rules: PageRules,
+  otherRules: PageRules,
   logical: number,
-  raw: Buffer,
-  other: StoredBlock | undefined,
+  raws: readonly Buffer[],
 ): Set<number> {
   const pages = new Set<number>();
-  if (!otherRules || !other || rules.chip.spareSize === 0 || otherRules.chip.spareSize === 0) return pages;
+  if (rules.chip.spareSize === 0 || otherRules.chip.spareSize === 0) return pages;
   const [strides, others] = [[rules, otherRules].map(({ chip }) => rawPageSize(chip)), eccRuns(otherRules, logical)];
-  let otherRaw: Buffer | undefined;
   for (const { firstPage, endPage, layout } of eccRuns(rules, logical)) {
+    // A dump's scheme is only the likeliest for its block, so the bytes decide.
     for (const run of others.filter((one) => !sameFormat(one.layout, layout))) {
-      // A dump's scheme is only the likeliest for its block, so the bytes decide.
-      if (!otherRaw) {
-        readRaw(other, (otherRaw = buffer('otherRaw', rawBlockSize(otherRules.chip))));
-        correctBlock(otherRules, logical, otherRaw, other);
-      }
       for (let page = Math.max(firstPage, run.firstPage); page < Math.min(endPage, run.endPage); page++) {
-        const [a, b] = [raw, otherRaw].map((bytes, side) =>
-          bytes.subarray(page * strides[side]!).subarray(0, strides[side]),
-        );
+        const [a, b] = raws.map((bytes, side) => bytes.subarray(page * strides[side]!).subarray(0, strides[side]));
         const differs = (offset: number): boolean =>
           a![rules.chip.pageSize + offset] !== b![rules.chip.pageSize + offset];
         if (
@@ -171,48 +165,72 @@ function compare(
   return differences;
 }
 
-/** `raw` has just been corrected. */
-function findDifferences(
-  task: CheckTask,
-  { logical, other }: CheckOrder & { logical: number },
-  raw: Buffer,
-  found: Corrections,
-  sources: SourceReader,
-): { differences: Difference[]; otherLost: number[]; otherInfos: PackedInfos | undefined } | undefined {
-  const { rules, otherRules } = task;
-  const { chip } = rules;
-  const edits = clipEdits(task.edits ?? [], blockRange(chip, logical));
-  if (edits.length === 0 && !otherRules) return undefined;
-  const wantedRules = otherRules ?? rules;
-  const wantedRaw = buffer('otherRaw', rawBlockSize(wantedRules.chip));
-  const recipe = { rules: wantedRules, baseRules: wantedRules, edits };
-  const draft = (): Draft => new Draft(wantedRules, logical, buffer('otherData', chip.blockSize), wantedRaw);
-  // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
-  const canEncode = !otherRules && !eccRuns(rules, logical).some(({ layout }) => layout.name === UNKNOWN_ECC);
-  if (canEncode) draft().compose(recipe, undefined, sources).encode();
-  if (canEncode && wantedRaw.equals(raw)) return undefined;
-  const recoded = otherwiseCoded(task, logical, raw, other);
+/** A block that has just been corrected. */
+interface Corrected {
+  readonly logical: number;
+  readonly raw: Buffer;
+  readonly uncorrectable: readonly number[];
+}
+
+/** `raw` must be in its plain form. */
+const draftOf = (rules: PageRules, { logical, raw, uncorrectable }: Corrected, data: BufferName): Draft =>
+  new Draft(rules, logical, buffer(data, rules.chip.blockSize), raw).take(raw, rules, uncorrectable);
+
+function againstEdits(task: CheckTask, own: Corrected, sources: SourceReader): Difference[] {
+  const { rules } = task;
+  const { logical, raw } = own;
+  const edits = clipEdits(task.edits!, blockRange(rules.chip, logical));
+  if (edits.length === 0) return [];
+  const draft = (): Draft =>
+    new Draft(rules, logical, buffer('otherData', rules.chip.blockSize), buffer('otherRaw', raw.length));
   toPlainBlock(rules, logical, raw);
-  const actual = new Draft(rules, logical, buffer('data', chip.blockSize), raw).take(raw, rules, found.uncorrectable);
-  const wanted = withSourceReader(false, (again) =>
-    otherRules ? draft().compose(recipe, other, again) : draft().take(raw, rules, []).apply(edits, again),
-  );
-  const otherInfos =
-    other && otherRules?.spareLayout ? packInfos(pagesPerBlock(chip), (page) => wanted.info(page)) : undefined;
-  return {
-    otherInfos,
-    differences: compare(task, logical, actual, wanted, recoded),
-    otherLost: [...wanted.unreadable],
-  };
+  // Most blocks are exactly what the edits make of an erased one, and that is quick to see.
+  if (draft().compose({ rules, baseRules: rules, edits }, undefined, sources).isIn(raw)) return [];
+  const actual = draftOf(rules, own, 'data');
+  const wanted = withSourceReader(false, (again) => draft().take(raw, rules, []).apply(edits, again));
+  return compare(task, logical, actual, wanted, new Set());
+}
+
+/** `raw` is the other image's block as read. The same bytes under the same code are not decoded twice. */
+function againstOther(
+  task: CheckTask,
+  own: Corrected,
+  other: StoredBlock | undefined,
+  raw: Buffer,
+): { differences: Difference[]; lost: readonly number[]; infos: PackedInfos | undefined } {
+  const [{ rules }, otherRules, { logical }] = [task, task.otherRules!, own];
+  if (other) requireIntact(other, raw);
+  const isAlike = sameRuns(eccRuns(rules, logical), eccRuns(otherRules, logical));
+  const isTwin = isAlike && raw.equals(own.raw);
+  const { uncorrectable } = isTwin ? own : correctBlock(otherRules, logical, raw, other);
+  const found = { lost: other ? uncorrectable : [], infos: other && blockInfos(otherRules, logical, raw) };
+  const isSame = isTwin || (isAlike && raw.equals(own.raw));
+  if (isSame && (!found.infos || !rules.spareLayout || isDeepStrictEqual(rules.spareLayout, otherRules.spareLayout)))
+    return { ...found, differences: [] };
+  const recoded = other ? otherwiseCoded(rules, otherRules, logical, [own.raw, raw]) : new Set<number>();
+  toPlainBlock(rules, logical, own.raw);
+  toPlainBlock(otherRules, logical, raw);
+  const [actual, wanted] = [
+    draftOf(rules, own, 'data'),
+    draftOf(otherRules, { logical, raw, uncorrectable }, 'otherData'),
+  ];
+  return { ...found, differences: compare(task, logical, actual, wanted, recoded) };
 }
 
 export async function run(task: CheckTask): Promise<CheckResult> {
-  const { rules, orders } = task;
+  const { rules, orders, otherRules } = task;
   const sources = new SourceReader(true);
   const blocks: BlockHealth[] = [];
   const differences: Difference[] = [];
   const [infos, otherInfos]: [[number, PackedInfos][], [number, PackedInfos][]] = [[], []];
   const otherLost: Pick<BlockHealth, 'block' | 'uncorrectable'>[] = [];
+  const others =
+    otherRules &&
+    readAhead(
+      orders.map(({ other }) => other),
+      rawBlockSize(otherRules.chip),
+      'other',
+    );
   let [pages, next] = [0, 0];
   try {
     for await (const raw of readAhead(
@@ -220,6 +238,7 @@ export async function run(task: CheckTask): Promise<CheckResult> {
       rawBlockSize(rules.chip),
     )) {
       const { logical, stored, other } = orders[next++]!;
+      const otherRaw = others && ((await others.next()).value as Buffer);
       const badCrc = stored !== undefined && !passesCrc(stored, raw);
       const found = logical === undefined ? CLEAN : correctBlock(rules, logical, raw, stored);
       if (badCrc || found.flips > 0 || found.uncorrectable.length > 0)
@@ -228,13 +247,17 @@ export async function run(task: CheckTask): Promise<CheckResult> {
       pages += programmedPages(rules.chip);
       const packed = blockInfos(rules, logical, raw);
       if (packed) infos.push([logical, packed]);
-      const compared = findDifferences(task, { logical, other }, raw, found, sources);
-      differences.push(...(compared?.differences ?? []));
-      if (compared?.otherInfos) otherInfos.push([logical, compared.otherInfos]);
-      if (compared?.otherLost.length) otherLost.push({ block: other!.block, uncorrectable: compared.otherLost });
+      const own = { logical, raw, uncorrectable: found.uncorrectable };
+      if (task.edits) differences.push(...againstEdits(task, own, sources));
+      if (!otherRaw) continue;
+      const compared = againstOther(task, own, other, otherRaw);
+      differences.push(...compared.differences);
+      if (compared.infos) otherInfos.push([logical, compared.infos]);
+      if (compared.lost.length > 0) otherLost.push({ block: other!.block, uncorrectable: compared.lost });
     }
   } finally {
     sources.close();
+    await others?.return(undefined);
   }
   return { blocks, differences, recordSums: sources.sums, programmedPages: pages, infos, otherInfos, otherLost };
 }

@@ -15,7 +15,7 @@ export interface ReadOrder {
   readonly storedAt: number | undefined;
   readonly count: number;
   readonly base?: StoredBlock;
-  /** It is one page, whose block is not worth decoding. */
+  /** They are a few pages, whose block is not worth decoding. */
   readonly isAlone?: boolean;
 }
 
@@ -47,7 +47,7 @@ export async function run(task: ReadTask): Promise<[order: number, page: number]
       const start = (at += count * stride) - count * stride;
       if (storedAt === undefined || withInfo) into.fill(0xff, start, at);
       if (storedAt === undefined) continue;
-      if (isAlone) draft = pageDraft(task, storedAt, base);
+      if (isAlone) draft = pageDraft(task, storedAt, base, count);
       else if (isNew(order, index))
         draft = blockDraft(task, blockOf(order)!, base, base && ((await bases.next()).value as Buffer));
       const first = isAlone ? 0 : (storedAt % blockSize) / pageSize;

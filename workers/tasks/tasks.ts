@@ -8,6 +8,7 @@ export const TASKS = {
   records: () => import('./records.js'),
   decode: () => import('./decode.js'),
   deflate: () => import('./deflate.js'),
+  gzip: () => import('./gzip.js'),
   flatten: () => import('./flatten.js'),
 };
 
@@ -16,14 +17,9 @@ type Run<Name extends TaskName> = Awaited<ReturnType<(typeof TASKS)[Name]>>['run
 export type TaskInput<Name extends TaskName> = Parameters<Run<Name>>[0];
 export type TaskOutput<Name extends TaskName> = Awaited<ReturnType<Run<Name>>>;
 
-let turn: Promise<unknown> = Promise.resolve();
+/** These decode a whole file, and have a thread to themselves. */
+export const isLong = (name: TaskName): boolean => name === 'unpack' || name === 'records';
 
-/** Tasks of several jobs may meet on one thread. They share its ring buffer, so they take turns. */
-export function runTask<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
-  const start = async (): Promise<TaskOutput<Name>> =>
-    ((await TASKS[name]()).run as (input: TaskInput<Name>) => TaskOutput<Name>)(input);
-  if (name === 'unpack' || name === 'records') return start();
-  const result = turn.then(start);
-  turn = result.catch(() => {});
-  return result;
+export async function runTask<Name extends TaskName>(name: Name, input: TaskInput<Name>): Promise<TaskOutput<Name>> {
+  return ((await TASKS[name]()).run as (input: TaskInput<Name>) => TaskOutput<Name>)(input);
 }

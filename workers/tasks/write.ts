@@ -2,7 +2,7 @@
 import { isErased } from '../../media/ecc/memory.js';
 import { fillBadBlock, gatherData, rawBlockSize } from '../../media/hardware/chip.js';
 import type { Checksums } from '../../media/image/block-table.js';
-import type { OpenFile, StoredBlock } from '../../media/image/image.js';
+import type { Health, OpenFile, StoredBlock } from '../../media/image/image.js';
 import { type BlockForm, BlockPacker, type PackedBlock } from '../blocks/block-packer.js';
 import { Draft, type Recipe } from '../blocks/draft.js';
 import { mendSpares } from '../blocks/mend-spares.js';
@@ -10,8 +10,10 @@ import type { Merge } from '../blocks/merge-reads.js';
 import { readAhead } from '../blocks/read-ahead.js';
 import { repaired } from '../blocks/repair.js';
 import { requireIntact, toPlainBlock } from '../blocks/stored-block.js';
+import { isMarked, Surveyor, type SurveyResult } from '../blocks/surveyor.js';
 import { buffer } from '../buffers.js';
 import { type FedBytes, type RecordSum, SourceReader } from '../source-reader.js';
+import type { SurveyTask } from './survey.js';
 
 export interface BlockOrder {
   readonly physical: number;
@@ -31,8 +33,10 @@ export interface WriteTask extends Recipe {
   readonly withoutChecksums?: boolean;
   /** Make the best of each block's base, and of the same block in these other reads of its chip. */
   readonly repairWith?: readonly OpenFile[];
-  /** What the edits need of sources that are being unpacked. */
+  /** What the edits need of sources that are being unpacked, or have been read ahead. */
   readonly fed?: readonly FedBytes[];
+  /** The base is a dump that is surveyed on the way. Blocks that turn out to have a mark are then copied as bad ones. */
+  readonly surveying?: Pick<SurveyTask, 'plan' | 'probing'>;
 }
 
 /** Milliseconds on one thread. */
@@ -53,6 +57,7 @@ export interface WriteResult {
   readonly blank: readonly number[];
   /** What repair has found, by physical block. */
   readonly merges: readonly (readonly [number, Merge])[];
+  readonly surveyed?: SurveyResult;
   readonly times: Omit<StageTimes, 'write'>;
 }
 
@@ -65,6 +70,7 @@ export async function run(task: WriteTask): Promise<WriteResult> {
   const [data, scratch] = [buffer('data', chip.blockSize), buffer('otherRaw', rawBlockSize(chip))];
   const [unreadable, blank, merges] = [[] as Unreadable[], [] as number[], [] as [number, Merge][]];
   const times = { read: 0, decode: 0, ecc: 0 };
+  const surveyor = task.surveying && new Surveyor(task.surveying.plan, task.surveying.probing);
 
   /** `logical` tells where in its pages the data lies. */
   function addRaw(raw: Buffer, logical: number | undefined, known?: Checksums): void {
@@ -83,10 +89,10 @@ export async function run(task: WriteTask): Promise<WriteResult> {
     addRaw(raw, copyOf, base?.crc === undefined ? undefined : { crc: base.crc, sum: base.sum! });
   }
 
-  function repair(logical: number, base: StoredBlock, read: Buffer): void {
+  function repair(logical: number, base: StoredBlock, read: Buffer, health: Health | undefined): void {
     requireIntact(base, read);
     const others = repairWith!.map(({ fd, path }) => ({ ...base, fd, path, directFd: undefined }));
-    const { raw, merge } = repaired(rules, logical, [base, ...others], read);
+    const { raw, merge } = repaired(rules, logical, [base, ...others], read, health);
     if (merge.flips + merge.contradictions + merge.uncorrectable.length + merge.disputed.length > 0)
       merges.push([base.block, merge]);
     if (merge.uncorrectable.length > 0) unreadable.push({ block: base.block, uncorrectable: merge.uncorrectable });
@@ -117,8 +123,9 @@ export async function run(task: WriteTask): Promise<WriteResult> {
       const started = performance.now();
       const read = order.base && ((await bases.next()).value as Buffer);
       times.read += performance.now() - started;
-      if (order.logical === undefined) copy(order, read);
-      else if (repairWith) repair(order.logical, order.base!, read!);
+      const survey = surveyor?.see(order.physical, read!);
+      if (order.logical === undefined || (survey && (survey.isErased || isMarked(survey)))) copy(order, read);
+      else if (repairWith) repair(order.logical, order.base!, read!, survey?.health);
       else make(order.logical, order.base, read);
     }
   } finally {
@@ -133,6 +140,7 @@ export async function run(task: WriteTask): Promise<WriteResult> {
     unreadable,
     blank,
     merges,
+    surveyed: surveyor?.result,
     times: { ...times, checksum: packer.checksumMilliseconds },
   };
 }

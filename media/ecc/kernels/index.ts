@@ -1,6 +1,15 @@
 // The module's exports. This folder is AssemblyScript; ../instance.ts declares the same list for TypeScript.
 export { byteSum, checksums, lastSum } from './checksums';
-export { copyPages, correctPages, encodePages, MOST_PAGES, PAGE_FLAGS, rearrangePages, STEP_FLIPS } from './pages';
+export {
+  copyPages,
+  correctPages,
+  encodePages,
+  erasePages,
+  MOST_PAGES,
+  PAGE_FLAGS,
+  rearrangePages,
+  STEP_FLIPS,
+} from './pages';
 export { isErased } from './scan';
 export { PROGRAM } from './shape';
 export { setFormat } from './steps';

@@ -113,3 +113,13 @@ export function rearrangePages(start: usize, count: usize, toPlain: bool): void 
 export function copyPages(to: usize, toStride: usize, from: usize, fromStride: usize, size: usize, count: usize): void {
   for (let page: usize = 0; page < count; page++) memory.copy(to + page * toStride, from + page * fromStride, size);
 }
+
+/** Sets `size` bytes of each page to 0xFF. */
+export function erasePages(start: usize, stride: usize, size: usize, count: usize): void {
+  const ones = i32x4.splat(-1);
+  for (let page = start, last = start + count * stride; page < last; page += stride) {
+    let at = page;
+    for (; at + 16 <= page + size; at += 16) v128.store(at, ones);
+    for (; at < page + size; at++) store<u8>(at, 0xff);
+  }
+}

@@ -9,9 +9,12 @@ import { type BlockFormat, type Encoding, type MadeBlocks, stateOf } from './for
 /** A task's blocks start and end on a boundary that suits direct I/O, if they are large enough for that to cost little. */
 const LEAST_ALIGNED = 64 * KiB;
 const MOST_MARKS = 64;
+/** For a header that is known only at the end. That is enough for thousands of bad blocks. */
+export const HEADER_ROOM = 64 * KiB;
 
-function encoder({ device, finalDevice, table, link }: Encoding): Stage<MadeBlocks, Bytes> {
-  const header = writeHeader(device, link);
+function encoder({ device, finalDevice, table, link, isByPlace }: Encoding): Stage<MadeBlocks, Bytes> {
+  const first = writeHeader(device, link);
+  const header = isByPlace ? Buffer.concat([first], Math.max(first.length, HEADER_ROOM)) : first;
   const marks = new Map<string, number>();
   let size = 0;
   const append = (bytes: Uint8Array): Extent => ((size += bytes.length), { bytes });
@@ -37,7 +40,7 @@ function encoder({ device, finalDevice, table, link }: Encoding): Stage<MadeBloc
 
   function end(): Parcel[] {
     const footer = { extents: [...opening(), { bytes: writeFooter(table, size) }] };
-    // Fewer needed blocks never take more digits.
+    // Fewer needed blocks never take more digits, and a dump's settings have their room.
     const final = finalDevice() === device ? header : Buffer.concat([writeHeader(finalDevice(), link)], header.length);
     return final.equals(header) ? [footer] : [footer, { extents: [{ bytes: final, position: 0 }] }];
   }

@@ -37,6 +37,8 @@ export interface Encoding extends MapOptions {
   readonly link?: BaseLink;
   /** For a sparse form: the physical blocks that may hold anything, ascending. */
   readonly used: readonly number[];
+  /** Leave `HEADER_ROOM` for a header. */
+  readonly isByPlace?: boolean;
   /** They all do. */
   readonly isCopy: boolean;
 }

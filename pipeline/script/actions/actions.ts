@@ -14,11 +14,24 @@ import { updateOffset } from './update-offset.js';
 import { updateToc } from './update-toc.js';
 import { upload } from './upload.js';
 
-/** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
 /** These read nothing of a device but its partition tables, or else see to that themselves. Its sources may stay packed. */
 export const isBlind = ({ name }: Action): boolean =>
   /^(reserve|erase|store |create_partition|format_partition|update_parameter offset)/.test(name);
 
+/** Whether another store adds to the volume of `actions[index]` before any action could look at that. */
+export function isFollowedByStore(actions: readonly Action[], index: number): boolean {
+  const { part } = actions[index]!.target!;
+  for (let next = index + 1; next < actions.length; next++) {
+    const action = actions[next]!;
+    const other = action.target?.part;
+    if (other === part) return action.name === 'store filesystem';
+    if (!other || !isBlind(action) || action.name === 'create_partition' || part.path.startsWith(`${other.path}/`))
+      break;
+  }
+  return false;
+}
+
+/** By type and subtype. `reset` is not here, because all that it does is end the list of actions. */
 export const ACTIONS: Readonly<Record<Exclude<ActionName, 'reset'>, RunAction>> = {
   reserve,
   erase,

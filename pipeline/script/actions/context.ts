@@ -6,11 +6,12 @@ import type { Area, Range } from '../../../media/blocks/device.js';
 import type { Contents } from '../../chip/contents.js';
 import type { Job } from '../../job/job.js';
 import type { ParamName, Params } from '../params.js';
-import type { Action, Script, ScriptDevice, SourceRef } from '../script.js';
+import type { Action, Part, Script, ScriptDevice, SourceRef } from '../script.js';
 import type { Values } from '../variables.js';
 import type { Payload } from '../../input/payload.js';
 import type { Sources } from '../sources/sources.js';
-import type { DeviceState } from './device-state.js';
+import type { Addition } from './add-files.js';
+import type { DeviceState, OpenVolume } from './device-state.js';
 
 export type Target = Omit<Area, 'type'> & { readonly type: Area['type'] | 'device' };
 
@@ -35,6 +36,20 @@ export interface Effects {
   readonly registry: Installer['registry'][];
 }
 
+/** A source that a `store filesystem` has added to a volume. */
+export interface Store extends Addition {
+  /** The same for the same source and folder. */
+  readonly key: string;
+  readonly place: string;
+}
+
+/** A volume whose layout waits for the last of a row of stores. `context` is that of the latest. */
+export interface Unwritten {
+  readonly context: ActionContext;
+  readonly volume: OpenVolume;
+  readonly stores: Store[];
+}
+
 export interface ActionContext {
   readonly job: Job;
   readonly script: Script;
@@ -48,6 +63,7 @@ export interface ActionContext {
   /** That of any of the script's devices. Undefined for one that this job leaves out. */
   readonly stateOf: (device: ScriptDevice) => DeviceState | undefined;
   readonly effects: Effects;
+  readonly unwritten: Map<Part, Unwritten>;
 }
 
 /** Gives a few words for the log on what it did. */

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { VolumeFormat } from '../../../codecs/fat/volume.js';
+import type { VolumeFormat, VolumePlan } from '../../../codecs/fat/volume.js';
 import { inputError } from '../../../errors.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
@@ -18,6 +18,8 @@ export interface OpenVolume extends Range {
   readonly key: string;
   readonly format: VolumeFormat;
   readonly entries: readonly TreeEntry[];
+  /** Of its last layout, from which the next takes what has not changed. */
+  readonly tree?: VolumePlan['tree'];
 }
 
 /** A partition that an action has filled, and that its table must list in the end. */

@@ -3,7 +3,8 @@ import type { VolumeFormat } from '../../../codecs/fat/volume.js';
 import { PARTITION_TYPES } from '../../../codecs/image/mbr.js';
 import { substitute } from '../variables.js';
 import { type ActionContext, requirePartition } from './context.js';
-import { defaultTime, writeVolume } from './volume.js';
+import { defaultTime } from './times.js';
+import { writeVolume } from './volume.js';
 import { listedPartition } from './writing.js';
 
 const BITS_BY_TYPE: Readonly<Record<number, 16 | 32>> = {

@@ -111,7 +111,7 @@ async function inFile(context: Reading, entity: Section, area: Area | undefined)
     async value(word) {
       if (word === 'image_length') return payload.length;
       await sources.streamed.unpack([payload.file.path]);
-      return sources.cached(`${word} ${payload.file.path} ${payload.length}`, () => {
+      return sources.cache.get(`${word} ${payload.file.path} ${payload.length}`, () => {
         // A flat image starts with a branch to its entry, and so does a `.bin` that names none.
         if (word === 'entry') return payload.bin?.entry || imageStart(payload);
         if (word === 'image_start') return imageStart(payload);

@@ -1,10 +1,10 @@
 import type { Volume } from '../../../codecs/fat/volume.js';
 import { inputError } from '../../../errors.js';
 import type { Range } from '../../../media/blocks/device.js';
+import { counted } from '../../../quantities.js';
 import type { Contents } from '../../chip/contents.js';
 import { collectInto, type LostPages, requireReadable } from '../../chip/loss.js';
 import { ChipReader } from '../../chip/reader.js';
-import type { TreeEntry } from '../../input/archive-tree.js';
 import { spool } from '../../output/files.js';
 import { reportLosses } from '../../tree/report-losses.js';
 import { fileContent, findVolume } from '../../tree/volume-files.js';
@@ -12,10 +12,9 @@ import type { SourceRef } from '../script.js';
 import { nameParts } from '../sources/source-root.js';
 import type { Tree } from '../sources/sources.js';
 import { substitute } from '../variables.js';
-import { type ActionContext, requirePartition } from './context.js';
+import { type ActionContext, requirePartition, type Store } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { earlierUpload } from './upload.js';
-import { defaultTime, sourceDateEpoch, writeVolume } from './volume.js';
 
 /** The volume is laid out anew from what was read, so whatever was misread would stay so for good. */
 async function checkRewritable({ job, place }: Pick<ActionContext, 'job' | 'place'>, volume: Volume): Promise<void> {
@@ -64,46 +63,6 @@ async function existingVolume(
   return { start: target.start, end: target.end, key: path, format: volume.format, entries };
 }
 
-/** A later store replaces an earlier one's file of the same name. Two such names within one store are an error. */
-async function addTree(entries: readonly TreeEntry[], tree: Tree, folder: readonly string[]): Promise<TreeEntry[]> {
-  const { foldName } = await import('../../../codecs/fat/names.js');
-  const [epoch, fallback] = [sourceDateEpoch() ?? Infinity, defaultTime()];
-  const prefix = folder.map((part) => `${part}/`).join('');
-  const added = tree.entries.map((entry) => ({
-    ...entry,
-    path: prefix + entry.path,
-    modified: Number.isNaN(entry.modified) ? fallback : Math.min(entry.modified, epoch),
-  }));
-  if (entries.length === 0) return added;
-
-  // The folders that are there, stated or implied, lend their spelling to what is stored into them.
-  const spellings = new Map<string, string>();
-  for (const { path, isFolder } of entries) {
-    for (let end = isFolder ? path.length : path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
-      spellings.set(foldName(path.slice(0, end)), path.slice(0, end));
-    }
-  }
-  const respell = (path: string, isFolder: boolean): string => {
-    for (let end = isFolder ? path.length : path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
-      const known = spellings.get(foldName(path.slice(0, end)));
-      if (known) return known + path.slice(end);
-    }
-    return path;
-  };
-  const merged = [...entries];
-  const earlier = new Map(entries.map(({ path }, index) => [foldName(path), index]));
-  for (const entry of added) {
-    const next = { ...entry, path: respell(entry.path, entry.isFolder) };
-    const index = earlier.get(foldName(next.path));
-    if (index === undefined || merged[index]!.isFolder !== next.isFolder) merged.push(next);
-    else if (!next.isFolder && !next.keepExisting) {
-      merged[index] = next;
-      earlier.delete(foldName(next.path));
-    }
-  }
-  return merged;
-}
-
 async function treeOf(context: ActionContext, ref: SourceRef): Promise<Tree> {
   const { action, sources, values, target, effects } = context;
   const uploaded = earlierUpload(context, ref, 'filesystem');
@@ -118,6 +77,15 @@ async function treeOf(context: ActionContext, ref: SourceRef): Promise<Tree> {
   return tree;
 }
 
+async function storesOf(context: ActionContext, folder: readonly string[]): Promise<Store[]> {
+  const stores: Store[] = [];
+  for (const ref of context.action.sources) {
+    const { key, entries } = await treeOf(context, ref);
+    stores.push({ key: `${key}\0${folder.join('/')}`, entries, folder, place: context.place });
+  }
+  return stores;
+}
+
 async function storeWithoutVolume(context: ActionContext, folder: readonly string[]): Promise<string> {
   const { storeIntoRom, targetRom } = await import('./store-into-rom.js');
   const rom = await targetRom(context);
@@ -125,28 +93,29 @@ async function storeWithoutVolume(context: ActionContext, folder: readonly strin
     throw inputError(
       'the partition has no file system to store into, and no ROM. Put a format_partition action before this one.',
     );
-  let entries: TreeEntry[] = [];
-  for (const ref of context.action.sources) entries = await addTree(entries, await treeOf(context, ref), folder);
+  const entries = (await import('./add-files.js')).addFiles([], await storesOf(context, folder));
   await context.sources.streamed.unpack();
   return storeIntoRom(context, rom, entries);
 }
 
+/** It only notes what the volume gets. That is written once no further store follows. */
 export async function storeFilesystem(context: ActionContext): Promise<string> {
   requirePartition(context);
-  const { action, sources, values, state, target } = context;
+  const { action, values, state, target, unwritten } = context;
   if (action.sources.length === 0)
     throw inputError('store filesystem needs a <source>, in the action or in its target.');
   const folder = nameParts(substitute(action.params.folder ?? '', values));
-  const found =
+  const { part } = action.target!;
+  const volume =
+    unwritten.get(part)?.volume ??
     state.volumes.find(({ start }) => start === target.start) ??
     (await existingVolume(context, state.contents(), target));
-  if (!found) return storeWithoutVolume(context, folder);
-  let volume = found;
-  for (const ref of action.sources) {
-    const tree = await treeOf(context, ref);
-    const { entries } = volume;
-    const key = `${volume.key}\0${tree.key}\0${folder.join('/')}`;
-    volume = { ...volume, key, entries: await sources.cached(`files ${key}`, () => addTree(entries, tree, folder)) };
-  }
-  return writeVolume(context, volume);
+  if (!volume) return storeWithoutVolume(context, folder);
+  const [stores, own] = [unwritten.get(part)?.stores ?? [], await storesOf(context, folder)];
+  stores.push(...own);
+  unwritten.set(part, { context, volume, stores });
+  return counted(
+    own.reduce((total, { entries }) => total + entries.filter(({ isFolder }) => !isFolder).length, 0),
+    'file',
+  );
 }

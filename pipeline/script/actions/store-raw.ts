@@ -61,7 +61,7 @@ export async function rawSource(
 ): Promise<Payload> {
   const payload = await sources.payload(ref, values, unpackLimit(chip), useOf(script, id));
   if (!payload.bin || partitionType(script, id) !== PARTITION_TYPES.binfs) return payload;
-  return sources.cached(`binfs ${payload.file.path}`, async () =>
+  return sources.cache.get(`binfs ${payload.file.path}`, async () =>
     (await import('../../tree/rom/binfs.js')).packedForBinfs(job, payload),
   );
 }

@@ -1,39 +1,72 @@
-/** Puts a file system on a partition. The whole volume is laid out anew each time, so its files are never fragmented. */
-import { FIRST_DOS_TIME } from '../../../codecs/dos-time.js';
-import { inputError } from '../../../errors.js';
+/** Puts a file system on a partition. It is laid out anew after each row of stores, so its files are never fragmented. */
+import { FlashkilnError, placed } from '../../../errors.js';
 import type { Piece } from '../../../media/blocks/edits.js';
 import { formatSize } from '../../../quantities.js';
-import type { ActionContext } from './context.js';
+import type { ActionContext, Store, Unwritten } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { clearTarget, markTarget } from './writing.js';
 
-/** The time of a reproducible build, if one is set: no file is later than it. */
-export function sourceDateEpoch(): number | undefined {
-  const given = process.env['SOURCE_DATE_EPOCH']?.trim();
-  if (!given) return undefined;
-  if (!/^\d{1,12}$/.test(given))
-    throw inputError(`SOURCE_DATE_EPOCH is "${given}", but must be a number of seconds since 1970.`);
-  return Number(given) * 1000;
+/** Of files and folders, in a row of stores whose fault is traced to one of them. */
+const MOST_TO_BLAME = 200_000;
+
+interface LaidOut extends OpenVolume {
+  readonly summary: string;
+  readonly usedBytes: number;
+  readonly pieces: readonly Piece[];
 }
 
-/** For what has no time of its own. It is never the clock's, so that the same inputs give the same bytes. */
-export const defaultTime = (): number => sourceDateEpoch() ?? FIRST_DOS_TIME;
-
-export async function writeVolume(context: ActionContext, volume: OpenVolume): Promise<string> {
-  const { sources, state, target } = context;
-  const { name, usedBytes, freeBytes, pieces } = await sources.cached(`layout ${volume.key}`, async () => {
-    const { planVolume } = await import('../../../codecs/fat/volume.js');
-    const plan = planVolume(volume.format, volume.entries);
-    const placed = plan.pieces.map((piece): Piece => {
-      if ('bytes' in piece) return { offset: piece.offset, length: piece.bytes.length, bytes: piece.bytes };
-      const { size, content } = volume.entries[piece.entry]!;
-      return { offset: piece.offset, length: size, ...content! };
-    });
-    return { ...plan, pieces: placed };
+async function layOut(key: string, volume: OpenVolume, stores: readonly Store[]): Promise<LaidOut> {
+  const [{ planVolume }, { addFiles }] = await Promise.all([
+    import('../../../codecs/fat/volume.js'),
+    import('./add-files.js'),
+  ]);
+  const { start, end, format } = volume;
+  const entries = addFiles(volume.entries, stores);
+  const { name, usedBytes, freeBytes, pieces, tree } = planVolume(format, entries, volume.tree);
+  const files = entries.reduce((count, { isFolder }) => count + Number(!isFolder), 0);
+  const summary = `${name} with ${files} files, ${formatSize(freeBytes)} free`;
+  const placedPieces = pieces.map((piece): Piece => {
+    if ('bytes' in piece) return { offset: piece.offset, length: piece.bytes.length, bytes: piece.bytes };
+    const { size: length, content } = entries[piece.entry]!;
+    const { offset } = piece;
+    return 'bytes' in content!
+      ? { offset, length, bytes: content.bytes }
+      : { offset, length, path: content!.path, position: content!.position };
   });
+  return { start, end, key, format, entries, tree, summary, usedBytes, pieces: placedPieces };
+}
+
+export async function writeVolume(
+  context: ActionContext,
+  volume: OpenVolume,
+  stores: readonly Store[] = [],
+): Promise<string> {
+  const { sources, state, target } = context;
+  const key = [volume.key, ...stores.map((store) => store.key)].join('\0');
+  const { summary, usedBytes, pieces, ...laidOut } = await sources.layouts.get(key, () => layOut(key, volume, stores));
   await clearTarget(context);
   state.add({ kind: 'data', start: target.start, end: target.start + usedBytes, origin: target.start, pieces });
   markTarget(context, { start: target.start, end: target.start + usedBytes });
-  state.volumes.push(volume);
-  return `${name} with ${volume.entries.filter(({ isFolder }) => !isFolder).length} files, ${formatSize(freeBytes)} free`;
+  state.volumes.push({ ...laidOut, start: target.start, end: target.end });
+  return summary;
+}
+
+/** Writes the volume after a row of stores. An error names the first of them after which it cannot be laid out. */
+export async function writeStores({ context, volume, stores }: Unwritten): Promise<string> {
+  try {
+    return await writeVolume(context, volume, stores);
+  } catch (thrown) {
+    let [good, bad, error] = [0, stores.length, thrown];
+    const count = stores.reduce((total, { entries }) => total + entries.length, 0);
+    while (thrown instanceof FlashkilnError && count <= MOST_TO_BLAME && bad - good > 1) {
+      const middle = (good + bad) >> 1;
+      const fault = await layOut('', volume, stores.slice(0, middle)).then(
+        () => undefined,
+        (own: unknown) => own,
+      );
+      if (fault) [bad, error] = [middle, fault];
+      else good = middle;
+    }
+    throw placed(stores[bad - 1]!.place, error);
+  }
 }

@@ -6,10 +6,11 @@ import { spansWithContents } from '../../chip/bad-blocks.js';
 import type { Contents } from '../../chip/contents.js';
 import { checkRecords } from '../../input/bin-records.js';
 import type { Job } from '../../job/job.js';
-import { ACTIONS, isBlind } from '../actions/actions.js';
-import type { Effects, Target } from '../actions/context.js';
+import { ACTIONS, isBlind, isFollowedByStore } from '../actions/actions.js';
+import type { Effects, RunAction, Target, Unwritten } from '../actions/context.js';
 import { DeviceState } from '../actions/device-state.js';
-import { type Action, isCreated, type Script, type ScriptDevice } from '../script.js';
+import { writeStores } from '../actions/volume.js';
+import { type Action, isCreated, type Part, type Script, type ScriptDevice } from '../script.js';
 import type { Values } from '../variables.js';
 import { reachOf, resolveDevice } from './device-layout.js';
 import { checkAgainstTable, followTable } from './listed-partitions.js';
@@ -82,33 +83,37 @@ export async function runUpTo(
 ): Promise<Checkpoint> {
   const { job, script, sources } = setup;
   const { states, effects, next } = await start(setup, values, from);
-  for (const action of script.actions.slice(next, end)) {
-    await job.pace();
-    const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
-    const state = action.target && states.get(action.target.device);
-    if (!run) onStep?.({ action, summary: 'the flow ends' });
-    if (!run || !state || without?.(action)) continue;
+  const actions = script.actions.slice(next, end).filter((action) => !without?.(action));
+  const unwritten = new Map<Part, Unwritten>();
+  function leaveOut(error: unknown): undefined {
+    if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+  }
+
+  async function perform(action: Action, run: RunAction, state: DeviceState): Promise<Step | undefined> {
     const { id, path } = action.target!.part;
     const place = `${action.place}: ${path}`;
     try {
       if (!isBlind(action)) await sources.streamed.unpack();
       const target = targetOf(script, state, id);
-      const summary = await run({
-        job,
-        script,
-        sources,
-        values,
-        action,
-        place,
-        target,
-        state,
-        stateOf: (device) => states.get(device),
-        effects,
-      });
-      onStep?.({ action, target, summary });
+      const stateOf = (device: ScriptDevice): DeviceState | undefined => states.get(device);
+      const context = { job, script, sources, values, action, place, target, state, stateOf, effects, unwritten };
+      return { action, target, summary: await run(context) };
     } catch (error) {
-      if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw placed(place, error);
+      return leaveOut(placed(place, error));
     }
+  }
+
+  for (const [index, action] of actions.entries()) {
+    await job.pace();
+    const run = action.name === 'reset' ? undefined : ACTIONS[action.name];
+    const state = action.target && states.get(action.target.device);
+    if (!run) onStep?.({ action, summary: 'the flow ends' });
+    if (!run || !state) continue;
+    const step = await perform(action, run, state);
+    const { part } = action.target!;
+    const waiting = unwritten.has(part) && !isFollowedByStore(actions, index) ? unwritten.get(part) : undefined;
+    const written = waiting && (unwritten.delete(part), await writeStores(waiting).catch(leaveOut));
+    if (step) onStep?.({ ...step, summary: written ?? step.summary });
   }
   return { states, effects, next: end };
 }
@@ -120,7 +125,17 @@ export async function runActions(setup: Setup, options: FlowOptions = {}): Promi
   const planned: Contents[] = [];
   for (const [{ place, id: name }, state] of states) {
     for (const { id, region } of state.device.areas) if (region === undefined) followTable(script, state, id);
-    await followOs({ job, script, sources, values, place, state, stateOf: (device) => states.get(device), effects });
+    await followOs({
+      job,
+      script,
+      sources,
+      values,
+      place,
+      state,
+      stateOf: (device) => states.get(device),
+      effects,
+      unwritten: new Map(),
+    });
     checkPartitionsListed(job, state);
     await checkUniqueRegions(job, state, `${place}: ${name}`);
     const readable = async (range: Range): Promise<void> => {

@@ -6,7 +6,7 @@ import { inputError } from '../../../errors.js';
 import { isInside } from '../../../host.js';
 import type { TreeEntry } from '../../input/archive-tree.js';
 import { fileInput } from '../../input/input.js';
-import { matchName } from '../../input/names.js';
+import { nameMatcher } from '../../input/names.js';
 import { givenFiles } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
 import { inputName, isPipe, STANDARD } from '../../job/pipe-names.js';
@@ -28,9 +28,9 @@ export async function pipedSource(job: Job, name: string, pipe: string, limit: n
 /** Sources in a folder on disk. */
 export function folderRoot(job: Job, root: string): SourceRoot {
   const realRoot = realpathSync(root);
-  const listings = new Map<string, readonly string[]>();
-  const list = (folder: string): readonly string[] =>
-    listings.get(folder) ?? listings.set(folder, readdirSync(folder)).get(folder)!;
+  const listings = new Map<string, ReturnType<typeof nameMatcher>>();
+  const findIn = (folder: string, name: string): string | undefined =>
+    (listings.get(folder) ?? listings.set(folder, nameMatcher(readdirSync(folder))).get(folder)!)(name);
 
   function follow(path: string): string {
     const real = realpathSync(path);
@@ -73,7 +73,7 @@ export function folderRoot(job: Job, root: string): SourceRoot {
       const found: string[] = [];
       for (const part of parts) {
         const folder = join(root, ...found);
-        const name = statSync(folder).isDirectory() ? matchName(list(folder), part) : undefined;
+        const name = statSync(folder).isDirectory() ? findIn(folder, part) : undefined;
         if (name === undefined || !existsSync(join(folder, name))) return undefined;
         follow(join(folder, name));
         found.push(name);

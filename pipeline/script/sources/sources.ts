@@ -25,11 +25,10 @@ import type { Params } from '../params.js';
 import type { Script, SourceRef } from '../script.js';
 import { substitute, type Values } from '../variables.js';
 import { folderRoot, pipedSource } from './folder-root.js';
+import { Recent } from './recent.js';
 import { nameParts, type SourceRoot } from './source-root.js';
 import { zipRoot } from './zip-root.js';
 
-/** In a lot, the shared sources stay cached, and each unit's own pass through. */
-const CACHED = 256;
 /** HEX and S-records take about three characters for a byte, and twice that in UTF-16. */
 const TEXT_GROWTH = 4;
 const AS_IT_IS = 'add format="raw"';
@@ -48,7 +47,9 @@ export type Use = 'image' | 'os' | 'pages';
 
 /** A script's sources. Each is found, opened and parsed once. */
 export class Sources {
-  private readonly cache = new Map<string, unknown>();
+  readonly cache = new Recent(256);
+  /** Of volumes. Each has all of its volume's files. */
+  readonly layouts = new Recent(8);
 
   private constructor(
     private readonly job: Job,
@@ -66,15 +67,6 @@ export class Sources {
     const isFolder = typeof source === 'string' && !job.inputs.received.has(source) && statSync(source).isDirectory();
     const root = isFolder ? folderRoot(job, source) : await zipRoot(job, source, streamed);
     return new Sources(job, root, script.mountPath, streamed);
-  }
-
-  /** Keeps the results most recently asked for. */
-  async cached<T>(key: string, make: () => T | Promise<T>): Promise<T> {
-    const value = this.cache.has(key) ? (this.cache.get(key) as T) : await make();
-    this.cache.delete(key);
-    this.cache.set(key, value);
-    if (this.cache.size > CACHED) this.cache.delete(this.cache.keys().next().value!);
-    return value;
   }
 
   /** A file that is there only as NAME.gz is found too. */
@@ -168,8 +160,6 @@ export class Sources {
     if (!format && (kind === 'plain' || kind === 'gzip')) return this.plainPayload(input);
     const file = await input.file();
     if (kind === 'headed-rom') return rawPayload(file, withFile(file, romBehindHeader));
-    // The threads can start while the records are listed.
-    if (this.streamed.isOn) await job.pool.expect(file.size);
     const { payload } = binIn(file, kind);
     refuseTrailer(job, file, payload.bin!.end);
     return payload;
@@ -178,7 +168,7 @@ export class Sources {
   /** `limit` is the most that may be unpacked. */
   payload(ref: SourceRef, values: Values, limit: number, use: Use = 'image'): Promise<Payload> {
     const name = substitute(ref.file, values);
-    return this.cached(`payload ${ref.format} ${ref.gunzip} ${use} ${name}`, () => {
+    return this.cache.get(`payload ${ref.format} ${ref.gunzip} ${use} ${name}`, () => {
       const { path, isFolder } = this.locate(name);
       if (!isFolder && ref.format !== 'cab' && ref.format !== 'zip' && ref.format !== 'folder')
         return this.decode(ref, path, use, limit);
@@ -216,7 +206,7 @@ export class Sources {
     const name = substitute(ref.file, values);
     const encoding = params.encoding ?? this.job.options.encoding;
     const key = `tree ${ref.format} ${ref.gunzip} ${params.installed} ${encoding} ${name}`;
-    return this.cached(key, async () => {
+    return this.cache.get(key, async () => {
       const { path, isFolder } = this.locate(name);
       if (isFolder) return { key, entries: await this.root.folder(path, limit), registry: [] };
       const input = await this.opened(path, ref, ['archive', 'gzip', 'xprs', 'sparse', ...AS_BYTES], 2 * limit);
@@ -230,8 +220,8 @@ export class Sources {
         throw inputError(`${path} is not a Windows CE installer: it has no .000 manifest.`);
       for (const work of installer?.leftUndone ?? []) this.job.report('partial-install', `${ref.place}: ${path}`, work);
       const { entries, packed } = packedMembers(this.job, archive, installer?.tree ?? plainMembers(archive), limit);
-      archive.close();
       await this.streamed.add(packed);
+      archive.close();
       return { key, entries, registry: installer?.registry ?? [] };
     });
   }

@@ -6,7 +6,7 @@ import { formatBytes } from '../../../quantities.js';
 import { type Member, openInputArchive, packedMembers, plainMembers } from '../../input/archive-tree.js';
 import { fileInput, type Input } from '../../input/input.js';
 import { memberInput, membersTogether } from '../../input/layers.js';
-import { matchName } from '../../input/names.js';
+import { nameMatcher } from '../../input/names.js';
 import { open } from '../../input/open.js';
 import type { StreamedSources } from '../../input/streamed.js';
 import type { Given } from '../../job/given.js';
@@ -33,7 +33,12 @@ export async function zipRoot(job: Job, given: Given, streamed: StreamedSources)
   const archive = await openInputArchive(job, await (await open(job, given, takes)).file());
   const members = plainMembers(archive);
   const files = new Map(members.filter(({ isFolder }) => !isFolder).map((entry) => [entry.path, entry]));
-  const allPaths = [...new Set(members.flatMap((member) => withAncestors(member.path)))];
+  /** By path, the members that lie there or below. */
+  const below = new Map<string, Member[]>();
+  for (const member of members)
+    for (const path of withAncestors(member.path)) (below.get(path) ?? below.set(path, []).get(path)!).push(member);
+  const allPaths = [...below.keys()];
+  const match = nameMatcher(allPaths);
   const tops = allPaths.filter((name) => !name.includes('/') && name !== '__MACOSX');
   // Zipping a folder, and not its contents, puts everything one level down.
   const starts = tops.length === 1 && !files.has(tops[0]!) ? [[], tops] : [[]];
@@ -44,8 +49,7 @@ export async function zipRoot(job: Job, given: Given, streamed: StreamedSources)
     name: archive.name,
     find(parts) {
       for (const start of starts) {
-        const found =
-          parts.length === 0 ? starts.at(-1)!.join('/') : matchName(allPaths, [...start, ...parts].join('/'));
+        const found = parts.length === 0 ? starts.at(-1)!.join('/') : match([...start, ...parts].join('/'));
         if (found !== undefined) return { path: found, isFolder: !files.has(found) };
       }
       return undefined;
@@ -56,8 +60,13 @@ export async function zipRoot(job: Job, given: Given, streamed: StreamedSources)
         throw inputError(`${name} has ${formatBytes(entry.size)}, which is more than the device holds.`);
       // A cabinet may be one of a set, whose other parts must lie beside it.
       const isSibling = (other: Member): boolean =>
-        other !== entry && isCabinet(other) && posix.dirname(other.path) === posix.dirname(name) && other.size <= limit;
-      const siblings = isCabinet(entry) && !unpacked.has(name) ? [...files.values()].filter(isSibling) : [];
+        other !== entry &&
+        !other.isFolder &&
+        isCabinet(other) &&
+        posix.dirname(other.path) === posix.dirname(name) &&
+        other.size <= limit;
+      const siblings =
+        isCabinet(entry) && !unpacked.has(name) ? (below.get(posix.dirname(name)) ?? members).filter(isSibling) : [];
       if (siblings.length > 0) {
         const all = [entry, ...siblings];
         for (const [index, file] of (await membersTogether(job, archive, all)).entries())
@@ -72,7 +81,7 @@ export async function zipRoot(job: Job, given: Given, streamed: StreamedSources)
     },
     async folder(name, limit) {
       const prefix = name === '' ? '' : `${name}/`;
-      const inside = members
+      const inside = (name === '' ? members : below.get(name)!)
         .filter((entry) => entry.path.startsWith(prefix))
         .map((entry) => ({ ...entry, path: entry.path.slice(prefix.length) }));
       const { entries, packed } = packedMembers(job, archive, asFolder(inside), limit);
