@@ -18,61 +18,62 @@ import {
   writePayload,
 } from './measure.js';
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 const SIZE = 4 * GiB;
 const BUILD = `build script.xml --size ${SIZE} ${BCH8} -o`;
 const RAW_MIB = (SIZE / MiB / 2048) * 2112;
 
-const memory = (folder, work, args, limitBytes = FLOW_MEMORY_LIMIT) => {
-  clear(folder, 'out');
-  return { work, peakBytes: peakOf(folder, args), limitBytes };
-};
+const dd = (folder, args) => () => execute(folder, 'dd', `${args} bs=4M`);
+const SYNCED = 'of=out oflag=direct conv=fsync';
 
-/** Each job writes `out`. Gives a row for each, beside the one peer. */
-function beside(folder, peer, theirs, target, jobs) {
-  const ours = Object.fromEntries(Object.entries(jobs).map(([work, args]) => [work, () => flashkiln(folder, args)]));
-  const times = inTurns(ROUNDS, { ...ours, theirs }, () => clear(folder, 'out'));
-  return Object.entries(jobs).flatMap(([work, args]) => [
+/** `jobs` has a command line by title, each of which writes `out`. Gives their rows, beside the one peer. */
+function beside(folder, peer, theirs, target, jobs, before = () => {}) {
+  const peaks = {};
+  const run = (work) => () => (peaks[work] = Math.max(peaks[work] ?? 0, peakOf(folder, jobs[work])));
+  const ours = Object.fromEntries(Object.keys(jobs).map((work) => [work, run(work)]));
+  const times = inTurns(ROUNDS, { ...ours, theirs }, (work) => (clear(folder, 'out'), before(work)));
+  return Object.keys(jobs).flatMap((work) => [
     { work, peer, target: 1 / target, ours: times[work], theirs: times.theirs },
-    memory(folder, work, args),
+    { work, peakBytes: peaks[work], limitBytes: FLOW_MEMORY_LIMIT },
   ]);
 }
 
-const dd = (folder, args) => () => execute(folder, 'dd', `${args} of=out bs=4M oflag=direct conv=fsync`);
-
-function builds(folder) {
+function cachedBuilds(folder) {
   writeNkBin(join(folder, 'nk.bin'), SIZE - 65536, 0x1000);
   writeFileSync(join(folder, 'bin.xml'), wholeDevice('nk.bin'));
-  const rows = beside(folder, 'dd, writing as much', dd(folder, `if=/dev/zero count=${RAW_MIB / 4}`), 1.05, {
+  const fromBin = `${BUILD.replace('script', 'bin')} out`;
+  const rows = beside(folder, 'dd, writing as much', dd(folder, `if=/dev/zero count=${RAW_MIB / 4} ${SYNCED}`), 1.05, {
     'Build 4 GiB from nb0': `${BUILD} out`,
-    'Build 4 GiB from NK.bin': `${BUILD.replace('script', 'bin')} out`,
+    'Build 4 GiB from NK.bin': fromBin,
   });
   // Four is the most that any machine gets by default.
-  rows.push(
-    memory(
-      folder,
-      'Build 4 GiB from NK.bin, four workers',
-      `${BUILD.replace('script', 'bin')} out --workers 4`,
-      MEMORY_LIMIT,
-    ),
-  );
+  const peakBytes = peakOf(folder, `${fromBin} --workers 4`);
   clear(folder, 'nk.bin');
-  return rows;
+  return [...rows, { work: 'Build 4 GiB from NK.bin, four workers', peakBytes, limitBytes: MEMORY_LIMIT }];
 }
 
 function copies(folder) {
   for (const name of ['a.flash', 'a.raw']) flashkiln(folder, `${BUILD} ${name}`);
-  clear(folder, 'nk.nb0');
   if (statSync(join(folder, 'a.raw')).size !== RAW_MIB * MiB)
     throw new Error('the dump has another size than dd copies');
+  const uncache = dd(folder, 'if=nk.nb0 iflag=nocache count=0');
   return [
-    ...beside(folder, 'dd, copying as much', dd(folder, 'if=a.raw iflag=direct'), 1.25, {
-      'Upload 4 GiB, raw': 'upload a.flash --target nand1 -o out',
-      'Import 4 GiB with --repair': 'import a.raw --repair -o out',
-      'Export 4 GiB': 'export a.flash --format raw -o out',
-    }),
-    ...beside(folder, 'verify of its image', () => flashkiln(folder, 'verify a.flash'), 1.15, {
+    ...beside(
+      folder,
+      'dd, copying as much',
+      dd(folder, `if=a.raw iflag=direct ${SYNCED}`),
+      1.25,
+      {
+        'Build 4 GiB from a source that is not cached': `${BUILD} out`,
+        'Upload 4 GiB, raw': 'upload a.flash --target nand1 -o out',
+        'Import 4 GiB with --repair': 'import a.raw --repair -o out',
+        'Export 4 GiB': 'export a.flash --format raw -o out',
+      },
+      uncache,
+    ),
+    ...beside(folder, 'dd, reading as much', dd(folder, 'if=a.raw iflag=direct of=/dev/null'), 1.5, {
       'Verify a 4 GiB dump': 'verify a.raw',
+      'Verify a 4 GiB image': 'verify a.flash',
     }),
   ];
 }
@@ -81,6 +82,6 @@ export function run(folder) {
   return withPeers(['dd'], 'Build 4 GiB, BCH8', () => {
     writePayload(join(folder, 'nk.nb0'), SIZE);
     writeFileSync(join(folder, 'script.xml'), wholeDevice('nk.nb0'));
-    return [...builds(folder), ...copies(folder)];
+    return [...cachedBuilds(folder), ...copies(folder)];
   });
 }

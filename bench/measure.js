@@ -36,8 +36,8 @@ export const USAGE_PROBE = join(ROOT, 'bench', 'usage.cjs');
 export const lastUsage = (cwd) => JSON.parse(readFileSync(join(cwd, 'usage'), 'utf8'));
 
 /** Runs a command, and gives its `peakBytes` of resident memory and its processor `seconds`, all threads included. */
-export function usageOf(cwd, args) {
-  execute(cwd, 'node', ['--require', USAGE_PROBE, CLI, ...args.split(' ')], { USAGE_FILE: 'usage' });
+export function usageOf(cwd, args, cli = CLI) {
+  execute(cwd, 'node', ['--require', USAGE_PROBE, cli, ...args.split(' ')], { USAGE_FILE: 'usage' });
   return lastUsage(cwd);
 }
 

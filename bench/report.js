@@ -18,8 +18,10 @@ function timing(values) {
 }
 
 /** In the terms that the target is stated in. */
-const ratio = (value, target) =>
-  target >= 1 ? `${Number(value.toPrecision(3))}x as fast` : `${Number((1 / value).toPrecision(3))}x its time`;
+const ratio = (value, { target, isShare }) =>
+  target >= 1 && !isShare
+    ? `${Number(value.toPrecision(3))}x as fast`
+    : `${Number((1 / value).toPrecision(3))}x its time`;
 
 function table(header, rows) {
   return rows.length > 0
@@ -36,8 +38,8 @@ export function tables(rows) {
       row.peer,
       timing(row.ours),
       timing(row.theirs),
-      ratio(speedUp(row), row.target),
-      row.target === 1 ? 'faster' : ratio(row.target, row.target),
+      ratio(speedUp(row), row),
+      row.target === 1 && !row.isShare ? 'faster' : ratio(row.target, row),
       verdict(row),
     ]);
   const sizes = rows

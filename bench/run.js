@@ -1,5 +1,6 @@
 // npm run bench -- [GROUP...] [--chart FILE.svg]. It works in the system's temporary folder, and so measures that disk.
 // For `wide`: --only TITLE and --through INTERFACE are patterns, and --of CHECKOUT times another build.
+// For `processor`, --of is the earlier release, if that is built already.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';

@@ -5,11 +5,9 @@ export const USUAL = { bytes: 16 * MiB, files: 1000, units: 200 };
 export const SEED = process.env.FLASHKILN_SEED ?? 'wide';
 export const START = 0x80100000;
 
-const PAGES = { pageSize: 2048, spareSize: 64, blockSize: 128 * 1024, ecc: 'linux-bch8' };
+const PAGES = { pageSize: 2048, spareSize: 64, blockSize: 128 * 1024, ecc: 'omap-bch8', spareLayout: 'ti-elm' };
 export const chipFor = (scale) => ({
   ...PAGES,
-  spareLayout: 'ti-elm',
-  ecc: 'omap-bch8',
   size: scale > 1 ? 256 * MiB : 32 * MiB,
 });
 

@@ -17,7 +17,7 @@ import {
 } from './layout.js';
 import type { Piece, Placement } from './model.js';
 import { shown } from './names.js';
-import { folderBytes, type TreeNode } from './tree.js';
+import { changed, type TreeNode } from './tree.js';
 
 interface FolderRules {
   /** The slots that a file or folder takes in its parent. */
@@ -91,8 +91,11 @@ export function allocate(layout: Layout, nodes: readonly TreeNode[], rules: Fold
 
   const bytesOf = (folder: TreeNode): number => folder.slots * SLOT_SIZE + paddingBytes(rules, folder);
 
-  nodes.forEach((node) => {
+  const before = new Float64Array(2 * nodes.length);
+  nodes.forEach((node, index) => {
     const { parent } = node;
+    before[2 * index] = node.cluster;
+    before[2 * index + 1] = node.clusters;
     node.cluster = node.clusters = 0;
     if (parent) {
       parent.slots += node.ownSlots ??= rules.slotsFor(node);
@@ -102,6 +105,9 @@ export function allocate(layout: Layout, nodes: readonly TreeNode[], rules: Fold
     grow(node, node.children ? Math.max(bytesOf(node), 1) : node.size);
     // The top folder has room for a first name, so that all of the free space can hold a file.
     if (rules.padding && node.depth === 0) grow(node, bytesOf(node) + SLOT_SIZE);
+  });
+  nodes.forEach((node, index) => {
+    if (node.cluster !== before[2 * index] || node.clusters !== before[2 * index + 1]) changed(node);
   });
 
   for (const folder of lastRuns.keys()) {
@@ -151,7 +157,7 @@ export function finishPlan(
       pieces.push({ offset, entry: node.entry });
       return;
     }
-    if (index === 0) folders.set(node, folderBytes(node, encodeFolder));
+    if (index === 0) folders.set(node, (node.encoded ??= encodeFolder(node)));
     const padded = paddingBytes(rules, node);
     const end = (index + count) * clusterSize - padded;
     const bytes = folders.get(node)!.subarray(index === 0 ? 0 : index * clusterSize - padded, end);

@@ -132,7 +132,7 @@ export function encodeFatFolder(folder: TreeNode, { label, encoding, time }: Vol
   folder.children!.forEach((node) => {
     const parts = longSlots(node.name);
     at += parts * SLOT_SIZE;
-    writeShortName(bytes, at, shortName(node.folded));
+    writeShortName(bytes, at, shortName(node));
     writeLongName(bytes, at, node.name, parts);
     const attributes = node.attributes | (node.children ? FOLDER_ATTRIBUTE : 0);
     writeDetails(view, at, attributes, node.modified, node.cluster, node.size);

@@ -7,7 +7,7 @@ import { chooseFatLayout, rootOffset } from './fat-geometry.js';
 import { SLOT_SIZE } from './layout.js';
 import type { VolumeFormat, Placement } from './model.js';
 import { shown } from './names.js';
-import { folderBytes, hideRoot, type TreeNode } from './tree.js';
+import { hideRoot, type TreeNode } from './tree.js';
 
 const USUAL_ROOT_SLOTS = 512;
 const MOST_ROOT_SLOTS = 32768;
@@ -39,7 +39,7 @@ function planWithRoot(asked: VolumeFormat, tree: readonly TreeNode[], rootSlots:
   }
   const encode = (folder: TreeNode): Buffer => encodeFatFolder(folder, format);
   const pieces = [...fatBootPieces(format, layout, allocation.usedClusters), ...tablePieces(layout, allocation.runs)];
-  if (fixedRoot && root.slots > 0) pieces.push({ offset: rootOffset(layout), bytes: folderBytes(root, encode) });
+  if (fixedRoot && root.slots > 0) pieces.push({ offset: rootOffset(layout), bytes: (root.encoded ??= encode(root)) });
   return finishPlan(layout, pieces, allocation, encode);
 }
 

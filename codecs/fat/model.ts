@@ -1,6 +1,6 @@
 import type { FileEntry } from '../file-entry.js';
 import type { Flaw } from './damage.js';
-import type { TreeNode } from './tree.js';
+import type { Tree } from './tree.js';
 
 export type FatBits = 12 | 16 | 32;
 
@@ -37,7 +37,7 @@ export type Piece = Patch | { offset: number; entry: number };
 
 export interface VolumePlan extends Placement {
   /** For planning the same volume with more files. */
-  readonly tree: readonly TreeNode[];
+  readonly tree: Tree;
 }
 
 export interface Placement {

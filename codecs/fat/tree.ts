@@ -19,19 +19,23 @@ export interface TreeNode {
   readonly children: Map<string, TreeNode> | undefined;
   /** A file's index among the entries. */
   readonly entry: number;
-  readonly size: number;
+  size: number;
   modified: number;
   attributes: number;
   /** These three are filled in by `allocate`. The first cluster is 0 if there are none. */
   cluster: number;
   clusters: number;
   slots: number;
-  readonly source: FileEntry;
-  /** The same file or folder in an earlier layout, while this one is made. */
-  earlier: TreeNode | undefined;
-  /** What a later layout may take over: the slots that it takes in its parent, and a folder's own as they were written. */
+  /** What one layout leaves for the next: the slots that it takes in its parent, and how its name begins a short one. */
   ownSlots: number | undefined;
+  basis: ShortBasis | undefined;
+  /** A folder's slots, for as long as nothing in them has changed. */
   encoded: Buffer | undefined;
+}
+
+export interface ShortBasis {
+  readonly stem: string;
+  readonly extension: string;
 }
 
 export function checkEntryCount(count: number): void {
@@ -39,16 +43,10 @@ export function checkEntryCount(count: number): void {
     throw inputError(`the volume has more files and folders than the limit of ${MOST_ENTRIES}.`);
 }
 
-function createNode(
-  parent: TreeNode | undefined,
-  name: string,
-  source: FileEntry,
-  entry: number,
-  earlier?: TreeNode,
-): TreeNode {
+function createNode(parent: TreeNode | undefined, name: string, source: FileEntry, entry: number): TreeNode {
   return {
     name,
-    folded: earlier?.folded ?? foldName(name),
+    folded: foldName(name),
     parent,
     path: source.path,
     depth: parent ? parent.depth + 1 : 0,
@@ -60,9 +58,8 @@ function createNode(
     cluster: 0,
     clusters: 0,
     slots: 0,
-    source,
-    earlier,
-    ownSlots: earlier?.ownSlots,
+    ownSlots: undefined,
+    basis: undefined,
     encoded: undefined,
   };
 }
@@ -81,84 +78,96 @@ function clash(old: TreeNode, added: TreeNode): Error {
   return inputError(`${first} and ${second} have the same name when case is ignored, as FAT does. Rename one.`);
 }
 
-/**
- * The root, then every file and folder in the order of `entries`. An implied folder comes where it is first needed.
- * `before` is the tree of a list that these entries have added to, whose names need no second look.
- */
-export function buildTree(entries: readonly FileEntry[], time: number, before: readonly TreeNode[] = []): TreeNode[] {
-  checkEntryCount(entries.length);
-  const root = { ...createNode(undefined, '', impliedFolder('', time), -1), earlier: before[0] };
-  const nodes: TreeNode[] = [root];
-  const folders = new Map<string, TreeNode>();
+/** A folder's slots tell of itself and its parent, as well as of what it holds. */
+export function changed(node: TreeNode): void {
+  node.encoded = undefined;
+  if (node.parent) node.parent.encoded = undefined;
+  node.children?.forEach((child) => (child.encoded = undefined));
+}
 
-  const knownNode = (earlier: TreeNode, entry: number): TreeNode =>
-    createNode(
-      earlier.depth === 1 ? root : folders.get(earlier.parent!.path),
-      earlier.name,
-      earlier.source,
-      entry,
-      earlier,
-    );
+function describe(
+  node: TreeNode,
+  { size, modified, attributes }: Pick<FileEntry, 'size' | 'modified' | 'attributes'>,
+): void {
+  Object.assign(node, { size: node.children ? 0 : size, modified, attributes: attributes & KEPT_ATTRIBUTES });
+  changed(node);
+}
 
-  function newNode(source: FileEntry, entry: number): TreeNode {
+/** The folders and files of one list of entries after another. What two lists start with is not worked out again. */
+export class Tree {
+  /** The root, then every file and folder in the order of the entries. An implied folder comes where it is first needed. */
+  readonly nodes: TreeNode[];
+  private readonly folders = new Map<string, TreeNode>();
+  private readonly entries: FileEntry[] = [];
+  /** The count of nodes after each entry. */
+  private readonly ends: number[] = [];
+  /** By entry, for one that states a folder which was there: that folder as it was. */
+  private readonly restated = new Map<number, TreeNode>();
+
+  constructor(private readonly time: number) {
+    this.nodes = [createNode(undefined, '', impliedFolder('', time), -1)];
+  }
+
+  private add(source: FileEntry, entry: number): TreeNode {
     const { path } = source;
     const slash = path.lastIndexOf('/');
-    const parent = slash < 0 ? root : parentFolder(path.slice(0, slash), path);
-    const earlier = before[nodes.length]?.path === path ? before[nodes.length] : undefined;
-    const node = createNode(parent, path.slice(slash + 1), source, entry, earlier);
+    const parent = slash < 0 ? this.nodes[0]! : this.parentFolder(path.slice(0, slash), path);
+    const node = createNode(parent, path.slice(slash + 1), source, entry);
     checkName(node.name, path);
     checkPathSize(path, node.depth);
-    return node;
-  }
-
-  function add(source: FileEntry, entry: number): TreeNode {
-    const { path } = source;
-    const next = before[nodes.length];
-    const isKnown = next?.source === source && (next.depth === 1 || folders.has(next.parent!.path));
-    const node = isKnown ? knownNode(next, entry) : newNode(source, entry);
-    const parent = node.parent!;
     const old = parent.children!.get(node.folded);
     if (old) throw clash(old, node);
-    checkEntryCount(nodes.length);
+    checkEntryCount(this.nodes.length);
     parent.children!.set(node.folded, node);
-    if (node.children) folders.set(path, node);
-    nodes.push(node);
+    parent.encoded = undefined;
+    if (node.children) this.folders.set(path, node);
+    this.nodes.push(node);
     return node;
   }
 
-  function parentFolder(path: string, childPath: string): TreeNode {
-    const known = folders.get(path);
+  private parentFolder(path: string, childPath: string): TreeNode {
+    const known = this.folders.get(path);
     if (known) return known;
     // Checked whole, so that an error names the path that was given, and the recursion is bounded.
     checkPath(childPath);
-    return add(impliedFolder(path, time), -1);
+    return this.add(impliedFolder(path, this.time), -1);
   }
 
-  entries.forEach((source, entry) => {
-    const known = source.isFolder ? folders.get(source.path) : undefined;
-    if (known) {
-      known.modified = source.modified;
-      known.attributes = source.attributes & KEPT_ATTRIBUTES;
-    } else add(source, entry);
-  });
-  return nodes;
-}
+  private keepFirst(count: number): void {
+    for (const [entry, before] of [...this.restated].filter(([own]) => own >= count).reverse()) {
+      describe(this.folders.get(before.path)!, before);
+      this.restated.delete(entry);
+    }
+    for (const { parent, folded, path, children } of this.nodes.splice(this.ends[count - 1] ?? 1)) {
+      parent!.children!.delete(folded);
+      parent!.encoded = undefined;
+      if (children) this.folders.delete(path);
+    }
+    this.entries.length = this.ends.length = count;
+  }
 
-const isAsBefore = ({ earlier, cluster, clusters, size, modified, attributes, children }: TreeNode): boolean =>
-  earlier?.cluster === cluster &&
-  earlier.clusters === clusters &&
-  earlier.size === size &&
-  earlier.modified === modified &&
-  earlier.attributes === attributes &&
-  Boolean(earlier.children) === Boolean(children);
-
-/** A folder's slots. They are not encoded again if it, its parent and all in it are as in the earlier layout. */
-export function folderBytes(folder: TreeNode, encode: (folder: TreeNode) => Buffer): Buffer {
-  const { earlier, parent, children } = folder;
-  let isSame = earlier?.encoded !== undefined && earlier.children!.size === children!.size && isAsBefore(folder);
-  isSame &&= parent?.cluster === earlier!.parent?.cluster;
-  if (isSame) children!.forEach((child) => (isSame &&= isAsBefore(child)));
-  return (folder.encoded = isSame ? earlier!.encoded! : encode(folder));
+  /** Makes it the tree of these entries. */
+  hold(entries: readonly FileEntry[]): void {
+    checkEntryCount(entries.length);
+    let entry = 0;
+    for (; entry < Math.min(entries.length, this.entries.length); entry++) {
+      const source = entries[entry]!;
+      const old = this.entries[entry]!;
+      if (source === old) continue;
+      if (source.isFolder || old.isFolder || source.path !== old.path) break;
+      describe(this.nodes[this.ends[entry]! - 1]!, (this.entries[entry] = source));
+    }
+    for (this.keepFirst(entry); entry < entries.length; entry++) {
+      const source = entries[entry]!;
+      const known = source.isFolder ? this.folders.get(source.path) : undefined;
+      if (known) {
+        this.restated.set(entry, { ...known });
+        describe(known, source);
+      } else this.add(source, entry);
+      this.entries.push(source);
+      this.ends.push(this.nodes.length);
+    }
+  }
 }
 
 /** Makes the root of a tree the one hidden folder of a new root. Paths stay as they are. */

@@ -16,7 +16,7 @@ import { labelProblem } from './label.js';
 import { SECTOR_SIZES } from './layout.js';
 import type { Volume, VolumeFormat, VolumePlan } from './model.js';
 import { shown } from './names.js';
-import { buildTree } from './tree.js';
+import { Tree } from './tree.js';
 
 export { type Flaw, hasVolume, looksLikeVolume };
 export type { StoredEntry, Volume, VolumeFormat, VolumePlan } from './model.js';
@@ -37,13 +37,11 @@ function checkFormat({ family, fatBits, sectorSize, label = '', encoding }: Volu
 export function planVolume(
   format: VolumeFormat,
   entries: readonly FileEntry[],
-  before?: VolumePlan['tree'],
+  tree = new Tree(format.time),
 ): VolumePlan {
   checkFormat(format);
-  const tree = buildTree(entries, format.time, before);
-  const placement = format.family === 'exfat' ? planExfat(format, tree) : planFat(format, tree);
-  for (const node of tree) node.earlier = undefined;
-  return { ...placement, tree };
+  tree.hold(entries);
+  return { ...(format.family === 'exfat' ? planExfat : planFat)(format, tree.nodes), tree };
 }
 
 const TORN: Flaw = {

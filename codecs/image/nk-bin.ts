@@ -149,12 +149,13 @@ export interface Segment {
   readonly length: number;
   readonly position: number;
   readonly record: number;
+  readonly path: string;
 }
 
-/** The flat image as sorted, disjoint stretches of the file. Where records overlap, the later one wins. */
-export function flatSegments(bin: NkBin): Segment[] {
+/** The flat image as sorted, disjoint stretches of the file `path`. Where records overlap, the later one wins. */
+export function flatSegments(bin: NkBin, path = ''): Segment[] {
   const sorted = bin.records
-    .map(({ offset, length, position }, record) => ({ offset, length, position, record }))
+    .map(({ offset, length, position }, record) => ({ offset, length, path, position, record }))
     .filter(({ length }) => length > 0)
     .sort((a, b) => a.offset - b.offset);
   if (
@@ -172,7 +173,13 @@ export function flatSegments(bin: NkBin): Segment[] {
       while (nextFree[cut] !== cut) cut = nextFree[cut] = nextFree[nextFree[cut]!]!;
       const start = edges[cut]!;
       if (start >= offset + length) break;
-      segments.push({ offset: start, length: edges[cut + 1]! - start, position: position + start - offset, record });
+      segments.push({
+        offset: start,
+        length: edges[cut + 1]! - start,
+        path,
+        position: position + start - offset,
+        record,
+      });
       nextFree[cut] = cut + 1;
     }
   }

@@ -55,6 +55,14 @@ export function supersedes(later: Edit, earlier: Edit): boolean {
   return true;
 }
 
+export function samePiece(a: Piece, b: Piece): boolean {
+  if (a === b) return true;
+  if (a.offset !== b.offset || a.length !== b.length) return false;
+  return 'bytes' in a
+    ? 'bytes' in b && (a.bytes === b.bytes || Buffer.compare(a.bytes, b.bytes) === 0)
+    : 'path' in b && a.path === b.path && a.position === b.position;
+}
+
 /** The pieces that lie between two offsets, cut to fit. */
 export function clipPieces(pieces: readonly Piece[], from: number, to: number): Piece[] {
   let [low, high] = [0, pieces.length];

@@ -20,6 +20,15 @@ interface KernelExports {
   lastSum(): number;
   copyPages(to: number, toStride: number, from: number, fromStride: number, size: number, count: number): void;
   erasePages(start: number, stride: number, size: number, count: number): void;
+  sumMarks(
+    ends: number,
+    count: number,
+    weights: number,
+    sums: number,
+    table: number,
+    hashShift: number,
+    shadowed: number,
+  ): number;
   setFormat(): void;
   encodePages(start: number, count: number): void;
   correctPages(start: number, count: number): void;
@@ -59,7 +68,7 @@ export function instantiate(room: number): Kernels {
 export const isAllocated = (bytes: Uint8Array): boolean => instances.has(bytes.buffer);
 
 /** The instance that sees these bytes, at their `byteOffset`. */
-export function kernelsOf(bytes: Uint8Array): Kernels {
+export function kernelsOf(bytes: ArrayBufferView): Kernels {
   const kernels = instances.get(bytes.buffer);
   if (!kernels) throw new TypeError('The buffer must come from allocate().');
   return kernels;

@@ -74,8 +74,9 @@ export async function checkRecords(job: Job, { bin, file }: Payload, seen: reado
       [sums[record], lengths[record]] = [sums[record]! + sum, lengths[record]! + length];
   }
   count(seen);
-  const unseen = bin.records.flatMap(({ position, length }, record) =>
-    lengths[record] === length ? [] : { offset: position, length, record },
+  const unseen: (Stretch & { record: number })[] = [];
+  bin.records.forEach(
+    ({ position, length }, record) => lengths[record] === length || unseen.push({ offset: position, length, record }),
   );
   for (const { record } of unseen) sums[record] = 0;
   const summing = inWorkers(job, 'flatten', {

@@ -30,14 +30,7 @@ export function rawPayload(file: NamedFile, position = 0, length = file.size - p
 }
 
 export function binPayload(file: NamedFile, bin = withFile(file, (source) => readNkBin(source))): Payload {
-  const pieces = flatSegments(bin).map(({ offset, length, position, record }) => ({
-    offset,
-    length,
-    path: file.path,
-    position,
-    record,
-  }));
-  return { file, length: bin.length, pieces, bin };
+  return { file, length: bin.length, pieces: flatSegments(bin, file.path), bin };
 }
 
 /** Pieces as flat bytes, with `fill` between them. */

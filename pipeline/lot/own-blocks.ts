@@ -1,14 +1,7 @@
 /** Which blocks of a unit differ from what the lot shares. Equal edits give equal bytes, so no byte is compared. */
 import { blockRange, eccRuns, type Range } from '../../media/blocks/device.js';
-import { clipEdits, type Edit, type Piece } from '../../media/blocks/edits.js';
+import { clipEdits, type Edit, samePiece } from '../../media/blocks/edits.js';
 import { type Contents, MARK, markBlocks } from '../chip/contents.js';
-
-function samePiece(a: Piece, b: Piece): boolean {
-  if (a.offset !== b.offset || a.length !== b.length) return false;
-  return 'bytes' in a
-    ? 'bytes' in b && Buffer.compare(a.bytes, b.bytes) === 0
-    : 'path' in b && a.path === b.path && a.position === b.position;
-}
 
 function sameEdit(a: Edit, b: Edit): boolean {
   if (a === b) return true;

@@ -21,7 +21,15 @@ interface Decoded {
   readonly flips: Int8Array;
 }
 
-function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
+const kept: Buffer[] = [];
+
+/** Memory that is used again for the next block. It starts on a word. */
+function keptMemory(place: number, length: number): Buffer {
+  if ((kept[place]?.length ?? 0) < length) kept[place] = Buffer.allocUnsafeSlow(length);
+  return kept[place]!.subarray(0, length);
+}
+
+function decode(layout: EccLayout, pages: Buffer, count: number, place: number): Decoded {
   const copy = buffer('input', pages.length);
   const flips = new Int8Array(count * layout.steps);
   const erased = new Uint8Array(count);
@@ -32,7 +40,9 @@ function decode(layout: EccLayout, pages: Buffer, count: number): Decoded {
     const page = Math.floor(step / layout.steps) * (layout.pageSize + layout.spareSize);
     copySpans(stepSpans(layout)[step % layout.steps]!.cover, pages.subarray(page), copy.subarray(page));
   }
-  return { pages: Buffer.from(copy), flips };
+  const result = keptMemory(place, copy.length);
+  result.set(copy);
+  return { pages: result, flips };
 }
 
 const wordsOf = ({ buffer: memory, byteOffset, length }: Buffer): Int32Array =>
@@ -54,7 +64,8 @@ function voteOn(reads: readonly (Int32Array | Buffer)[], index: number): number 
 /** Each bit as most reads have it. A tie goes to the first read, so only words in which another differs from that need a vote. */
 function majority(reads: readonly Buffer[]): Buffer {
   const own = reads.map((read) => (read.byteOffset % 4 === 0 ? read : Buffer.from(new Uint8Array(read).buffer)));
-  const result = Buffer.from(new Uint8Array(own[0]!).buffer);
+  const result = keptMemory(0, own[0]!.length);
+  result.set(own[0]!);
   const [voted, words] = [wordsOf(result), own.map(wordsOf)];
   // Of the others, more than half of all must differ, and so one of the first half of them.
   for (const other of words.slice(1, 1 + (reads.length >> 1))) {
@@ -101,7 +112,7 @@ export function mergeReads(layout: EccLayout, reads: readonly Buffer[], pages: B
   const { pageSize, steps } = layout;
   const stride = pageSize + layout.spareSize;
   const sources = reads.length > 2 ? [majority(reads), ...reads] : reads;
-  const decoded = sources.map((read) => decode(layout, read, count));
+  const decoded = sources.map((read, index) => decode(layout, read, count, index + 1));
   const first = decoded.at(-reads.length)!;
   // What no code covers can only be voted on.
   pages.set(decoded[0]!.pages);

@@ -5,6 +5,8 @@
  * codeword if the sums at its ends are equal. Two pieces are one if the first's sum, moved across the gap, equals the
  * second's. Chance does that once in 2^26 tries, so each match is then put to the higher syndromes.
  */
+import { kernelsOf } from '../instance.js';
+import { allocate } from '../memory.js';
 import { type Range, series } from './bits.js';
 import { type Field, minimalPolynomial } from './field.js';
 
@@ -79,36 +81,71 @@ export function truePolynomial(field: Field, bits: Uint8Array, word: Codeword): 
   return minimalPolynomial(field, best.base);
 }
 
+/** The set bits of a difference, which are the same under every polynomial. */
+interface Marks {
+  /** 0, and then the positions that follow a set bit. */
+  readonly ends: Int32Array;
+  /** For each position, the set bits before it. */
+  readonly ranks: Int32Array;
+}
+
+const knownMarks = new WeakMap<Uint8Array, Marks>();
+
+function marksOf(bits: Uint8Array): Marks {
+  if (knownMarks.has(bits)) return knownMarks.get(bits)!;
+  const [ends, ranks] = [new Int32Array(bits.length + 2), new Int32Array(bits.length + 1)];
+  let count = 0;
+  for (let at = 0; at < bits.length; at++) {
+    ends[count + 1] = at + 1;
+    ranks[at + 1] = count += bits[at]!;
+  }
+  return knownMarks.set(bits, { ends: ends.subarray(0, count + 1), ranks }).get(bits)!;
+}
+
+/** As in the kernel. */
+const HASH = 0x9e3779b1 | 0;
+/** More than the bits of any raw page, and than the entries of its table. */
+const MOST = { bits: 2 ** 17, entries: 2 ** 20 };
+
+/** What the kernel works on. One `find` has it at a time. */
+let arrays: Record<'ends' | 'weights' | 'sums' | 'shadowed' | 'table', Int32Array> | undefined;
+
+function kernelArrays(): NonNullable<typeof arrays> {
+  const { buffer, byteOffset } = allocate(4 * (4 * MOST.bits + MOST.entries));
+  const part = (index: number, length = MOST.bits): Int32Array =>
+    new Int32Array(buffer, byteOffset + 4 * index * MOST.bits, length);
+  return { ends: part(0), weights: part(1), sums: part(2), shadowed: part(3), table: part(4, MOST.entries) };
+}
+
 /** The buffers of a search on pages of one size. */
 export class CodewordFinder {
   /** What a set bit at each position adds to the sums. */
   readonly weights: Int32Array;
   /** The work of all calls since this was last read. */
   private spent = 0;
-  private readonly sums: Int32Array;
-  /** The positions that follow a set bit. */
-  private readonly marks: Int32Array;
-  /** A hash table of the last mark at which the sums took each value, or -1. */
-  private readonly table: Int32Array;
+  /** At each mark. */
+  private readonly sums = (arrays ??= kernelArrays()).sums;
+  /** By the hash of its sum, the last such mark. It is never cleared, so each entry must be checked. */
+  private readonly table = arrays!.table;
+  /** By sum, the last of the few marks whose entry a later one has taken. */
+  private readonly shadowed = new Map<number, number>();
   private readonly hashShift: number;
   private field!: Field;
 
   constructor(rawSize: number) {
     this.weights = new Int32Array(8 * rawSize);
-    this.sums = new Int32Array(8 * rawSize + 1);
-    this.marks = new Int32Array(8 * rawSize + 1);
-    this.hashShift = Math.clz32(16 * rawSize);
-    this.table = new Int32Array(2 ** (32 - this.hashShift));
+    this.hashShift = Math.clz32(64 * rawSize);
   }
 
   use(field: Field): void {
     const { exp, n } = field;
     const { weights } = this;
-    for (let at = 0, first = 0, third = 0; at < weights.length; at++) {
-      weights[at] = exp[first]! | (exp[third]! << 16);
-      first += first < 1 ? n - 1 : -1;
+    const period = Math.min(n, weights.length);
+    for (let at = 0, third = 0; at < period; at++) {
+      weights[at] = exp[n - at]! | (exp[third]! << 16);
       third += third < 3 ? n - 3 : -3;
     }
+    for (let at = period; at < weights.length; at += period) weights.copyWithin(at, 0, period);
     this.field = field;
     this.spent += 3 * weights.length + 4 * n;
   }
@@ -121,9 +158,10 @@ export class CodewordFinder {
 
   /** Each begins and ends with a set bit, so the step that it belongs to may reach further. */
   find(bits: Uint8Array, { heads, gaps }: Guesses): Codeword[] {
-    const spans = this.wholeSpans(bits);
-    for (const head of heads) this.addTails(head, spans);
-    for (const gap of gaps) this.addLeaps(bits, gap, spans);
+    const marks = marksOf(bits);
+    const spans = this.wholeSpans(marks);
+    for (const head of heads) this.addTails(marks, head, spans);
+    for (const gap of gaps) this.addLeaps(marks, gap, spans);
     this.spent += 8 * bits.length;
     return spans.flatMap(({ start: earliest, joint, resume, end }) => {
       const start = bits.indexOf(1, earliest);
@@ -136,60 +174,87 @@ export class CodewordFinder {
     });
   }
 
-  private slotOf(sum: number): number {
-    const { table, sums } = this;
-    let slot = Math.imul(sum, 0x9e3779b1) >>> this.hashShift;
-    while (table[slot]! >= 0 && sums[table[slot]!] !== sum) slot = (slot + 1) & (table.length - 1);
-    return slot;
+  /** Fills the sums and the table, and gives the marks that are not in that. */
+  private addUp(marks: Marks): Int32Array {
+    const { ends, weights, sums, table, shadowed } = arrays!;
+    ends.set(marks.ends);
+    weights.set(this.weights);
+    const count = kernelsOf(sums).exports.sumMarks(
+      ends.byteOffset,
+      marks.ends.length,
+      weights.byteOffset,
+      sums.byteOffset,
+      table.byteOffset,
+      this.hashShift,
+      shadowed.byteOffset,
+    );
+    return shadowed.subarray(0, count);
   }
 
-  private wholeSpans(bits: Uint8Array): Span[] {
-    const { sums, marks, weights, table } = this;
-    let count = 1;
-    for (let at = 0, sum = 0; at < bits.length; at++) {
-      sum ^= weights[at]! & -bits[at]!;
-      sums[at + 1] = sum;
-      marks[count] = at + 1;
-      count += bits[at]!;
-    }
-    table.fill(-1);
+  private wholeSpans(marks: Marks): Span[] {
+    const { ends } = marks;
+    const { sums, table, shadowed, hashShift } = this;
     const spans: Span[] = [];
-    for (let index = 0; index < count; index++) {
-      const end = marks[index]!;
-      const slot = this.slotOf(sums[end]!);
-      if (table[slot]! >= 0) spans.push({ start: table[slot]!, joint: end, resume: end, end });
-      table[slot] = end;
+    const add = (first: number, last: number): unknown =>
+      spans.push({ start: ends[first]!, joint: ends[last]!, resume: ends[last]!, end: ends[last]! });
+    shadowed.clear();
+    for (const index of this.addUp(marks)) {
+      const sum = sums[index]!;
+      if (shadowed.has(sum)) add(shadowed.get(sum)!, index);
+      shadowed.set(sum, index);
     }
-    return spans;
+    shadowed.forEach((index, sum) => {
+      const last = table[Math.imul(sum, HASH) >>> hashShift]!;
+      if (sums[last] === sum) add(index, last);
+    });
+    return spans.sort((a, b) => a.end - b.end);
   }
 
-  /** What a sum becomes when its bits lie `distance` places earlier, which is from 0 to n. */
-  private moved(sum: number, distance: number): number {
+  /** The last position at which the sums take this value, or -1. */
+  private lastWith({ ends }: Marks, sum: number): number {
+    const { sums, hashShift } = this;
+    const hash = Math.imul(sum, HASH) >>> hashShift;
+    const index = this.table[hash]!;
+    if (Math.imul(sums[index]!, HASH) >>> hashShift !== hash || index >= ends.length) return -1;
+    const mark = sums[index] === sum ? index : this.shadowed.get(sum);
+    return mark === undefined ? -1 : ends[mark]!;
+  }
+
+  private addTails(marks: Marks, { start, joint, from, to, stride }: Head, spans: Span[]): void {
+    const { sums } = this;
+    const { ranks } = marks;
     const { exp, log, n } = this.field;
-    const [first, third] = [sum & 0xffff, sum >> 16];
-    return (first && exp[log[first]! + distance]!) | ((third && exp[log[third]! + ((3 * distance) % n)]!) << 16);
-  }
-
-  private addTails({ start, joint, from, to, stride }: Head, spans: Span[]): void {
-    const { sums, table } = this;
-    const { n } = this.field;
-    const sum = sums[joint]! ^ sums[start]!;
-    if (sum === 0 || joint - start >= n) return;
+    const head = sums[ranks[joint]!]! ^ sums[ranks[start]!]!;
+    if (head === 0 || joint - start >= n) return;
+    // The head's sum, with its bits moved up to `resume`. Its halves go down by one power and by three for each place.
+    const [low, high] = [head & 0xffff, head >> 16];
+    const keep = (low ? 0xffff : 0) | (high ? ~0xffff : 0);
+    const distance = n - ((from - joint) % n);
+    let [first, third] = [(log[low]! + distance) % n, (log[high]! + 3 * distance) % n];
     for (let resume = from; resume < to; resume += stride) {
-      const end = table[this.slotOf(sums[resume]! ^ this.moved(sum, n - ((resume - joint) % n)))]!;
+      const sum = sums[ranks[resume]!]! ^ ((exp[first]! | (exp[third]! << 16)) & keep);
+      const end = this.lastWith(marks, sum);
       if (end > resume && resume > joint) spans.push({ start, joint, resume, end });
+      first += first < stride ? n - stride : -stride;
+      third += third < 3 * stride ? n - 3 * stride : -3 * stride;
     }
     this.spent += 20 + (20 * (to - from)) / stride;
   }
 
-  private addLeaps(bits: Uint8Array, [joint, resume]: Range, spans: Span[]): void {
-    const { sums, table } = this;
-    const last = Math.min(bits.length, resume + this.field.n);
-    for (let end = resume + 1; end <= last; end++) {
-      const sum = sums[end]! ^ sums[resume]!;
-      if (bits[end - 1] === 0 || sum === 0) continue;
-      const start = table[this.slotOf(sums[joint]! ^ this.moved(sum, resume - joint))]!;
-      if (start >= 0 && start < joint) spans.push({ start, joint, resume, end });
+  private addLeaps(marks: Marks, [joint, resume]: Range, spans: Span[]): void {
+    const { sums } = this;
+    const { ends, ranks } = marks;
+    const { exp, log, n } = this.field;
+    const last = Math.min(ranks.length - 1, resume + n);
+    const [atJoint, atResume, distance] = [sums[ranks[joint]!]!, sums[ranks[resume]!]!, resume - joint];
+    for (let index = ranks[resume]! + 1; index <= ranks[last]!; index++) {
+      const tail = sums[index]! ^ atResume;
+      const low = tail & 0xffff;
+      const high = tail >> 16;
+      // The tail's sum, with its bits moved back across the gap.
+      const sum = atJoint ^ ((low && exp[log[low]! + distance]!) | ((high && exp[log[high]! + 3 * distance]!) << 16));
+      const start = tail === 0 ? -1 : this.lastWith(marks, sum);
+      if (start >= 0 && start < joint) spans.push({ start, joint, resume, end: ends[index]! });
     }
     this.spent += 15 * (last - resume);
   }

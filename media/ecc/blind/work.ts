@@ -1,6 +1,6 @@
 /** A search counts its work and never reads the clock, so that it gives the same answer on every machine. */
 
-/** A computation that yields the work done since it last yielded. A unit takes about a nanosecond. */
+/** A computation that yields the work done since it last yielded. A unit takes up to a nanosecond. */
 export type Work<Result> = Generator<number, Result, void>;
 
 export const MILLISECOND = 1e6;

@@ -10,6 +10,7 @@ export {
   rearrangePages,
   STEP_FLIPS,
 } from './pages';
+export { sumMarks } from './marks';
 export { isErased } from './scan';
 export { PROGRAM } from './shape';
 export { setFormat } from './steps';

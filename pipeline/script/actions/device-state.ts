@@ -3,7 +3,7 @@ import type { VolumeFormat, VolumePlan } from '../../../codecs/fat/volume.js';
 import { inputError } from '../../../errors.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
-import { type Edit, supersedes } from '../../../media/blocks/edits.js';
+import { type Edit, type Piece, supersedes } from '../../../media/blocks/edits.js';
 import type { BlockStatus } from '../../../media/hardware/spare-layouts.js';
 import type { Image } from '../../../media/image/image.js';
 import { alignDown, hex } from '../../../quantities.js';
@@ -20,6 +20,7 @@ export interface OpenVolume extends Range {
   readonly entries: readonly TreeEntry[];
   /** Of its last layout, from which the next takes what has not changed. */
   readonly tree?: VolumePlan['tree'];
+  readonly pieces?: readonly Piece[];
 }
 
 /** A partition that an action has filled, and that its table must list in the end. */

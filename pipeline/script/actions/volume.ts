@@ -1,7 +1,8 @@
 /** Puts a file system on a partition. It is laid out anew after each row of stores, so its files are never fragmented. */
 import { FlashkilnError, placed } from '../../../errors.js';
-import type { Piece } from '../../../media/blocks/edits.js';
+import { type Piece, samePiece } from '../../../media/blocks/edits.js';
 import { formatSize } from '../../../quantities.js';
+import type { TreeEntry } from '../../input/archive-tree.js';
 import type { ActionContext, Store, Unwritten } from './context.js';
 import type { OpenVolume } from './device-state.js';
 import { clearTarget, markTarget } from './writing.js';
@@ -15,6 +16,11 @@ interface LaidOut extends OpenVolume {
   readonly pieces: readonly Piece[];
 }
 
+const filePiece = (offset: number, { size: length, content }: TreeEntry): Piece =>
+  'bytes' in content!
+    ? { offset, length, bytes: content.bytes }
+    : { offset, length, path: content!.path, position: content!.position };
+
 async function layOut(key: string, volume: OpenVolume, stores: readonly Store[]): Promise<LaidOut> {
   const [{ planVolume }, { addFiles }] = await Promise.all([
     import('../../../codecs/fat/volume.js'),
@@ -25,14 +31,18 @@ async function layOut(key: string, volume: OpenVolume, stores: readonly Store[])
   const { name, usedBytes, freeBytes, pieces, tree } = planVolume(format, entries, volume.tree);
   const files = entries.reduce((count, { isFolder }) => count + Number(!isFolder), 0);
   const summary = `${name} with ${files} files, ${formatSize(freeBytes)} free`;
-  const placedPieces = pieces.map((piece): Piece => {
-    if ('bytes' in piece) return { offset: piece.offset, length: piece.bytes.length, bytes: piece.bytes };
-    const { size: length, content } = entries[piece.entry]!;
+  // A lot's units have most pieces in common, and share those.
+  const [earlier, placedPieces] = [volume.pieces ?? [], [] as Piece[]];
+  let next = 0;
+  for (const piece of pieces) {
     const { offset } = piece;
-    return 'bytes' in content!
-      ? { offset, length, bytes: content.bytes }
-      : { offset, length, path: content!.path, position: content!.position };
-  });
+    while (next < earlier.length && earlier[next]!.offset < offset) next++;
+    const own =
+      'bytes' in piece
+        ? { offset, length: piece.bytes.length, bytes: piece.bytes }
+        : filePiece(offset, entries[piece.entry]!);
+    placedPieces.push(next < earlier.length && samePiece(own, earlier[next]!) ? earlier[next]! : own);
+  }
   return { start, end, key, format, entries, tree, summary, usedBytes, pieces: placedPieces };
 }
 
@@ -43,7 +53,8 @@ export async function writeVolume(
 ): Promise<string> {
   const { sources, state, target } = context;
   const key = [volume.key, ...stores.map((store) => store.key)].join('\0');
-  const { summary, usedBytes, pieces, ...laidOut } = await sources.layouts.get(key, () => layOut(key, volume, stores));
+  const laidOut = await sources.layouts.get(key, () => layOut(key, volume, stores));
+  const { summary, usedBytes, pieces } = laidOut;
   await clearTarget(context);
   state.add({ kind: 'data', start: target.start, end: target.start + usedBytes, origin: target.start, pieces });
   markTarget(context, { start: target.start, end: target.start + usedBytes });

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { importDump, verify } from '../../../dist/index.js';
 import { ECC_SCHEMES, resolveEcc } from '../../../dist/media/ecc/schemes.js';
-import { BLOCK, board, boardAllIn, MiB, project } from '../../support/boards.js';
+import { BLOCK, board, boardAllIn, MiB, PLAIN, project } from '../../support/boards.js';
 import { noise } from '../../support/random.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { wholeDevice } from '../../support/scripts.js';
@@ -216,4 +216,23 @@ test('a few bytes of text on a chip with flips are enough to find their scheme',
     for (let page = 1; page < 512; page++) chip.flip(0, page, flips, { step: page % 4 });
     assertSameBytes(await shop.exported((await imported(shop, chip.bytes, { repair: true })).path), original, ecc);
   }
+});
+
+test('a repair puts right the padding of a code, which no correction sees', async (t) => {
+  const shop = project(
+    t,
+    { 'script.xml': wholeDevice('a'), a: noise(4 * BLOCK) },
+    { ...PLAIN, ecc: 'linux-bch4', spareLayout: 'none' },
+  );
+  const chip = await shop.raw();
+  const sound = Buffer.from(chip.bytes);
+  // Of a step's seven bytes, the last four bits are padding.
+  chip.spare(2, 33)[63] ^= 1;
+  const { flips } = await importDump({
+    dump: shop.write('dump', chip.bytes),
+    repair: true,
+    output: shop.path('a.raw'),
+  });
+  assert.equal(flips, 0);
+  assertSameBytes(shop.read('a.raw'), sound);
 });
