@@ -13,7 +13,8 @@ import { ArchiveFile, type NamedPath } from './archive-file.js';
 const HEADER = { flags: 3, length: 10 } as const;
 const FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16, unknown: 0xe0 } as const;
 const TRAILER = { crc: 0, size: 4, length: 8 } as const;
-const READ_SIZE = 256 * KiB;
+/** zlib waits for this thread between two calls, so each gets much to do. */
+const AT_ONCE = { packed: MiB, plain: 4 * MiB };
 
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
 
@@ -30,9 +31,9 @@ async function* partChunks(file: ByteSource, cursor: Cursor): AsyncGenerator<Buf
   const start = cursor.position;
   try {
     skipHeader(cursor);
-    const packed = chunksOf(sliceSource(file, cursor.position, file.size - cursor.position), READ_SIZE);
+    const packed = chunksOf(sliceSource(file, cursor.position, file.size - cursor.position), AT_ONCE.packed);
     // A failure at either end reaches whoever iterates over the inflater.
-    const inflater = pipeline(packed, createInflateRaw({ chunkSize: MiB }), () => {});
+    const inflater = pipeline(packed, createInflateRaw({ chunkSize: AT_ONCE.plain }), () => {});
     let [crc, size] = [0, 0];
     for await (const chunk of releasing(inflater)) {
       crc = crc32(chunk, crc);

@@ -1,7 +1,8 @@
 /** Reads a task's sources into its slot while the tasks before it run, so that reading and encoding do not take turns. */
 import { closeSync, openSync, read } from 'node:fs';
 import { promisify } from 'node:util';
-import { type Edit, type FilePiece, neighbours } from '../../media/blocks/edits.js';
+import { overlap, type Range } from '../../media/blocks/device.js';
+import { type DataEdit, type Edit, type FilePiece, neighbours } from '../../media/blocks/edits.js';
 import { type Chip, rawBlockSize } from '../../media/hardware/chip.js';
 import { KiB, MiB } from '../../quantities.js';
 import type { FedBytes } from '../../workers/source-reader.js';
@@ -17,6 +18,25 @@ const TELLING_BYTES = 16 * MiB;
 /** Whether the tasks that have made so much have waited for their sources. Reading ahead costs a copy, so it needs that cause. */
 export const waitsForDisk = (bytes: number, readMilliseconds: number): boolean =>
   bytes >= TELLING_BYTES && bytes < readMilliseconds * CACHED_BYTES;
+
+/** Pieces that follow each other in a file, and the range that they have there. */
+interface Stretch extends Range {
+  readonly path: string;
+  readonly origin: number;
+  readonly pieces: readonly FilePiece[];
+}
+
+function stretchesOf({ pieces, origin }: DataEdit): Stretch[] {
+  const stretches: Stretch[] = [];
+  for (let first = 0; first < pieces.length; first++) {
+    const piece = pieces[first]!;
+    if (!('path' in piece)) continue;
+    const { count, length } = neighbours(pieces, first);
+    const own = pieces.slice(first, (first += count - 1) + 1) as FilePiece[];
+    stretches.push({ path: piece.path, start: piece.position, end: piece.position + length, origin, pieces: own });
+  }
+  return stretches;
+}
 
 /** Whatever cannot be read here is left to the task, which then says what is wrong. */
 async function fill(part: FedBytes): Promise<FedBytes[]> {
@@ -44,29 +64,21 @@ export async function readSources(
 ): Promise<FedBytes[]> {
   const blocks = orders.flatMap(({ logical }) => logical ?? []);
   if (blocks.some((block, index) => block !== blocks[0]! + index)) return [];
-  const end = (blocks.at(-1)! + 1) * chip.blockSize;
+  const last = (blocks.at(-1)! + 1) * chip.blockSize;
   const growth = rawBlockSize(chip) / chip.blockSize;
+  const all = edits.flatMap((edit) => (edit.kind === 'data' ? stretchesOf(edit) : []));
   const parts: FedBytes[] = [];
   let free = slot.length;
-  for (const edit of edits.toReversed()) {
-    if (edit.kind !== 'data') continue;
-    const stretches: { pieces: FilePiece[]; length: number }[] = [];
-    for (let first = 0, count; first < edit.pieces.length; first += count) {
-      const found = 'path' in edit.pieces[first]! ? neighbours(edit.pieces, first) : { count: 1, length: 0 };
-      ({ count } = found);
-      if (found.length >= LEAST_AHEAD)
-        stretches.unshift({ ...found, pieces: edit.pieces.slice(first, first + count) as FilePiece[] });
-    }
-    for (const { pieces, length } of stretches) {
-      const { path, position } = pieces[0]!;
-      const at = free - length;
-      const isOutOfReach = (piece: FilePiece): boolean =>
-        slot.length - (at + piece.position + piece.length - position) <=
-        (end - (edit.origin + piece.offset + piece.length)) * growth;
-      if (at < 0 || !pieces.every(isOutOfReach)) continue;
-      parts.push({ path, position, bytes: slot.subarray(at, free) });
-      free = at;
-    }
+  for (const stretch of all.filter(({ start, end }) => end - start >= LEAST_AHEAD).reverse()) {
+    const { path, start, end, origin, pieces } = stretch;
+    const at = free - (end - start);
+    const isOutOfReach = ({ position, offset, length }: FilePiece): boolean =>
+      slot.length - (at + position + length - start) <= (last - (origin + offset + length)) * growth;
+    // Bytes that are needed twice would be gone the second time.
+    const isNeededOnce = all.every((other) => other === stretch || other.path !== path || !overlap(other, stretch));
+    if (at < 0 || !isNeededOnce || !pieces.every(isOutOfReach)) continue;
+    parts.push({ path, position: start, bytes: slot.subarray(at, free) });
+    free = at;
   }
   return (await Promise.all(parts.map(fill))).flat();
 }

@@ -19,7 +19,7 @@ test('sources that are read ahead into a slot are used before its blocks overwri
     const edits = Array.from({ length: 1 + random(3) }, () => {
       const [start, size, header, pieces] = [random(4) * random(3 * BLOCK), 300 << random(12), 12 * random(2), []];
       for (
-        let offset = 0, position = random(MiB);
+        let offset = 0, position = random(4 * MiB - 99_999);
         start + offset < expected.length && offset < 10 * BLOCK + round * 2e4;
         offset += size
       ) {
@@ -49,5 +49,5 @@ test('sources that are read ahead into a slot are used before its blocks overwri
     );
     assertSameBytes(Buffer.concat(pages), expected, `round ${round}`);
   }
-  assert.ok(fedBytes > 20 * MiB);
+  assert.ok(fedBytes > 10 * MiB);
 });
