@@ -3,7 +3,6 @@
  * busy from the first block on, and leaves the cache to the sources.
  */
 import { closeSync, constants, fstatSync, openSync, write } from 'node:fs';
-import { totalmem } from 'node:os';
 import { promisify } from 'node:util';
 import { systemCode } from '../../errors.js';
 import { GiB, MiB } from '../../quantities.js';
@@ -15,7 +14,7 @@ export const DIRECT_ALIGNMENT = 4096;
 /** Below this, the cache is quicker. */
 export const LARGE_FILE = 128 * MiB;
 /** The same for a copy of a pipe, which need never reach the disk while the cache can hold it. */
-export const LARGE_SPOOL = Math.max(GiB, totalmem() / 4);
+export const LARGE_SPOOL = GiB;
 
 /** A second descriptor for the open file `fd`, if the system has such. */
 export function openDirect(path: string, fd: number, access: 'read' | 'write'): number | undefined {

@@ -127,6 +127,11 @@ export class StreamedSources {
     return needs.sort((a, b) => a.address - b.address);
   }
 
+  /** Unpacks the files, if the range needs any. */
+  async makeReadable(edits: readonly Edit[], range: Range): Promise<void> {
+    if (this.reach(edits, range)) await this.unpack();
+  }
+
   /** Whether the range cannot be read before it is written. */
   reach(edits: readonly Edit[], range: Range): boolean {
     return this.files.size > 0 && this.needsOf(clipEdits(edits, range)).length > 0;

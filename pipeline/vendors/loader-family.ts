@@ -78,8 +78,8 @@ export interface LoaderSettings {
   /** How a TOC of theirs is known, for the message about a page that is none. */
   readonly looks: string;
   isToc(page: Buffer): boolean;
-  /** Whether a chip may have one. */
-  mayBeOn(hardware: Hardware): boolean;
+  /** If a chip may have one: what must be read to judge it. */
+  reachOn(device: Device): Range | undefined;
   /** Whether the loaders would get the OS wrong, going by the TOC. */
   isStale(reader: ChipReader): boolean;
   find(reader: ChipReader): FixedLayout | undefined;

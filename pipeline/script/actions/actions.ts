@@ -16,7 +16,7 @@ import { upload } from './upload.js';
 
 /** These read nothing of a device but its partition tables, or else see to that themselves. Its sources may stay packed. */
 export const isBlind = ({ name }: Action): boolean =>
-  /^(reserve|erase|store |create_partition|format_partition|update_parameter offset)/.test(name);
+  /^(reserve|erase|store |create_partition|format_partition|update_parameter (offset|toc))/.test(name);
 
 /** Whether another store adds to the volume of `actions[index]` before any action could look at that. */
 export function isFollowedByStore(actions: readonly Action[], index: number): boolean {
@@ -25,7 +25,12 @@ export function isFollowedByStore(actions: readonly Action[], index: number): bo
     const action = actions[next]!;
     const other = action.target?.part;
     if (other === part) return action.name === 'store filesystem';
-    if (!other || !isBlind(action) || action.name === 'create_partition' || part.path.startsWith(`${other.path}/`))
+    if (
+      !other ||
+      !isBlind(action) ||
+      /create_partition|toc/.test(action.name) ||
+      part.path.startsWith(`${other.path}/`)
+    )
       break;
   }
   return false;

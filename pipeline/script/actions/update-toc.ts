@@ -1,4 +1,5 @@
 /** Keeps the loaders' table of contents (TOC) in step with the images that it describes. */
+import { chipSize } from '../../../media/hardware/chip.js';
 import { inputError } from '../../../errors.js';
 import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
 import { findRomHeader } from '../../../codecs/rom/rom-header.js';
@@ -34,6 +35,8 @@ export async function updateToc(context: ActionContext): Promise<string> {
   const page = { start: target.start, end: target.start + chip.pageSize };
   if (page.start % chip.pageSize !== 0 || page.end > target.end)
     throw inputError('a TOC is a whole page, but its target does not start with one.');
+  const ends = kinds().map((kind) => kind.reachOn(state.device)?.end ?? chipSize(chip));
+  await context.sources.streamed.makeReadable(state.edits, { start: 0, end: Math.max(page.end, ...ends) });
   const { data } = state.reader().page(page.start);
   const settings = kinds().find((kind) => kind.isToc(data));
   if (!settings) {
@@ -53,11 +56,11 @@ export async function updateToc(context: ActionContext): Promise<string> {
 
 /** After the last action: a TOC that no action has made describe the OS which the script has stored, does so now. */
 export async function followOs(context: Omit<ActionContext, 'action' | 'target'>): Promise<void> {
-  const { script, sources, state } = context;
+  const { script, state } = context;
   const { chip, areas } = state.device;
-  const settings = kinds().find((kind) => kind.mayBeOn(state.device));
+  const settings = kinds().find((kind) => kind.reachOn(state.device));
   if (!settings) return;
-  await sources.streamed.unpack();
+  await context.sources.streamed.makeReadable(state.edits, settings.reachOn(state.device)!);
   const reader = state.reader();
   const { os, tocBlock = 0, listed } = settings.find(reader) ?? {};
   const id = areas.find(({ type, start }) => type === 'partition' && start === os?.start)?.id;

@@ -138,9 +138,7 @@ export async function runActions(setup: Setup, options: FlowOptions = {}): Promi
     });
     checkPartitionsListed(job, state);
     await checkUniqueRegions(job, state, `${place}: ${name}`);
-    const readable = async (range: Range): Promise<void> => {
-      if (sources.streamed.reach(state.edits, range)) await sources.streamed.unpack();
-    };
+    const readable = (range: Range): Promise<void> => sources.streamed.makeReadable(state.edits, range);
     planned.push(await withRomEcc(state.contents(), readable));
   }
   function spans(index: number, blank?: ReadonlySet<number>): Span[] {

@@ -2,13 +2,12 @@
 import { BLOCKS, TOC_ADVICE } from '../../../codecs/boot/samsung-boot.js';
 import type { Tolerance } from '../../../media/blocks/block-map.js';
 import { type Device, type Hardware, hasScheme } from '../../../media/blocks/device.js';
-import { chipSize } from '../../../media/hardware/chip.js';
 import { loadersOf, SAMSUNG_ECC } from '../../../media/hardware/loaders.js';
 import { SOCS } from '../../../media/hardware/socs.js';
 import { counted } from '../../../quantities.js';
 import { ChipReader } from '../../chip/reader.js';
 import type { Demands, MakeReadable } from '../loader-family.js';
-import { mayHaveToc, staleToc } from './layout.js';
+import { loadersReach, mayHaveToc, staleToc } from './layout.js';
 import type { Noticed } from '../../job/findings/findings.js';
 import type { Contents } from '../../chip/contents.js';
 
@@ -30,7 +29,7 @@ async function ofContents(contents: Contents, readable: MakeReadable): Promise<r
   const { device } = contents;
   const isKnown = loadersOf(device).samsung !== undefined && device.chip.spareSize > 0;
   if (!isKnown && !mayHaveToc(device)) return [];
-  await readable({ start: 0, end: chipSize(device.chip) });
+  await readable(loadersReach(device));
   const chain = isKnown ? (await import('./stages.js')).plannedFindings(contents) : undefined;
   if (chain)
     return [...chain, ...ofHardware(device).map((message): Noticed => ({ name: 'needs-own-loaders', message }))];

@@ -3,7 +3,7 @@ import { BLOCKS, isBootPartition, readToc, type Toc, tocFault } from '../../../c
 import type { PlacedPartition, Table } from '../../chip/partitions.js';
 import type { ChipReader } from '../../chip/reader.js';
 import { findRomHeader } from '../../../codecs/rom/rom-header.js';
-import type { Hardware } from '../../../media/blocks/device.js';
+import type { Device, Hardware, Range } from '../../../media/blocks/device.js';
 import { chipSize } from '../../../media/hardware/chip.js';
 import { takesBadMarks } from '../../../media/hardware/spare-layouts.js';
 import { passOver } from '../../chip/loss.js';
@@ -26,6 +26,13 @@ export function findSamsungLayout(reader: ChipReader): SamsungLayout | undefined
 }
 
 export const mayHaveToc = ({ spareLayout }: Hardware): boolean => takesBadMarks(spareLayout);
+
+/** All that the loaders may read: the chip up to the writable partitions that follow the last read-only one. */
+export function loadersReach({ areas, chip }: Device): Range {
+  const partitions = areas.filter(({ type }) => type === 'partition');
+  const storage = partitions[partitions.findLastIndex(({ readOnly }) => readOnly) + 1];
+  return { start: 0, end: storage?.start ?? chipSize(chip) };
+}
 
 /** Why the TOC does not describe the OS, if it does not. */
 export function staleToc(reader: ChipReader): string | undefined {

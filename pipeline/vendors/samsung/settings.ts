@@ -6,7 +6,7 @@ import { bytesEdit, type Edit } from '../../../media/blocks/edits.js';
 import { counted, formatBytes, hex } from '../../../quantities.js';
 import type { ChipReader } from '../../chip/reader.js';
 import type { FixedLayout, LoaderSettings, StoredImage } from '../loader-family.js';
-import { findSamsungLayout, mayHaveToc, staleToc } from './layout.js';
+import { findSamsungLayout, loadersReach, mayHaveToc, staleToc } from './layout.js';
 
 const IDS = Object.fromEntries(Object.entries(BLOCKS).map(([id, block]) => [block, id]));
 
@@ -37,7 +37,7 @@ function describe(reader: ChipReader, page: Range, stored: StoredImage): { edits
 export const SAMSUNG_SETTINGS: LoaderSettings = {
   looks: 'starts with NTOC, and has a descriptor of EBOOT',
   isToc: (page) => readToc(page) !== undefined,
-  mayBeOn: mayHaveToc,
+  reachOn: (device) => (mayHaveToc(device) ? loadersReach(device) : undefined),
   isStale: (reader) => staleToc(reader) !== undefined,
   find,
   describe,

@@ -1,13 +1,13 @@
 // Whether a packed source is unpacked on the way or first, the image and the warnings are those of the plain file.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { build } from '../../../dist/index.js';
+import { build, init, upload } from '../../../dist/index.js';
 import { BLOCK, MiB, project } from '../../support/boards.js';
 import { romImage } from '../../support/ce-files.js';
 import { gzip, sparseOf, zipOf } from '../../support/packings.js';
 import { noise, randomIntegers } from '../../support/random.js';
 import { action, entity, nand, partition, region, setField, setVariable } from '../../support/scripts.js';
-import { assertSameBytes } from '../../support/workshop.js';
+import { assertSameBytes, workshop } from '../../support/workshop.js';
 
 const SIZE = 8 * MiB + 4096;
 const CHIP = { board: 'cm-t3530', size: 32 * MiB };
@@ -85,4 +85,19 @@ test('seeded scripts give the same from packed sources as from plain ones', asyn
     streamed += Number(!phases.has('unpack'));
   }
   assert.ok(streamed >= 4, `only ${streamed} builds unpacked nothing first`);
+});
+
+test("a large archive goes into any board's volume without being unpacked first", async (t) => {
+  const contents = noise(SIZE);
+  for (const board of ['omap3-evm', 'tenbyten6410']) {
+    const shop = workshop(t);
+    const { script } = await init({ board, output: shop.path('b') });
+    shop.write('b/files.zip', zipOf([['big.dat', contents]]));
+    shop.write('b/script.xml', shop.read('b/script.xml', 'utf8').replace('file="files"', 'file="files.zip"'));
+    const phases = new Set();
+    await build({ script, output: shop.path('a.flash'), onProgress: ({ phase }) => phases.add(phase) });
+    assert.deepEqual([...phases], ['write'], board);
+    await upload({ image: shop.path('a.flash'), target: 'storage', output: shop.path('back/') });
+    assertSameBytes(shop.read('back/big.dat'), contents);
+  }
 });
