@@ -10,9 +10,7 @@ import { readDescriptor } from '../dist/media/ecc/read-descriptor.js';
 import { resolveEcc } from '../dist/media/ecc/schemes.js';
 import { MiB } from '../dist/quantities.js';
 import { noise, randomIntegers } from '../test/support/random.js';
-import { wholeDevice } from '../test/support/scripts.js';
 import { compilePeer, missingPeer } from './ecc-peer.js';
-import { BCH8, clear, usageOf, writePayload } from './measure.js';
 
 const PAGE_SIZE = 2048;
 const BLOCK_PAGES = 64;
@@ -157,25 +155,6 @@ function measureChecksums(mebibytes) {
   return inTurns(() => [time(checksumsOf), time(crc32)]);
 }
 
-/** The whole process, with the system's time for its reads and writes, beside the encoding alone. */
-function measureBuild(folder, mebibytes, flags) {
-  const layout = resolveEcc(PLAIN.scheme, PAGE_SIZE, PLAIN.spareSize);
-  const program = compilePeer(layout, folder);
-  const files = ['in', 'out', 'flips'].map((name) => join(folder, name));
-  writeFileSync(files[0], prepare(layout, 'encode').pages);
-  writeFileSync(files[2], '');
-  writePayload(join(folder, 'nk.nb0'), mebibytes * MiB);
-  writeFileSync(join(folder, 'script.xml'), wholeDevice('nk.nb0'));
-  const [ours, theirs] = [[], []];
-  for (let turn = 0; turn < 5; turn++) {
-    clear(folder, 'a.flash');
-    ours.push(usageOf(folder, `build script.xml --size ${mebibytes}M ${BCH8} -o a.flash${flags}`).seconds);
-    const report = execFileSync(program, ['encode', String(roundsFor(mebibytes)), ...files], { encoding: 'utf8' });
-    theirs.push(Number.parseFloat(report));
-  }
-  return { ours, theirs };
-}
-
 /** Gives a row for each case: the seconds of each run, and the wanted ratio of theirs to ours. */
 export function run(folder) {
   const skipped = missingPeer();
@@ -190,10 +169,5 @@ export function run(folder) {
     ...measureBesidePlain(scheme),
   }));
   const checksums = { work: 'CRC-32 and byte sum, 256 MiB', peer: 'zlib.crc32', target: 2, ...measureChecksums(256) };
-  const builds = Object.entries({ '': '', ', one worker': ' --workers 1' }).map(([how, flags], index) => ({
-    work: `All processor time of a build, 2 GiB${how}`,
-    peer: `${BCH} encoding`,
-    ...(skipped ? { skipped } : { target: 1, ...measureBuild(join(folder, `build${index}`), 2048, flags) }),
-  }));
-  return [...besideLinux, ...besidePlain, checksums, ...builds];
+  return [...besideLinux, ...besidePlain, checksums];
 }

@@ -1,5 +1,5 @@
 // npm run bench -- [GROUP...] [--chart FILE.svg]. It works in the system's temporary folder, and so measures that disk.
-// For `wide`: --only TITLE and --through INTERFACE are patterns, and --of CHECKOUT times another build.
+// --only TITLE is a pattern for the rows of `wide` and `streams`. For `wide`, --through INTERFACE is one too, and --of CHECKOUT times another build.
 // For `processor`, --of is the earlier release, if that is built already.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir, totalmem } from 'node:os';
@@ -40,6 +40,10 @@ for (const group of groups) {
   const folder = mkdtempSync(join(tmpdir(), 'flashkiln-bench-'));
   try {
     rows.push(...(await (await import(`./${group}.js`)).run(folder, options)));
+  } catch (error) {
+    // The other groups' rows have taken minutes.
+    console.error(error);
+    process.exitCode = 1;
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -77,9 +77,10 @@ function throughPipes(folder) {
   ];
 }
 
-export function run(folder) {
-  return [
-    ...withPeers(['gzip', 'gcab', 'bash'], 'Build from packed sources', () => fromPacked(folder)),
-    ...withPeers(['dd', 'bash'], 'From a pipe to a pipe', () => throughPipes(folder)),
-  ];
+export function run(folder, { only = '' }) {
+  const jobs = [
+    [['gzip', 'gcab', 'bash'], 'Build from packed sources', fromPacked],
+    [['dd', 'bash'], 'From a pipe to a pipe', throughPipes],
+  ].filter(([, work]) => new RegExp(only, 'i').test(work));
+  return jobs.flatMap(([tools, work, measure]) => withPeers(tools, work, () => measure(folder)));
 }

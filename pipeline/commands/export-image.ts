@@ -21,7 +21,7 @@ import type { Given, Output } from '../job/given.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import type { MapOptions } from '../output/formats/format.js';
-import { type ChipFormat, chooseFormat, formatByName } from '../output/output-names.js';
+import { type ChipFormat, chooseFormat, formatByName, waiveForContent } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import type { Script } from '../script/script.js';
@@ -85,6 +85,7 @@ export async function exportImage(options: ExportOptions): Promise<ExportResult>
       throw inputError(`--content and --skip-erased are for the formats ${WITH_CONTENT.join(', ')}.`);
     const content =
       options.content === undefined ? undefined : choose('content', options.content, ['raw', 'data'] as const);
+    waiveForContent(job, content);
     const { image, isDump } = await openImageToExport(job, options);
     const moved = await onOtherChip(job, image, options, !hasBlocks(format));
     const isData = (content ?? format) === 'data' || moved.device.chip.spareSize === 0;

@@ -18,6 +18,7 @@ import { removeWhenFree } from '../job/held-files.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, ScriptOptions } from '../job/options.js';
 import { fileDestination, scratchDestination } from '../output/files.js';
+import { waiveForContent } from '../output/output-names.js';
 import { readBadBlocks } from '../script/plan/bad-block-list.js';
 import { devicePath } from '../script/plan/image-files.js';
 import { checkBins, type Flow } from '../script/plan/run-actions.js';
@@ -82,6 +83,7 @@ export class Lot {
 
   static async open(job: Job, request: LotRequest): Promise<Lot> {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
+    waiveForContent(job, format);
     const setup = await setUp(job, await readScript(job, required('the script', request.script)), request);
     const list = await readUnits(setup, required('the list of units', request.units), request.unique ?? []);
     noteUnusedOptions(setup, list, request.badBlocks !== undefined);

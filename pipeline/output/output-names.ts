@@ -68,10 +68,16 @@ export function checkFolderName(job: Job, path: string): void {
     );
 }
 
+/** Pages without their spare get their code from whatever programs them, so the device's says nothing about them. */
+export function waiveForContent(job: Job, content: string | undefined): void {
+  if (content === 'data') job.findings.waived.add('weak-ecc').add('unreadable-ecc');
+}
+
 /** The one that is asked for, else the one that the output's name tells, else `flash`. */
 export function chooseFormat(job: Job, output: string, asked: string | undefined): ChipFormat {
   const formats = [...Object.keys(CHIP_FORMATS), ...Object.keys(RECORD_FORMAT_NAMES)] as ChipFormat[];
   const format = asked === undefined ? (formatByName(output) ?? 'flash') : choose('format', asked, formats);
   checkFormatName(job, output, format);
+  waiveForContent(job, format);
   return format;
 }

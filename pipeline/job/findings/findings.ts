@@ -27,6 +27,8 @@ export const sentenceOf = ({ place, message }: Finding): string => (place ? `${p
 
 export class Findings {
   private readonly allowed = new Set<string>();
+  /** Findings that cannot be about this job's output. */
+  readonly waived = new Set<FindingName>();
   private found = new Map<string, Finding>();
   private counts = new Map<string, number>();
   private isTrial = false;
@@ -57,6 +59,7 @@ export class Findings {
 
   /** Throws for a fault, unless the user has allowed it. */
   report(name: FindingName, place: string | undefined, message: string): void {
+    if (this.waived.has(name)) return;
     const { level } = FINDINGS[name];
     const finding = { name, level: this.allowed.has(name) ? 'note' : level, place, message };
     if (finding.level !== 'fault' || this.isTrial) return this.add(finding);

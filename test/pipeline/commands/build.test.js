@@ -264,3 +264,10 @@ test('an image that is large enough for direct I/O is right, whether or not its 
     assertSameBytes(shop.read('back').subarray(0, source.length), source);
   }
 });
+
+test('an output without spare bytes is not refused for a code that it does not have', async (t) => {
+  const chip = { chip: 'K9F1G08U0', size: 2 ** 20, ecc: 'none' };
+  const shop = project(t, { 'script.xml': wholeDevice('a'), a: noise(5000) }, chip);
+  assert.deepEqual((await build(shop.options({ output: shop.path('a.data') }))).findings, []);
+  await refuses(shop.build('a.raw'), /--allow weak-ecc/);
+});
