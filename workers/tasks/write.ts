@@ -84,8 +84,9 @@ export async function run(task: WriteTask): Promise<WriteResult> {
   function copy({ base, bad, copyOf }: BlockOrder, read: Buffer | undefined): void {
     const raw = read ?? scratch.fill(0xff);
     if (base) requireIntact(base, raw);
-    // A block that is bad by a list alone has no mark in a dump, and a sparse form would take it for erased.
-    if (bad && (!base || (form.content !== 'flash' && form.isSparse && isErased(raw)))) fillBadBlock(chip, raw);
+    // A block that is bad by a list alone has no mark in a dump, and a sparse form would take it for erased. A repair marks it too.
+    const needsMark = form.content !== 'flash' && (form.isSparse || repairWith !== undefined);
+    if (bad && (!base || (needsMark && isErased(raw)))) fillBadBlock(chip, raw);
     addRaw(raw, copyOf, base?.crc === undefined ? undefined : { crc: base.crc, sum: base.sum! });
   }
 
