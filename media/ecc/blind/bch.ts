@@ -4,7 +4,7 @@ import { layOutBch } from './bch-layout.js';
 import { collectSteps, type Lead, type Sighting } from './bch-steps.js';
 import { difference } from './bits.js';
 import { type Codeword, CodewordFinder, type Guesses, LEAST_T, truePolynomial } from './codewords.js';
-import { makeField } from './field.js';
+import { type Field, makeField } from './field.js';
 import { areApart, type Pair, type Sample } from './sample.js';
 import type { Proven } from './verdict.js';
 import { SECOND, within, type Work } from './work.js';
@@ -59,6 +59,7 @@ export class BchSearch {
     limit: number,
   ): Work<Proven | undefined> {
     let spent = 0;
+    let field: Field | undefined;
     const finder = new CodewordFinder(sample.rawSize);
     const pairsARound = Math.ceil(BYTES_A_ROUND / sample.rawSize);
     for (let first = 0; first < pairs.length; first += pairsARound) {
@@ -67,7 +68,7 @@ export class BchSearch {
         .flatMap(([a, b]) => ORDERS.map((order) => ({ order, bits: difference(a.bytes, b.bytes, order) })));
       for (const poly of polys) {
         if (spent > limit || this.trace?.isScrambled) return undefined;
-        const field = makeField(poly);
+        field = makeField(poly, field);
         finder.use(field);
         for (const { order, bits } of differences) {
           const [word] = this.followed.has(`${poly} ${order}`) ? [] : finder.find(bits, guesses);

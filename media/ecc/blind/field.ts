@@ -11,11 +11,11 @@ export interface Field {
   readonly log: Uint16Array;
 }
 
-export function makeField(poly: number): Field {
+/** `old` is a field that is no longer needed. Its tables serve again, if they have the size. */
+export function makeField(poly: number, old?: Field): Field {
   const m = degreeOf(poly);
   const n = 2 ** m - 1;
-  const exp = new Uint16Array(2 * n);
-  const log = new Uint16Array(n + 1);
+  const { exp, log } = old?.n === n ? old : { exp: new Uint16Array(2 * n), log: new Uint16Array(n + 1) };
   for (let power = 0, value = 1; power < n; power++) {
     exp[power] = value;
     log[value] = power;
