@@ -12,9 +12,14 @@ const OEM_WORDS = {
   reserved_readonly: OEM.reserved | OEM.readOnly,
   reserved_bad: OEM.reserved | OEM.readOnly | BAD_MARK,
 };
-const PARAM_TYPES = ['string', 'number', 'reserved', 'mac', 'hex', 'utf16'] as const;
+const CHECKSUM_TYPES = ['crc32', 'sum', 'negated_sum'] as const;
+const PARAM_TYPES = ['string', 'number', 'reserved', 'mac', 'hex', 'utf16', 'float', ...CHECKSUM_TYPES] as const;
 
 export type ParamType = (typeof PARAM_TYPES)[number];
+export type ChecksumType = (typeof CHECKSUM_TYPES)[number];
+
+export const isChecksum = (type: ParamType | undefined): type is ChecksumType =>
+  CHECKSUM_TYPES.some((one) => one === type);
 
 function lookUp<T>(table: Readonly<Record<string, T>>): (value: Value) => T {
   return (value) => table[keyword(value, Object.keys(table))]!;
@@ -43,6 +48,7 @@ const READERS = {
   cluster_size: integer,
   label: trimmed,
   folder: trimmed,
+  file_name: trimmed,
   installed: boolean,
   encoding: trimmed,
   param_name: trimmed,
@@ -51,6 +57,9 @@ const READERS = {
   param_offset: integer,
   param_length: integer,
   param_endian: (value: Value): 'little' | 'big' => keyword(value, ['little', 'big']),
+  range_offset: integer,
+  range_length: integer,
+  word_size: lookUp({ 1: 1, 2: 2, 4: 4 } as const),
   image_entity: trimmed,
   env_size: integer,
   env_redundant: boolean,

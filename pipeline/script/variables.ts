@@ -31,7 +31,13 @@ export function variablesIn(text: string): string[] {
 
 export function variablesOf({ name, sources, params }: Action): string[] {
   const files = /^(store|upload)/.test(name) ? sources.map(({ file }) => file) : [];
-  return [...files, params.param_value, params.folder, params.label].flatMap((text) => variablesIn(text ?? ''));
+  return [...files, params.param_value, params.folder, params.file_name, params.label].flatMap((text) =>
+    variablesIn(text ?? ''),
+  );
 }
 
 export const scriptVariables = (script: Script): Set<string> => new Set(script.actions.flatMap(variablesOf));
+
+/** Those that give a `float` its value. Their digits all count, and may come with an exponent. */
+export const floatVariables = ({ actions }: Script): Set<string> =>
+  new Set(actions.filter(({ params }) => params.param_type === 'float').flatMap(variablesOf));

@@ -11,6 +11,7 @@ import type { Contents } from '../../chip/contents.js';
 import { ChipReader } from '../../chip/reader.js';
 import type { TreeEntry } from '../../input/archive-tree.js';
 import type { StreamedSources } from '../../input/streamed.js';
+import type { Params } from '../params.js';
 
 /** A file system that the script has made or read, so that further stores can add to it. */
 export interface OpenVolume extends Range {
@@ -31,6 +32,14 @@ interface WrittenPartition extends Range {
   checkedTable?: Edit;
 }
 
+/** A field that must stay the checksum of a range. `edit` has written it last. */
+export interface ChecksumField {
+  readonly place: string;
+  readonly params: Params;
+  readonly range: Range;
+  readonly edit: Edit;
+}
+
 /** A device while the script's actions run on it. */
 export class DeviceState {
   readonly edits: Edit[] = [];
@@ -38,6 +47,7 @@ export class DeviceState {
   reserved: (Range & BlockStatus)[] = [];
   volumes: OpenVolume[] = [];
   writtenPartitions: WrittenPartition[] = [];
+  checksums: ChecksumField[] = [];
   /** By address, the size that an environment last had there. It is tried before the search, and shared with copies. */
   environmentSizes = new Map<number, number>();
   /** Whether writable sectors may lie elsewhere than at their own addresses. */
@@ -58,6 +68,7 @@ export class DeviceState {
     const { edits, reserved, volumes, environmentSizes, mayBeScattered } = this;
     return Object.assign(new DeviceState(this.device, this.base, this.streamed, this.reach), {
       writtenPartitions: [...this.writtenPartitions],
+      checksums: [...this.checksums],
       edits: [...edits],
       reserved: [...reserved],
       volumes: [...volumes],

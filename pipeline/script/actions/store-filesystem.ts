@@ -77,10 +77,25 @@ async function treeOf(context: ActionContext, ref: SourceRef): Promise<Tree> {
   return tree;
 }
 
+/** The action's one file, under the name that `file_name` gives it. */
+function renamed({ action, values }: ActionContext, ref: SourceRef, tree: Tree): Tree {
+  if (action.params.file_name === undefined) return tree;
+  const path = nameParts(substitute(action.params.file_name, values)).join('/');
+  const [file, other] = tree.entries.filter(({ isFolder }) => !isFolder);
+  if (path === '') throw inputError('file_name is empty.');
+  if (action.sources.length > 1)
+    throw inputError(`file_name names one file, but there are ${action.sources.length} sources. Give each an action.`);
+  if (!file || other)
+    throw inputError(
+      `file_name names one file, but ${ref.file} holds ${file ? 'several' : 'none'}. To store an archive as it is, add format="raw".`,
+    );
+  return { ...tree, key: `${tree.key}\0${path}`, entries: [{ ...file, path }] };
+}
+
 async function storesOf(context: ActionContext, folder: readonly string[]): Promise<Store[]> {
   const stores: Store[] = [];
   for (const ref of context.action.sources) {
-    const { key, entries } = await treeOf(context, ref);
+    const { key, entries } = renamed(context, ref, await treeOf(context, ref));
     stores.push({ key: `${key}\0${folder.join('/')}`, entries, folder, place: context.place });
   }
   return stores;

@@ -2,7 +2,7 @@
 import { inputError } from '../../../errors.js';
 import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
 import { chipSize } from '../../../media/hardware/chip.js';
-import { bytesEdit } from '../../../media/blocks/edits.js';
+import { bytesEdit, type Edit } from '../../../media/blocks/edits.js';
 import {
   type BlockStatus,
   READ_ONLY_SECTOR,
@@ -161,8 +161,9 @@ export function markTarget(context: ActionContext, written: Range): void {
 }
 
 /** Replaces bytes at an offset from the target. The rest of their pages and blocks stays, SectorInfo included. */
-export function patchTarget(context: ActionContext, offset: number, bytes: Uint8Array): void {
+export function patchTarget(context: ActionContext, offset: number, bytes: Uint8Array): Edit {
   const edit = bytesEdit(context.target.start + offset, bytes);
   context.state.add(edit);
   markTarget(context, edit);
+  return edit;
 }

@@ -7,6 +7,7 @@ import type { Contents } from '../../chip/contents.js';
 import { checkRecords } from '../../input/bin-records.js';
 import type { Job } from '../../job/job.js';
 import { ACTIONS, isBlind, isFollowedByStore } from '../actions/actions.js';
+import { followChecksums } from '../actions/checksum-field.js';
 import type { Effects, RunAction, Target, Unwritten } from '../actions/context.js';
 import { DeviceState } from '../actions/device-state.js';
 import { writeStores } from '../actions/volume.js';
@@ -136,6 +137,7 @@ export async function runActions(setup: Setup, options: FlowOptions = {}): Promi
       effects,
       unwritten: new Map(),
     });
+    await followChecksums(state);
     checkPartitionsListed(job, state);
     await checkUniqueRegions(job, state, `${place}: ${name}`);
     const readable = (range: Range): Promise<void> => sources.streamed.makeReadable(state.edits, range);
