@@ -33,6 +33,8 @@ export function parseArguments(
         : `${flag} needs a value.`,
     );
   }
+  const address = process.env.FLASHKILN_QUEUE?.trim();
+  if (address && names.includes('queue')) (parsed as Record<string, unknown>)['--queue'] ??= [address];
   const given = names.filter((flag) => parsed[flagOf(flag)] !== undefined);
   // Taken for anything else, it would come back in a message, password and all.
   const others = given.flatMap((flag) => (flag === 'queue' ? [] : (parsed[flagOf(flag)] as unknown as string[])));
@@ -59,6 +61,16 @@ export function parseArguments(
     );
   }
   const missing = command.required.find((flag) => !given.includes(flag));
+  if (missing === 'queue') throw fail(`--queue ${valueOf(missing)} is missing, and FLASHKILN_QUEUE is not set.`);
   if (missing) throw fail(`${missing === 'output' ? '-o' : flagOf(missing)} ${valueOf(missing)} is missing.`);
   return { operands, flags, warnings };
+}
+
+/** The words as other users of the machine may see them: a value of `--set` may be a key, and an address have a password. */
+export function withoutSecrets(argv: readonly string[]): string[] {
+  return argv.map((word, index) => {
+    const flag = /^--(set|queue)=/.exec(word)?.[0];
+    if (flag) return `${flag}*`;
+    return /^--(set|queue)$/.test(argv[index - 1] ?? '') ? '*' : word;
+  });
 }

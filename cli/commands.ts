@@ -113,7 +113,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     example: 'batch script.xml --units units.csv --unique serial -o lot',
     operands: ['SCRIPT'],
     required: ['units', 'output'],
-    optional: ['format', 'unique', 'queue', ...SCRIPT, ...CHIP_FLAGS],
+    optional: ['format', 'unique', 'queue', 'sheet', 'skipHidden', ...SCRIPT, ...CHIP_FLAGS],
     note: 'Formats: flash (small files on one shared base; the default), raw, data.',
   },
   worker: {
@@ -124,11 +124,11 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     optional: [],
   },
   bench: {
-    summary: 'measure throughput by stage, and estimate the time on the real chip',
-    example: 'bench script.xml --board cm-t3530',
-    operands: ['[SCRIPT]'],
+    summary: "measure this PC, and estimate a production line's units an hour",
+    example: 'bench lot --chip MT29F4G08ABADA --sockets 8',
+    operands: ['[LOT|SCRIPT]'],
     required: [],
-    optional: ['payload', 'output', ...SCRIPT, ...CHIP_FLAGS],
+    optional: ['sockets', 'handling', 'payload', 'output', ...SCRIPT, ...CHIP_FLAGS],
     note: 'It measures the disk of the folder given by -o (default: the current one), and leaves nothing there.',
   },
   emulate: {

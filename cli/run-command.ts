@@ -1,7 +1,7 @@
 import { systemCode } from '../errors.js';
 import { type Finding, sentenceOf } from '../pipeline/job/findings/findings.js';
 import { isPipe, isStandardOutput } from '../pipeline/job/pipe-names.js';
-import { parseArguments } from './arguments.js';
+import { parseArguments, withoutSecrets } from './arguments.js';
 import type { Options, Run } from './command.js';
 import type { Command } from './commands.js';
 import { commandHelp } from './help.js';
@@ -28,9 +28,17 @@ function abortOnSignals(): AbortSignal {
   return controller.signal;
 }
 
+/** A title takes the place of the arguments in the process list. On Windows, it would only rename the console. */
+function hideSecrets(name: string, argv: readonly string[]): void {
+  const shown = withoutSecrets(argv);
+  if (process.platform !== 'win32' && shown.some((word, index) => word !== argv[index]))
+    process.title = ['flashkiln', name, ...shown].join(' ');
+}
+
 const ignoredFlag = (message: string): Finding => ({ name: 'no-effect', level: 'note', place: undefined, message });
 
 export async function runCommand(name: string, command: Command, argv: string[]): Promise<number> {
+  hideSecrets(name, argv);
   const {
     operands,
     warnings: early,

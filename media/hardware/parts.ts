@@ -1,11 +1,14 @@
 import { choose } from '../../choices.js';
 import { GiB, KiB, MiB } from '../../quantities.js';
 import type { Settings } from './boards.js';
+import { type Chip, chipSize, rawPageSize } from './chip.js';
 
 /** Typical times, used only for the estimate of how long a real chip takes to flash. */
 export interface Timings {
   readonly programMicroseconds: number;
   readonly eraseMicroseconds: number;
+  /** From the array into the chip's register. */
+  readonly readMicroseconds: number;
   readonly cycleNanoseconds: number;
 }
 
@@ -44,6 +47,14 @@ const ROWS: readonly Row[] = [
 /** Their makers may mark a bad block in its last page alone. */
 const MARKED_IN_LAST_PAGE = ['K9GAG08U0D', 'S34ML02G200'];
 
+/** Where a page's read does not take the usual 25. */
+const READ_MICROSECONDS: Readonly<Record<string, number>> = {
+  K9F1208U0: 15,
+  K9GAG08U0D: 60,
+  MT29F64G08CBAAA: 75,
+  S34ML02G200: 30,
+};
+
 export const PARTS: readonly Part[] = ROWS.map(([name, size, pageSize, spareSize, blockSize, busWidth, ...rest]) => {
   const [bits, bytes, programMicroseconds, eraseMicroseconds, cycleNanoseconds] = rest;
   return {
@@ -57,6 +68,7 @@ export const PARTS: readonly Part[] = ROWS.map(([name, size, pageSize, spareSize
     marksLastPage: MARKED_IN_LAST_PAGE.includes(name),
     programMicroseconds,
     eraseMicroseconds,
+    readMicroseconds: READ_MICROSECONDS[name] ?? 25,
     cycleNanoseconds,
   };
 });
@@ -77,4 +89,29 @@ export function findPart(number: string): Part {
 export function partSettings(number: string): Settings {
   const { name, size, pageSize, spareSize, blockSize, busWidth } = findPart(number);
   return { part: name, size, pageSize, spareSize, blockSize, busWidth };
+}
+
+/** The part whose times stand in for those of a chip that has no part number. */
+export function likePart(chip: Chip): Part {
+  const likeness = (part: Part): number =>
+    4 * Number(part.pageSize === chip.pageSize) +
+    2 * Number(part.busWidth === chip.busWidth) +
+    Number(part.size === chipSize(chip));
+  return PARTS.reduce((best, part) => (likeness(part) > likeness(best) ? part : best));
+}
+
+export interface ChipSeconds {
+  readonly erase: number;
+  readonly program: number;
+  readonly verify: number;
+}
+
+/** One page and one block at a time, with no cache or multi-plane commands, and the bus at the part's full speed. */
+export function chipSeconds(times: Timings, chip: Chip, pages: number, blocks: number): ChipSeconds {
+  const transfer = (rawPageSize(chip) / (chip.busWidth / 8)) * (times.cycleNanoseconds / 1000);
+  return {
+    erase: (blocks * times.eraseMicroseconds) / 1e6,
+    program: (pages * (times.programMicroseconds + transfer)) / 1e6,
+    verify: (pages * (times.readMicroseconds + transfer)) / 1e6,
+  };
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { inputError } from '../../errors.js';
 import { chipSize } from '../../media/hardware/chip.js';
 import { required } from '../job/job.js';
-import type { JobOptions, Warned } from '../job/options.js';
+import type { JobOptions, Warned, WorkbookOptions } from '../job/options.js';
 import { lockFolder } from '../lot/folder-lock.js';
 import type { LotRequest, UnitOutcome } from '../lot/lot.js';
 import { tidyFolder } from '../lot/tidy-folder.js';
@@ -10,7 +10,7 @@ import { checkFolderName } from '../output/output-names.js';
 import { writeRegistryBeside } from '../output/registry-file.js';
 import { runJob } from './run-job.js';
 
-export interface BatchOptions extends JobOptions, LotRequest {
+export interface BatchOptions extends JobOptions, WorkbookOptions, LotRequest {
   /** A Redis address. The units are then made by `runWorker`, on machines that see the same files at the same paths. */
   readonly queue?: string;
 }

@@ -1,15 +1,16 @@
-import { rmSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { existsSync, rmSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { inputError } from '../../errors.js';
-import { rawPageSize } from '../../media/hardware/chip.js';
-import { findPart, PARTS } from '../../media/hardware/parts.js';
+import { chipSeconds } from '../../media/hardware/parts.js';
 import { STATE } from '../../media/image/block-table.js';
 import { alignUp, GiB, KiB, MiB } from '../../quantities.js';
 import { defaultWorkers } from '../../workers/pool.js';
 import type { StageTimes } from '../../workers/tasks/write.js';
 import { checkBlocks } from '../check/check-blocks.js';
-import type { Contents } from '../chip/contents.js';
+import { type Contents, contentsOf } from '../chip/contents.js';
 import { writeImage } from '../chip/write-image.js';
+import { openSnapshot } from '../detect/open-snapshot.js';
+import { readWhole } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { fileDestination } from '../output/files.js';
@@ -17,13 +18,14 @@ import { openInputImage } from '../script/plan/image-files.js';
 import { planScript } from '../script/plan/plan-script.js';
 import { readScript } from '../script/read-script.js';
 import { sampleLayout } from '../starter/sample-layout.js';
+import { estimateLine, type LineChip, type LineEstimate, type LineOptions, nandChips } from './bench-line.js';
 import { runJob } from './run-job.js';
 
 const DEFAULT_CHIP = { pageSize: 2048, spareSize: 64, blockSize: 128 * KiB, ecc: 'linux-bch8' };
 
 /** `workers` is the most that are tried. */
-export interface BenchOptions extends JobOptions, ChipOptions, ScriptOptions {
-  /** By default, a generated layout that stores `payload` bytes. */
+export interface BenchOptions extends JobOptions, ChipOptions, ScriptOptions, LineOptions {
+  /** Or the folder of a lot. By default, a generated layout that stores `payload` bytes. */
   readonly script?: string;
   /** 2 GiB by default, or what the chip holds. */
   readonly payload?: number;
@@ -43,7 +45,7 @@ export interface BenchResult extends Warned {
   readonly runs: readonly { readonly workers: number; readonly buildSeconds: number; readonly verifySeconds: number }[];
   /** The stage of a build that takes longest with the most workers. */
   readonly bottleneck: keyof StageTimes;
-  /** How long the real NAND chips take to flash, from typical data-sheet times. Not measured. Undefined for NOR. */
+  /** How long the real NAND chips take to flash, from typical data-sheet times. Not measured. Undefined for NOR, and for a lot. */
   readonly estimate:
     | {
         readonly part: string;
@@ -52,6 +54,8 @@ export interface BenchResult extends Warned {
         readonly seconds: number;
       }
     | undefined;
+  /** For a lot, or with `sockets` or `handling`. Undefined for NOR. */
+  readonly line: LineEstimate | undefined;
 }
 
 interface Run {
@@ -96,36 +100,66 @@ function measure(options: JobOptions, outer: Job, all: readonly Contents[], work
   }).finally(() => paths.forEach((path) => rmSync(path, { force: true })));
 }
 
-/** One page and one block at a time, with no cache or multi-plane commands, and none of the updater's own time. */
-function estimate(
-  all: readonly Contents[],
-  pages: readonly number[],
-  partName: string | undefined,
-): BenchResult['estimate'] {
+/** As the Updater would do it, which erases only what the script touches, but with none of its own time. */
+function estimate(chips: readonly LineChip[]): BenchResult['estimate'] {
   let total: BenchResult['estimate'];
-  for (const [index, { device, edits }] of all.entries()) {
-    const { chip } = device;
-    if (chip.type === 'nor') continue;
-    const alike = PARTS.filter(({ pageSize }) => pageSize === chip.pageSize);
-    const part =
-      partName === undefined
-        ? (alike.find(({ busWidth }) => busWidth === chip.busWidth) ?? alike[0]!)
-        : findPart(partName);
+  for (const { contents, part, programmedPages } of chips) {
+    const { chip } = contents.device;
     const erased = new Uint8Array(chip.blocks);
-    for (const { kind, start, end } of edits)
+    for (const { kind, start, end } of contents.edits)
       if (kind !== 'status') erased.fill(1, Math.floor(start / chip.blockSize), Math.ceil(end / chip.blockSize));
     const blocks = erased.reduce((sum, flag) => sum + flag, 0);
-    const transfer = (rawPageSize(chip) / (chip.busWidth / 8)) * (part.cycleNanoseconds / 1000);
+    const { erase, program } = chipSeconds(part, chip, programmedPages, blocks);
     total = {
       part: total?.part ?? part.name,
-      programmedPages: (total?.programmedPages ?? 0) + pages[index]!,
+      programmedPages: (total?.programmedPages ?? 0) + programmedPages,
       erasedBlocks: (total?.erasedBlocks ?? 0) + blocks,
-      seconds:
-        (total?.seconds ?? 0) +
-        (pages[index]! * (part.programMicroseconds + transfer) + blocks * part.eraseMicroseconds) / 1e6,
+      seconds: (total?.seconds ?? 0) + erase + program,
     };
   }
   return total;
+}
+
+/** What is measured. `units` is the size of a lot. */
+interface Subject {
+  readonly contents: readonly Contents[];
+  readonly units?: number;
+}
+
+/** The files of each. */
+function finishedUnits(job: Job, folder: string): string[][] {
+  const path = join(folder, 'manifest.json');
+  const text = readWhole(job.inputs.open(path), 256 * MiB).toString();
+  try {
+    const { units } = JSON.parse(text) as { units: { status: string; files: { file: string }[] }[] };
+    return units.filter(({ status }) => status === 'ok').map(({ files }) => files.map(({ file }) => basename(file)));
+  } catch {
+    throw inputError(`${path}: it is no lot's manifest, or is damaged.`);
+  }
+}
+
+/** A lot's first finished unit stands for all. */
+async function lotSubject(job: Job, folder: string, options: BenchOptions): Promise<Subject> {
+  for (const name of ['set', 'source', 'payload'] as const)
+    if (options[name] !== undefined) job.report('no-effect', undefined, `--${name} has no effect on a finished lot.`);
+  const finished = finishedUnits(job, folder);
+  if (finished.length === 0) throw inputError(`${folder}: the lot has no finished unit. Run its batch again.`);
+  const contents: Contents[] = [];
+  for (const file of finished[0]!)
+    contents.push(contentsOf((await openSnapshot(job, join(folder, file), options, undefined, true)).image));
+  return { contents, units: finished.length };
+}
+
+async function subjectOf(job: Job, options: BenchOptions): Promise<Subject> {
+  const { script } = options;
+  if (typeof script === 'string' && existsSync(script) && statSync(script).isDirectory())
+    return lotSubject(job, script, options);
+  if (script !== undefined && options.payload !== undefined)
+    job.report('no-effect', undefined, '--payload has no effect with a script.');
+  if (script === undefined && options.source !== undefined)
+    job.report('no-effect', undefined, '--source has no effect without a script.');
+  const resolved = script === undefined ? await generated(job, options) : { ...options, script };
+  return planScript(job, await readScript(job, resolved.script), resolved);
 }
 
 async function generated(job: Job, options: BenchOptions): Promise<BenchOptions & { script: string }> {
@@ -145,16 +179,13 @@ async function generated(job: Job, options: BenchOptions): Promise<BenchOptions 
   return { ...chip, script: await sampleLayout(job, options.payload ?? Math.min(payload, room)) };
 }
 
-/** Measures how fast this machine builds and verifies an image, by stage and by number of workers. */
+/** Measures how fast this machine builds and verifies an image, by stage and by number of workers, and what that means for a line. */
 export function bench(options: BenchOptions = {}): Promise<BenchResult> {
   return runJob(options, options.output ?? '.', async (job) => {
-    if (options.script !== undefined && options.payload !== undefined)
-      job.report('no-effect', undefined, '--payload has no effect with a script.');
-    if (options.script === undefined && options.source !== undefined)
-      job.report('no-effect', undefined, '--source has no effect without a script.');
-    const resolved =
-      options.script === undefined ? await generated(job, options) : { ...options, script: options.script };
-    const { contents } = await planScript(job, await readScript(job, resolved.script), resolved);
+    const { sockets, handling } = options;
+    if (sockets !== undefined && sockets < 1) throw inputError('a programmer has at least 1 socket.');
+    if (handling !== undefined && handling < 0) throw inputError('the handling cannot take less than 0 seconds.');
+    const { contents, units } = await subjectOf(job, options);
     const most = options.workers ?? defaultWorkers();
     const runs: Run[] = [];
     for (const workers of [1, 2, 4, 8, 16, 32].filter((count) => count < most).concat(most))
@@ -164,6 +195,10 @@ export function bench(options: BenchOptions = {}): Promise<BenchResult> {
       keyof StageTimes | 'verify',
       number,
     ][];
+    const chips = nandChips(contents, pages, options.chip);
+    const isForLine = (units ?? sockets ?? handling) !== undefined;
+    if (isForLine && chips.length === 0)
+      job.report('no-effect', undefined, 'no times are known for NOR flash, so there is no estimate for the line.');
     return {
       bytes,
       stages: stages.map(([stage, milliseconds]) => ({
@@ -179,7 +214,8 @@ export function bench(options: BenchOptions = {}): Promise<BenchResult> {
       bottleneck: (Object.entries(runs.at(-1)!.times) as [keyof StageTimes, number][]).reduce((a, b) =>
         b[1] > a[1] ? b : a,
       )[0],
-      estimate: estimate(contents, pages, options.chip),
+      estimate: units === undefined ? estimate(chips) : undefined,
+      line: isForLine && chips.length > 0 ? await estimateLine(job, chips, options, units) : undefined,
     };
   });
 }

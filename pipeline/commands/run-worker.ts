@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { explained, FlashkilnError } from '../../errors.js';
 import { Job, required } from '../job/job.js';
-import type { JobOptions } from '../job/options.js';
+import type { JobOptions, Warned } from '../job/options.js';
 import { checkLock } from '../lot/folder-lock.js';
 import type { Lot, UnitOutcome } from '../lot/lot.js';
-import type { UnitsJob } from '../lot/redis.js';
+import { briefly, connect, noteEviction, type UnitsJob } from '../lot/redis.js';
+import { lastingRefusal, queueError } from '../lot/redis-errors.js';
 import { runJob } from './run-job.js';
 
 /** A job whose worker has been silent for this long goes to another. */
@@ -16,8 +17,8 @@ const IDLE_MILLISECONDS = 200;
 export interface WorkerOptions extends Pick<JobOptions, 'workers' | 'signal'> {
   /** Such as `redis://host:6379`. */
   readonly queue: string;
-  /** Called once the worker takes jobs. */
-  readonly onReady?: () => void;
+  /** Called once the worker takes jobs, with what it has noticed about the server. */
+  readonly onReady?: (noticed: Warned) => void;
   readonly onUnit?: (unit: { readonly unit: string } & UnitOutcome) => void;
 }
 
@@ -38,10 +39,9 @@ class Workbench {
   private async workFor({ request, lock, digest }: UnitsJob): Promise<Work> {
     if (this.open?.lock !== lock) await this.close();
     checkLock(request.output, lock);
-    const open = (this.open ??= {
-      lock,
-      job: new Job({ workers: this.options.workers, encoding: request.encoding, allow: request.allow }, request.output),
-    });
+    const { encoding, allow, sheet, skipHidden } = request;
+    const options = { workers: this.options.workers, encoding, allow, sheet, skipHidden };
+    const open = (this.open ??= { lock, job: new Job(options, request.output) });
     if (open.work) return open.work;
     const [{ Lot }, { inputChecker }] = await Promise.all([import('../lot/lot.js'), import('../lot/manifest.js')]);
     const lot = await Lot.open(open.job, request);
@@ -93,16 +93,19 @@ class Workbench {
 /** Makes units for every `batch` that uses this queue, until the signal aborts. Then it finishes its job, and resolves. */
 export async function runWorker(options: WorkerOptions): Promise<void> {
   // Bad options are refused now, and not with the first unit.
-  await runJob({ ...options, signal: undefined }, undefined, async () => ({}));
-  const { connect, QUEUE_NAME, queueError, refusal } = await import('../lot/redis.js');
-  const { bullmq, redis, name } = await connect(required('the queue', options.queue), true);
+  const { connection, ...noticed } = await runJob({ ...options, signal: undefined }, undefined, async (job) => {
+    const opened = await connect(required('the queue', options.queue), true);
+    noteEviction(job, opened);
+    return { connection: opened };
+  });
+  const { bullmq, redis, name, queueName, settings } = connection;
   const bench = new Workbench(options);
   let working: Promise<unknown> = Promise.resolve();
   const worker = new bullmq.Worker<UnitsJob, UnitOutcome[]>(
-    QUEUE_NAME,
+    queueName,
     ({ data }) => (working = bench.make(data)) as Promise<UnitOutcome[]>,
     {
-      connection: redis,
+      ...settings,
       lockDuration: LOCK_MILLISECONDS,
       stalledInterval: 1000,
       // Making a unit twice is harmless, as its file is replaced whole with the same bytes.
@@ -112,18 +115,23 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
   // A lost connection comes back by itself, but a server that has become a replica would leave the worker idle for ever.
   let refused: Error | undefined;
   const stopped = new Promise<void>((resolve) => {
-    worker.on('error', (error) => (refused ??= refusal(name, error)) && resolve());
+    worker.on('error', (error) => (refused ??= lastingRefusal(name, error)) && resolve());
   });
+  const { signal = new AbortController().signal } = options;
+  const ended = Promise.race([signal.aborted || once(signal, 'abort'), stopped]);
   try {
-    await worker.waitUntilReady().catch((error: unknown) => Promise.reject(queueError(name, error)));
-    options.onReady?.();
-    if (!options.signal?.aborted) await Promise.race([once(options.signal ?? new EventTarget(), 'abort'), stopped]);
+    const ready = worker.waitUntilReady().catch((error: unknown) => Promise.reject(queueError(name, error)));
+    if (await Promise.race([ready.then(() => true), ended.then(() => false)])) options.onReady?.(noticed);
+    await ended;
     if (refused) throw refused;
   } finally {
-    // A polite close waits for the server, which may be gone.
-    await worker.close(redis.status !== 'ready' || refused !== undefined);
+    // A polite close reports the last job to the server, which may be gone or frozen.
+    const closing = worker.close(redis.status !== 'ready' || refused !== undefined).catch(() => {});
+    await working.catch(() => {});
+    await briefly(closing);
+    redis.disconnect();
+    // One may have come in while the worker was closing.
     await working.catch(() => {});
     await bench.close();
-    redis.disconnect();
   }
 }

@@ -93,8 +93,12 @@ export const OPTIONS = {
   ceFolders: { ...pairs('N=PATH', 'another place for %CEn%; may be repeated'), flag: '--ce-folder' },
   units: document('UNITS.csv', 'the list of units, as CSV or .xlsx'),
   unique: list('COLUMNS', 'columns in which no value may repeat'),
-  queue: text('redis://HOST', 'the queue through which workers share a lot'),
+  queue: text('redis://HOST', 'the queue through which workers share a lot (default: FLASHKILN_QUEUE)'),
+  sheet: text('NAME', 'the sheet of a workbook that has the units'),
+  skipHidden: toggle('leave out the rows that a workbook hides'),
   payload: number('N', 'the size of the generated layout (default: 2GiB)'),
+  sockets: number('N', 'how many chips the programmer takes at once'),
+  handling: number('SECONDS', 'the time to change the chips in all sockets (default: 0)'),
   vcd: output('FILE', 'write the waveforms'),
 
   board: settings('NAME|FILE', 'a board preset, or a board file'),

@@ -49,6 +49,14 @@ export interface ScriptOptions {
   readonly set?: Readonly<Record<string, string>>;
 }
 
+/** How a list of units is taken from an Excel workbook. */
+export interface WorkbookOptions {
+  /** By default, the one visible sheet that has the lot's columns. */
+  readonly sheet?: string;
+  /** Leave out the rows that are hidden or filtered out. */
+  readonly skipHidden?: boolean;
+}
+
 /** What every result has. */
 export interface Warned {
   /** False if a check has failed, or some of the input was lost. */

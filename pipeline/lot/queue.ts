@@ -6,7 +6,8 @@ import { FlashkilnError } from '../../errors.js';
 import { BOARDS } from '../../media/hardware/boards.js';
 import { isEccFile } from '../job/ecc-file.js';
 import type { Lot, LotRequest, UnitOutcome } from './lot.js';
-import { type Connection, QUEUE_NAME, queueError, type UnitsJob } from './redis.js';
+import { briefly, type Connection, noteEviction, type UnitsJob } from './redis.js';
+import { queueError } from './redis-errors.js';
 
 const POLL_MILLISECONDS = 50;
 const SMALL_UNITS_A_JOB = 32;
@@ -39,47 +40,49 @@ function portable({ queue: _, ...options }: LotRequest & { readonly queue?: stri
 
 /** Calls `onDone` for each group of units, in the order of the list. */
 export async function spreadLot(
-  { bullmq, redis, name }: Connection,
+  connection: Connection,
   lot: Lot,
   options: LotRequest,
   lock: string,
   onDone: (outcomes: readonly UnitOutcome[]) => void,
 ): Promise<void> {
-  const { signal } = lot.setup.job.options;
-  const queue = new bullmq.Queue<UnitsJob, UnitOutcome[]>(QUEUE_NAME, { connection: redis });
+  const { bullmq, name, queueName, settings } = connection;
+  const { job } = lot.setup;
+  noteEviction(job, connection);
+  const queue = new bullmq.Queue<UnitsJob, UnitOutcome[]>(queueName, settings);
   queue.on('error', () => {});
   const count = Math.min(lot.groupSize, SMALL_UNITS_A_JOB);
   const common = { request: portable(options), lock, digest: lot.digest, count };
   const ids = Array.from({ length: Math.ceil(lot.list.units.length / count) }, (_, index) => `${lock}-${index}`);
   let next = 0;
   try {
-    await queue.addBulk(
+    const adding = queue.addBulk(
       ids.map((jobId, index) => ({
         name: 'units',
         data: { ...common, first: index * count },
         opts: { jobId, removeOnComplete: FORGOTTEN, removeOnFail: FORGOTTEN },
       })),
     );
+    await job.until(adding);
     while (next < ids.length) {
-      signal?.throwIfAborted();
-      const job = await queue.getJob(ids[next]!);
-      if (!job)
+      const queued = await job.until(queue.getJob(ids[next]!));
+      if (!queued)
         throw new FlashkilnError(
           'io',
           `the Redis server at ${name} has lost the lot's jobs. Run the batch again to go on.`,
         );
-      if (job.finishedOn === undefined) await sleep(POLL_MILLISECONDS);
-      else if (!job.returnvalue) throw new FlashkilnError('io', `a worker failed: ${job.failedReason}`);
+      if (queued.finishedOn === undefined) await sleep(POLL_MILLISECONDS);
+      else if (!queued.returnvalue) throw new FlashkilnError('io', `a worker failed: ${queued.failedReason}`);
       else {
-        onDone(job.returnvalue);
-        await queue.remove(ids[next++]!);
+        onDone(queued.returnvalue);
+        await job.until(queue.remove(ids[next++]!));
       }
     }
   } catch (error) {
     // So that workers do not go on with a lot that nobody waits for.
-    await Promise.allSettled(ids.slice(next).map((id) => queue.remove(id)));
-    throw signal?.aborted ? error : queueError(name, error);
+    await briefly(Promise.allSettled(ids.slice(next).map((id) => queue.remove(id))));
+    throw job.signal.aborted ? error : queueError(name, error);
   } finally {
-    await queue.close().catch(() => {});
+    await briefly(queue.close());
   }
 }

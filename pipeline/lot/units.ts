@@ -7,7 +7,14 @@ import { windowsObjection } from '../job/host-names.js';
 import { canonicalValue } from '../script/actions/parameter-value.js';
 import { type BadBlockList, parseBadBlocks } from '../script/plan/bad-block-list.js';
 import type { Setup } from '../script/plan/setup.js';
-import { scriptVariables, substitute, type Values, variableKey, variablesIn } from '../script/variables.js';
+import {
+  floatVariables,
+  scriptVariables,
+  substitute,
+  type Values,
+  variableKey,
+  variablesIn,
+} from '../script/variables.js';
 import { readTable } from './list-file.js';
 import { type Row, UNCALCULATED } from './table.js';
 
@@ -150,7 +157,13 @@ export async function readUnits(setup: Setup, given: Given, uniqueColumns: reado
   const used = scriptVariables(setup.script);
   const unique = [...new Set(uniqueColumns.flatMap((names) => names.split(',')).map(columnKey))];
   const known = new Set([...used, ...unique, 'unit', 'bad_blocks']);
-  const { header, rows, delimiter } = await readTable(setup.job, given, (name) => known.has(columnKey(name)));
+  const floats = floatVariables(setup.script);
+  const { header, rows, delimiter } = await readTable(
+    setup.job,
+    given,
+    (name) => known.has(columnKey(name)),
+    (name) => floats.has(columnKey(name)),
+  );
   const keys = readHeader(setup, header, path, unique);
   if (rows.length === 0) throw inputError(`${path}:${header.line}: no unit follows the header.`);
   const nameColumn = keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex((key) => key !== '');
@@ -199,7 +212,8 @@ export async function readUnits(setup: Setup, given: Given, uniqueColumns: reado
         delimiter,
         keys.length,
       );
-      if (objection) problems.add(`${place}: ${header.cells[index]} ${objection}`);
+      if (objection && !(floats.has(key) && SCIENTIFIC.test(cell)))
+        problems.add(`${place}: ${header.cells[index]} ${objection}`);
     }
     for (const { index, what, spell, lines } of checks) {
       const cell = cells[index] || (setup.values.get(keys[index]!) ?? '');

@@ -23,6 +23,8 @@ export interface Visitor {
   open?(name: string, attribute: Attributes, parent: string | undefined): void;
   text?(text: string, path: readonly string[]): void;
   close?(name: string): void;
+  /** Whether the rest of the part may stay unread. */
+  isDone?(): boolean;
 }
 
 const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
@@ -114,6 +116,7 @@ export class Parts {
     for await (const { bytes } of archive.read([index])) {
       this.signal?.throwIfAborted();
       at(place, () => feed(decoder.write(bytes)));
+      if (visitor.isDone?.()) return;
     }
     at(place, feed);
   }

@@ -2,7 +2,7 @@
 import { at, inputError } from '../../errors.js';
 import { cleanCell, filled, MAX_CELLS, MAX_LINES, type Row, UNCALCULATED } from './table.js';
 import type { Parts } from './xlsx-parts.js';
-import { shownDate, shownNumber, shownText } from './xlsx-shown.js';
+import { GENERAL, type NumberFormat, shownDate, shownNumber, shownText } from './xlsx-shown.js';
 
 const MAX_CELL_LENGTH = 32_767;
 /** These are in all. A few bytes can name a long text once more, or a cell far to the right. */
@@ -12,8 +12,31 @@ const MAX_TOTAL_LENGTH = 64_000_000;
 export interface Workbook {
   readonly strings: readonly string[];
   /** By style. */
-  readonly formats: readonly string[];
+  readonly formats: readonly NumberFormat[];
   readonly countsFrom1904: boolean;
+  /** A spreadsheet would work out its formulas anew, and so their saved results may be anything. */
+  readonly isStale: boolean;
+}
+
+export interface SheetReading {
+  /** Of rows. */
+  readonly most?: number;
+  /** The rows after the header, and by column, how the lot uses their cells. */
+  readonly body?: {
+    readonly after: number;
+    readonly uses: readonly ('shown' | 'exact' | undefined)[];
+    readonly skipHidden: boolean;
+  };
+}
+
+type Doubt = 'stale-formulas' | 'local-dates';
+
+export interface SheetContents {
+  /** Those that are not blank, and the numbers of the hidden ones among them. */
+  readonly rows: Row[];
+  readonly hidden: Set<number>;
+  /** The first used cell whose text is a guess, for each cause. */
+  readonly doubts: Map<Doubt, { readonly line: number; readonly cell: string }>;
 }
 
 interface Cell {
@@ -76,31 +99,43 @@ function columnOf(reference: string): number {
 const columnName = (column: number): string =>
   (column < 26 ? '' : columnName(Math.floor(column / 26) - 1)) + String.fromCharCode(65 + (column % 26));
 
-function shown({ type, style, stored = '', hasFormula }: Cell, book: Workbook): string {
+function shown({ type, style, stored = '', hasFormula }: Cell, book: Workbook, isExact: boolean): string {
   if (stored === '') return hasFormula && type !== 'str' ? UNCALCULATED : '';
-  const pattern = book.formats[style] ?? 'General';
-  if (type === 'n') return shownNumber(stored, pattern, book.countsFrom1904);
-  if (type === 'd') return shownDate(stored, pattern);
+  const format = book.formats[style] ?? GENERAL;
+  if (type === 'n') return shownNumber(stored, format, book.countsFrom1904, isExact);
+  if (type === 'd') return shownDate(stored, format);
   if (type === 'b') return isTrue(stored) ? 'TRUE' : 'FALSE';
   if (type === 'e') return stored;
   const text = type === 's' ? book.strings[Number(stored)] : unescaped(stored);
   if (text === undefined) throw inputError('it refers to a text that the workbook lacks.');
-  return shownText(text, pattern);
+  return shownText(text, format);
 }
 
-/** Gives the rows that are not blank, and the numbers of those among them that are hidden. */
+function doubtOf({ type, style, stored, hasFormula }: Cell, book: Workbook): Doubt | undefined {
+  // One without any result is an error of its row.
+  if (hasFormula && book.isStale && (stored || type === 'str')) return 'stale-formulas';
+  return stored && (type === 'n' || type === 'd') && book.formats[style]?.isLocal ? 'local-dates' : undefined;
+}
+
 export async function readSheet(
   parts: Parts,
   part: string,
   book: Workbook,
-): Promise<{ rows: Row[]; hidden: Set<number> }> {
+  { most = Infinity, body }: SheetReading,
+): Promise<SheetContents> {
+  const doubts: SheetContents['doubts'] = new Map();
   const [rows, hidden, count] = [[] as Row[], new Set<number>(), tally()];
   let row = { line: 0, cells: [] as string[], isHidden: false };
   let cell: Cell | undefined;
   let nextColumn = 0;
 
   function endCell(ended: Cell): void {
-    const text = cleanCell(at(`cell ${columnName(ended.column)}${row.line}`, () => shown(ended, book)));
+    const isInBody = body !== undefined && row.line > body.after;
+    if (rows.length >= most || (isInBody && row.isHidden && body.skipHidden)) return;
+    const [name, use] = [`${columnName(ended.column)}${row.line}`, isInBody ? body.uses[ended.column] : undefined];
+    const text = cleanCell(at(`cell ${name}`, () => shown(ended, book, use === 'exact')));
+    const doubt = use && doubtOf(ended, book);
+    if (doubt && !doubts.has(doubt)) doubts.set(doubt, { line: row.line, cell: name });
     if (text === '') return;
     count(ended.column + 1 - row.cells.length, text.length);
     while (row.cells.length < ended.column) row.cells.push('');
@@ -113,7 +148,8 @@ export async function readSheet(
         const line = Number(attribute('r') ?? row.line + 1);
         if (!Number.isInteger(line) || line <= row.line || line > MAX_LINES)
           throw inputError(`the row after row ${row.line} should have a higher number, up to ${MAX_LINES}.`);
-        [row, nextColumn] = [{ line, cells: [], isHidden: isTrue(attribute('hidden')) }, 0];
+        const isHidden = isTrue(attribute('hidden')) || Number(attribute('ht') ?? 1) === 0;
+        [row, nextColumn] = [{ line, cells: [], isHidden }, 0];
       } else if (name === 'c' && parent === 'row') {
         const reference = attribute('r');
         const column = reference === undefined ? nextColumn : columnOf(reference);
@@ -137,6 +173,7 @@ export async function readSheet(
         row = { ...row, cells: [] };
       }
     },
+    isDone: () => rows.length >= most,
   });
-  return { rows, hidden };
+  return { rows, hidden, doubts };
 }

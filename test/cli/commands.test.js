@@ -219,7 +219,7 @@ test('bench gives each stage and worker count, a bottleneck and a marked estimat
     part: 'K9F1G08U0',
     programmedPages: 2048,
     erasedBlocks: 1024,
-    seconds: (2048 * (200 + 2112 * 0.025) + 1024 * 1500) / 1e6,
+    seconds: (1024 * 1500) / 1e6 + (2048 * (200 + 2112 * 0.025)) / 1e6,
   });
   assert.match(shop.ok(`bench script.xml --workers 1 ${SMALL_FLAGS}`), /bottleneck[^]*Estimate, not a measurement/);
   assert.deepEqual(shop.list(), before);

@@ -36,7 +36,10 @@ const VALUES = {
   units: 'other.csv',
   unique: 'kind',
   queue: 'ftp://localhost',
+  sheet: 'Units',
   payload: '2M',
+  sockets: '4',
+  handling: '20',
   vcd: 'out/waves.vcd',
   page: '3',
   saveFormat: 'out/format.json',
@@ -86,8 +89,8 @@ async function outcome(shop, line) {
     const { operands, flags } = parseArguments(name, COMMANDS[name], argv);
     const { result } = await (await import(`../../dist/cli/commands/${name}.js`)).run(operands, flags, true);
     const files = Object.entries(shop.tree('out')).map(([path, bytes]) => [path, crc32(bytes)]);
-    const { bytes, estimate, warnings } = result;
-    return JSON.stringify([name === 'bench' ? { bytes, estimate, warnings } : result, files]);
+    const { bytes, estimate, line: { unitsPerHour } = {}, warnings } = result;
+    return JSON.stringify([name === 'bench' ? { bytes, estimate, unitsPerHour, warnings } : result, files]);
   } catch (error) {
     assert.ok(error instanceof FlashkilnError, `${line}: ${error.stack}`);
     return `refused: ${error.message}`;

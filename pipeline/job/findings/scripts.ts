@@ -13,8 +13,11 @@ export const SCRIPTS = {
   'no-bootcmd': note('a new U-Boot environment has no bootcmd'),
   'copies-in-one-block': note('both copies of an environment lie in one erase block'),
   'partial-install': note('an installer would do more on a device'),
-  'other-sheets': note('a workbook has more sheets than the one that is read'),
-  'hidden-rows': note('a workbook has hidden rows, which are units too'),
+  'other-sheets': fault('several sheets of a workbook may be the list of units'),
+  'hidden-rows': fault('a workbook has hidden rows, which may be units or not'),
+  'stale-formulas': fault('the results that a workbook has saved for its formulas are not up to date'),
+  'local-dates': fault('a workbook shows a date as the PC or another calendar has it'),
+  'queue-eviction': note("a queue's server may drop jobs when its memory is full"),
   'stray-files': note("a lot's folder holds files that the run did not make"),
   'driver-misuse': note("a scenario's program uses a driver or a device in a way that is likely a mistake"),
 } satisfies Record<string, Row>;

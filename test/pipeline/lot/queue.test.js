@@ -1,46 +1,13 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { test } from 'node:test';
 import { runWorker } from '../../../dist/index.js';
 import { SMALL_FLAGS } from '../../support/boards.js';
-import { findTool, needs, scratch, tool } from '../../support/environment.js';
+import { needs, tool } from '../../support/environment.js';
 import { lot, unitList } from '../../support/lots.js';
+import { freePort, silentServer, startRedis } from '../../support/redis.js';
 import { assertSameBytes, refuses, until } from '../../support/workshop.js';
-
-/** A server on loopback that accepts connections and says nothing. */
-async function silentServer() {
-  const server = createServer((socket) => socket.resume()).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  return { port: server.address().port, close: () => new Promise((resolve) => server.close(resolve)) };
-}
-
-async function freePort() {
-  const { port, close } = await silentServer();
-  await close();
-  return port;
-}
-
-async function startRedis(t, ...settings) {
-  const port = await freePort();
-  const server = spawn(findTool('redis-server'), [
-    '--bind',
-    '127.0.0.1',
-    '--port',
-    port,
-    '--save',
-    '',
-    '--dir',
-    scratch(t),
-    ...settings,
-  ]);
-  t.after(() => server.kill('SIGKILL'));
-  let output = '';
-  server.stdout.on('data', (chunk) => (output += chunk));
-  await until(() => output.includes('Ready to accept'));
-  return { server, queue: `redis://127.0.0.1:${port}` };
-}
 
 test(
   'with one of two workers killed half-way, every unit is there once, and equals the local run',

@@ -9,6 +9,7 @@ import { MiB, SMALL_FLAGS } from '../../support/boards.js';
 import { needs, python } from '../../support/environment.js';
 import { lot, macOf } from '../../support/lots.js';
 import { noise } from '../../support/random.js';
+import { setField } from '../../support/scripts.js';
 import { refuses, ROOT } from '../../support/workshop.js';
 
 const WRITERS = needs('python3-openpyxl', 'python3-xlsxwriter');
@@ -38,6 +39,9 @@ const SHOWN = [
   [' <Größe> & 😀 ', '<Größe> & 😀'],
   [[{ date: '2024-02-29T13:05' }, 'dd.mm.yyyy hh:mm'], '29.02.2024 13:05'],
   [[1.5, '[h]:mm'], '36:00'],
+  [[1234.5, '[$-407]#,##0.00'], '1,234.50'],
+  [[1.5, '0.0 [$€-40C]'], '1.5 €'],
+  [[{ date: '2024-03-05T13:05:07.5' }, '[$-407]mmmm hh:mm:ss.0'], 'März 13:05:07.5'],
 ];
 
 for (const [library, options] of [
@@ -68,11 +72,14 @@ test('a workbook gives the images that its CSV does, from a pipe too', WRITERS, 
   const sheets = [{ isHidden: true, rows: [HEADER] }, { name: 'Units', rows, hiddenRows: [3] }, { rows: [['notes']] }];
   written(shop, 'xlsxwriter', { sheets });
   await shop.batch();
-  const { status, stderr } = shop.run(`batch script.xml ${SMALL_FLAGS} --units - -o other`, {
-    input: shop.read('units.xlsx'),
-  });
+  const { status, stderr } = shop.run(
+    `batch script.xml ${SMALL_FLAGS} --units - -o other --allow hidden-rows,stale-formulas`,
+    {
+      input: shop.read('units.xlsx'),
+    },
+  );
   assert.equal(status, 0, stderr);
-  assert.match(stderr, /only its first sheet, "Units", is read[^]*:3: this row is hidden/);
+  assert.match(stderr, /^warning: \S+( input)?:3: this row is hidden.*\n.*cell C3 is a formula.*\n$/);
   for (const name of ['a.flash', 'b.flash', 'manifest.csv'])
     assert.deepEqual(shop.read(`other/${name}`), shop.read(`lot/${name}`), name);
 });
@@ -84,6 +91,60 @@ test('lost digits, errors and formulas without a result are named by their row',
   await refuses(
     shop.batch(written(shop, 'openpyxl', { sheets: [{ rows }] })),
     /xlsx:2: serial .* lost digits.*\n.*:3: serial .* lost digits.*\n.*:4: serial is #N\/A.*\n.*:5: serial is a formula/,
+  );
+});
+
+test('the sheet with the columns is the list, and of two the user names one', WRITERS, async (t) => {
+  const shop = lot(t, '');
+  const sheet = (name, number, more) => ({ name, rows: [HEADER, [name, number, macOf(number)]], ...more });
+  const namesOf = async (options, folder) =>
+    (await shop.batch({ ...options, output: shop.path(folder) })).units.map(({ unit }) => unit);
+  const others = [{ rows: [['Read me']] }, { rows: [] }, sheet('Old', 1, { isHidden: true })];
+  const one = await shop.batch(written(shop, 'xlsxwriter', { sheets: [...others, sheet('May', 2)] }));
+  assert.deepEqual([one.units[0].unit, one.warnings], ['May', []]);
+  const two = written(shop, 'xlsxwriter', { sheets: [...others, sheet('May', 2), sheet('June', 3)] });
+  await refuses(shop.batch(two), /"May", "June" may each be the list. Name one with --sheet/);
+  assert.deepEqual(await namesOf({ ...two, sheet: 'june' }, 'a'), ['June']);
+  assert.deepEqual(await namesOf({ ...two, sheet: 'Old' }, 'b'), ['Old']);
+  await refuses(shop.batch({ ...two, sheet: 'July' }), /July.*June/);
+});
+
+test('hidden rows, and formulas and dates in used columns, need a word from the user', WRITERS, async (t) => {
+  const shop = lot(t, '', [
+    setField('settings', 'string', '${made}', 32, 32),
+    setField('settings', 'float', '${gain}', 64, 8),
+  ]);
+  const day = { date: '2024-03-05' };
+  const book = (made, hiddenRows = [1]) => {
+    const rows = [
+      ['Lot 12'],
+      [...HEADER, 'made', 'gain', 'note', 'due'],
+      ['a', 1, macOf(1), 'x', [1.23456789e-7, '0.00'], '=1+1', [day, '[$-F800]dddd']],
+      ['b', 2, macOf(2), made, [0.256, '0%']],
+    ];
+    return written(shop, 'xlsxwriter', { sheets: [{ rows, hiddenRows }] });
+  };
+  await refuses(shop.batch(book('y', [4])), /xlsx:4: this row is hidden.*--skip-hidden/);
+  await refuses(shop.batch(book('=A4')), /xlsx:4: cell D4 is a formula/);
+  for (const format of [
+    31,
+    57,
+    '[$-F800]dddd',
+    '[$-x-sysdate]d',
+    '[$-411]ggge',
+    '[$-107041E]yyyy',
+    '[$-th-TH,107]yyyy',
+  ])
+    await refuses(shop.batch(book([day, format])), /xlsx:4: cell D4 has a date/);
+  const { units, warnings } = await shop.batch({ ...book('=A4', [4]), skipHidden: true });
+  assert.deepEqual([units.map(({ unit }) => unit), warnings], [['a'], []]);
+  await shop.batch({ ...book([day, 31]), allow: ['local-dates'] });
+  assert.deepEqual(
+    valuesIn(shop).map(({ made, gain }) => [made, Number(gain)]),
+    [
+      ['x', 1.23456789e-7],
+      ['2024-03-05', 0.256],
+    ],
   );
 });
 

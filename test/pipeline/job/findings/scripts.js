@@ -1,7 +1,9 @@
 // For each row of the same file of the table, a job that reaches it. It gets the test, and the options to add.
-import { batch, build, plan } from '../../../../dist/index.js';
+import { batch, build, plan, runWorker } from '../../../../dist/index.js';
 import { BLOCK, PLAIN, project } from '../../../support/boards.js';
+import { needs } from '../../../support/environment.js';
 import { installerCab } from '../../../support/installer-cab.js';
+import { startRedis } from '../../../support/redis.js';
 import { action, nand, partition, region, setField, setVariable, wholeVolume } from '../../../support/scripts.js';
 import { workshop } from '../../../support/workshop.js';
 import { zipOf } from '../../../support/zip.js';
@@ -18,15 +20,17 @@ const lotOf = (units, more, files) => (t, options) => {
   return batch(shop.options({ units: shop.path('units'), output: shop.path('lot'), ...more, ...options }));
 };
 
-function workbook(sheets, row) {
+function workbook(sheets, row, cell = '<c>', calculation = '') {
+  const styles = '<Relationship Id="s" Type="x/styles" Target="styles.xml"/>';
   const relation = (type, target) =>
-    `<Relationships><Relationship Id="r" Type="x/${type}" Target="${target}"/></Relationships>`;
+    `<Relationships><Relationship Id="r" Type="x/${type}" Target="${target}"/>${styles}</Relationships>`;
   const parts = {
     '[Content_Types].xml': '<Types/>',
     '_rels/.rels': relation('officeDocument', 'xl/workbook.xml'),
     'xl/_rels/workbook.xml.rels': relation('worksheet', 'sheet.xml'),
-    'xl/workbook.xml': `<workbook><sheets>${'<sheet name="A" r:id="r"/>'.repeat(sheets)}</sheets></workbook>`,
-    'xl/sheet.xml': `<worksheet><sheetData><row><c t="str"><v>serial</v></c></row><${row}><c><v>1</v></c></row></sheetData></worksheet>`,
+    'xl/workbook.xml': `<workbook><sheets>${'<sheet name="A" r:id="r"/>'.repeat(sheets)}</sheets>${calculation}</workbook>`,
+    'xl/styles.xml': '<styleSheet><cellXfs><xf/><xf numFmtId="32"/></cellXfs></styleSheet>',
+    'xl/sheet.xml': `<worksheet><sheetData><row><c t="str"><v>unit</v></c><c t="str"><v>serial</v></c></row><${row}><c><v>1</v></c>${cell}<v>0.5</v></c></row></sheetData></worksheet>`,
   };
   return zipOf(Object.entries(parts).map(([name, xml]) => ({ name, packed: Buffer.from(xml) })));
 }
@@ -64,6 +68,17 @@ export const JOBS = {
   'partial-install': planned(wholeVolume('app.cab').replace('dos32_fat', 'dos3_fat'), { 'app.cab': installerCab() }),
   'other-sheets': lotOf(workbook(2, 'row')),
   'hidden-rows': lotOf(workbook(1, 'row hidden="1"')),
+  'stale-formulas': lotOf(workbook(1, 'row', '<c><f>1/2</f>', '<calcPr fullCalcOnLoad="1"/>')),
+  'local-dates': lotOf(workbook(1, 'row', '<c s="1">')),
+  'queue-eviction': [
+    needs('redis-server'),
+    async (t) => {
+      const { queue } = await startRedis(t, '--maxmemory-policy', 'allkeys-lru');
+      const controller = new AbortController();
+      const working = runWorker({ queue, signal: controller.signal });
+      return lotOf('serial\n1\n', { queue })(t).finally(() => (controller.abort(), working));
+    },
+  ],
   'stray-files': lotOf('serial\n1\n', {}, { 'lot/old.raw': 'old' }),
   'driver-misuse': (t) => JSON.parse(workshop(t, { s: 'board cm-x300\nI2CUserClose(99)\n' }).ok('emulate s --json')),
 };
