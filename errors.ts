@@ -7,16 +7,31 @@ interface Fault {
   readonly message: string;
 }
 
+/** One of the things that are wrong with a lot's list. What it is not about is null. */
+export interface ListError {
+  readonly file: string | null;
+  readonly line: number | null;
+  /** As the header spells it. */
+  readonly column: string | null;
+  readonly message: string;
+}
+
 /** Every failure that flashkiln can explain. Its message names the place and the cause. */
 export class FlashkilnError extends Error {
   override readonly name = 'FlashkilnError';
   readonly kind: ErrorKind;
   /** For a fault that the user may allow. */
   readonly finding?: Fault;
+  readonly errors?: readonly ListError[];
 
-  constructor(kind: ErrorKind, message: string, options?: { cause?: unknown; finding?: Fault }) {
+  constructor(
+    kind: ErrorKind,
+    message: string,
+    options?: { cause?: unknown; finding?: Fault; errors?: readonly ListError[] },
+  ) {
     super(message, options);
     this.finding = options?.finding;
+    this.errors = options?.errors;
     this.kind = kind;
   }
 }

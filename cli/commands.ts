@@ -109,12 +109,12 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     optional: ['installed', 'ceFolders', 'cpu', ...CHIP_FLAGS],
   },
   batch: {
-    summary: 'make an image for each unit of a list, into a folder',
+    summary: 'make an image for each unit of a list or of sequences, into a folder',
     example: 'batch script.xml --units units.csv --unique serial -o lot',
     operands: ['SCRIPT'],
-    required: ['units', 'output'],
-    optional: ['format', 'unique', 'queue', 'sheet', 'skipHidden', ...SCRIPT, ...CHIP_FLAGS],
-    note: 'Formats: flash (small files on one shared base; the default), raw, data.',
+    required: ['output'],
+    optional: ['units', 'count', 'sequence', 'unique', 'ledger', 'prune', 'format', 'queue', 'sheet', 'skipHidden', ...SCRIPT, ...CHIP_FLAGS],
+    note: 'Give --units, or --count with --sequence serial=000001 --sequence "mac1,mac2=02:00:00:00:01:00".\nFormats: flash (small files on one shared base; the default), raw, data.',
   },
   worker: {
     summary: 'make units for batch --queue, until stopped',

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { unknownWord } from '../choices.js';
 import { explained, FlashkilnError, inputError } from '../errors.js';
+import { toolVersion } from '../pipeline/version.js';
 import { COMMANDS } from './commands.js';
 import { generalHelp } from './help.js';
 import { complain, EXIT_CODES, print, printJson } from './terminal.js';
@@ -16,9 +16,7 @@ async function main(argv: string[]): Promise<number> {
   );
   const [name, ...rest] = [...argv.slice(at), ...argv.slice(0, at)];
   if (name === '--version' || name === '-v') {
-    print([
-      (JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string }).version,
-    ]);
+    print([toolVersion()]);
     return 0;
   }
   if (name === 'help' && rest[0] !== undefined) return main([rest[0], '--help']);
@@ -42,7 +40,7 @@ function report(thrown: unknown, json: boolean): number {
   }
   complain('error', error.message);
   if (json && !error.message.startsWith('standard output'))
-    printJson({ error: { kind: error.kind, message: error.message, finding: error.finding } });
+    printJson({ error: { kind: error.kind, message: error.message, finding: error.finding, errors: error.errors } });
   return EXIT_CODES[error.kind];
 }
 

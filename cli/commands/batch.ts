@@ -13,13 +13,13 @@ export const run: Run = async ([script], options, isSilent) => {
   const result = await batch({
     ...options,
     script: script!,
-    units: options.units!,
     onProgress,
   });
   const count = (wanted: string): number => result.units.filter(({ status }) => status === wanted).length;
   return {
     result,
     lines: [
+      ...(result.pruned ?? []).map((path) => `removed ${path}`),
       ...result.otherFiles.map((path) => wroteLine(path)),
       `${counted(result.units.length, 'unit')} in ${options.output}: ${count('written')} written, ${count('kept')} up to date, ${count('rejected')} rejected`,
     ],

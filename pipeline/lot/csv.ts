@@ -65,3 +65,12 @@ export function csvReadings(file: string): Reading[] {
     return { delimiter, topRows, eachRow };
   });
 }
+
+/** An apostrophe keeps a spreadsheet from running a cell as a formula. */
+function csvCell(text: string): string {
+  const safe = /^\s*[=+\-@]|^[\t\r]/.test(text.normalize('NFKC')) ? `'${text}` : text;
+  return /[",;|\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""').replace(/([;\t\n]\s*)(?=[=+@])/g, "$1'")}"` : safe;
+}
+
+export const csvRow = (cells: readonly string[], delimiter = ','): string =>
+  `${cells.map(csvCell).join(delimiter)}\r\n`;

@@ -26,7 +26,10 @@ export async function readTable(
     try {
       return findTable(readings, isKnown);
     } catch (error) {
-      throw error instanceof FlashkilnError ? inputError(`${job.nameOf(given)}:${error.message}`) : error;
+    if (!(error instanceof FlashkilnError)) throw error;
+    const [file, line] = [job.nameOf(given), Number.parseInt(error.message)];
+    const message = `${file}:${error.message}`;
+    throw new FlashkilnError('input', message, { errors: [{ file, line, column: null, message }] });
     }
   }
   const input = inputOf(job, given);

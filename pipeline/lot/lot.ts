@@ -12,42 +12,39 @@ import type { ImageFormat } from '../../workers/blocks/block-packer.js';
 import type { SharedBlocks } from '../chip/block-orders.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
 import { formatChecksums, IMAGE_FORMATS, writeImage } from '../chip/write-image.js';
-import type { Payload } from '../input/payload.js';
 import type { Given } from '../job/given.js';
 import { removeWhenFree } from '../job/held-files.js';
 import { type Job, required } from '../job/job.js';
-import type { ChipOptions, ImageChecksums, ScriptOptions } from '../job/options.js';
+import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import { fileDestination, scratchDestination } from '../output/files.js';
 import { waiveForContent } from '../output/output-names.js';
 import { readBadBlocks } from '../script/plan/bad-block-list.js';
 import { devicePath } from '../script/plan/image-files.js';
-import { checkBins, type Flow } from '../script/plan/run-actions.js';
+import { summarise } from '../script/plan/plan-script.js';
+import type { Flow } from '../script/plan/run-actions.js';
 import { type Setup, setUp } from '../script/plan/setup.js';
 import { readScript } from '../script/read-script.js';
-import { checkBoot, romRejection } from '../vendors/check-boot.js';
+import { romRejection } from '../vendors/check-boot.js';
 import { onChip, rejection } from '../vendors/on-chip.js';
+import { checkLot } from './check-lot.js';
+import { type Identity, identitiesOf } from './identities.js';
+import type { ManifestDevice, UnitFile } from './manifest.js';
 import { ownBlocks } from './own-blocks.js';
+import { Problems } from './problems.js';
 import { UnitPlanner } from './unit-planner.js';
-import { Problems, readUnits, type Unit, type UnitList } from './units.js';
+import type { Unit, UnitList } from './unit-list.js';
+import { readUnits, type UnitOptions } from './units.js';
 import { noteUnusedOptions } from './unused-options.js';
 import { alreadyWritten } from './up-to-date.js';
+import { VariableUses } from './variable-uses.js';
 
 /** All that decides a lot's files. It is plain data, so that it can travel through a queue. */
-export interface LotRequest extends ChipOptions, ScriptOptions {
+export interface LotRequest extends ChipOptions, ScriptOptions, UnitOptions {
   readonly script: Given;
-  /** A CSV or .xlsx file with a row for each unit. */
-  readonly units: Given;
   /** A folder. */
   readonly output: string;
   /** `flash` by default: small files on top of one shared base. `raw` and `data` are whole images. */
   readonly format?: ImageFormat;
-  /** Columns in which no value may repeat. */
-  readonly unique?: readonly string[];
-}
-
-export interface UnitFile extends ImageChecksums {
-  /** In the lot's folder. */
-  readonly file: string;
 }
 
 export interface UnitOutcome {
@@ -73,29 +70,52 @@ export class Lot {
   private shared: Shared[] = [];
   private lastCheck = { at: 0, took: 0 };
 
+  /** The values that no two units may have in common. */
+  readonly identities: readonly Identity[];
+
   private constructor(
     readonly setup: Setup,
+    readonly uses: VariableUses,
     readonly list: UnitList,
     readonly format: ImageFormat,
-    private readonly folder: string,
+    private readonly request: LotRequest,
     private readonly planner: UnitPlanner,
-  ) {}
+    private readonly problems: Problems,
+  ) {
+    this.identities = identitiesOf(list, uses);
+  }
 
+  /** What is wrong with the list's rows shows only in `check`, along with all else that is. */
   static async open(job: Job, request: LotRequest): Promise<Lot> {
     const format = choose('format', request.format ?? 'flash', IMAGE_FORMATS);
     waiveForContent(job, format);
     const setup = await setUp(job, await readScript(job, required('the script', request.script)), request);
-    const list = await readUnits(setup, required('the list of units', request.units), request.unique ?? []);
+    const uses = new VariableUses(setup.script);
+    const problems = new Problems(
+      request.units === undefined ? undefined : job.nameOf(required('the list of units', request.units)),
+    );
+    const list = await readUnits(setup, uses, request, problems);
     noteUnusedOptions(setup, list, request.badBlocks !== undefined);
     job.outputs.check(request.output, true);
     const planner = new UnitPlanner(setup, list, readBadBlocks(job, request.badBlocks));
     await planner.start();
-    return new Lot(setup, list, format, request.output, planner);
+    return new Lot(setup, uses, list, format, request, planner, problems);
+  }
+
+  get listName(): string | undefined {
+    return this.request.units === undefined ? undefined : this.setup.job.nameOf(this.request.units);
   }
 
   /** The names of the base files in the lot's folder. */
   get bases(): string[] {
     return this.shared.flatMap(({ link }) => link?.path ?? []);
+  }
+
+  get devices(): ManifestDevice[] {
+    return this.shared.map(({ contents }) => {
+      const { badBlocks: _, tolerance: __, ...device } = summarise(contents.device);
+      return device;
+    });
   }
 
   /** Equal on two machines only if they make the same of what the units share. */
@@ -104,51 +124,31 @@ export class Lot {
   }
 
   /** One for each device. */
-  paths(unit: Unit, format = this.format): string[] {
+  paths(unit: Pick<Unit, 'name'>, format = this.format): string[] {
     const { script } = this.setup;
-    return script.devices.map((device) => devicePath(join(this.folder, `${unit.name}.${format}`), script, device));
+    return script.devices.map((device) =>
+      devicePath(join(this.request.output, `${unit.name}.${format}`), script, device),
+    );
   }
 
   /** Plans every unit without writing it, and gives the registry values that they install. */
   async check(): Promise<Flow['registry']> {
-    const { job } = this.setup;
-    const problems = new Problems();
-    const checked = new WeakSet<Payload>();
-    const registry = new Map<string, Flow['registry'][number]>();
-    const seen = new WeakSet<object>();
-    const { hasOwnImages } = this.planner;
-    for (const [index, unit] of this.list.units.entries()) {
-      try {
-        const { flow } = await this.planner.plan(unit);
-        for (const [number, planned] of flow.contents.entries()) {
-          const isAlike = index > 0 && !hasOwnImages;
-          if (isAlike && planned.device.policy === 'skip') continue;
-          const { place, id } = this.setup.script.devices[number]!;
-          const contents = at(`${place}: ${id}`, () => onChip(planned, []));
-          if (!isAlike)
-            await checkBoot(job, index > 0 ? `${unit.place}: unit ${unit.name}` : `${place}: ${id}`, contents);
-        }
-        await checkBins(job, { ...flow, bins: flow.bins.filter(({ payload }) => !checked.has(payload)) }, []);
-        for (const { payload } of flow.bins) checked.add(payload);
-        for (const values of flow.registry.filter((candidate) => !seen.has(candidate)))
-          registry.set(JSON.stringify(values), (seen.add(values), values));
-        for (const { place } of flow.uploads) job.report('no-effect', place, 'a lot runs no upload actions.');
-      } catch (error) {
-        problems.take(`${unit.place}: unit ${unit.name}`, explained(error));
-      }
-      if (index % 64 === 0) await job.pool.pause();
-    }
-    problems.throwAny();
+    const registry = await checkLot(this, this.planner, this.problems);
     for (const unit of this.list.units)
-      for (const path of this.paths(unit)) at(unit.place, () => job.outputs.check(path));
-    return [...registry.values()];
+      for (const path of this.paths(unit)) at(unit.place, () => this.setup.job.outputs.check(path));
+    return registry;
   }
 
   /** Encodes what the units share. */
   async share(): Promise<void> {
+    await this.stageShared();
+    await this.setup.job.commit();
+  }
+
+  /** The same, but the base files take their names only at the job's next commit. */
+  async stageShared(): Promise<void> {
     const { job } = this.setup;
-    const flow = await this.planner.planShared();
-    for (const planned of flow.contents) {
+    for (const planned of await this.planner.planShared()) {
       const contents = onChip(planned, []);
       const { chip } = contents.device;
       const scratch = scratchDestination(job);
@@ -168,12 +168,11 @@ export class Lot {
       }
       // Named by its contents, so that a new base never takes the place of one that older units still stand on.
       const link = { path: `shared-${image.digest().slice(0, 16)}.base`, digest: image.digest() };
-      const path = join(this.folder, link.path);
+      const path = join(this.request.output, link.path);
       if (!(await alreadyWritten(job, contentsOf(image), path, { format: 'flash' })))
         job.outputs.file(path, scratch.path);
       this.shared.push({ ...shared, link });
     }
-    await job.commit();
   }
 
   private async writeDevice(

@@ -1,179 +1,179 @@
-/** What a lot holds, as manifest.json for programs and manifest.csv for spreadsheets. */
-import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { basename, join, relative, sep } from 'node:path';
-import { inputError } from '../../errors.js';
-import { isInside } from '../../host.js';
-import { sha256 } from '../../media/image/image.js';
-import { flow, fold } from '../flow/flow.js';
-import type { Given } from '../job/given.js';
-import { fileChunks } from '../job/inputs.js';
+/** What a lot's manifest.json holds, and its reader. */
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { at, inputError, naming } from '../../errors.js';
+import { MiB } from '../../quantities.js';
+import type { ImageFormat } from '../../workers/blocks/block-packer.js';
+import { IMAGE_FORMATS } from '../chip/write-image.js';
+import { readWhole } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { isTemporary } from '../job/temporary.js';
-import { pour } from '../output/destination.js';
-import { fileDestination } from '../output/files.js';
-import type { Lot, LotRequest, UnitOutcome } from './lot.js';
+import type { ImageChecksums } from '../job/options.js';
+import type { DeviceSummary } from '../script/plan/plan-script.js';
+import { digestInput, type Digests, inputsOf, type LotFiles } from './digests.js';
 
 export const MANIFESTS = ['manifest.json', 'manifest.csv'] as const;
+export const MANIFEST_VERSION = 2;
+export const MAX_MANIFEST = 256 * MiB;
 
-const FIRST_COLUMNS = ['unit', 'status', 'file', 'crc32', 'byte_sum', 'reason'];
-const LAST_COLUMNS = ['script_sha256', 'sources_sha256'];
-const CHUNK_LENGTH = 32_768;
+const STATUSES = ['ok', 'rejected', 'pending'] as const;
 
-interface Digest {
+export interface UnitFile extends ImageChecksums {
+  /** In the lot's folder. */
   readonly file: string;
-  readonly sha256: string;
 }
 
-export interface Digests {
-  readonly script: Digest;
-  readonly list: Digest;
-  readonly sources: readonly Digest[];
-}
-
-async function digestOf(job: Job, given: Given): Promise<string> {
-  const hash = createHash('sha256');
-  await flow(
-    job,
-    fileChunks(job.inputs.open(given)),
-    fold((chunk: Buffer) => hash.update(chunk)),
-  );
-  return hash.digest('hex');
-}
-
-/** The files that the lot has read, but for scratch files. */
-const inputsOf = (job: Job): string[] => job.inputs.paths().filter((path) => !path.split(sep).some(isTemporary));
-
-/** Named from the source folder, so that no machine's paths show. */
-async function digestInput(job: Job, { source, script }: LotRequest, given: Given): Promise<Digest> {
-  const [folder, path] = [source ? job.nameOf(source) : join(job.nameOf(script), '..'), job.nameOf(given)];
-  const way = relative(folder, path);
-  return {
-    file: way !== '' && isInside(folder, path) ? way.split(sep).join('/') : basename(path),
-    sha256: await digestOf(job, given),
-  };
-}
-
-export async function digestInputs(job: Job, request: LotRequest): Promise<Digests> {
-  const sources: Digest[] = [];
-  for (const path of inputsOf(job))
-    if (path !== request.script && path !== request.units) sources.push(await digestInput(job, request, path));
-  sources.sort((a, b) => (a.file < b.file ? -1 : 1));
-  return {
-    script: await digestInput(job, request, request.script),
-    list: await digestInput(job, request, request.units),
-    sources,
-  };
-}
-
-/** For a worker: gives the function that checks every file read so far against the manifest that the batch wrote. */
-export function inputChecker(job: Job, request: LotRequest): () => Promise<void> {
-  const { script, list, sources } = JSON.parse(readFileSync(join(request.output, MANIFESTS[0]), 'utf8')) as Digests;
-  const known = new Set([script, list, ...sources].map(({ file, sha256: digest }) => `${digest} ${file}`));
-  let checked = 0;
-  return async () => {
-    for (const path of inputsOf(job).slice(checked)) {
-      const { file, sha256: digest } = await digestInput(job, request, path);
-      if (!known.has(`${digest} ${file}`)) throw inputError(`${path} is not the file that the batch has there.`);
-      checked++;
-    }
-  };
-}
-
-/** An apostrophe keeps a spreadsheet from running a cell as a formula. */
-function csvCell(text: string): string {
-  const safe = /^\s*[=+\-@]|^[\t\r]/.test(text.normalize('NFKC')) ? `'${text}` : text;
-  return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""').replace(/([;\t\n]\s*)(?=[=+@])/g, "$1'")}"` : safe;
-}
-
-interface Entry {
+export interface ManifestUnit {
   readonly unit: string;
-  readonly status: 'ok' | 'rejected' | 'pending';
-  readonly files: UnitOutcome['files'];
-  readonly reason: string | undefined;
-  /** By column, as the list's header spells it. */
+  readonly status: (typeof STATUSES)[number];
+  /** One for each device, if the status is `ok`. A `.flash` file has the checksums of its raw export. */
+  readonly files: readonly UnitFile[];
+  /** Why it is rejected. */
+  readonly reason?: string | undefined;
+  /** By column, as the list's header spells it. That of a `hex` field is `sha256:` and the digest of its bytes. */
   readonly values: Readonly<Record<string, string>>;
 }
 
-function* entriesOf(lot: Lot, outcomes: readonly UnitOutcome[]): Generator<Entry> {
-  const { columns, keys, units } = lot.list;
-  for (const [index, { name, cells }] of units.entries()) {
-    const { status, files = [], reason } = outcomes[index] ?? {};
-    const values = keys.flatMap((key, column) =>
-      key === '' ? [] : [[columns[column]!, cells[column] || (lot.setup.values.get(key) ?? '')]],
-    );
-    yield {
-      unit: name,
-      status: status === undefined ? 'pending' : status === 'rejected' ? status : 'ok',
-      files,
-      reason,
-      values: Object.fromEntries(values),
-    };
-  }
+export type ManifestDevice = Omit<DeviceSummary, 'badBlocks' | 'tolerance'>;
+
+/** Version 1 lacks what is optional here, and lists every value and every column in clear. */
+export interface Manifest extends Digests {
+  readonly version: number;
+  /** The version of the tool. */
+  readonly flashkiln?: string;
+  /** By which a ledger knows the lot. Only one that was made with a ledger has it. */
+  readonly id?: string;
+  readonly format: ImageFormat;
+  /** Those that were given, by their names in the library. */
+  readonly options?: Readonly<Record<string, unknown>>;
+  /** SOURCE_DATE_EPOCH in seconds, or null if it was not set. */
+  readonly sourceDateEpoch?: number | null;
+  /** What the options, the script and the board came to, in the order of each unit's files. */
+  readonly devices?: readonly ManifestDevice[];
+  readonly set: Readonly<Record<string, string>>;
+  /** One for each device, if the format is `flash`. */
+  readonly bases: readonly string[];
+  /** Units' files of earlier runs that are still in the folder, and no part of the lot. */
+  readonly leftovers?: readonly string[];
+  readonly units: readonly ManifestUnit[];
 }
 
-/** One line for each unit. */
-function* jsonText(lot: Lot, digests: Digests, entries: Iterable<Entry>): Generator<string> {
-  const head = {
-    version: 1,
-    format: lot.format,
-    ...digests,
-    set: Object.fromEntries(lot.setup.values),
-    bases: lot.bases,
-  };
-  let separator = `${JSON.stringify(head, null, 2).slice(0, -2)},\n  "units": [`;
-  for (const entry of entries) {
-    yield `${separator}\n    ${JSON.stringify(entry)}`;
-    separator = ',';
+/** Gives the path of the first part of a value that is amiss. */
+type Shape = (value: unknown) => string | undefined;
+
+const leaf =
+  (test: (value: unknown) => boolean): Shape =>
+  (value) =>
+    test(value) ? undefined : '';
+const matching = (pattern: RegExp): Shape => leaf((value) => typeof value === 'string' && pattern.test(value));
+const oneOf = (words: readonly unknown[]): Shape => leaf((value) => words.includes(value));
+const optional =
+  (shape: Shape): Shape =>
+  (value) =>
+    value === undefined || value === null ? undefined : shape(value);
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+function firstAmiss<Key>(keys: Iterable<Key>, check: (key: Key) => string | undefined): string | undefined {
+  for (const key of keys) {
+    const amiss = check(key);
+    if (amiss !== undefined) return `${typeof key === 'number' ? `[${key}]` : `.${String(key)}`}${amiss}`;
   }
-  yield '\n  ]\n}\n';
+  return undefined;
 }
 
-/** One row for each file. */
-function* csvText(lot: Lot, digests: Digests, entries: Iterable<Entry>): Generator<string> {
-  const { columns, keys, units } = lot.list;
-  const row = (cells: readonly string[]): string => `${cells.map(csvCell).join(',')}\r\n`;
-  const own = columns.filter((_, index) => keys[index] !== '' && keys[index] !== 'unit');
-  const ends = [digests.script.sha256, sha256(JSON.stringify(digests.sources))];
-  // Without the mark, Excel reads UTF-8 as a code page.
-  const texts = [columns, [...lot.setup.values.values()], ...units.map(({ cells }) => cells)];
-  if (texts.some((cells) => /\P{ASCII}/u.test(cells.join('')))) yield '\ufeff';
-  yield row([
-    ...FIRST_COLUMNS,
-    ...own.map((name) => ([...FIRST_COLUMNS, ...LAST_COLUMNS].includes(name.toLowerCase()) ? `${name} (list)` : name)),
-    ...LAST_COLUMNS,
-  ]);
-  for (const { unit, status, files, reason = '', values } of entries) {
-    for (const { file, crc32, byteSum } of files.length > 0 ? files : [{ file: '', crc32: '', byteSum: '' }]) {
-      yield row([unit, status, file, crc32, byteSum, reason, ...own.map((name) => values[name]!), ...ends]);
+const listOf =
+  (shape: Shape): Shape =>
+  (value) =>
+    Array.isArray(value) ? firstAmiss(value.keys(), (index) => shape(value[index])) : '';
+const objectOf =
+  (shapes: Readonly<Record<string, Shape>>): Shape =>
+  (value) =>
+    isObject(value) ? firstAmiss(Object.keys(shapes), (key) => shapes[key]!(value[key])) : '';
+
+const TEXT = leaf((value) => typeof value === 'string');
+const WHOLE = leaf(Number.isSafeInteger);
+const TEXTS: Shape = (value) => (isObject(value) ? firstAmiss(Object.keys(value), (key) => TEXT(value[key])) : '');
+/** It cannot lead out of the lot's folder. */
+const NAME = matching(/^[^./\\:\p{Cc}][^/\\:\p{Cc}]*$/u);
+const SUM = matching(/^0x[\dA-F]{8}$/i);
+const DIGEST = objectOf({ file: TEXT, sha256: matching(/^[\da-f]{64}$/) });
+
+const MANIFEST = objectOf({
+  version: oneOf([1, MANIFEST_VERSION]),
+  flashkiln: optional(TEXT),
+  id: optional(TEXT),
+  format: oneOf(IMAGE_FORMATS),
+  options: optional(objectOf({})),
+  sourceDateEpoch: optional(WHOLE),
+  devices: optional(
+    listOf(objectOf({ id: TEXT, size: WHOLE, pageSize: WHOLE, spareSize: WHOLE, blockSize: WHOLE, ecc: TEXT })),
+  ),
+  script: DIGEST,
+  list: optional(DIGEST),
+  sources: listOf(DIGEST),
+  set: TEXTS,
+  bases: listOf(NAME),
+  leftovers: optional(listOf(NAME)),
+  units: listOf(
+    objectOf({
+      unit: NAME,
+      status: oneOf(STATUSES),
+      files: listOf(objectOf({ file: NAME, crc32: SUM, byteSum: SUM })),
+      reason: optional(TEXT),
+      values: TEXTS,
+    }),
+  ),
+});
+
+function checked(text: string): Manifest {
+  let json: unknown;
+  try {
+    json = JSON.parse(text.replace(/^\ufeff/, ''));
+  } catch {
+    // The parser's own message quotes the text, which may be a key.
+    throw inputError("it is no lot's manifest, or is cut short: it is not JSON.");
+  }
+  if (isObject(json) && typeof json['version'] === 'number' && json['version'] > MANIFEST_VERSION)
+    throw inputError(`it is a manifest of version ${json['version']}, which needs a later flashkiln.`);
+  const amiss = MANIFEST(json);
+  if (amiss !== undefined)
+    throw inputError(`it is no lot's manifest, or is damaged: ${amiss.slice(1) || 'its object'} is missing or wrong.`);
+  const manifest = json as Manifest;
+  const names = new Set<string>();
+  for (const { unit, status, files } of manifest.units) {
+    if (names.has(unit)) throw inputError(`it is damaged: it lists the unit ${unit} twice.`);
+    if (status === 'ok' && files.length === 0) throw inputError(`it is damaged: the unit ${unit} has no file.`);
+    names.add(unit);
+  }
+  return manifest;
+}
+
+/** Takes those of earlier releases too. `name` is for messages. */
+export const parseManifest = (text: string, name: string): Manifest => at(name, () => checked(text));
+
+/** That of the lot in a folder. It does not count among a job's inputs, so the job may replace it. */
+export function readManifest(folder: string): Manifest {
+  const path = join(folder, MANIFESTS[0]);
+  const { size } = naming(path, () => statSync(path));
+  return parseManifest(readWhole({ name: path, path, size }, MAX_MANIFEST).toString(), path);
+}
+
+/** For one that leaves the house. Version 1 does not say which of its values are keys, so it loses them all. */
+export function withoutKeys(manifest: Manifest): Manifest {
+  if (manifest.version > 1) return manifest;
+  return { ...manifest, set: {}, units: manifest.units.map((unit) => ({ ...unit, values: {} })) };
+}
+
+/** For a worker: gives the function that checks every file read so far against the manifest that the batch wrote. */
+export function inputChecker(job: Job, request: LotFiles & { readonly output: string }): () => Promise<void> {
+  const { script, list, sources } = readManifest(request.output);
+  const known = new Set([script, list ?? script, ...sources].map(({ file, sha256 }) => `${sha256} ${file}`));
+  let done = 0;
+  return async () => {
+    for (const path of inputsOf(job).slice(done)) {
+      const { file, sha256 } = await digestInput(job, request, path);
+      if (!known.has(`${sha256} ${file}`)) throw inputError(`${path} is not the file that the batch has there.`);
+      done++;
     }
-  }
-}
-
-function* inChunks(parts: Iterable<string>): Generator<Buffer> {
-  let text = '';
-  for (const part of parts) {
-    if ((text += part).length < CHUNK_LENGTH) continue;
-    yield Buffer.from(text);
-    text = '';
-  }
-  yield Buffer.from(text);
-}
-
-/** A unit without an outcome is listed as pending. */
-export async function writeManifest(
-  lot: Lot,
-  folder: string,
-  digests: Digests,
-  outcomes: readonly UnitOutcome[],
-): Promise<string[]> {
-  const { job } = lot.setup;
-  const paths: string[] = [];
-  for (const [index, text] of [jsonText, csvText].entries()) {
-    const file = job.outputs.file(join(folder, MANIFESTS[index]!));
-    if (index > 0) job.outputs.markAsEcho(file);
-    await pour(job, inChunks(text(lot, digests, entriesOf(lot, outcomes))), fileDestination(file));
-    paths.push(file.path);
-  }
-  return paths;
+  };
 }

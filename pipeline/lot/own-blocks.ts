@@ -2,6 +2,7 @@
 import { blockRange, eccRuns, type Range } from '../../media/blocks/device.js';
 import { clipEdits, type Edit, samePiece } from '../../media/blocks/edits.js';
 import { type Contents, MARK, markBlocks } from '../chip/contents.js';
+import { ChipReader } from '../chip/reader.js';
 
 function sameEdit(a: Edit, b: Edit): boolean {
   if (a === b) return true;
@@ -59,4 +60,10 @@ export function ownBlocks(unit: Contents, shared: Contents): Set<number> {
     );
   };
   return new Set([...suspects].filter(differs));
+}
+
+/** Unlike edits may still give equal bytes, so the blocks that have such are read. */
+export function sameData(a: Contents, b: Contents): boolean {
+  const [one, other] = [new ChipReader(a), new ChipReader(b)];
+  return [...ownBlocks(a, b)].every((block) => one.block(block).data.equals(other.block(block).data));
 }

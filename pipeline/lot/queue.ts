@@ -18,13 +18,13 @@ const FORGOTTEN = { age: 24 * 60 * 60 };
 function portable({ queue: _, ...options }: LotRequest & { readonly queue?: string }): UnitsJob['request'] {
   const { output, board, ecc, badBlocks } = options;
   // A batch with a queue has refused streams.
-  const { script, units, source } = options as { script: string; units: string; source?: string };
+  const { script, units, source } = options as { script: string; units?: string; source?: string };
   const isBoardFile =
     board !== undefined && !BOARDS.some(({ name }) => name === board.trim().toLowerCase()) && existsSync(board);
   return {
     ...options,
     script: resolve(script),
-    units: resolve(units),
+    units: units && resolve(units),
     output: resolve(output),
     source: source && resolve(source),
     board: isBoardFile ? resolve(board) : board,

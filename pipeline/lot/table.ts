@@ -6,7 +6,7 @@ export const TOP_ROWS = 50;
 /** As in a spreadsheet, which may save all of its blank rows and columns. */
 export const MAX_LINES = 1_048_576;
 export const MAX_CELLS = 16_384;
-const MAX_UNITS = 200_000;
+export const MAX_UNITS = 200_000;
 /** Stands for a formula that was saved without its result. It stops a lot only if its column is used. */
 export const UNCALCULATED = '#UNCALCULATED!';
 
@@ -41,7 +41,10 @@ export const cleanCell = (cell: string): string =>
     .replace(/^="([^"]*)"$/, '$1');
 
 /** Takes the reading with the best header. `isKnown` tells the names that it is expected to have. Errors start with a line number. */
-export function findTable(readings: readonly Reading[], isKnown: (name: string) => boolean): Table {
+export function findHeader(
+  readings: readonly Reading[],
+  isKnown: (name: string) => boolean,
+): Omit<Table, 'rows'> & { readonly eachRow: Reading['eachRow'] } {
   let best: { reading: Reading; header: Row; score: number } | undefined;
   for (const reading of readings) {
     for (const header of reading.topRows) {
@@ -57,10 +60,18 @@ export function findTable(readings: readonly Reading[], isKnown: (name: string) 
     /^(#\s|\/\/)/.test(row.cells[0]!) || (/^#[^#]/.test(row.cells[0]!) && filled(row) === 1 && filled(header) > 1);
   const isHeader = ({ cells }: Row): boolean =>
     cells.length === header.cells.length && String(cells) === String(header.cells);
+  const eachRow = (take: (row: Row) => void): void =>
+    reading.eachRow((row) => {
+      if (row.line > header.line && !isHeader(row) && !isComment(row)) take(row);
+    });
+  return { header, delimiter: reading.delimiter, eachRow };
+}
+
+export function findTable(readings: readonly Reading[], isKnown: (name: string) => boolean): Table {
+  const { eachRow, ...table } = findHeader(readings, isKnown);
   const rows: Row[] = [];
-  reading.eachRow((row) => {
-    if (row.line <= header.line || isHeader(row) || isComment(row)) return;
+  eachRow((row) => {
     if (rows.push(row) > MAX_UNITS) throw inputError(`${row.line}: a lot may have ${MAX_UNITS} units. Split the list.`);
   });
-  return { header, rows, delimiter: reading.delimiter };
+  return { ...table, rows };
 }

@@ -1,10 +1,14 @@
 /** Plans a lot's units. The actions before the first that uses a column are the same for all, so they run once. */
+import { FlashkilnError } from '../../errors.js';
+import type { Contents } from '../chip/contents.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
 import { type Checkpoint, type Flow, runActions, runUpTo } from '../script/plan/run-actions.js';
 import type { Setup } from '../script/plan/setup.js';
 import { type Action, sectionsOf } from '../script/script.js';
-import { variablesIn, variablesOf } from '../script/variables.js';
-import { type Unit, type UnitList, valuesOf } from './units.js';
+import { type Values, variablesIn, variablesOf } from '../script/variables.js';
+import { checkErased, fieldRange, isField } from './lost-values.js';
+import { type OwnPlace, withoutReplaced } from './replaced-data.js';
+import { type Unit, type UnitList, valuesOf } from './unit-list.js';
 import { describesImage } from '../script/actions/image-entity.js';
 
 export class UnitPlanner {
@@ -19,6 +23,11 @@ export class UnitPlanner {
 
   private usesColumn(action: Action): boolean {
     return variablesOf(action).some((name) => this.list.keys.includes(name));
+  }
+
+  /** The actions that put a column into the image. */
+  private get ownActions(): Action[] {
+    return this.setup.script.actions.filter((action) => !action.name.startsWith('upload') && this.usesColumn(action));
   }
 
   /** None where a unit's own file may decide a length, and so move everything. */
@@ -56,12 +65,82 @@ export class UnitPlanner {
     return { flow, badBlocks: devices.map((device) => badBlocksOf(unit.badBlocks ?? this.badBlocks, device, devices)) };
   }
 
-  /** The script without the actions that use a column, so that no unit's serial number is in it. */
-  async planShared(): Promise<Flow> {
-    const { job } = this.setup;
-    const values = valuesOf(this.list, this.list.units[0]!.cells, this.setup.values);
+  /** For a unit whose plan has failed with `first`: an error for each column that is at fault, by its key. */
+  async errorsOf(unit: Unit, first: unknown): Promise<Map<string | undefined, unknown>> {
+    const { setup, list } = this;
+    const errors = new Map<string | undefined, unknown>();
+    if (!(first instanceof FlashkilnError) || first.kind !== 'input' || first.finding)
+      return errors.set(undefined, first);
+    const onError = (action: Action, error: FlashkilnError): void => {
+      const own = variablesOf(action).filter((key) => list.keys.includes(key));
+      const key = own.find((one) => unit.refused?.has(one)) ?? own[0];
+      // An action without a column may fail only for lack of an earlier one.
+      if (!errors.has(key) && (key !== undefined || errors.size === 0)) errors.set(key, error);
+    };
+    const values = valuesOf(list, unit.cells, setup.values);
+    await setup.job.findings
+      .trial(() => runUpTo(setup, setup.script.actions.length, { values, onError, from: this.common }))
+      .catch(() => {});
+    if (errors.size > 0) return errors;
+    // The layout has failed, by a file that decides a length, or else the chip's bad blocks have.
+    const sized = setup.script.devices.flatMap(sectionsOf).filter(({ place }) => first.message.includes(place));
+    const inFile = sized.flatMap(({ sources }) => sources.flatMap(({ file }) => variablesIn(file)));
+    const suspects = /bad.block/.test(first.message) ? ['bad_blocks'] : inFile;
+    return errors.set(
+      suspects.find((key) => list.keys.includes(key)),
+      first,
+    );
+  }
+
+  checkErased(): Promise<void> {
+    return checkErased(this.setup, this.list, this.ownActions, this.common);
+  }
+
+  /** Where the first unit's own actions write, by device. */
+  private async ownPlaces(values: Values): Promise<(OwnPlace & { readonly device: string })[]> {
+    const { setup } = this;
+    const places = [];
+    let from = this.common;
+    for (const action of this.ownActions.filter((one) => isField(one) || one.name.startsWith('store'))) {
+      from = await runUpTo(setup, setup.script.actions.indexOf(action) + 1, { values, from });
+      const { part, device } = action.target!;
+      const state = from.states.get(device)!;
+      const { start, end } = isField(action)
+        ? fieldRange(from, action)
+        : (state.device.areas.find(({ id }) => id === part.id) ?? { start: 0, end: state.reach });
+      const holds = isField(action) ? 'field' : action.name === 'store filesystem' ? 'files' : 'image';
+      places.push({ device: state.device.id, start, end, holds } as const);
+    }
+    return places;
+  }
+
+  /** The script without the actions that use a column, and without what those replace. It has no unit's values. */
+  async planShared(): Promise<Contents[]> {
+    const { setup, common: from } = this;
+    const { job, script } = setup;
+    const values = valuesOf(this.list, this.list.units[0]!.cells, setup.values);
+    // An empty value removes an environment's variable.
+    const actions = script.actions.map((action): Action =>
+      action.name === 'update_parameter keyvalue' && this.usesColumn(action)
+        ? { ...action, params: { ...action.params, param_type: 'string', param_value: '' } }
+        : action,
+    );
     const without = (action: Action): boolean => this.usesColumn(action);
     // What is odd about a script with parts left out is nothing to report.
-    return (await job.findings.trial(() => runActions(this.setup, { values, without, from: this.common }))).result;
+    const { result } = await job.findings.trial(async () => {
+      const shared = await runActions({ ...setup, script: { ...script, actions } }, { values, without, from });
+      const [first, places] = [await runActions(setup, { values, from }), await this.ownPlaces(values)];
+      return Promise.all(
+        shared.contents.map((contents, index) =>
+          withoutReplaced(
+            contents,
+            first.contents[index]!,
+            places.filter(({ device }) => device === contents.device.id),
+            job.options.encoding,
+          ),
+        ),
+      );
+    });
+    return result;
   }
 }

@@ -1,241 +1,222 @@
-/** The list of a lot's units. Every row is checked, and all that is wrong is told at once. */
+/** Reads a lot's units from its list and its sequences. Every row is checked, and all that is wrong is told at once. */
 import { unknownWord } from '../../choices.js';
-import { FlashkilnError, inputError, placed } from '../../errors.js';
+import { inputError } from '../../errors.js';
+import { counted } from '../../quantities.js';
 import { foldCase } from '../input/names.js';
 import type { Given } from '../job/given.js';
-import { windowsObjection } from '../job/host-names.js';
-import { canonicalValue } from '../script/actions/parameter-value.js';
-import { type BadBlockList, parseBadBlocks } from '../script/plan/bad-block-list.js';
+import { parseBadBlocks } from '../script/plan/bad-block-list.js';
 import type { Setup } from '../script/plan/setup.js';
-import {
-  floatVariables,
-  scriptVariables,
-  substitute,
-  type Values,
-  variableKey,
-  variablesIn,
-} from '../script/variables.js';
+import { floatVariables, scriptVariables } from '../script/variables.js';
+import { cellObjection, nameObjection, SCIENTIFIC } from './cells.js';
 import { readTable } from './list-file.js';
-import { type Row, UNCALCULATED } from './table.js';
+import type { Problems, Where } from './problems.js';
+import { readSequence, sequenceNames } from './sequence.js';
+import { MAX_UNITS, type Row, type Table } from './table.js';
+import { columnKey, type Unit, type UnitList } from './unit-list.js';
+import type { VariableUses } from './variable-uses.js';
 
 /** In all rows together. A few characters can name a range of a million. */
 const MAX_BAD_BLOCKS = 8_000_000;
-const MAX_NAME_BYTES = 200;
-const MAX_PROBLEMS = 20;
-const SCIENTIFIC = /^[+-]?\d+([.,]\d+)?E\+\d+$|^\d[.,]\d+E-?\d+$/i;
 
-const FORMULA_ERROR = /^#(#+|N\/[AD]|NV|[\p{Lu}/0¡¿]+[!?])$/u;
-
-export interface Unit {
-  readonly name: string;
-  /** `file:line` */
-  readonly place: string;
-  /** One for each of the list's columns. */
-  readonly cells: readonly string[];
-  readonly badBlocks?: BadBlockList;
+export interface UnitOptions {
+  /** A CSV or .xlsx file with a row for each unit. */
+  readonly units?: Given;
+  /** How many units there are. Without a list, it must be given. */
+  readonly count?: number;
+  /** Each is `NAME[,NAME]=FIRST[..LAST]`. Without a list, the first names the units. */
+  readonly sequence?: readonly string[];
+  /** Columns in which no value may repeat. Sequences and MAC fields are unique anyway. */
+  readonly unique?: readonly string[];
 }
 
-export interface UnitList {
-  /** As the header spells them, and as variables. */
-  readonly columns: readonly string[];
-  readonly keys: readonly string[];
-  readonly units: readonly Unit[];
+type Head = Pick<UnitList, 'columns' | 'keys' | 'unique' | 'nameColumn'>;
+
+function checkCount({ units, count, sequence = [] }: UnitOptions): void {
+  if (units === undefined && (count === undefined || sequence.length === 0))
+    throw inputError(
+      count === undefined && sequence.length === 0
+        ? 'the list of units is missing. Give --units UNITS.csv, or --count N with --sequence NAME=FIRST.'
+        : count === undefined
+          ? '--count is missing: without a list, it says how many units to make.'
+          : '--sequence is missing: without a list, the first sequence names the units.',
+    );
+  if (count !== undefined && (count < 1 || count > MAX_UNITS))
+    throw inputError(`--count is ${count}, but a lot has from 1 to ${MAX_UNITS} units.`);
 }
 
-/** Gathers what is wrong with a list, so that it can be put right in one go. */
-export class Problems {
-  private readonly found: string[] = [];
-
-  add(message: string): void {
-    if (this.found.push(message) > MAX_PROBLEMS) this.throwAny();
+/** `counting` are the keys of the sequences. */
+function checkHeader(
+  setup: Setup,
+  { columns, keys, unique }: Head,
+  counting: readonly string[],
+  where: Where,
+  problems: Problems,
+): void {
+  const named = columns.filter((cell) => cell !== '');
+  const used = scriptVariables(setup.script);
+  for (const [index, key] of keys.entries()) {
+    const column = columns[index];
+    if (key !== '' && keys.indexOf(key) !== index)
+      problems.add(
+        where,
+        column,
+        counting.includes(key)
+          ? `a sequence gives "${key}", and so does a column or another sequence.`
+          : `two columns are named "${key}".`,
+      );
+    if (counting.includes(key) && (setup.values.has(key) || key === 'bad_blocks'))
+      problems.add(
+        where,
+        column,
+        key === 'bad_blocks'
+          ? 'bad blocks cannot come from a sequence.'
+          : `a sequence gives "${key}", and so does --set.`,
+      );
+    if (key !== 'bad_blocks' && /bad.?bl/.test(key))
+      problems.add(where, column, `the column "${key}" would be ignored. To give bad blocks, name it bad_blocks.`);
   }
-
-  /** Takes an error about the input. Any other is thrown on, and so is a fault, as one `--allow` lifts it for all rows. */
-  take(place: string, error: unknown): void {
-    if (!(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
-    if (error.finding) throw placed(place, error);
-    this.add(error.message.startsWith(place) ? error.message : `${place}: ${error.message}`);
-  }
-
-  throwAny(): void {
-    if (this.found.length === 0) return;
-    const more = this.found.length > MAX_PROBLEMS ? ['and more.'] : [];
-    throw inputError([...this.found.slice(0, MAX_PROBLEMS), ...more, 'No image was written.'].join('\n'));
-  }
-}
-
-const columnKey = (name: string): string => variableKey(name).replace(/^bad[ -]?blocks$/, 'bad_blocks');
-
-/** A cell, or where it is empty, the value of `--set`. */
-export function valuesOf({ keys }: Pick<UnitList, 'keys'>, cells: readonly string[], defaults: Values): Values {
-  return new Map([
-    ...defaults,
-    ...keys.flatMap((key, index): [string, string][] => (cells[index] ? [[key, cells[index]]] : [])),
-  ]);
-}
-
-function nameObjection(name: string): string | undefined {
-  if (name === '') return 'it is empty';
-  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return `it is longer than ${MAX_NAME_BYTES} bytes`;
-  return name.startsWith('.') ? 'it starts with a dot' : windowsObjection(name);
-}
-
-/** What a spreadsheet or a slip has made of a cell, which may be a key and so is not repeated. A column that nothing uses may hold anything but other rows. */
-function cellObjection(
-  cell: string,
-  isUsed: boolean,
-  delimiter: string | undefined,
-  columns: number,
-): string | undefined {
-  const [, ...moreLines] = cell.split('\n');
-  if (delimiter && columns > 1 && moreLines.some((line) => line.split(delimiter).length >= columns))
-    return 'has swallowed the rows after it, as its quotation mark is closed only there.';
-  if (!isUsed) return undefined;
-  if (SCIENTIFIC.test(cell))
-    return `looks like 1.23E+11: a spreadsheet has turned it into a number, and lost digits. Format the column as text, and enter it again.`;
-  if (cell === UNCALCULATED)
-    return 'is a formula whose result was not saved. Open the workbook in a spreadsheet, and save it.';
-  if (FORMULA_ERROR.test(cell)) return `is ${cell}, which is a spreadsheet's error and not a value.`;
-  if (/^'\d/.test(cell))
-    return 'starts with an apostrophe, which only tells a spreadsheet that text follows. Remove it.';
-  return /\p{Cc}/u.test(cell) ? 'has a line break or another control character in it.' : undefined;
-}
-
-/** Gives the function that spells a column's cells so that equal values are equal: 00:01 and 00-01, or 16 and 0x10. */
-function canonicalCell({ script, values }: Setup, key: string): (cell: string) => string {
-  const { params } =
-    script.actions.find(
-      ({ params: { param_type: type, param_value: text = '' } }) =>
-        /^(number|mac|hex)$/.test(type ?? '') && variablesIn(text).includes(key),
-    ) ?? {};
-  return (cell) => {
-    try {
-      if (params)
-        return canonicalValue({
-          type: params.param_type as 'number',
-          name: key,
-          text: substitute(params.param_value!, new Map([...values, [key, cell]])),
-        });
-    } catch {
-      // A value that is not of its type is reported when its unit is planned.
-    }
-    return foldCase(/^([\da-f]{2}[:-]){5}[\da-f]{2}$/i.test(cell) ? cell.replace(/[:-]/g, '') : cell);
-  };
-}
-
-function readHeader(setup: Setup, header: Row, path: string, unique: readonly string[]): string[] {
-  const keys = header.cells.map(columnKey);
-  const named = header.cells.filter((cell) => cell !== '');
-  const fail = (message: string): Error => inputError(`${path}:${header.line}: ${message}`);
-  const twice = keys.find((key, index) => key !== '' && keys.indexOf(key) !== index);
-  if (twice) throw fail(`two columns are named "${twice}".`);
-  for (const name of scriptVariables(setup.script)) {
+  for (const name of used) {
     if (!keys.includes(name) && !setup.values.has(name))
-      throw fail(`the script uses \${${name}}, which no --set gives: ${unknownWord('column', name, named)}`);
+      problems.add(
+        where,
+        name,
+        `the script uses \${${name}}, which no --set gives: ${unknownWord(where.line ? 'column' : 'sequence', name, named)}`,
+      );
   }
-  for (const name of unique) if (!keys.includes(name)) throw fail(`--unique: ${unknownWord('column', name, named)}`);
+  for (const name of unique)
+    if (!keys.includes(name)) problems.add(where, name, `--unique: ${unknownWord('column', name, named)}`);
+  problems.throwAny();
   for (const name of setup.values.keys()) {
-    const alike = keys.includes(name)
-      ? undefined
-      : keys.find((key) => key.includes(name) && !scriptVariables(setup.script).has(key));
+    const alike = keys.includes(name) ? undefined : keys.find((key) => key.includes(name) && !used.has(key));
     if (!alike) continue;
     // "serial" in "serialno" or "board serial" is no chance, as "rev" in "previous" is.
     const isKin = alike.startsWith(name) || alike.split(/[\W_]+/).includes(name);
     setup.job.report(
       isKin ? 'unused-column' : 'no-effect',
-      `${path}:${header.line}`,
+      where.place,
       `every unit gets the same \${${name}} from --set, and the column "${alike}" is not used. To use it, name it ${name}.`,
     );
   }
-  const stray = keys.find((key) => key !== 'bad_blocks' && /bad.?bl/.test(key));
-  if (stray) throw fail(`the column "${stray}" would be ignored. To give bad blocks, name it bad_blocks.`);
-  return keys;
 }
 
-export async function readUnits(setup: Setup, given: Given, uniqueColumns: readonly string[]): Promise<UnitList> {
-  const path = setup.job.nameOf(given);
-  const used = scriptVariables(setup.script);
-  const unique = [...new Set(uniqueColumns.flatMap((names) => names.split(',')).map(columnKey))];
-  const known = new Set([...used, ...unique, 'unit', 'bad_blocks']);
-  const floats = floatVariables(setup.script);
-  const { header, rows, delimiter } = await readTable(
-    setup.job,
-    given,
-    (name) => known.has(columnKey(name)),
-    (name) => floats.has(columnKey(name)),
-  );
-  const keys = readHeader(setup, header, path, unique);
-  if (rows.length === 0) throw inputError(`${path}:${header.line}: no unit follows the header.`);
-  const nameColumn = keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex((key) => key !== '');
-  // One MAC address in two columns is as much a duplicate as in one.
-  const macLines = new Map<string, number>();
-  const isMac = (key: string): boolean =>
-    setup.script.actions.some(
-      ({ params }) => params.param_type === 'mac' && variablesIn(params.param_value ?? '').includes(key),
-    );
-  const checks = [
-    { index: nameColumn, what: 'unit', spell: foldCase, lines: new Map<string, number>() },
-    ...unique.map((key) => ({
-      index: keys.indexOf(key),
-      what: key,
-      spell: canonicalCell(setup, key),
-      lines: isMac(key) ? macLines : new Map<string, number>(),
-    })),
+/** Gives the function that checks a row's own cells, and reads its bad blocks. */
+function rowReader(
+  setup: Setup,
+  { header, delimiter }: Table,
+  head: Head,
+  problems: Problems,
+): (row: Row, where: Where) => Pick<Unit, 'badBlocks' | 'refused'> {
+  const keys = head.keys.slice(0, header.cells.length);
+  const needed = new Set([...scriptVariables(setup.script), ...head.unique]);
+  const [firstColumn, badColumn] = [
+    keys.includes('unit') ? keys.indexOf('unit') : keys.findIndex(Boolean),
+    keys.indexOf('bad_blocks'),
   ];
-  const problems = new Problems();
+  const floats = floatVariables(setup.script);
   let badBlockCount = 0;
-  const units = rows.map(({ line, cells }): Unit => {
-    const place = `${path}:${line}`;
-    const name = cells[nameColumn] ?? '';
-    const objection = nameObjection(name);
-    if (objection)
-      problems.add(
-        `${place}: "${name.slice(0, 80)}" cannot name a unit's file: ${objection}.${keys.includes('unit') ? '' : ' A column named "unit" can give the names.'}`,
-      );
+  return ({ cells }, where) => {
+    let refused: Set<string> | undefined;
+    const refuse = (index: number, message: string): void => {
+      problems.add(where, header.cells[index] || undefined, message);
+      (refused ??= new Set()).add(keys[index] ?? '');
+    };
     if (
-      cells.some((cell, index) => cell !== '' && !keys[index] && index > nameColumn) ||
-      (cells.length > keys.length &&
-        keys.includes('bad_blocks') &&
-        /^\d+$/.test(cells[keys.indexOf('bad_blocks') + 1] ?? ''))
-    ) {
-      problems.add(
-        `${place}: the row has more cells than the header.${delimiter ? ' A cell that holds the separator, as a list of bad blocks may, needs quotation marks.' : ''}`,
+      cells.some((cell, index) => cell !== '' && !keys[index] && index > firstColumn) ||
+      (cells.length > keys.length && badColumn >= 0 && /^\d+$/.test(cells[badColumn + 1] ?? ''))
+    )
+      refuse(
+        -1,
+        `the row has more cells than the header.${delimiter ? ' A cell that holds the separator, as a list of bad blocks may, needs quotation marks.' : ''}`,
       );
-    }
     for (const [index, key] of keys.entries()) {
       const cell = cells[index] ?? '';
-      if (cell === '' && (used.has(key) || unique.includes(key)) && !setup.values.has(key))
-        problems.add(`${place}: the column ${header.cells[index]} is empty.`);
-      const objection = cellObjection(
-        cell,
-        (known.has(key) && key !== 'bad_blocks') || index === nameColumn,
-        delimiter,
-        keys.length,
-      );
-      if (objection && !(floats.has(key) && SCIENTIFIC.test(cell)))
-        problems.add(`${place}: ${header.cells[index]} ${objection}`);
+      if (cell === '' && needed.has(key) && !setup.values.has(key))
+        refuse(index, `the column ${header.cells[index]} is empty.`);
+      const isUsed = (needed.has(key) && key !== 'bad_blocks') || index === head.nameColumn;
+      const objection = cellObjection(cell, isUsed, delimiter, keys.length);
+      if (objection && !(floats.has(key) && SCIENTIFIC.test(cell))) refuse(index, `${header.cells[index]} ${objection}`);
     }
-    for (const { index, what, spell, lines } of checks) {
-      const cell = cells[index] || (setup.values.get(keys[index]!) ?? '');
-      const first = cell === '' ? undefined : lines.get(spell(cell));
-      if (first === undefined) lines.set(spell(cell), line);
-      else
-        problems.add(
-          `${place}: duplicate ${what}${index === nameColumn ? ` "${cell}"` : ''}: line ${first} has it too.`,
-        );
-    }
-    const listed = cells[keys.indexOf('bad_blocks')];
     let badBlocks;
     try {
-      badBlocks = listed ? parseBadBlocks(setup.job, listed, () => `${place}: bad_blocks`) : undefined;
+      badBlocks = cells[badColumn]
+        ? parseBadBlocks(setup.job, cells[badColumn], () => `${where.place}: bad_blocks`)
+        : undefined;
     } catch (error) {
-      problems.take(place, error);
+      problems.take(where, header.cells[badColumn], error);
     }
     for (const blocks of badBlocks?.values() ?? []) badBlockCount += blocks.length;
     if (badBlockCount > MAX_BAD_BLOCKS)
-      throw inputError(`${place}: the rows up to here list more than ${MAX_BAD_BLOCKS} bad blocks.`);
-    return { name, place, cells, badBlocks };
-  });
+      throw inputError(`${where.place}: the rows up to here list more than ${MAX_BAD_BLOCKS} bad blocks.`);
+    return { badBlocks, refused };
+  };
+}
+
+function checkNames({ units, columns, keys, nameColumn }: UnitList, problems: Problems): void {
+  const [column, lines] = [columns[nameColumn], new Map<string, Unit['line']>()];
+  for (const unit of units) {
+    const { name } = unit;
+    const objection = nameObjection(name);
+    const hint = keys.includes('unit') ? '' : ' A column named "unit" can give the names.';
+    if (objection) problems.add(unit, column, `"${name.slice(0, 80)}" cannot name a unit's file: ${objection}.${hint}`);
+    else if (!lines.has(foldCase(name))) lines.set(foldCase(name), unit.line);
+    else problems.add(unit, column, `duplicate unit "${name}": line ${lines.get(foldCase(name))} has it too.`);
+  }
+}
+
+/** What is wrong with the rows is left in `problems`, for more to join it when the units are planned. */
+export async function readUnits(
+  setup: Setup,
+  uses: VariableUses,
+  options: UnitOptions,
+  problems: Problems,
+): Promise<UnitList> {
+  const { job, script, values } = setup;
+  const { units: given, count, sequence = [] } = options;
+  checkCount(options);
+  const unique = [...new Set((options.unique ?? []).flatMap((names) => names.split(',')).map(columnKey))];
+  const known = new Set([...scriptVariables(script), ...unique, 'unit', 'bad_blocks']);
+  const floats = floatVariables(script);
+  const table = given === undefined ? undefined : await readTable(job, given, (name) => known.has(columnKey(name)), (name) => floats.has(columnKey(name)));
+  const whereIs = (row: Row | undefined): Where =>
+    row ? { place: `${job.nameOf(given!)}:${row.line}`, line: row.line } : { place: '--sequence' };
+  const [top, own, counting] = [whereIs(table?.header), table?.header.cells ?? [], sequence.flatMap(sequenceNames)];
+  const stated = [...own, ...counting].map(columnKey);
+  const nameColumn = stated.includes('unit') ? stated.indexOf('unit') : stated.findIndex(Boolean);
+  // Without a list, ${unit} is the name that the first sequence gives.
+  const hasName = !table && uses.inImages.has('unit') && !stated.includes('unit') && !values.has('unit');
+  const columns = [...own, ...counting, ...(hasName ? ['unit'] : [])];
+  const head = { columns, keys: columns.map(columnKey), unique, nameColumn };
+  checkHeader(setup, head, counting.map(columnKey), top, problems);
+  const total = table?.rows.length ?? count!;
+  if (total === 0) problems.add(top, undefined, 'no unit follows the header.');
+  else if (total !== (count ?? total))
+    problems.add(top, undefined, `the list has ${counted(total, 'unit')}, but --count is ${count}.`);
   problems.throwAny();
-  return { columns: header.cells, keys, units };
+  const nameKey = head.keys[nameColumn]!;
+  if (nameColumn < own.length && nameKey !== 'unit' && uses.isKey(nameKey))
+    job.report(
+      'key-as-name',
+      top.place,
+      `the column ${columns[nameColumn]} goes into a hex field and may be a key, but it would name the units' files. Add a column named "unit".`,
+    );
+
+  const sequences = sequence.map((text) => readSequence(text, total, uses));
+  const readRow = table && rowReader(setup, table, head, problems);
+  const units = Array.from({ length: total }, (_, index): Unit => {
+    const row = table?.rows[index];
+    const where = whereIs(row);
+    const cells = [
+      ...own.map((__, column) => row!.cells[column] ?? ''),
+      ...sequences.flatMap((one) => one.valuesAt(index)),
+    ];
+    // No file's name can have the colons of a MAC address.
+    const name = nameColumn < own.length ? cells[nameColumn]! : cells[nameColumn]!.replaceAll(':', '-');
+    return { name, ...where, cells: hasName ? [...cells, name] : cells, ...readRow?.(row!, where) };
+  });
+  const isListed = (key: string, index: number): boolean =>
+    uses.inImages.has(key) || key === 'bad_blocks' || index === nameColumn || index >= own.length;
+  const listed = head.keys.flatMap((key, index) => (isListed(key, index) ? index : []));
+  const list = { ...head, place: top.place, listed, sequences, units };
+  checkNames(list, problems);
+  return list;
 }

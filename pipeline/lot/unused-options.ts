@@ -1,7 +1,7 @@
 /** Options that a single build would use, but that leave no trace in a lot. */
 import type { Setup } from '../script/plan/setup.js';
 import { scriptVariables } from '../script/variables.js';
-import type { UnitList } from './units.js';
+import type { UnitList } from './unit-list.js';
 
 export function noteUnusedOptions({ job, script, values }: Setup, list: UnitList, hasBadBlocks: boolean): void {
   const { keys, columns, units } = list;

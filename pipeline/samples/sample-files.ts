@@ -57,6 +57,21 @@ function romImage(address: number, length: number): Buffer {
   return image;
 }
 
+/** Enough of a flat image for `isSampleRom`. Its end lies past a loader's code. */
+export const SAMPLE_HEAD = 32 * KiB;
+
+/** Whether a flat image is one of ours: by the filler that its address seeds. */
+export function isSampleRom(head: Buffer): boolean {
+  if (head.length < SAMPLE_HEAD) return false;
+  const address = head.readUInt32LE(SIGNATURE.address) - ROM_HEADER_OFFSET;
+  return (
+    address !== 0 &&
+    filler(SAMPLE_HEAD, address)
+      .subarray(-KiB)
+      .equals(head.subarray(SAMPLE_HEAD - KiB, SAMPLE_HEAD))
+  );
+}
+
 /** One whose first word branches over its ROM header, to this code. */
 export function loaderImage(address: number, length: number, source: string): Buffer {
   const image = romImage(address, length);

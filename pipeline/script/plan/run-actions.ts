@@ -38,6 +38,8 @@ export interface FlowOptions {
   readonly onStep?: (step: Step) => void;
   /** Actions to leave out. Those that fail for lack of them are left out too. */
   readonly without?: (action: Action) => boolean;
+  /** Hears why an action has failed, and has it left out. */
+  readonly onError?: (action: Action, error: FlashkilnError) => void;
   /** Go on from here. It stays as it is, and can be used again. */
   readonly from?: Checkpoint;
 }
@@ -80,14 +82,15 @@ function targetOf(script: Script, state: DeviceState, id: string): Target {
 export async function runUpTo(
   setup: Setup,
   end: number,
-  { values = setup.values, onStep, without, from }: FlowOptions = {},
+  { values = setup.values, onStep, onError, without, from }: FlowOptions = {},
 ): Promise<Checkpoint> {
   const { job, script, sources } = setup;
   const { states, effects, next } = await start(setup, values, from);
   const actions = script.actions.slice(next, end).filter((action) => !without?.(action));
   const unwritten = new Map<Part, Unwritten>();
-  function leaveOut(error: unknown): undefined {
-    if (!without || !(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+  function leaveOut(action: Action, error: unknown): undefined {
+    if (!(without ?? onError) || !(error instanceof FlashkilnError) || error.kind !== 'input') throw error;
+    onError?.(action, error);
   }
 
   async function perform(action: Action, run: RunAction, state: DeviceState): Promise<Step | undefined> {
@@ -100,7 +103,7 @@ export async function runUpTo(
       const context = { job, script, sources, values, action, place, target, state, stateOf, effects, unwritten };
       return { action, target, summary: await run(context) };
     } catch (error) {
-      return leaveOut(placed(place, error));
+      return leaveOut(action, placed(place, error));
     }
   }
 
@@ -113,7 +116,9 @@ export async function runUpTo(
     const step = await perform(action, run, state);
     const { part } = action.target!;
     const waiting = unwritten.has(part) && !isFollowedByStore(actions, index) ? unwritten.get(part) : undefined;
-    const written = waiting && (unwritten.delete(part), await writeStores(waiting).catch(leaveOut));
+    const written =
+      waiting &&
+      (unwritten.delete(part), await writeStores(waiting).catch((error: unknown) => leaveOut(action, error)));
     if (step) onStep?.({ ...step, summary: written ?? step.summary });
   }
   return { states, effects, next: end };

@@ -106,10 +106,13 @@ test('what earlier runs left in a lot is named, with --json too', async (t) => {
   await shop.batch();
   for (const name of ['u0.raw', 'OLD.RAW.gz', 'lot.reg', 'notes.txt']) shop.write(`lot/${name}`, '');
   shop.write('units.csv', unitList(2));
-  const { warnings } = JSON.parse(shop.ok(`batch script.xml --units units.csv -o lot --json ${SMALL_FLAGS}`));
+  const { warnings } = JSON.parse(
+    shop.ok(`batch script.xml --units units.csv -o lot --allow stale-units --json ${SMALL_FLAGS}`),
+  );
   const left = warnings.filter((warning) => warning.includes('also holds'));
   assert.equal(left.length, 3);
-  assert.match(left[0], /holds OLD\.RAW\.gz, u2\.flash, .* and 3 more files, .* no such unit/);
+  assert.match(warnings.join('\n'), /still holds u2\.flash, .* and 2 more files from an earlier run/);
+  assert.match(left[0], /holds OLD\.RAW\.gz, .* no such unit/);
   assert.match(left[1], /holds u0\.raw, .* format is flash/);
   assert.match(left[2], /holds lot\.reg, /);
 });

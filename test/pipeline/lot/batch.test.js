@@ -7,9 +7,9 @@ import iconv from 'iconv-lite';
 import { build, diff, inspect, upload, verify } from '../../../dist/index.js';
 import { boardScript, SMALL_FLAGS } from '../../support/boards.js';
 import { binOf, romImage, words } from '../../support/ce-files.js';
-import { lot, macOf, unitList } from '../../support/lots.js';
+import { fields, lot, macOf, unitList } from '../../support/lots.js';
 import { noise } from '../../support/random.js';
-import { action } from '../../support/scripts.js';
+import { action, setField } from '../../support/scripts.js';
 import { assertSameBytes, refuses } from '../../support/workshop.js';
 
 const statuses = ({ units }) => units.map(({ status }) => status);
@@ -124,7 +124,7 @@ test('a second run redoes only what is missing, damaged or stale', async (t) => 
     damaged[damaged.length - 99] ^= 1;
     shop.write(`lot/u2.${format}`, damaged);
     shop.write('units.csv', unitList(6).replace('000003', '999999'));
-    assert.deepEqual(statuses(await shop.batch({ format })), [
+    assert.deepEqual(statuses(await shop.batch({ format, allow: ['changed-unit'] })), [
       'kept',
       'written',
       'written',
@@ -232,6 +232,7 @@ test('no cell of the manifest can become a formula', async (t) => {
   const shop = lot(
     t,
     `unit;serial;mac;=note\n${notes.map((note, index) => `=u${index};1;${macOf(index)};"${note.replaceAll('"', '""')}"`).join('\n')}`,
+    [setField('settings', 'string', '${=note}', 64, 32)],
   );
   await shop.batch();
   const rows = parse(shop.read('lot/manifest.csv'));
@@ -245,12 +246,12 @@ test('no cell of the manifest can become a formula', async (t) => {
 
 test('a file that ends in its own CRC-32 does not pass for the one before it', async (t) => {
   const sealed = (text) => Buffer.concat([Buffer.from(text), words(crc32(text))]);
-  const shop = lot(t, unitList(1), [action('store raw', 'settings', undefined, '${unit}.bin')], {
+  const shop = fields(t, [action('store raw', 'r', undefined, '${unit}.bin')], {
     'u0.bin': sealed('SN=1'),
   });
-  await shop.batch({ format: 'data' });
+  await shop.batch('unit\nu0', { format: 'data' });
   shop.write('u0.bin', sealed('SN=2'));
-  assert.deepEqual(statuses(await shop.batch({ format: 'data' })), ['written']);
+  assert.deepEqual(statuses(await shop.batch('unit\nu0', { format: 'data' })), ['written']);
 });
 
 test('a second batch in the same folder is refused', async (t) => {
