@@ -70,7 +70,7 @@ export async function batch(options: BatchOptions): Promise<BatchResult> {
       ok: outcomes.every(({ status }) => status !== 'rejected'),
       units: outcomes.map((outcome, index) => ({ unit: units[index]!.name, ...outcome })),
       otherFiles: [
-        ...(await writeManifest(job, folder, withOutcomes(manifest, outcomes))),
+        ...(await writeManifest(job, folder, withOutcomes(lot, manifest, outcomes))),
         ...lot.bases.map((name) => join(folder, name)),
         ...written,
       ],

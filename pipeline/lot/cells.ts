@@ -31,10 +31,10 @@ export function cellObjection(
   if (delimiter && columns > 1 && moreLines.some((line) => line.split(delimiter).length >= columns))
     return 'has swallowed the rows after it, as its quotation mark is closed only there.';
   if (!isUsed) return undefined;
-  const spoilt = numberObjection(cell);
-  if (spoilt) return spoilt;
   if (cell === UNCALCULATED)
     return 'is a formula whose result was not saved. Open the workbook in a spreadsheet, and save it.';
+  const spoilt = numberObjection(cell);
+  if (spoilt) return spoilt;
   if (/^'\d/.test(cell))
     return 'starts with an apostrophe, which only tells a spreadsheet that text follows. Remove it.';
   return /\p{Cc}/u.test(cell) ? 'has a line break or another control character in it.' : undefined;

@@ -26,10 +26,10 @@ export async function readTable(
     try {
       return findTable(readings, isKnown);
     } catch (error) {
-    if (!(error instanceof FlashkilnError)) throw error;
-    const [file, line] = [job.nameOf(given), Number.parseInt(error.message)];
-    const message = `${file}:${error.message}`;
-    throw new FlashkilnError('input', message, { errors: [{ file, line, column: null, message }] });
+      if (!(error instanceof FlashkilnError)) throw error;
+      const [file, line] = [job.nameOf(given), Number.parseInt(error.message)];
+      const message = `${file}:${error.message}`;
+      throw new FlashkilnError('input', message, { errors: [{ file, line, column: null, message }] });
     }
   }
   const input = inputOf(job, given);

@@ -4,6 +4,7 @@ import { copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { choose } from '../../choices.js';
 import { at, explained } from '../../errors.js';
+import type { Device } from '../../media/blocks/device.js';
 import type { BlockTable, Checksums } from '../../media/image/block-table.js';
 import { dumpChecksummer } from '../../media/image/dump-checksums.js';
 import type { BaseLink } from '../../media/image/image-description.js';
@@ -20,7 +21,6 @@ import { fileDestination, scratchDestination } from '../output/files.js';
 import { waiveForContent } from '../output/output-names.js';
 import { readBadBlocks } from '../script/plan/bad-block-list.js';
 import { devicePath } from '../script/plan/image-files.js';
-import { summarise } from '../script/plan/plan-script.js';
 import type { Flow } from '../script/plan/run-actions.js';
 import { type Setup, setUp } from '../script/plan/setup.js';
 import { readScript } from '../script/read-script.js';
@@ -28,7 +28,7 @@ import { romRejection } from '../vendors/check-boot.js';
 import { onChip, rejection } from '../vendors/on-chip.js';
 import { checkLot } from './check-lot.js';
 import { type Identity, identitiesOf } from './identities.js';
-import type { ManifestDevice, UnitFile } from './manifest.js';
+import type { UnitFile } from './manifest.js';
 import { ownBlocks } from './own-blocks.js';
 import { Problems } from './problems.js';
 import { UnitPlanner } from './unit-planner.js';
@@ -111,11 +111,13 @@ export class Lot {
     return this.shared.flatMap(({ link }) => link?.path ?? []);
   }
 
-  get devices(): ManifestDevice[] {
-    return this.shared.map(({ contents }) => {
-      const { badBlocks: _, tolerance: __, ...device } = summarise(contents.device);
-      return device;
-    });
+  get devices(): Device[] {
+    return this.shared.map(({ image }) => image.device);
+  }
+
+  /** For each device. */
+  badBlocksOf(unit: Unit): number[][] {
+    return this.planner.badBlocksOf(unit, this.devices);
   }
 
   /** Equal on two machines only if they make the same of what the units share. */

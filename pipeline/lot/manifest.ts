@@ -8,11 +8,10 @@ import { IMAGE_FORMATS } from '../chip/write-image.js';
 import { readWhole } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { ImageChecksums } from '../job/options.js';
-import type { DeviceSummary } from '../script/plan/plan-script.js';
 import { digestInput, type Digests, inputsOf, type LotFiles } from './digests.js';
 
 export const MANIFESTS = ['manifest.json', 'manifest.csv'] as const;
-export const MANIFEST_VERSION = 2;
+export const MANIFEST_VERSION = 1;
 export const MAX_MANIFEST = 256 * MiB;
 
 const STATUSES = ['ok', 'rejected', 'pending'] as const;
@@ -22,20 +21,23 @@ export interface UnitFile extends ImageChecksums {
   readonly file: string;
 }
 
+export interface ManifestFile extends UnitFile {
+  /** For the format `data`, which has no markers. */
+  readonly badBlocks?: readonly number[];
+}
+
 export interface ManifestUnit {
   readonly unit: string;
   readonly status: (typeof STATUSES)[number];
   /** One for each device, if the status is `ok`. A `.flash` file has the checksums of its raw export. */
-  readonly files: readonly UnitFile[];
+  readonly files: readonly ManifestFile[];
   /** Why it is rejected. */
   readonly reason?: string | undefined;
   /** By column, as the list's header spells it. That of a `hex` field is `sha256:` and the digest of its bytes. */
   readonly values: Readonly<Record<string, string>>;
 }
 
-export type ManifestDevice = Omit<DeviceSummary, 'badBlocks' | 'tolerance'>;
-
-/** Version 1 lacks what is optional here, and lists every value and every column in clear. */
+/** One that does not name the tool's version lacks all that is optional here, and lists every column and value in clear. */
 export interface Manifest extends Digests {
   readonly version: number;
   /** The version of the tool. */
@@ -47,8 +49,8 @@ export interface Manifest extends Digests {
   readonly options?: Readonly<Record<string, unknown>>;
   /** SOURCE_DATE_EPOCH in seconds, or null if it was not set. */
   readonly sourceDateEpoch?: number | null;
-  /** What the options, the script and the board came to, in the order of each unit's files. */
-  readonly devices?: readonly ManifestDevice[];
+  /** What the options, the script and the board came to, as a `.flash` file describes it. In the order of each unit's files. */
+  readonly devices?: readonly object[];
   readonly set: Readonly<Record<string, string>>;
   /** One for each device, if the format is `flash`. */
   readonly bases: readonly string[];
@@ -99,15 +101,13 @@ const SUM = matching(/^0x[\dA-F]{8}$/i);
 const DIGEST = objectOf({ file: TEXT, sha256: matching(/^[\da-f]{64}$/) });
 
 const MANIFEST = objectOf({
-  version: oneOf([1, MANIFEST_VERSION]),
+  version: oneOf([MANIFEST_VERSION]),
   flashkiln: optional(TEXT),
   id: optional(TEXT),
   format: oneOf(IMAGE_FORMATS),
   options: optional(objectOf({})),
   sourceDateEpoch: optional(WHOLE),
-  devices: optional(
-    listOf(objectOf({ id: TEXT, size: WHOLE, pageSize: WHOLE, spareSize: WHOLE, blockSize: WHOLE, ecc: TEXT })),
-  ),
+  devices: optional(listOf(objectOf({ id: TEXT, chip: objectOf({}), ecc: TEXT }))),
   script: DIGEST,
   list: optional(DIGEST),
   sources: listOf(DIGEST),
@@ -118,7 +118,7 @@ const MANIFEST = objectOf({
     objectOf({
       unit: NAME,
       status: oneOf(STATUSES),
-      files: listOf(objectOf({ file: NAME, crc32: SUM, byteSum: SUM })),
+      files: listOf(objectOf({ file: NAME, crc32: SUM, byteSum: SUM, badBlocks: optional(listOf(WHOLE)) })),
       reason: optional(TEXT),
       values: TEXTS,
     }),
@@ -158,9 +158,9 @@ export function readManifest(folder: string): Manifest {
   return parseManifest(readWhole({ name: path, path, size }, MAX_MANIFEST).toString(), path);
 }
 
-/** For one that leaves the house. Version 1 does not say which of its values are keys, so it loses them all. */
+/** For one that leaves the house. An early one does not say which of its values are keys, so it loses them all. */
 export function withoutKeys(manifest: Manifest): Manifest {
-  if (manifest.version > 1) return manifest;
+  if (manifest.flashkiln !== undefined) return manifest;
   return { ...manifest, set: {}, units: manifest.units.map((unit) => ({ ...unit, values: {} })) };
 }
 

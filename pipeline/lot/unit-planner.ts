@@ -1,5 +1,6 @@
 /** Plans a lot's units. The actions before the first that uses a column are the same for all, so they run once. */
 import { FlashkilnError } from '../../errors.js';
+import type { Device } from '../../media/blocks/device.js';
 import type { Contents } from '../chip/contents.js';
 import { type BadBlockList, badBlocksOf } from '../script/plan/bad-block-list.js';
 import { type Checkpoint, type Flow, runActions, runUpTo } from '../script/plan/run-actions.js';
@@ -62,7 +63,11 @@ export class UnitPlanner {
       from: this.common,
     });
     const devices = flow.contents.map(({ device }) => device);
-    return { flow, badBlocks: devices.map((device) => badBlocksOf(unit.badBlocks ?? this.badBlocks, device, devices)) };
+    return { flow, badBlocks: this.badBlocksOf(unit, devices) };
+  }
+
+  badBlocksOf(unit: Unit, devices: readonly Device[]): number[][] {
+    return devices.map((device) => badBlocksOf(unit.badBlocks ?? this.badBlocks, device, devices));
   }
 
   /** For a unit whose plan has failed with `first`: an error for each column that is at fault, by its key. */

@@ -134,7 +134,8 @@ function rowReader(
         refuse(index, `the column ${header.cells[index]} is empty.`);
       const isUsed = (needed.has(key) && key !== 'bad_blocks') || index === head.nameColumn;
       const objection = cellObjection(cell, isUsed, delimiter, keys.length);
-      if (objection && !(floats.has(key) && SCIENTIFIC.test(cell))) refuse(index, `${header.cells[index]} ${objection}`);
+      if (objection && !(floats.has(key) && SCIENTIFIC.test(cell)))
+        refuse(index, `${header.cells[index]} ${objection}`);
     }
     let badBlocks;
     try {
@@ -176,7 +177,15 @@ export async function readUnits(
   const unique = [...new Set((options.unique ?? []).flatMap((names) => names.split(',')).map(columnKey))];
   const known = new Set([...scriptVariables(script), ...unique, 'unit', 'bad_blocks']);
   const floats = floatVariables(script);
-  const table = given === undefined ? undefined : await readTable(job, given, (name) => known.has(columnKey(name)), (name) => floats.has(columnKey(name)));
+  const table =
+    given === undefined
+      ? undefined
+      : await readTable(
+          job,
+          given,
+          (name) => known.has(columnKey(name)),
+          (name) => floats.has(columnKey(name)),
+        );
   const whereIs = (row: Row | undefined): Where =>
     row ? { place: `${job.nameOf(given!)}:${row.line}`, line: row.line } : { place: '--sequence' };
   const [top, own, counting] = [whereIs(table?.header), table?.header.cells ?? [], sequence.flatMap(sequenceNames)];

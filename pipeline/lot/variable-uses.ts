@@ -66,7 +66,9 @@ export class VariableUses {
 
   /** Whether two texts give the same bytes. */
   isSame(name: string, a: string, b: string): boolean {
-    const isTyped = [...(this.types.get(name) ?? [undefined])].every((type) => /^(mac|hex|number|float)$/.test(type ?? ''));
+    const isTyped = [...(this.types.get(name) ?? [undefined])].every((type) =>
+      /^(mac|hex|number|float)$/.test(type ?? ''),
+    );
     return a === b || (isTyped && this.canonical(name, a) === this.canonical(name, b));
   }
 

@@ -1,5 +1,6 @@
 /** Writes what a lot holds, as manifest.json for programs and manifest.csv for spreadsheets. */
 import { join } from 'node:path';
+import { describe } from '../../media/image/image-description.js';
 import { sha256 } from '../../media/image/image.js';
 import type { Job } from '../job/job.js';
 import { pour } from '../output/destination.js';
@@ -71,7 +72,7 @@ export function manifestOf(
     format: lot.format,
     options: optionsOf(lot, request),
     sourceDateEpoch: epoch === undefined ? null : epoch / 1000,
-    devices: lot.devices,
+    devices: lot.devices.map((device) => JSON.parse(describe(device).toString()) as object),
     ...digests,
     set: Object.fromEntries(set.map(([name, value]) => [name, uses.listed(name, value)])),
     bases: lot.bases,
@@ -90,9 +91,11 @@ export function manifestOf(
   };
 }
 
-export function withOutcomes(manifest: Manifest, outcomes: readonly UnitOutcome[]): Manifest {
+export function withOutcomes(lot: Lot, manifest: Manifest, outcomes: readonly UnitOutcome[]): Manifest {
   const units = manifest.units.map(({ unit, values }, index): ManifestUnit => {
-    const { status, files, reason } = outcomes[index]!;
+    const { status, files: written, reason } = outcomes[index]!;
+    const badBlocks = lot.format === 'data' ? lot.badBlocksOf(lot.list.units[index]!) : undefined;
+    const files = badBlocks ? written.map((file, device) => ({ ...file, badBlocks: badBlocks[device]! })) : written;
     return { unit, status: status === 'rejected' ? status : 'ok', files, reason, values };
   });
   return { ...manifest, units };

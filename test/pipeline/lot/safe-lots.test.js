@@ -21,14 +21,14 @@ test('the manifest has what decides the bytes, and no key, no unused column and 
   const { options, set, units, sources, sourceDateEpoch, devices } = shop.manifest();
   assert.deepEqual([set, units[0].values], [{ common: digest('c0ffee11') }, { serial: '1', key: digest('deadbeef') }]);
   assert.deepEqual(
-    [options.ecc, options.badBlocks, sources[0].file, sourceDateEpoch, devices[0].pageSize],
+    [options.ecc, options.badBlocks, sources[0].file, sourceDateEpoch, devices[0].chip.pageSize],
     ['omap-ham1-x8', '@bad.txt', 'bad.txt', Number(process.env.SOURCE_DATE_EPOCH) || null, 2048],
   );
   for (const name of ['manifest.json', 'manifest.csv'])
     assert.doesNotMatch(shop.read(`lot/${name}`, 'utf8'), /DE AD|c0ffee11|hunter2|password|flashkiln-test/);
 });
 
-test('a manifest of version 1 is read, and guards its units; a damaged one is named', async (t) => {
+test("an earlier release's manifest is read, and guards its units; a damaged one is named", async (t) => {
   const shop = fields(t, [setField('r', 'hex', '${key}', 0, 4)]);
   await shop.batch('unit,key\na,DEADBEEF\n');
   const { format, script, list, bases, units } = shop.manifest();
@@ -156,7 +156,12 @@ test('stand-ins alone make a lot, and any one real file among them does not', as
       (bytes) => Buffer.from(bytes.toString('latin1').replaceAll('stand-in', 'our very'), 'latin1'),
       /the OS in nk is still the stand-in/,
     ],
-    ['tenbyten6410', 'nk.bin', () => own(0x80100000), /the first loader is still the stand-in.*but the OS in nk is not/],
+    [
+      'tenbyten6410',
+      'nk.bin',
+      () => own(0x80100000),
+      /the first loader is still the stand-in.*but the OS in nk is not/,
+    ],
     ['tenbyten6410', 'eboot.bin', () => own(0x80030000), /but the image in eboot is not/],
   ]) {
     const shop = workshop(t, { 'u.csv': 'unit\na\n' });

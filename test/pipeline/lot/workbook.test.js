@@ -4,6 +4,8 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { zipChunks } from '../../../dist/codecs/archive/zip/writer.js';
+import { Job } from '../../../dist/pipeline/job/job.js';
+import { readTable } from '../../../dist/pipeline/lot/list-file.js';
 import { newMember } from '../../support/archives.js';
 import { MiB, SMALL_FLAGS } from '../../support/boards.js';
 import { needs, python } from '../../support/environment.js';
@@ -22,6 +24,14 @@ function written(shop, library, book) {
 }
 
 const valuesIn = (shop) => JSON.parse(shop.read('lot/manifest.json')).units.map(({ values }) => values);
+
+/** The manifest leaves out the columns that nothing uses. */
+async function cellsIn(shop) {
+  const job = new Job({}, shop.folder);
+  const { header, rows } = await readTable(job, shop.path('units.xlsx'), (name) => HEADER.includes(name));
+  await job.close();
+  return rows.map(({ cells }) => Object.fromEntries(header.cells.map((name, index) => [name, cells[index]])));
+}
 
 /** Each with what Excel shows for it. */
 const SHOWN = [
@@ -56,7 +66,7 @@ for (const [library, options] of [
     const rows = [['Lot 12'], [], [...HEADER, 'note'], ...units];
     await shop.batch(written(shop, library, { options, sheets: [{ rows }] }));
     assert.deepEqual(
-      valuesIn(shop).map(({ note }) => note),
+      (await cellsIn(shop)).map(({ note }) => note),
       SHOWN.map(([, text]) => text),
     );
   });
@@ -181,7 +191,7 @@ test('prefixes, rich text, readings, escapes and short dates', async (t) => {
         '<sst><si><r><t>bo</t></r> <r><t>ard</t></r><rPh><t>read</t></rPh><rPh><r><t>ing</t></r></rPh></si></sst>',
     }),
   );
-  assert.deepEqual(valuesIn(shop), [{ unit: 'board', serial: 'A&😀', mac: macOf(1), day: '2024-02-29' }]);
+  assert.deepEqual(await cellsIn(shop), [{ unit: 'board', serial: 'A&😀', mac: macOf(1), day: '2024-02-29' }]);
 });
 
 test('a line break is one character, as Excel saves it too, and an escaped return stays', async (t) => {
@@ -190,7 +200,7 @@ test('a line break is one character, as Excel saves it too, and an escaped retur
   const rows = [[...HEADER, 'note'], ...notes.map((note, index) => [`u${index}`, index, macOf(index), note])];
   await shop.batch(await assembled(shop, { 'xl/sheet.xml': sheetOf(rows.map(textRow).join('\r\n')) }));
   assert.deepEqual(
-    valuesIn(shop).map(({ note }) => note),
+    (await cellsIn(shop)).map(({ note }) => note),
     ['a\nb', 'a\nb', 'a\nb', 'a\r\nb', 'a\rb'],
   );
 });

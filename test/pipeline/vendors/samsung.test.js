@@ -72,7 +72,12 @@ test('the TOC follows each OS of a lot', async (t) => {
   ];
   const units = 'unit,os,mac\na,nk.bin,02:00:00:00:00:01\nb,long.bin,02:00:00:00:00:02\n';
   const shop = await tenbyten(t, { size, edits, files: { 'long.bin': LONGER.bin, 'units.csv': units } });
-  await batch({ script: shop.script, units: shop.path('units.csv'), output: shop.path('lot') });
+  await batch({
+    script: shop.script,
+    units: shop.path('units.csv'),
+    output: shop.path('lot'),
+    allow: ['mixed-stand-ins'],
+  });
   await assertBoots(shop.path('lot/a.flash'));
   await assertBoots(shop.path('lot/b.flash'), LONGER);
   await exportImage({ image: shop.path('lot/b.flash'), output: shop.path('b.raw') });
