@@ -15,6 +15,7 @@ const FOLDERS = [
   ['pipeline/script'],
   ['pipeline/detect'],
   ['pipeline/check', 'pipeline/exports', 'pipeline/lot'],
+  ['pipeline/line'],
   ['pipeline/boot'],
   ['pipeline/starter'],
   ['pipeline/commands'],

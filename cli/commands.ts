@@ -43,9 +43,10 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   verify: {
     summary: "check an image's or a dump's CRCs and ECC, its contents and its boot chain",
     example: 'verify chip.bin --boot --report report.html',
-    operands: ['IMAGE'],
+    operands: ['IMAGE...'],
     required: [],
-    optional: ['script', 'boot', 'report', 'saveFormat', ...SCRIPT, 'base', ...CHIP_FLAGS],
+    optional: ['script', 'boot', 'report', 'lot', 'maxFlips', 'saveFormat', ...SCRIPT, 'base', ...CHIP_FLAGS],
+    note: "A lot's folder or a hand-over is checked against its manifest.\nWith --lot, give any number of read-backs, or a folder of them: each gets its unit and a verdict.",
   },
   boot: {
     summary: "run an image's or a dump's loaders on an emulated board",
@@ -61,7 +62,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     operands: ['IMAGE'],
     required: ['output'],
     optional: ['format', 'content', 'skipErased', 'script', ...SCRIPT, ...CHIP_FLAGS],
-    note: "Formats: raw, data, flash, android-sparse, bmap, mbn, def, hex, srec.\nThe chip flags describe the chip to export for, where it is not the image's own.",
+    note: "Formats: raw, data, flash, android-sparse, bmap, mbn, def, hex, srec.\nThe chip flags describe the chip to export for, where it is not the image's own.\nA lot's folder gives its hand-over: export lot -o handover.zip",
   },
   import: {
     summary: 'make an image of a chip dump, detecting its settings',

@@ -1,8 +1,12 @@
 import { exportImage } from '../../pipeline/commands/export-image.js';
+import { counted } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { wroteLine } from '../device-lines.js';
 
 export const run: Run = async ([image], options) => {
   const result = await exportImage({ ...options, image: image! });
-  return { result, lines: [wroteLine(result.path, result.checksums)] };
+  const { path, checksums, units } = result;
+  if (units === undefined) return { result, lines: [wroteLine(path, checksums)] };
+  const master = checksums ? `, on a master with byte sum ${checksums.byteSum}, CRC-32 ${checksums.crc32}` : '';
+  return { result, lines: [`${wroteLine(path)}: ${counted(units, 'unit')}${master}`] };
 };

@@ -1,3 +1,5 @@
+import { inputError } from '../../errors.js';
+import type { VerifyLotResult } from '../../pipeline/commands/verify-lot.js';
 import { verify, type VerifyResult } from '../../pipeline/commands/verify.js';
 import { QUICK_READING } from '../../pipeline/check/findings.js';
 import { summaryOf } from '../../pipeline/check/verification.js';
@@ -5,6 +7,7 @@ import { sentenceOf } from '../../pipeline/job/findings/findings.js';
 import { counted, listNumbers } from '../../quantities.js';
 import type { Run } from '../command.js';
 import { detectionLines, deviceLine, wroteLine } from '../device-lines.js';
+import { lotOutcome, readBacksOutcome } from '../lot-lines.js';
 import { tableLines } from '../table.js';
 
 const SHOWN_BLOCKS = 10;
@@ -24,8 +27,13 @@ function flipLines({ blocks }: VerifyResult): string[] {
   return [...tableLines([['block', 'entity', 'flips', 'worst step'], ...rows]), ...more];
 }
 
-export const run: Run = async ([image], options) => {
-  const result = await verify({ ...options, image: image! });
+export const run: Run = async (operands, { lot, ...options }, isSilent) => {
+  if (lot !== undefined) return readBacksOutcome(await verify({ ...options, lot, dump: operands }), options.report, isSilent);
+  if (operands.length > 1)
+    throw inputError('verify: several files need --lot. A path with spaces needs quotation marks. See flashkiln verify --help.');
+  const [image] = operands;
+  const result = (await verify({ ...options, image: image! })) as VerifyResult | VerifyLotResult;
+  if ('kind' in result) return lotOutcome(image!, result);
   const { device, findings, ok } = result;
   const bad = `${counted(device.badBlocks.length, 'bad block')}${device.badBlocks.length > 0 ? ` (${listNumbers(device.badBlocks)})` : ''}`;
   const messages = (severity: string): string[] =>

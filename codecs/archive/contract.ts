@@ -33,6 +33,8 @@ export interface Archive {
 
 export interface NewMember extends Omit<FileEntry, 'size'> {
   readonly size: number | undefined;
+  /** In a ZIP file, a small one is then not deflated. */
+  readonly isStored?: boolean;
   /** A chunk need only be valid until the next is taken. */
   content(): Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 }

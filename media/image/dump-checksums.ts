@@ -15,12 +15,23 @@ function multiply(a: number, b: number): number {
   return product;
 }
 
+/** x^(8 * length) */
+function shiftOf(length: number): number {
+  let power = 0x80000000;
+  for (let square = 0x00800000, left = length; left > 0; left = Math.floor(left / 2), square = multiply(square, square)) {
+    if (left % 2 === 1) power = multiply(power, square);
+  }
+  return power;
+}
+
+/** Those of a whole in which a part, with `after` bytes behind it, has given way to another of its length. */
+export function withReplaced(whole: Checksums, old: Checksums, part: Checksums, after: number): Checksums {
+  return { crc: (whole.crc ^ multiply(old.crc ^ part.crc, shiftOf(after))) >>> 0, sum: whole.sum - old.sum + part.sum };
+}
+
 /** crc(A B) = crc(A) * x^(8 * length of B) + crc(B). The product is linear, so four tables of bytes give it. */
 function shiftTables(length: number): Int32Array {
-  let power = 0x80000000;
-  for (let square = 0x00800000, left = length; left > 0; left >>= 1, square = multiply(square, square)) {
-    if (left & 1) power = multiply(power, square);
-  }
+  const power = shiftOf(length);
   return Int32Array.from({ length: 1024 }, (_, index) => multiply((index & 255) << (8 * (index >> 8)), power));
 }
 

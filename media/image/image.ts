@@ -92,7 +92,7 @@ function openBase(path: string, link: BaseLink, device: Device, chain: readonly 
   throw inputError(`its base image ${link.path} has changed since ${path} was made. Run the batch again.`);
 }
 
-function readImage(file: OpenFile, place: string, chain: readonly string[]): ImageFile {
+function readImage(file: OpenFile, place: string, chain: readonly string[], opened?: ImageFile): ImageFile {
   const { fd, path } = file;
   const { size } = fstatSync(fd);
   const read = (position: number, length: number): Buffer => {
@@ -109,7 +109,8 @@ function readImage(file: OpenFile, place: string, chain: readonly string[]): Ima
   const { version, device, base: link, table, identity } = readHeader(size, read);
   const [stride, pageLength] = [rawBlockSize(device.chip), rawPageSize(device.chip)];
   if (!link && table.states.includes(STATE.inherited)) throw damaged('it inherits blocks, but names no base');
-  const base = link && openBase(path, link, device, [...chain, realpathSync(place)]);
+  const isOpen = link !== undefined && link.digest === opened?.digest();
+  const base = isOpen ? opened : link && openBase(path, link, device, [...chain, realpathSync(place)]);
   const isLarge = size >= LARGE_FILE && table.find(STATE.programmed).length * stride >= LARGE_FILE;
   const directFd = isLarge ? openDirect(place, fd, 'read') : undefined;
   return {
@@ -130,17 +131,17 @@ function readImage(file: OpenFile, place: string, chain: readonly string[]): Ima
     close() {
       closeSync(fd);
       if (directFd !== undefined) closeSync(directFd);
-      base?.close();
+      if (!isOpen) base?.close();
     },
   };
 }
 
-/** `path` is what messages call it. `chain` lists the images that led to this one as their base. */
-export function openImage(place: string, path = place, chain: readonly string[] = []): ImageFile {
+/** `path` is what messages call it. `chain` lists the images that led to this one as their base. `opened` is used if it is this one's, and stays open. */
+export function openImage(place: string, path = place, chain: readonly string[] = [], opened?: ImageFile): ImageFile {
   let fd;
   try {
     fd = openSync(place, 'r');
-    return readImage({ fd, path }, place, chain);
+    return readImage({ fd, path }, place, chain, opened);
   } catch (error) {
     if (fd !== undefined) closeSync(fd);
     throw explained(placed(path, error), path);

@@ -18,10 +18,12 @@ import { onOtherChip } from '../exports/other-chip.js';
 import { mayBeScattered, withSortedSectors } from '../exports/sorted-sectors.js';
 import { reportUnreadable } from '../exports/unreadable.js';
 import type { Given, Output } from '../job/given.js';
+import { isFolder } from '../job/inputs.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, ImageChecksums, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { isStreamOutput } from '../job/pipe-names.js';
 import type { MapOptions } from '../output/formats/format.js';
-import { type ChipFormat, chooseFormat, formatByName, waiveForContent } from '../output/output-names.js';
+import { type ChipFormat, chooseFormat, formatByName, packingOf, waiveForContent } from '../output/output-names.js';
 import { destinationOf } from '../output/output.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import type { Script } from '../script/script.js';
@@ -31,7 +33,7 @@ const WITH_CONTENT: readonly ChipFormat[] = ['android-sparse', 'bmap', 'hex', 's
 
 /** The chip options describe the chip to export for, where that is not the image's own. */
 export interface ExportOptions extends JobOptions, ChipOptions, MapOptions, ScriptOptions {
-  /** A `.flash` file, or a chip dump. */
+  /** A `.flash` file or a chip dump. A lot's folder gives its hand-over. */
   readonly image: Given;
   /** By default, the one that the output's name tells. `flash` gives an image that needs no base. */
   readonly format?: ChipFormat;
@@ -42,8 +44,10 @@ export interface ExportOptions extends JobOptions, ChipOptions, MapOptions, Scri
 
 export interface ExportResult extends Warned {
   readonly path: string;
-  /** For the formats `raw` and `data`. */
+  /** For the formats `raw` and `data`, and for the master of a hand-over that has one. */
   readonly checksums: ImageChecksums | undefined;
+  /** How many a hand-over has. */
+  readonly units?: number;
 }
 
 /** A dump is detected without the flags, as they are about the new chip. Only if that fails are they taken for its own too. */
@@ -74,10 +78,27 @@ async function openImageToExport(job: Job, options: ExportOptions): Promise<{ im
   return { image: script || isDump ? withNeededSpans(image) : image, isDump };
 }
 
+async function exportLot(job: Job, folder: string, options: ExportOptions): Promise<Omit<ExportResult, keyof Warned>> {
+  const [{ openLot }, { writeHandOver }] = await Promise.all([import('../line/open-lot.js'), import('../line/write-hand-over.js')]);
+  const path = job.nameOf(options.output);
+  const isZip = isStreamOutput(options.output) || (packingOf(path) === 'zip' && !formatByName(path));
+  if (!isZip || options.format !== undefined || options.content !== undefined || options.skipErased)
+    throw inputError(
+      `${folder}: it is a folder, not a file. A lot is exported as a hand-over, which has one format: give just -o NAME.zip. ` +
+        "For another format, name a unit's file.",
+    );
+  job.outputs.check(options.output);
+  const lot = await openLot(job, folder, options);
+  await writeHandOver(job, lot, folder, options.output);
+  const { master, units } = lot.chips[0]!;
+  return { path, checksums: lot.chips.length === 1 ? master.checksumsWith([]) : undefined, units: units.length };
+}
+
 /** Writes an image in a form that programmers and other tools take. */
 export async function exportImage(options: ExportOptions): Promise<ExportResult> {
   return runJob(options, folderOf(options.output), async (job) => {
     const output = job.nameOf(required('the output', options.output));
+    if (isFolder(options.image)) return exportLot(job, options.image as string, options);
     if (options.format === undefined && !formatByName(output))
       throw inputError(`the format is missing, and the name ${output} does not tell it. Give --format, such as raw.`);
     const format = chooseFormat(job, output, options.format);

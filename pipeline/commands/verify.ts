@@ -1,3 +1,4 @@
+import { inputError } from '../../errors.js';
 import { eccAt, schemesOf, UNKNOWN_ECC } from '../../media/blocks/device.js';
 import { pagesPerBlock } from '../../media/hardware/chip.js';
 import { STATE } from '../../media/image/block-table.js';
@@ -19,11 +20,13 @@ import { contentsOf } from '../chip/contents.js';
 import { holdsSector } from '../chip/block-sectors.js';
 import { lostPages, type UncorrectablePage } from '../chip/loss.js';
 import { ChipReader } from '../chip/reader.js';
-import { openSnapshot, optionalScript } from '../detect/open-snapshot.js';
+import { CHIP_KINDS, openChip, openSnapshot, optionalScript } from '../detect/open-snapshot.js';
 import { saveFormat, type SaveFormatOption } from '../detect/save-format.js';
+import type { Opened } from '../input/open.js';
 import type { Noticed } from '../job/findings/findings.js';
 import type { FindingName } from '../job/findings/table.js';
 import type { Given, Output } from '../job/given.js';
+import { isFolder } from '../job/inputs.js';
 import { type Job, required } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
 import { pour } from '../output/destination.js';
@@ -35,6 +38,7 @@ import { listingOf, reportVolumeDamage } from '../tree/holdings.js';
 import { type Harmed, namesOf, reportLosses, wholeChip } from '../tree/report-losses.js';
 import { followBootChain } from '../vendors/loaders.js';
 import { folderOf, runJob } from './run-job.js';
+import type { ReadBacksOptions, ReadBacksResult, VerifyLotOptions, VerifyLotResult } from './verify-lot.js';
 
 export interface VerifyOptions extends JobOptions, ChipOptions, ScriptOptions, BaseOption, SaveFormatOption {
   /** A `.flash` file, or a chip dump. */
@@ -124,11 +128,9 @@ async function checkContents(
   return harmed;
 }
 
-/** Checks every block's CRC, every page's ECC, and the storage. What it finds is in the result; it rejects only if it cannot check. */
-export function verify(options: VerifyOptions): Promise<VerifyResult> {
-  return runJob(options, folderOf(options.report), async (job) => {
+async function verifyImage(job: Job, input: Opened, options: VerifyOptions): Promise<Verification> {
     const script = await optionalScript(job, options);
-    const snapshot = await openSnapshot(job, required('the image', options.image), options, script, !script);
+    const snapshot = await openSnapshot(job, input, options, script, !script);
     if (options.report !== undefined) checkReport(job, options.report);
     const { image, checked, findings } = script
       ? await (await import('../check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
@@ -179,5 +181,25 @@ export function verify(options: VerifyOptions): Promise<VerifyResult> {
     };
     if (options.report !== undefined) await writeReport(job, options.report, image, result);
     return result;
+}
+
+/** Checks every block's CRC, every page's ECC, and the storage. What it finds is in the result; it rejects only if it cannot check. */
+export function verify(options: VerifyOptions): Promise<VerifyResult>;
+/** Says of each read-back which unit of the lot it is, and whether it is good. */
+export function verify(options: ReadBacksOptions): Promise<ReadBacksResult>;
+/** Checks a lot or a hand-over against its manifest. */
+export function verify(options: VerifyLotOptions): Promise<VerifyLotResult>;
+export function verify(options: Partial<VerifyOptions & ReadBacksOptions>): Promise<Pick<Warned, 'ok'>> {
+  return runJob(options, folderOf(options.report), async (job): Promise<object> => {
+    const { image, lot, dump = image } = options;
+    const lots = (): Promise<typeof import('./verify-lot.js')> => import('./verify-lot.js');
+    if (lot !== undefined && dump !== undefined) return (await lots()).verifyReadBacks(job, { ...options, lot, dump });
+    const given = required('the image', image ?? lot);
+    if (isFolder(given)) return (await lots()).verifyLot(job, given as string, options);
+    const input = await openChip(job, given, options, ['hand-over', ...CHIP_KINDS]);
+    if (input.kind === 'hand-over') return (await lots()).verifyLot(job, input, options);
+    if (lot !== undefined) throw inputError(`${input.name}: it is neither a hand-over nor a lot.`);
+    if (options.maxFlips !== undefined) throw inputError('--max-flips is for read-backs, and needs --lot.');
+    return verifyImage(job, input, { ...options, image: given });
   });
 }

@@ -76,6 +76,16 @@ export const KINDS = {
     },
     isDoubtful: true,
   },
+  /** One that has lost a member is still no dump. */
+  'hand-over': {
+    async is({ head, file }) {
+      const archive = archiveKind(head) === 'zip' && (await openArchive(await file()));
+      if (archive) archive.close();
+      const has = (name: string): boolean => archive && archive.entries.some(({ path }) => `/${path}`.endsWith(`/${name}`));
+      return ['manifest.json', 'patches.csv', 'master.raw'].filter(has).length > 1 && "a lot's hand-over";
+    },
+    isDoubtful: true,
+  },
   archive: {
     is: ({ head }) => archiveKind(head) && 'an archive',
     unpack: (job, input, { limit, whichMember }) => loneMember(job, input, limit, whichMember),

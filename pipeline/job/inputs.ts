@@ -65,6 +65,15 @@ export class Inputs {
   }
 }
 
+export function isFolder(given: Given): boolean {
+  try {
+    return typeof given === 'string' && statSync(given).isDirectory();
+  } catch {
+    // Opening it will say what is wrong.
+    return false;
+  }
+}
+
 /** Runs `work` on a file's bytes, with its name in front of the errors. */
 export function withFile<T>({ name, path, size }: NamedFile, work: (source: ByteSource) => T): T {
   return naming(name, () => {

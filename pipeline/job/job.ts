@@ -89,6 +89,17 @@ export class Job {
     this.cleanUps.push(cleanUp);
   }
 
+  /** For one of many inputs: the files that `work` opens, and its scratch files, go when it ends. */
+  async releasing<T>(work: () => Promise<T>): Promise<T> {
+    const [cleanUps, scratchCount] = [this.cleanUps.length, this.scratchCount];
+    try {
+      return await work();
+    } finally {
+      for (const cleanUp of this.cleanUps.splice(cleanUps).reverse()) cleanUp();
+      for (let count = scratchCount; count < this.scratchCount; count++) remove(join(this.scratchFolder!, String(count)));
+    }
+  }
+
   /** What messages call a scratch file, whose own name means nothing to the user. */
   get scratchName(): string {
     return `a scratch file in ${this.home === '.' ? 'the current folder' : this.home}`;

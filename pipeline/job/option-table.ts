@@ -64,7 +64,9 @@ export const OPTIONS = {
   keys: text('TEXT', "keys to type into the loaders' menu; \\r is Enter, and \\s a space"),
   save: output('OUT', 'let the loaders erase, and write the chip as they leave it'),
   maxInstructions: number('N', 'give up after this many (default: 2000000000)'),
-  report: output('FILE.html', 'write a page with the block map and the findings'),
+  report: output('FILE.html', 'write a page with the block map and the findings; with --lot, a table, also as .csv'),
+  lot: input('LOT|HANDOVER.zip', 'the lot that the dumps were programmed from'),
+  maxFlips: number('N', 'with --lot, the most flipped bits that a good chip may have in all'),
   page: number('N', "show this page in hexadecimal, counted from the chip's start"),
   saveFormat: output('FILE.json', 'write the descriptor of the page format, for --ecc'),
   content: word<'raw' | 'data'>(

@@ -79,7 +79,7 @@ export async function* zipChunks(members: readonly NewMember[]): AsyncGenerator<
       }
       const rest = input.takeRest();
       if (stream) stream.end(rest);
-      else await append(rest, { ...entryData(member), store: rest.length < WORTH_DEFLATING });
+      else await append(rest, { ...entryData(member), store: member.isStored || rest.length < WORTH_DEFLATING });
       stream = undefined;
       yield* output.takeFull();
     }

@@ -22,7 +22,7 @@ i { display: inline-block; width: 11px; height: 11px; margin-right: 5px } .legen
 /** Markup that is already safe. Every other cell is text. */
 type Cell = string | number | { readonly html: string };
 
-function table(title: string, headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
+export function table(title: string, headings: readonly string[], rows: readonly (readonly Cell[])[]): string {
   if (rows.length === 0) return '';
   const row = (cells: readonly Cell[], tag: string): string =>
     `<tr>${cells.map((cell) => `<${tag}>${typeof cell === 'object' ? cell.html : escapeHtml(cell)}</${tag}>`).join('')}</tr>`;
@@ -33,9 +33,20 @@ const swatch = (colour: string, text: string, pale = false): string =>
   `<i${pale ? ' class="erased"' : ''} style="background:${colour}"></i>${escapeHtml(text)}`;
 const status = (kind: string, text = kind): Cell => ({ html: `<b class="${kind}">${text}</b>` });
 
+/** `body` is markup that is already safe. */
+export function htmlPage(path: string, ok: boolean, body: string): string {
+  const name = escapeHtml(basename(path));
+  return `<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${name}: flashkiln report</title><style>${STYLE}</style></head><body>
+<h1>${name}<span class="verdict ${ok ? 'pass">passed' : 'fail">failed'}</span></h1>
+${body}
+</body></html>
+`;
+}
+
 export function reportPage(image: Image, result: Verification): string {
   const { device, blocks, findings, ok } = result;
-  const name = escapeHtml(basename(image.path));
   const leaves = leavesOf(device.layout);
   const { svg, blocksPerCell } = blockChart(image, leaves, blocks);
   const urgency = (report: (typeof blocks)[number]): number =>
@@ -56,11 +67,7 @@ export function reportPage(image: Image, result: Verification): string {
     swatch(colourOf(leaves, undefined), 'any pale colour: erased', true),
     ...FAULTS.map((fault) => swatch(fault.colour, fault.name)),
   ];
-  return `<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${name}: flashkiln report</title><style>${STYLE}</style></head><body>
-<h1>${name}<span class="verdict ${ok ? 'pass">passed' : 'fail">failed'}</span></h1>
-<table class="summary">${summaryOf(result)
+  return htmlPage(image.path, ok, `<table class="summary">${summaryOf(result)
     .map(([title, text]) => `<tr><th>${title}</th><td>${escapeHtml(text)}</td></tr>`)
     .join('')}</table>
 <p>${escapeHtml(`${describeChip(image.device.chip)}. ECC ${device.ecc}, spare layout ${device.spareLayout}, policy ${device.badBlockPolicy}.`)}<br>
@@ -110,7 +117,5 @@ ${table(
     `${report.worstStep} of ${report.limit}`,
     listNumbers(report.uncorrectablePages),
   ]),
-)}
-</body></html>
-`;
+)}`);
 }

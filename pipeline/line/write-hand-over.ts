@@ -1,0 +1,142 @@
+/** The one ZIP file that goes to whoever programs a lot. See docs/production.md. */
+import { createHash } from 'node:crypto';
+import type { NewMember } from '../../codecs/archive/contract.js';
+import { zipChunks } from '../../codecs/archive/zip/writer.js';
+import { FIRST_DOS_TIME } from '../../codecs/dos-time.js';
+import { FlashkilnError } from '../../errors.js';
+import { rawBlockSize } from '../../media/hardware/chip.js';
+import { describe } from '../../media/image/image-description.js';
+import { counted, hex, KiB, listWords } from '../../quantities.js';
+import type { Output } from '../job/given.js';
+import type { Job } from '../job/job.js';
+import { pour } from '../output/destination.js';
+import { programmerTable } from '../output/formats/programmer-table.js';
+import { plainDestination } from '../output/output.js';
+import { csvText } from './csv-text.js';
+import { MANIFEST } from './lot-folder.js';
+import { type ChipPages, isSkipped, type LotPages, type Master, type PageRun, rawSize } from './lot-pages.js';
+import { rawBlocks } from './raw-blocks.js';
+import { DIGESTS, MASTER, PATCHES } from './read-hand-over.js';
+import { settingsSheet } from './settings-sheet.js';
+
+/** A few pages are not worth a deflater of their own, which costs more than all else that a unit takes. */
+const LEAST_DEFLATED = 8 * KiB;
+
+interface File extends Pick<NewMember, 'path' | 'size' | 'content' | 'isStored'> {
+  /** Known once its content has been taken. */
+  sha256(): string;
+}
+
+function smallFile(path: string, content: string | Buffer): File {
+  const bytes = Buffer.from(content);
+  const digest = createHash('sha256').update(bytes).digest('hex');
+  return { path, size: bytes.length, content: () => [bytes], sha256: () => digest };
+}
+
+function masterFile(job: Job, path: string, { image }: Master): File {
+  const [hash, size] = [createHash('sha256'), rawSize(image.device.chip)];
+  async function* content(): AsyncGenerator<Buffer> {
+    const advance = job.phase('export', size);
+    for await (const [, raw] of rawBlocks(job, image)) {
+      hash.update(raw);
+      yield raw;
+      advance(rawBlockSize(image.device.chip));
+    }
+  }
+  return { path, size, content, sha256: () => hash.digest('hex') };
+}
+
+/** Pages that several units have, as a FAT's often are, are one member. */
+function memberNames(folder: string, { units }: ChipPages): Map<PageRun, string> {
+  const [names, owners] = [new Map<PageRun, string>(), new Map<PageRun, string>()];
+  for (const { unit, patches } of units) {
+    for (const { offset, run } of patches) {
+      if (!owners.has(run)) owners.set(run, unit);
+      if (owners.get(run) !== unit) names.set(run, `${folder}common/${run.sha256.slice(0, 16)}.raw`);
+      else if (!names.has(run)) names.set(run, `${folder}patches/${unit}.${hex(offset, 8).slice(2)}.raw`);
+    }
+  }
+  return names;
+}
+
+function tableFiles(job: Job, folder: string, { image: { device } }: Master): File[] {
+  if (!isSkipped(device) || device.chip.type === 'nor') return [];
+  return (['mbn', 'def'] as const).flatMap((format) => {
+    try {
+      return smallFile(`${folder}master.${format}`, programmerTable(format, device));
+    } catch (error) {
+      if (!(error instanceof FlashkilnError)) throw error;
+      job.report('left-out', `master.${format}`, `it is left out: ${error.message}`);
+      return [];
+    }
+  });
+}
+
+function chipFiles(job: Job, folder: string, pages: ChipPages): File[] {
+  const { master, units } = pages;
+  const [names, tables] = [memberNames(folder, pages), tableFiles(job, folder, master)];
+  const rows = units.flatMap(({ unit, patches }) => patches.map(({ offset, run }) => [unit, names.get(run)!, offset]));
+  const sums = units.map(({ unit, patches }) => {
+    const { crc32, byteSum } = master.checksumsWith(patches);
+    return [unit, crc32, byteSum];
+  });
+  const tableNames = tables.map(({ path }) => path.slice(folder.length));
+  return [
+    smallFile(`${folder}settings.txt`, settingsSheet(pages, tableNames)),
+    smallFile(folder + PATCHES, csvText([['unit', 'file', 'offset'], ...rows])),
+    smallFile(`${folder}checksums.csv`, csvText([['unit', 'crc32', 'byte_sum'], ...sums])),
+    ...tables,
+    masterFile(job, folder + MASTER, master),
+    ...[...names].map(([run, path]) => ({
+      path,
+      size: run.length,
+      isStored: run.length < LEAST_DEFLATED,
+      content: () => [master.read(run)],
+      sha256: () => run.sha256,
+    })),
+  ];
+}
+
+/** The lot's own, with the chips and the checksums of what is programmed. One line for each unit. */
+function manifestText({ record, chips }: LotPages, folders: readonly string[]): string {
+  // A manifest without devices is from a release that listed keys as they are, and nothing tells them from other values.
+  const isSafe = record.devices !== undefined;
+  const head = {
+    ...record,
+    set: isSafe ? record.set : undefined,
+    devices: chips.map(({ master }) => JSON.parse(describe(master.image.device).toString()) as object),
+    masters: chips.map(({ master }, index) => ({ folder: folders[index], ...master.checksumsWith([]) })),
+    units: undefined,
+  };
+  let next = 0;
+  const lines = record.units.map((unit) => {
+    const at = unit.status === 'ok' ? next++ : undefined;
+    const patchedOn = ({ master, units }: ChipPages): object => ({
+      ...master.checksumsWith(units[at!]!.patches),
+      badBlocks: units[at!]!.badBlocks,
+    });
+    const patched = at === undefined ? undefined : chips.map(patchedOn);
+    return `    ${JSON.stringify({ ...unit, values: isSafe ? unit.values : undefined, patched })}`;
+  });
+  return `${JSON.stringify(head, null, 2).slice(0, -2)},\n  "units": [\n${lines.join(',\n')}\n  ]\n}\n`;
+}
+
+export async function writeHandOver(job: Job, lot: LotPages, place: string, target: Output): Promise<void> {
+  const { record, chips } = lot;
+  const rejected = record.units.filter(({ status }) => status === 'rejected').map(({ unit }) => unit);
+  if (rejected.length > 0)
+    job.report('left-out', place, `the hand-over lacks ${counted(rejected.length, 'rejected unit')}: ${listWords(rejected, 5)}.`);
+  const ids = chips.map(({ master }) => master.image.device.id);
+  const folders = ids.map((id, index) => (ids.length === 1 ? '' : `${id}${ids.indexOf(id) < index ? index + 1 : ''}/`));
+  const files = [
+    smallFile(MANIFEST, manifestText(lot, folders)),
+    ...chips.flatMap((pages, index) => chipFiles(job, folders[index]!, pages)),
+  ];
+  const digests = {
+    path: DIGESTS,
+    size: undefined,
+    content: () => [Buffer.from(files.map((file) => `${file.sha256()}  ${file.path}\n`).join(''))],
+  };
+  const members = [...files, digests].map((file) => ({ ...file, isFolder: false, modified: FIRST_DOS_TIME, attributes: 0 }));
+  await pour(job, zipChunks(members), plainDestination(job, target));
+}
