@@ -16,7 +16,12 @@ export type { ActionReport } from './pipeline/script/plan/plan-script.js';
 export { plan, type PlanOptions, type PlanResult } from './pipeline/commands/plan.js';
 export { upload, type UploadOptions, type UploadResult } from './pipeline/commands/upload.js';
 export { verify, type VerifyOptions, type VerifyResult } from './pipeline/commands/verify.js';
-export type { ReadBacksOptions, ReadBacksResult, VerifyLotOptions, VerifyLotResult } from './pipeline/commands/verify-lot.js';
+export type {
+  ReadBacksOptions,
+  ReadBacksResult,
+  VerifyLotOptions,
+  VerifyLotResult,
+} from './pipeline/commands/verify-lot.js';
 export { runWorker, type WorkerOptions } from './pipeline/commands/run-worker.js';
 export type { Finding } from './pipeline/job/findings/findings.js';
 export type { ChipOptions, JobOptions, Progress } from './pipeline/job/options.js';

@@ -15,7 +15,10 @@ export function lotOutcome(name: string, result: VerifyLotResult): Outcome {
 }
 
 function verdictLine({ ok, file, unit, device, badBlocks, flips, findings }: ReadBack): string {
-  const which = [unit === null ? (ok ? "one of the lot's like units" : 'unit not known') : `unit ${unit}`, device ?? []];
+  const which = [
+    unit === null ? (ok ? "one of the lot's like units" : 'unit not known') : `unit ${unit}`,
+    device ?? [],
+  ];
   const health = ok ? [counted(badBlocks.length, 'bad block'), counted(flips, 'flip')] : [];
   const remark = findings[0] ? `: ${findings[0].message}` : '';
   return `${ok ? 'ok    ' : 'FAILED'}  ${file}: ${[...which, ...health].flat().join(', ')}${remark}`;

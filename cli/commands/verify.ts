@@ -28,9 +28,12 @@ function flipLines({ blocks }: VerifyResult): string[] {
 }
 
 export const run: Run = async (operands, { lot, ...options }, isSilent) => {
-  if (lot !== undefined) return readBacksOutcome(await verify({ ...options, lot, dump: operands }), options.report, isSilent);
+  if (lot !== undefined)
+    return readBacksOutcome(await verify({ ...options, lot, dump: operands }), options.report, isSilent);
   if (operands.length > 1)
-    throw inputError('verify: several files need --lot. A path with spaces needs quotation marks. See flashkiln verify --help.');
+    throw inputError(
+      'verify: several files need --lot. A path with spaces needs quotation marks. See flashkiln verify --help.',
+    );
   const [image] = operands;
   const result = (await verify({ ...options, image: image! })) as VerifyResult | VerifyLotResult;
   if ('kind' in result) return lotOutcome(image!, result);

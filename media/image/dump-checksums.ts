@@ -18,7 +18,11 @@ function multiply(a: number, b: number): number {
 /** x^(8 * length) */
 function shiftOf(length: number): number {
   let power = 0x80000000;
-  for (let square = 0x00800000, left = length; left > 0; left = Math.floor(left / 2), square = multiply(square, square)) {
+  for (
+    let square = 0x00800000, left = length;
+    left > 0;
+    left = Math.floor(left / 2), square = multiply(square, square)
+  ) {
     if (left % 2 === 1) power = multiply(power, square);
   }
   return power;

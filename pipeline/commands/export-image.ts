@@ -79,7 +79,10 @@ async function openImageToExport(job: Job, options: ExportOptions): Promise<{ im
 }
 
 async function exportLot(job: Job, folder: string, options: ExportOptions): Promise<Omit<ExportResult, keyof Warned>> {
-  const [{ openLot }, { writeHandOver }] = await Promise.all([import('../line/open-lot.js'), import('../line/write-hand-over.js')]);
+  const [{ openLot }, { writeHandOver }] = await Promise.all([
+    import('../line/open-lot.js'),
+    import('../line/write-hand-over.js'),
+  ]);
   const path = job.nameOf(options.output);
   const isZip = isStreamOutput(options.output) || (packingOf(path) === 'zip' && !formatByName(path));
   if (!isZip || options.format !== undefined || options.content !== undefined || options.skipErased)

@@ -41,7 +41,11 @@ export interface ReadBacksResult extends Warned {
 
 const FOR_IMAGES = ['boot', 'base', 'saveFormat'];
 
-export async function verifyLot(job: Job, given: string | Opened, options: LayoutHints): Promise<Omit<VerifyLotResult, keyof Warned>> {
+export async function verifyLot(
+  job: Job,
+  given: string | Opened,
+  options: LayoutHints,
+): Promise<Omit<VerifyLotResult, keyof Warned>> {
   noteUnused(job, options, [...FOR_IMAGES, 'report', 'maxFlips'], 'a lot is checked against its manifest');
   const record = await checkLot(job, given, options);
   const rejected = record.units.filter(({ status }) => status === 'rejected').length;

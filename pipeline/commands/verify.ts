@@ -129,58 +129,58 @@ async function checkContents(
 }
 
 async function verifyImage(job: Job, input: Opened, options: VerifyOptions): Promise<Verification> {
-    const script = await optionalScript(job, options);
-    const snapshot = await openSnapshot(job, input, options, script, !script);
-    if (options.report !== undefined) checkReport(job, options.report);
-    const { image, checked, findings } = script
-      ? await (await import('../check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
-      : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
-    const reader = new ChipReader(contentsOf(image), checked.infos);
-    const { areas } = reader;
-    const isVouched = script !== undefined && findings.every(({ name }) => name !== 'differs-from-script');
-    const unknown = blocksOfUnknownCode(reader, checked);
-    const { hits, byBlock } = await checkContents(job, reader, checked, unknown, isVouched);
-    const entityAt = entityFinder(image.device, areas);
-    const blocks = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }): BlockReport => {
-      const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
-      const own = byBlock.get(block)?.length ? { hits: byBlock.get(block) } : {};
-      return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc, ...own };
-    });
-    const chain = options.boot ? await followBootChain(image) : undefined;
-    const made = {
-      crc: snapshot.detections.length === 0,
-      ecc: String(schemesOf(image.device)) !== 'none',
-      storage: image.device.spareLayout && reader.tables.length > 0 && !blocks.some(({ badCrc }) => badCrc),
-      script,
-      boot: chain,
-    };
-    const checks = (['crc', 'ecc', 'storage', 'script', 'boot'] as const).filter((check) => made[check]);
-    await saveFormat(job, image, options);
-    const all = allFindings(job, image.path, {
-      coverage: coverageFindings(image, checks),
-      ...blockFindings(blocks, unknown),
-      storage: made.storage ? sectorFindings(reader) : [],
-      relocation: unreplacedBlocks(image.device),
-      script: findings,
-      boot: chain?.findings ?? [],
-    });
-    const flips = blocks.reduce((total, block) => total + block.flips, 0);
-    const result: Verification = {
-      ok: all.every(({ severity }) => severity !== 'error'),
-      hits: namesOf(hits),
-      advice: nextStep(all, flips),
-      device: summarise(image.device, areas),
-      detections: snapshot.detections,
-      checks,
-      programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
-      programmedPages: checked.programmedPages,
-      flips,
-      blocks,
-      boot: chain?.stages ?? [],
-      findings: all,
-    };
-    if (options.report !== undefined) await writeReport(job, options.report, image, result);
-    return result;
+  const script = await optionalScript(job, options);
+  const snapshot = await openSnapshot(job, input, options, script, !script);
+  if (options.report !== undefined) checkReport(job, options.report);
+  const { image, checked, findings } = script
+    ? await (await import('../check/against-script.js')).checkAgainstScript(job, snapshot, script, options)
+    : { image: snapshot.image, checked: await checkBlocks(job, snapshot.image, 'verify'), findings: [] };
+  const reader = new ChipReader(contentsOf(image), checked.infos);
+  const { areas } = reader;
+  const isVouched = script !== undefined && findings.every(({ name }) => name !== 'differs-from-script');
+  const unknown = blocksOfUnknownCode(reader, checked);
+  const { hits, byBlock } = await checkContents(job, reader, checked, unknown, isVouched);
+  const entityAt = entityFinder(image.device, areas);
+  const blocks = checked.blocks.map(({ block, flips, worst, limit, uncorrectable, badCrc }): BlockReport => {
+    const entity = entityAt(block, uncorrectable[0] ?? pagesPerBlock(image.device.chip) - 1) ?? entityAt(block, 0);
+    const own = byBlock.get(block)?.length ? { hits: byBlock.get(block) } : {};
+    return { block, entity, flips, worstStep: worst, limit, uncorrectablePages: uncorrectable, badCrc, ...own };
+  });
+  const chain = options.boot ? await followBootChain(image) : undefined;
+  const made = {
+    crc: snapshot.detections.length === 0,
+    ecc: String(schemesOf(image.device)) !== 'none',
+    storage: image.device.spareLayout && reader.tables.length > 0 && !blocks.some(({ badCrc }) => badCrc),
+    script,
+    boot: chain,
+  };
+  const checks = (['crc', 'ecc', 'storage', 'script', 'boot'] as const).filter((check) => made[check]);
+  await saveFormat(job, image, options);
+  const all = allFindings(job, image.path, {
+    coverage: coverageFindings(image, checks),
+    ...blockFindings(blocks, unknown),
+    storage: made.storage ? sectorFindings(reader) : [],
+    relocation: unreplacedBlocks(image.device),
+    script: findings,
+    boot: chain?.findings ?? [],
+  });
+  const flips = blocks.reduce((total, block) => total + block.flips, 0);
+  const result: Verification = {
+    ok: all.every(({ severity }) => severity !== 'error'),
+    hits: namesOf(hits),
+    advice: nextStep(all, flips),
+    device: summarise(image.device, areas),
+    detections: snapshot.detections,
+    checks,
+    programmedBlocks: image.table.find(STATE.programmed, STATE.inherited).length,
+    programmedPages: checked.programmedPages,
+    flips,
+    blocks,
+    boot: chain?.stages ?? [],
+    findings: all,
+  };
+  if (options.report !== undefined) await writeReport(job, options.report, image, result);
+  return result;
 }
 
 /** Checks every block's CRC, every page's ECC, and the storage. What it finds is in the result; it rejects only if it cannot check. */

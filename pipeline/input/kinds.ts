@@ -81,7 +81,8 @@ export const KINDS = {
     async is({ head, file }) {
       const archive = archiveKind(head) === 'zip' && (await openArchive(await file()));
       if (archive) archive.close();
-      const has = (name: string): boolean => archive && archive.entries.some(({ path }) => `/${path}`.endsWith(`/${name}`));
+      const has = (name: string): boolean =>
+        archive && archive.entries.some(({ path }) => `/${path}`.endsWith(`/${name}`));
       return ['manifest.json', 'patches.csv', 'master.raw'].filter(has).length > 1 && "a lot's hand-over";
     },
     isDoubtful: true,

@@ -96,7 +96,8 @@ export class Job {
       return await work();
     } finally {
       for (const cleanUp of this.cleanUps.splice(cleanUps).reverse()) cleanUp();
-      for (let count = scratchCount; count < this.scratchCount; count++) remove(join(this.scratchFolder!, String(count)));
+      for (let count = scratchCount; count < this.scratchCount; count++)
+        remove(join(this.scratchFolder!, String(count)));
     }
   }
 

@@ -66,7 +66,8 @@ export class PageComparer {
     give(ROLE.marker, markerPlaces(chip, spareLayout));
     for (const [step, { data, cover, parity }] of stepSpans(layout).entries())
       for (const { at, length, mask } of [...data, ...cover, ...parity])
-        for (let bit = 8 * at; bit < 8 * (at + length); bit++) if ((mask >> (bit & 7)) & 1) roles[bit] = ROLE.steps + step;
+        for (let bit = 8 * at; bit < 8 * (at + length); bit++)
+          if ((mask >> (bit & 7)) & 1) roles[bit] = ROLE.steps + step;
     this.roles.set(layout, roles);
     return roles;
   }
@@ -76,7 +77,8 @@ export class PageComparer {
     const { steps, strength, pageSize } = layout;
     const [roles, counts] = [this.rolesOf(layout), new Uint32Array(ROLE.steps + steps)];
     for (let at = 0; at < read.length; at++)
-      for (let bits = read[at]! ^ wanted[at]!; bits !== 0; bits &= bits - 1) counts[roles[8 * at + 31 - Math.clz32(bits & -bits)]!]!++;
+      for (let bits = read[at]! ^ wanted[at]!; bits !== 0; bits &= bits - 1)
+        counts[roles[8 * at + 31 - Math.clz32(bits & -bits)]!]!++;
     const worst = Math.max(counts[ROLE.data]!, ...counts.subarray(ROLE.steps));
     const bare = counts[ROLE.free]! + counts[ROLE.info]! + counts[ROLE.marker]!;
     if (worst <= strength && bare <= MOST_BARE_FLIPS) {
@@ -92,7 +94,13 @@ export class PageComparer {
   }
 
   /** Adds to the tally what differs in a raw block, up to `most` flawed pages. */
-  compare(place: Pick<FlawedPage, 'block' | 'physical'>, read: Buffer, wanted: Buffer, tally: Tally, most = Infinity): void {
+  compare(
+    place: Pick<FlawedPage, 'block' | 'physical'>,
+    read: Buffer,
+    wanted: Buffer,
+    tally: Tally,
+    most = Infinity,
+  ): void {
     if (read.equals(wanted)) return;
     const [stride, end] = [rawPageSize(this.device.chip), tally.flawed.length + most];
     for (const { firstPage, endPage, layout } of eccRuns(this.device, place.block)) {

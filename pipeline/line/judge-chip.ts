@@ -31,15 +31,25 @@ const WORN = 'Read it again, and if that stays, use another chip.';
 const FLAWS: Readonly<Record<Flaw, readonly [name: FindingName, what: string, advice: string]>> = {
   other: ['differs-from-lot', "holds other data than the lot's", AGAIN],
   erased: ['differs-from-lot', 'is not programmed', AGAIN],
-  spare: ['differs-from-lot', 'has the wrong spare bytes', 'Set the programmer to take them from the file, with its ECC off.'],
+  spare: [
+    'differs-from-lot',
+    'has the wrong spare bytes',
+    'Set the programmer to take them from the file, with its ECC off.',
+  ],
   unreadable: ['uncorrectable-page', 'cannot be read', WORN],
   flips: ['uncorrectable-page', 'has more flipped bits than the ECC corrects', WORN],
   mark: ['damaged-sector-info', 'has a flipped bit in a mark that no ECC protects', WORN],
 };
 
 const LACKS: Readonly<Record<NonNullable<Identity['lacks']>, Noticed>> = {
-  all: { name: 'missing-values', message: "it holds only the master, without a unit's values. Program it again, with a unit's patches." },
-  some: { name: 'missing-values', message: "it has only a part of its unit's values. Program it again, with all the unit's patches." },
+  all: {
+    name: 'missing-values',
+    message: "it holds only the master, without a unit's values. Program it again, with a unit's patches.",
+  },
+  some: {
+    name: 'missing-values',
+    message: "it has only a part of its unit's values. Program it again, with all the unit's patches.",
+  },
   unit: { name: 'unknown-unit', message: 'its values are not those of any unit of this lot. Set it aside.' },
 };
 
@@ -58,8 +68,15 @@ function flawFindings({ chip, areas }: Device, flawed: readonly FlawedPage[], ba
 }
 
 /** Under `relocate`, a unit's pages are made for the bad blocks that the list has for it. */
-function unlistedBlocks({ spans }: Device, { units }: Twins, badBlocks: readonly number[], isUsed: (block: number) => boolean): string | undefined {
-  const unlisted = badBlocks.filter((block) => !units[0]!.badBlocks.includes(block) && (block < spans[0]!.neededBlocks || isUsed(block)));
+function unlistedBlocks(
+  { spans }: Device,
+  { units }: Twins,
+  badBlocks: readonly number[],
+  isUsed: (block: number) => boolean,
+): string | undefined {
+  const unlisted = badBlocks.filter(
+    (block) => !units[0]!.badBlocks.includes(block) && (block < spans[0]!.neededBlocks || isUsed(block)),
+  );
   return unlisted.length > 0
     ? `block ${listNumbers(unlisted)} is bad, but the unit was made for a chip on which it is good. Add it to the unit's bad_blocks.`
     : undefined;
@@ -82,13 +99,17 @@ export class ChipJudge {
     const walked = await walkChip(job, dump, master, comparer, (block) => finder.isOwn(block));
     const { badBlocks } = walked;
     const reader = readerOf(dump);
-    const identity = finder.identify({ places: walked.own, read: (block) => asInMaster(dump, master, reader.raw(block)) });
+    const identity = finder.identify({
+      places: walked.own,
+      read: (block) => asInMaster(dump, master, reader.raw(block)),
+    });
     const flawed = [...walked.flawed, ...identity.flawed];
     const facts = { device: device.id, badBlocks, flips: walked.flips + identity.flips, flawedPages: flawed.length };
     if (walked.isBlank && (flawed.length > 0 || identity.lacks))
       return { ...facts, noticed: [{ name: 'differs-from-lot', message: 'the chip is blank. Program it.' }] };
     const { twins, lacks } = identity;
-    const isPatched = (block: number): boolean => twins!.patches.some(({ offset }) => Math.floor(offset / rawBlockSize(device.chip)) === block);
+    const isPatched = (block: number): boolean =>
+      twins!.patches.some(({ offset }) => Math.floor(offset / rawBlockSize(device.chip)) === block);
     const unusable =
       rejection({ ...device, badBlocks })?.replace(/ Use another chip, or .*/, ' Use another chip.') ??
       romRejection(contentsOf(master), badBlocks) ??

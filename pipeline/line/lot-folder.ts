@@ -17,7 +17,15 @@ import { flow, fold } from '../flow/flow.js';
 import { fileChunks, readWhole } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { openInputImage } from '../script/plan/image-files.js';
-import { checksumsOfCopy, type ChipPages, isSkipped, Master, sameChecksums, spelt, type UnitPages } from './lot-pages.js';
+import {
+  checksumsOfCopy,
+  type ChipPages,
+  isSkipped,
+  Master,
+  sameChecksums,
+  spelt,
+  type UnitPages,
+} from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord, parseRecord, type RecordedFile } from './lot-record.js';
 import { rawBlocks } from './raw-blocks.js';
 
@@ -33,7 +41,9 @@ export function readLotRecord(job: Job, folder: string): LotRecord {
 
 export function unfinished({ units }: LotRecord): string | undefined {
   const pending = units.filter(({ status }) => status === 'pending').length;
-  return pending > 0 ? `the batch has not finished: it has ${counted(pending, 'unit')} pending. Run it again.` : undefined;
+  return pending > 0
+    ? `the batch has not finished: it has ${counted(pending, 'unit')} pending. Run it again.`
+    : undefined;
 }
 
 export function existing(folder: string, file: string): string {
@@ -52,7 +62,11 @@ const openBase = (job: Job, folder: string, name: string): ImageFile =>
   openInputImage(job, job.inputs.open(existing(folder, name)));
 
 /** Gives the function that opens a unit on this base, checks its table against the manifest, and lends it to `use`. */
-function unitOpener(job: Job, folder: string, base: ImageFile): <T>(listed: RecordedFile, use: (unit: Image) => T) => T {
+function unitOpener(
+  job: Job,
+  folder: string,
+  base: ImageFile,
+): <T>(listed: RecordedFile, use: (unit: Image) => T) => T {
   const [total, digest] = [dumpChecksummer(base.device.chip), base.digest()];
   const shared = { ...base, digest: () => digest };
   return (listed, use) => {
@@ -156,14 +170,17 @@ export async function checkLotFolder(job: Job, folder: string, record: LotRecord
   for (const { files } of finishedUnits(record)) {
     for (const [index, listed] of files.entries()) {
       const withUnit = openers[index];
-      if (record.format !== 'flash') await checking(listed.file, () => checkWhole(job, existing(folder, listed.file), listed));
+      if (record.format !== 'flash')
+        await checking(listed.file, () => checkWhole(job, existing(folder, listed.file), listed));
       else if (withUnit) await checking(listed.file, () => withUnit(listed, readAll));
     }
   }
   const pending = unfinished(record);
   if (pending) return report(folder, pending);
   const known = new Set(record.units.flatMap(({ files }) => files.map(({ file }) => file.toLowerCase())));
-  const strays = readdirSync(folder).filter((name) => name.endsWith(`.${record.format}`) && !known.has(name.toLowerCase()));
+  const strays = readdirSync(folder).filter(
+    (name) => name.endsWith(`.${record.format}`) && !known.has(name.toLowerCase()),
+  );
   if (strays.length > 0)
     report(folder, `the manifest does not list ${listWords(strays.sort(), 5)}, which could be programmed by mistake.`);
 }

@@ -57,7 +57,9 @@ function isSound(record: LotRecord): boolean {
     (format !== 'flash' || bases.length === count) &&
     (!masters || (masters.length === devices!.length && masters.every(hasChecksums))) &&
     units.every(({ unit, status }) => isName(unit) && ['ok', 'rejected', 'pending'].includes(status)) &&
-    finished.every(({ files }) => files.length === count && files.every((one) => isName(one.file) && hasChecksums(one))) &&
+    finished.every(
+      ({ files }) => files.length === count && files.every((one) => isName(one.file) && hasChecksums(one)),
+    ) &&
     (!masters || finished.every(({ patched }) => patched!.length === count && patched!.every(hasChecksums)))
   );
 }

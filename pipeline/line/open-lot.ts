@@ -11,7 +11,21 @@ import { damage, finishedUnits, type LotRecord } from './lot-record.js';
 import { folderMembers, type OnDamage, readHandOver, zipMembers } from './read-hand-over.js';
 import { type LayoutHints, pagesOfWholeUnits } from './whole-units.js';
 
-const HINTS = ['script', 'source', 'set', 'board', 'chip', 'size', 'pageSize', 'spareSize', 'blockSize', 'ecc', 'spareLayout', 'badBlocks', 'badBlockPolicy'] as const;
+const HINTS = [
+  'script',
+  'source',
+  'set',
+  'board',
+  'chip',
+  'size',
+  'pageSize',
+  'spareSize',
+  'blockSize',
+  'ecc',
+  'spareLayout',
+  'badBlocks',
+  'badBlockPolicy',
+] as const;
 
 export function noteUnused(job: Job, options: object, names: readonly string[], reason: string): void {
   for (const name of names.filter((one) => (options as Record<string, unknown>)[one] !== undefined))
@@ -36,7 +50,10 @@ async function pagesOfFolder(job: Job, folder: string, record: LotRecord, hints:
       const listed = finished[at]!.files[index]!;
       const isAsListed = badBlocks.length === 0 || !isSkipped(master.image.device);
       if (isAsListed && !sameChecksums(master.checksumsWith(patches), listed))
-        throw damage(join(folder, listed.file), 'the shared blocks and its own do not add up to its checksums. Run the batch again.');
+        throw damage(
+          join(folder, listed.file),
+          'the shared blocks and its own do not add up to its checksums. Run the batch again.',
+        );
     }
     chips.push({ master, units });
   }
@@ -55,7 +72,9 @@ export async function openLot(job: Job, given: Given, hints: LayoutHints): Promi
   if (record) return readHandOver(job, folderMembers(job, given as string), refuse);
   const input = await open(job, given, ['hand-over', 'archive', 'flash', 'plain']);
   if (input.kind !== 'hand-over')
-    throw inputError(`${input.name}: it is neither a hand-over nor a lot. A lot is the folder that has the ${MANIFEST}.`);
+    throw inputError(
+      `${input.name}: it is neither a hand-over nor a lot. A lot is the folder that has the ${MANIFEST}.`,
+    );
   return readHandOver(job, await zipMembers(job, await input.file()), refuse);
 }
 
@@ -63,7 +82,8 @@ export async function openLot(job: Job, given: Given, hints: LayoutHints): Promi
 export async function checkLot(job: Job, given: string | Opened, hints: LayoutHints): Promise<LotRecord> {
   noteUnusedHints(job, hints);
   const report: OnDamage = (place, message) => job.report('differs-from-manifest', place, message);
-  if (typeof given !== 'string') return (await readHandOver(job, await zipMembers(job, await given.file()), report)).record;
+  if (typeof given !== 'string')
+    return (await readHandOver(job, await zipMembers(job, await given.file()), report)).record;
   const record = readLotRecord(job, given);
   await (record.masters ? readHandOver(job, folderMembers(job, given), report) : checkLotFolder(job, given, record));
   return record;

@@ -47,7 +47,10 @@ export function listReadBacks(job: Job, given: readonly Given[]): Given[] {
   const all = given.flatMap((one): Given[] => {
     if (!isFolder(one)) return [one];
     const names = readdirSync(one as string).filter((name) => !NO_READ_BACK.test(name) && !isTemporary(name));
-    const files = names.sort().map((name) => join(one as string, name)).filter((path) => !isFolder(path));
+    const files = names
+      .sort()
+      .map((name) => join(one as string, name))
+      .filter((path) => !isFolder(path));
     if (files.length === 0) throw inputError(`${one as string}: the folder has no read-backs.`);
     return files;
   });
@@ -59,7 +62,10 @@ const failed = (noticed: Noticed): Judged => ({ badBlocks: [], flips: 0, flawedP
 
 function wrongSize(size: number, { device: { chip } }: Image): Noticed {
   if (size === chipSize(chip))
-    return { name: 'unchecked', message: 'it was read without its spare bytes. Read it again with them, and with ECC off.' };
+    return {
+      name: 'unchecked',
+      message: 'it was read without its spare bytes. Read it again with them, and with ECC off.',
+    };
   return {
     name: size < rawSize(chip) ? 'truncated-dump' : 'differs-from-lot',
     message: `it has ${size} bytes, but the lot's chip has ${rawSize(chip)}. Read the whole chip again, with its bad blocks.`,
@@ -115,12 +121,20 @@ function repeats(files: readonly string[], all: readonly Judged[]): (Noticed | u
     if (!twins || twins.patches.length === 0) return undefined;
     const others = (good.get(twins) ?? []).filter((other) => other !== index);
     if (others.length < twins.units.length) return undefined;
-    const names = listWords(others.map((other) => files[other]!), 3);
+    const names = listWords(
+      others.map((other) => files[other]!),
+      3,
+    );
     return { name: 'repeated-unit', message: `the same unit is also in ${names}. Only one chip may keep its values.` };
   });
 }
 
-export async function judgeReadBacks(job: Job, lot: LotPages, dumps: readonly Given[], demands: Demands): Promise<ReadBack[]> {
+export async function judgeReadBacks(
+  job: Job,
+  lot: LotPages,
+  dumps: readonly Given[],
+  demands: Demands,
+): Promise<ReadBack[]> {
   const judges = lot.chips.map((pages) => new ChipJudge(pages));
   const { maxFlips = Infinity } = demands;
   const size = rawSize(judges[0]!.master.device.chip);
@@ -131,7 +145,9 @@ export async function judgeReadBacks(job: Job, lot: LotPages, dumps: readonly Gi
     for (const judge of judges) tries.push(await job.releasing(() => judgeAs(job, given, judge, demands)));
     const best = tries.find(isGood) ?? tries.reduce((a, b) => (b.flawedPages < a.flawedPages ? b : a));
     const message = `it has ${counted(best.flips, 'flipped bit')}, and the limit is ${maxFlips}. Use another chip.`;
-    all.push(best.flips > maxFlips ? { ...best, noticed: [...best.noticed, { name: 'too-many-flips', message }] } : best);
+    all.push(
+      best.flips > maxFlips ? { ...best, noticed: [...best.noticed, { name: 'too-many-flips', message }] } : best,
+    );
     advance(size);
   }
   const files = dumps.map((given) => job.nameOf(given));

@@ -18,7 +18,17 @@ import { openInputArchive } from '../input/archive-tree.js';
 import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import { MANIFEST, MAX_MANIFEST } from './lot-folder.js';
-import { type ChipPages, type LotPages, Master, type PageRun, type Patch, rawSize, sameChecksums, scratchFile, spelt } from './lot-pages.js';
+import {
+  type ChipPages,
+  type LotPages,
+  Master,
+  type PageRun,
+  type Patch,
+  rawSize,
+  sameChecksums,
+  scratchFile,
+  spelt,
+} from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord, parseRecord, recordedDevice } from './lot-record.js';
 
 export const MASTER = 'master.raw';
@@ -76,7 +86,11 @@ class HandOver {
   ) {}
 
   /** Gives undefined for a member that is missing, or that `use` cannot make sense of. */
-  async take<T>(path: string, most: number, use: (chunks: AsyncIterable<Buffer>) => Promise<T>): Promise<T | undefined> {
+  async take<T>(
+    path: string,
+    most: number,
+    use: (chunks: AsyncIterable<Buffer>) => Promise<T>,
+  ): Promise<T | undefined> {
     const { members } = this;
     const [place, size, listed] = [`${members.name}: ${path}`, members.sizeOf(path), this.digests.get(path)];
     this.digests.delete(path);
@@ -95,7 +109,10 @@ class HandOver {
       return void this.onDamage(place, error.message.replace(`${place}: `, ''));
     }
     if (path !== DIGESTS && hash.digest('hex') !== listed)
-      this.onDamage(place, `${listed ? `it has changed: it fails its digest in ${DIGESTS}` : `${DIGESTS} does not list it`}. ${AGAIN}`);
+      this.onDamage(
+        place,
+        `${listed ? `it has changed: it fails its digest in ${DIGESTS}` : `${DIGESTS} does not list it`}. ${AGAIN}`,
+      );
     return result;
   }
 
@@ -138,14 +155,28 @@ class HandOver {
     const byUnit = new Map(units.map((unit) => [unit, [] as Patch[]]));
     const runs = new Map<string, PageRun | undefined>();
     const text = (await this.whole(path)) ?? '';
-    const rows: string[][] = parse(text, { bom: true, relax_column_count: true, relax_quotes: true, skip_records_with_error: true, skip_empty_lines: true });
+    const rows: string[][] = parse(text, {
+      bom: true,
+      relax_column_count: true,
+      relax_quotes: true,
+      skip_records_with_error: true,
+      skip_empty_lines: true,
+    });
     for (const [index, [unit = '', file = '', start]] of rows.slice(1).entries()) {
       if (!runs.has(file)) runs.set(file, await this.whole(file, block).then((bytes) => bytes && master.keep(bytes)));
-      const [run, offset, own] = [runs.get(file), Number(start), byUnit.get(unit) ?? byUnit.get(unit.replace(/^'/, ''))];
+      const [run, offset, own] = [
+        runs.get(file),
+        Number(start),
+        byUnit.get(unit) ?? byUnit.get(unit.replace(/^'/, '')),
+      ];
       if (!run) continue;
       const fits = offset >= 0 && offset < rawSize(chip) && (offset % block) + run.length <= block;
       if (own && fits && offset % page === 0 && run.length % page === 0) own.push({ offset, run });
-      else this.onDamage(`${place}:${index + 2}`, `it does not give a unit of the manifest whole pages of ${MASTER}. ${AGAIN}`);
+      else
+        this.onDamage(
+          `${place}:${index + 2}`,
+          `it does not give a unit of the manifest whole pages of ${MASTER}. ${AGAIN}`,
+        );
     }
     return byUnit;
   }
@@ -155,15 +186,34 @@ class HandOver {
     const image = await this.master(folder + MASTER, recordedDevice(record.devices![index]!));
     if (!image) return undefined;
     const [master, finished] = [new Master(this.job, image), finishedUnits(record)];
-    const patches = await this.patches(folder + PATCHES, master, finished.map(({ unit }) => unit));
-    const units = finished.map(({ unit, patched }) => ({ unit, patches: patches.get(unit)!, badBlocks: patched![index]!.badBlocks }));
+    const patches = await this.patches(
+      folder + PATCHES,
+      master,
+      finished.map(({ unit }) => unit),
+    );
+    const units = finished.map(({ unit, patched }) => ({
+      unit,
+      patches: patches.get(unit)!,
+      badBlocks: patched![index]!.badBlocks,
+    }));
     const found = master.checksumsWith([]);
-    const wrong = units.filter((unit, at) => !sameChecksums(master.checksumsWith(unit.patches), finished[at]!.patched![index]!));
+    const wrong = units.filter(
+      (unit, at) => !sameChecksums(master.checksumsWith(unit.patches), finished[at]!.patched![index]!),
+    );
     if (!sameChecksums(found, listed))
-      this.onDamage(`${this.members.name}: ${folder}${MASTER}`, `it has ${spelt(found)}, but the manifest has ${spelt(listed)}.`);
+      this.onDamage(
+        `${this.members.name}: ${folder}${MASTER}`,
+        `it has ${spelt(found)}, but the manifest has ${spelt(listed)}.`,
+      );
     else if (wrong.length > 0) {
-      const names = listWords(wrong.map(({ unit }) => unit), 10);
-      this.onDamage(this.members.name, `patched as ${folder}${PATCHES} says, unit ${names} fails the manifest's checksums.`);
+      const names = listWords(
+        wrong.map(({ unit }) => unit),
+        10,
+      );
+      this.onDamage(
+        this.members.name,
+        `patched as ${folder}${PATCHES} says, unit ${names} fails the manifest's checksums.`,
+      );
     }
     return { master, units };
   }
@@ -174,7 +224,8 @@ export async function readHandOver(job: Job, members: Members, onDamage: OnDamag
   const [listing, manifest] = [`${members.name}: ${DIGESTS}`, `${members.name}: ${MANIFEST}`];
   const digests = await handOver.whole(DIGESTS);
   if (!digests) throw damage(listing, `it is missing or damaged. ${AGAIN}`);
-  for (const [, digest, path] of digests.toString().matchAll(/^([\da-f]{64}) [ *](.+)$/gm)) handOver.digests.set(path!, digest!);
+  for (const [, digest, path] of digests.toString().matchAll(/^([\da-f]{64}) [ *](.+)$/gm))
+    handOver.digests.set(path!, digest!);
   const record = parseRecord(manifest, (await handOver.whole(MANIFEST)) ?? Buffer.alloc(0));
   if (!record.masters) throw damage(manifest, `it is a lot's, and not a hand-over's. ${AGAIN}`);
   const chips = [];

@@ -12,7 +12,10 @@ function badBlockRows({ master, units }: ChipPages, tables: readonly string[]): 
   if (device.chip.type === 'nor') return [];
   if (!isSkipped(device))
     return [
-      ['Bad blocks', "do NOT skip them. A unit's patches hold the relocation table for one chip, which must have these:"],
+      [
+        'Bad blocks',
+        "do NOT skip them. A unit's patches hold the relocation table for one chip, which must have these:",
+      ],
       ...units.map(({ unit, badBlocks }): Row => ['', `${unit}: ${listNumbers(badBlocks, Infinity) || 'none'}`]),
     ];
   const markers = markerOffsets(device.chip);
@@ -22,7 +25,10 @@ function badBlockRows({ master, units }: ChipPages, tables: readonly string[]): 
     return used > 0 ? [['', text]] : [];
   });
   return [
-    ['Bad blocks', `skip them, within each partition${markers.length > 0 ? `; the marker is spare byte ${markers.join(' and ')}` : ''}`],
+    [
+      'Bad blocks',
+      `skip them, within each partition${markers.length > 0 ? `; the marker is spare byte ${markers.join(' and ')}` : ''}`,
+    ],
     ['Partitions', `${tables.join(' or ')}. Each starts at its own block, in the file and on the chip:`],
     ...rows,
   ];
@@ -43,17 +49,26 @@ export function settingsSheet(pages: ChipPages, tables: readonly string[]): stri
   const rows: Row[] = [
     ['Chip', `${part ? `${part}, ` : ''}${describeChip(chip)}, x${chip.busWidth}`],
     ['File', `master.raw, ${rawSize(chip)} bytes: ${spelt(master.checksumsWith([]))}`],
-    ['Page in the file', `${rawPageSize(chip)} bytes: ${chip.pageSize} of data${hasSpare ? `, then ${chip.spareSize} of spare` : ''}`],
+    [
+      'Page in the file',
+      `${rawPageSize(chip)} bytes: ${chip.pageSize} of data${hasSpare ? `, then ${chip.spareSize} of spare` : ''}`,
+    ],
     ['Block in the file', `${rawBlockSize(chip)} bytes: ${pagesPerBlock(chip)} pages`],
     ['Erase', 'the whole chip first, but never a bad block'],
     ...(chip.type === 'nor' ? [] : spare),
     ['Blank pages', 'leave a page unprogrammed if all its bytes are 0xFF'],
     ...badBlockRows(pages, tables),
-    ['Units', `${counted(units.length, 'unit')}. Program each once, and never master.raw alone if patches.csv has rows.`],
+    [
+      'Units',
+      `${counted(units.length, 'unit')}. Program each once, and never master.raw alone if patches.csv has rows.`,
+    ],
     ['For each unit', 'for each of its rows in patches.csv, put the bytes of "file" over master.raw at "offset".'],
     ['', 'The offset is decimal, and counts bytes of master.raw before any block is skipped.'],
     ['', 'checksums.csv has what the programmer should then show.'],
-    ['Read-back', `the whole chip, with ${hasSpare ? 'its spare bytes and ' : ''}its bad blocks, and ${hasSpare ? 'ECC and ' : ''}skipping off. Then run:`],
+    [
+      'Read-back',
+      `the whole chip, with ${hasSpare ? 'its spare bytes and ' : ''}its bad blocks, and ${hasSpare ? 'ECC and ' : ''}skipping off. Then run:`,
+    ],
     ['', 'flashkiln verify READBACK.bin --lot HANDOVER.zip'],
   ];
   const lines = rows.map(([title, text]) => `${(title && `${title}:`).padEnd(20)}${text}`);

@@ -40,10 +40,14 @@ function isMarkedBad(marking: Marking, device: Device, block: number, raw: Buffe
   const written = pages.filter((page) => holdsData(page, chip.pageSize));
   if (isPlain && !['bad', 'data'].includes(readMarker(marking, raw, () => written, written.length > 0))) return false;
   const isAsWanted =
-    device.chip.spareSize > 0 && hasAnyMark(marking, wanted()) && holdsData(wanted(), chip.pageSize) && distance(pages[0]!, wanted()) < NEAR;
+    device.chip.spareSize > 0 &&
+    hasAnyMark(marking, wanted()) &&
+    holdsData(wanted(), chip.pageSize) &&
+    distance(pages[0]!, wanted()) < NEAR;
   if (isAsWanted || isPlain) return !isAsWanted;
   // Where a controller puts data in the marker's place, only the code tells a written page from a marked one.
-  const hasMark = (page: Buffer): boolean => markerOffsets(chip).some((offset) => page[chip.pageSize + offset] !== 0xff);
+  const hasMark = (page: Buffer): boolean =>
+    markerOffsets(chip).some((offset) => page[chip.pageSize + offset] !== 0xff);
   return pages.slice(0, 2).some((page) => hasMark(page) && (isUniform(page) || decode(layout, page) !== 'written'));
 }
 
@@ -54,14 +58,21 @@ export function asInMaster(dump: Image, master: Image, raw: Buffer): Buffer {
   return raw.subarray(0, master.device.chip.blockSize);
 }
 
-export async function walkChip(job: Job, dump: Image, master: Image, comparer: PageComparer, isOwn: (block: number) => boolean): Promise<Walked> {
+export async function walkChip(
+  job: Job,
+  dump: Image,
+  master: Image,
+  comparer: PageComparer,
+  isOwn: (block: number) => boolean,
+): Promise<Walked> {
   const { device } = master;
   const marksLastPage = PARTS.some(({ name, marksLastPage: marks }) => name === device.part && marks);
   const marking = { chip: dump.device.chip, spareLayout: device.spareLayout, marksLastPage };
   const listed = new Set(dump.device.badBlocks);
   const anchors = new Map(device.spans.map(({ firstBlock, neededBlocks }) => [firstBlock, firstBlock + neededBlocks]));
   const walked: Walked = { flips: 0, flawed: [], badBlocks: [], own: new Map(), isBlank: true };
-  const isUnwritten = (raw: Buffer): boolean => pagesOf(device, raw).every((page) => isBlank(page.subarray(0, device.chip.pageSize)));
+  const isUnwritten = (raw: Buffer): boolean =>
+    pagesOf(device, raw).every((page) => isBlank(page.subarray(0, device.chip.pageSize)));
   let [next, neededEnd] = [0, 0];
   function wanted(): Buffer {
     const [raw, stored] = [buffer('otherRaw', rawBlockSize(device.chip)), master.locate(next)];

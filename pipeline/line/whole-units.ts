@@ -54,20 +54,37 @@ async function detectDevice({ job, folder, record, index, hints }: WholeLot): Pr
   const whole = await optionalScript(job, hints);
   const script = whole && { ...whole, devices: whole.devices.slice(index, index + 1) };
   const isData = record.format === 'data';
-  const flags = { ...hints, ...(isData && { spareSize: 0 }), badBlocks: isData ? (badBlocksCell(unit) ?? hints.badBlocks) : undefined };
+  const flags = {
+    ...hints,
+    ...(isData && { spareSize: 0 }),
+    badBlocks: isData ? (badBlocksCell(unit) ?? hints.badBlocks) : undefined,
+  };
   const snapshot = await openSnapshot(job, path, flags, script);
   const { chip, isBlockSizeAssumed } = snapshot.image.device;
   if (isBlockSizeAssumed)
-    job.report('assumed-block-size', path, 'neither it nor the manifest shows the block size. Give --block-size, --board or --script.');
+    job.report(
+      'assumed-block-size',
+      path,
+      'neither it nor the manifest shows the block size. Give --block-size, --board or --script.',
+    );
   if (script) {
     const set = { ...record.set, ...unit.values, ...hints.set };
     return withNeededSpans(await namedByScript(job, snapshot, script, { ...flags, set })).device;
   }
-  job.report('detected-layout', folder, 'its manifest does not describe the chip, so that is detected. --script gives the exact layout.');
+  job.report(
+    'detected-layout',
+    folder,
+    'its manifest does not describe the chip, so that is detected. --script gives the exact layout.',
+  );
   return anchoredFor(job, snapshot.image, { chip, badBlocks: [] }).contents.device;
 }
 
-function badBlocksIn({ job, record, index, hints }: WholeLot, unit: RecordedUnit, { fd }: OpenFile, device: Device): readonly number[] {
+function badBlocksIn(
+  { job, record, index, hints }: WholeLot,
+  unit: RecordedUnit,
+  { fd }: OpenFile,
+  device: Device,
+): readonly number[] {
   const { chip } = device;
   if (chip.type === 'nor') return [];
   if (record.format === 'data')
@@ -90,7 +107,13 @@ function openUnit(lot: WholeLot, device: Device, unit: RecordedUnit, known?: rea
 }
 
 /** Checks a unit against the manifest, and adds the logical pages in which it differs from `first`. Tells whether a whole block has come or gone. */
-async function addDifferences(lot: WholeLot, unit: RecordedUnit, image: Image, first: Image, pages: Set<number>): Promise<boolean> {
+async function addDifferences(
+  lot: WholeLot,
+  unit: RecordedUnit,
+  image: Image,
+  first: Image,
+  pages: Set<number>,
+): Promise<boolean> {
   const { chip } = image.device;
   const [map, locate, table] = [blockMap(image.device), logicalLocator(first), new BlockTable(chip.blocks)];
   const stride = rawPageSize(chip);
@@ -119,14 +142,24 @@ async function writeMaster(job: Job, first: Image, edits: readonly Edit[]): Prom
   return new Master(job, image);
 }
 
-async function pagesOfUnit(job: Job, unit: string, image: Image, master: Master, differing: readonly number[]): Promise<UnitPages> {
+async function pagesOfUnit(
+  job: Job,
+  unit: string,
+  image: Image,
+  master: Master,
+  differing: readonly number[],
+): Promise<UnitPages> {
   const { device } = image;
   const [map, { badBlocks, relocations }] = [blockMap(device), device];
   const moved = isSkipped(device)
     ? differing.flatMap((block) => map.physical(block) ?? [])
     : [0, ...differing, ...relocations.flat().filter((block) => block < device.chip.blocks)];
   const patches = [];
-  for await (const [physical, raw] of rawBlocks(job, image, [...new Set(moved)].sort((a, b) => a - b)))
+  for await (const [physical, raw] of rawBlocks(
+    job,
+    image,
+    [...new Set(moved)].sort((a, b) => a - b),
+  ))
     patches.push(...master.patchesFor(isSkipped(device) ? map.logical(physical)! : physical, raw));
   return { unit, patches, badBlocks };
 }
@@ -138,7 +171,8 @@ export async function pagesOfWholeUnits(lot: WholeLot): Promise<ChipPages> {
   const { pageSize, blockSize, blocks } = device.chip;
   const finished = finishedUnits(record);
   const badBlocks: (readonly number[])[] = [];
-  for (const unit of finished) badBlocks.push(await job.releasing(async () => openUnit(lot, device, unit).device.badBlocks));
+  for (const unit of finished)
+    badBlocks.push(await job.releasing(async () => openUnit(lot, device, unit).device.badBlocks));
   const best = badBlocks.reduce((least, { length }, at) => (length < badBlocks[least]!.length ? at : least), 0);
   const first = openUnit(lot, device, finished[best]!, badBlocks[best]);
   const withUnit = <T>(at: number, use: (image: Image) => Promise<T>): Promise<T> =>
@@ -149,7 +183,9 @@ export async function pagesOfWholeUnits(lot: WholeLot): Promise<ChipPages> {
   for (const [at, unit] of finished.entries()) {
     const hasMoved = await withUnit(at, (image) => addDifferences(lot, unit, image, first, pages));
     if (hasMoved && device.areas.length === 0 && String(badBlocks[at]) !== String(badBlocks[best]))
-      throw inputError(`${lot.folder}: the blocks of unit ${unit.unit} do not fit the layout that was detected. Give the lot's script with --script.`);
+      throw inputError(
+        `${lot.folder}: the blocks of unit ${unit.unit} do not fit the layout that was detected. Give the lot's script with --script.`,
+      );
     advance(chipSize(device.chip));
   }
   // In a lone unit, nothing tells its values from the rest.
@@ -157,10 +193,15 @@ export async function pagesOfWholeUnits(lot: WholeLot): Promise<ChipPages> {
   const erased = isLone
     ? [{ start: 0, end: chipSize(device.chip) }]
     : [...pages].map((page) => ({ start: page * pageSize, end: (page + 1) * pageSize }));
-  const master = await writeMaster(job, first, erased.map((range) => ({ kind: 'erase', ...range })));
+  const master = await writeMaster(
+    job,
+    first,
+    erased.map((range) => ({ kind: 'erase', ...range })),
+  );
   const differing = new Set([...pages].map((page) => Math.floor((page * pageSize) / blockSize)));
   const inFirst = blockMap(first.device);
-  for (let block = 0; block < blocks; block++) if (isLone || inFirst.physical(block) === undefined) differing.add(block);
+  for (let block = 0; block < blocks; block++)
+    if (isLone || inFirst.physical(block) === undefined) differing.add(block);
   const units = [];
   for (const [at, { unit }] of finished.entries())
     units.push(await withUnit(at, (image) => pagesOfUnit(job, unit, image, master, [...differing])));

@@ -125,7 +125,11 @@ export async function writeHandOver(job: Job, lot: LotPages, place: string, targ
   const { record, chips } = lot;
   const rejected = record.units.filter(({ status }) => status === 'rejected').map(({ unit }) => unit);
   if (rejected.length > 0)
-    job.report('left-out', place, `the hand-over lacks ${counted(rejected.length, 'rejected unit')}: ${listWords(rejected, 5)}.`);
+    job.report(
+      'left-out',
+      place,
+      `the hand-over lacks ${counted(rejected.length, 'rejected unit')}: ${listWords(rejected, 5)}.`,
+    );
   const ids = chips.map(({ master }) => master.image.device.id);
   const folders = ids.map((id, index) => (ids.length === 1 ? '' : `${id}${ids.indexOf(id) < index ? index + 1 : ''}/`));
   const files = [
@@ -137,6 +141,11 @@ export async function writeHandOver(job: Job, lot: LotPages, place: string, targ
     size: undefined,
     content: () => [Buffer.from(files.map((file) => `${file.sha256()}  ${file.path}\n`).join(''))],
   };
-  const members = [...files, digests].map((file) => ({ ...file, isFolder: false, modified: FIRST_DOS_TIME, attributes: 0 }));
+  const members = [...files, digests].map((file) => ({
+    ...file,
+    isFolder: false,
+    modified: FIRST_DOS_TIME,
+    attributes: 0,
+  }));
   await pour(job, zipChunks(members), plainDestination(job, target));
 }

@@ -67,9 +67,12 @@ export function reportPage(image: Image, result: Verification): string {
     swatch(colourOf(leaves, undefined), 'any pale colour: erased', true),
     ...FAULTS.map((fault) => swatch(fault.colour, fault.name)),
   ];
-  return htmlPage(image.path, ok, `<table class="summary">${summaryOf(result)
-    .map(([title, text]) => `<tr><th>${title}</th><td>${escapeHtml(text)}</td></tr>`)
-    .join('')}</table>
+  return htmlPage(
+    image.path,
+    ok,
+    `<table class="summary">${summaryOf(result)
+      .map(([title, text]) => `<tr><th>${title}</th><td>${escapeHtml(text)}</td></tr>`)
+      .join('')}</table>
 <p>${escapeHtml(`${describeChip(image.device.chip)}. ECC ${device.ecc}, spare layout ${device.spareLayout}, policy ${device.badBlockPolicy}.`)}<br>
 ${counted(result.programmedBlocks, 'programmed block')}, ${counted(result.flips, 'corrected bit')}, ${counted(device.badBlocks.length, 'bad block')}${device.badBlocks.length > 0 ? `: ${listNumbers(device.badBlocks, 24)}` : ''}.</p>
 ${
@@ -117,5 +120,6 @@ ${table(
     `${report.worstStep} of ${report.limit}`,
     listNumbers(report.uncorrectablePages),
   ]),
-)}`);
+)}`,
+  );
 }
