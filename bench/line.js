@@ -9,7 +9,7 @@ import { action, RESERVED, setField } from '../test/support/scripts.js';
 import { ROOT } from '../test/support/workshop.js';
 import { clear, execute, flashkiln, inTurns, MEMORY_LIMIT, MiB, seconds, usageOf, writeNkBin } from './measure.js';
 
-const BATCH = 'batch script.xml --board cm-t3530 --size 256MiB --units units.csv -o lot';
+const BATCH = 'batch script.xml --board cm-t3530 --size 256MiB --allow not-an-os --units units.csv -o lot';
 
 function writeSources(folder, units) {
   const actions = [
@@ -18,10 +18,16 @@ function writeSources(folder, units) {
   ];
   const rows = Array.from({ length: units }, (_, unit) => `u${unit},${macOf(2 * unit)},${macOf(2 * unit + 1)}\n`);
   const script = boardScript({ actions }).replace('replication="4"', 'replication="41"');
-  const files = { 'script.xml': script, 'loaders.raw': tiLoaders(), apps: 'a file', 'units.csv': `unit,mac0,mac1\n${rows.join('')}` };
+  const files = {
+    'script.xml': script,
+    'loaders.raw': tiLoaders(),
+    apps: 'a file',
+    'units.csv': `unit,mac0,mac1\n${rows.join('')}`,
+  };
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
   mkdirSync(join(folder, 'certificates'));
-  for (let unit = 0; unit < units; unit++) writeFileSync(join(folder, 'certificates', `u${unit}.der`), noise(1500, `u${unit}`));
+  for (let unit = 0; unit < units; unit++)
+    writeFileSync(join(folder, 'certificates', `u${unit}.der`), noise(1500, `u${unit}`));
   writeNkBin(join(folder, 'nk.bin'), 40 * MiB, 0x80000000);
 }
 
@@ -60,7 +66,9 @@ export function run(folder, { units: asked = 5000 }) {
   const [size, masterSize] = ['handover.zip', 'master.raw.zip'].map((name) => statSync(join(folder, name)).size);
 
   const reads = programChips(folder, units, count);
-  const ours = [seconds(() => (peaks.readBacks = usageOf(folder, `verify ${reads.join(' ')} --lot handover.zip`).peakBytes))];
+  const ours = [
+    seconds(() => (peaks.readBacks = usageOf(folder, `verify ${reads.join(' ')} --lot handover.zip`).peakBytes)),
+  ];
   const theirs = [seconds(() => reads.forEach((read) => flashkiln(folder, `verify ${read}`)))];
   const works = {
     lot: `A lot of ${units.toLocaleString('en')} units with certificates`,

@@ -69,7 +69,9 @@ async function detectDevice({ job, folder, record, index, hints }: WholeLot): Pr
     );
   if (script) {
     const set = { ...record.set, ...unit.values, ...hints.set };
-    return withNeededSpans(await namedByScript(job, snapshot, script, { ...flags, set })).device;
+    // That the layout needs none of a unit's values is nothing to report.
+    const { result } = await job.findings.trial(() => namedByScript(job, snapshot, script, { ...flags, set }));
+    return withNeededSpans(result).device;
   }
   job.report(
     'detected-layout',

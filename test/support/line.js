@@ -7,7 +7,7 @@ import { RawChip } from './raw-chip.js';
 export function unzipped(path) {
   const zip = readFileSync(path);
   const members = {};
-  for (let at = zip.readUInt32LE(zip.length - 6); zip.readUInt32LE(at) === 0x02014b50; ) {
+  for (let at = zip.readUInt32LE(zip.length - 6); zip.readUInt32LE(at) === 0x02014b50;) {
     const [nameLength, local] = [zip.readUInt16LE(at + 28), zip.readUInt32LE(at + 42)];
     const start = local + 30 + zip.readUInt16LE(local + 26) + zip.readUInt16LE(local + 28);
     const packed = zip.subarray(start, start + zip.readUInt32LE(at + 20));
@@ -18,7 +18,10 @@ export function unzipped(path) {
 }
 
 export function csvRows(bytes) {
-  const [header, ...rows] = String(bytes).trimEnd().split('\r\n').map((line) => line.split(','));
+  const [header, ...rows] = String(bytes)
+    .trimEnd()
+    .split('\r\n')
+    .map((line) => line.split(','));
   return rows.map((cells) => Object.fromEntries(header.map((name, index) => [name, cells[index]])));
 }
 

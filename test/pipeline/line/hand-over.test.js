@@ -38,7 +38,10 @@ function age(shop) {
     files: unit.files.map(({ badBlocks: _, ...file }) => file),
     values: { ...setOf(unit.unit), bad_blocks: UNITS[unit.unit], key: 'C0FFEE' },
   }));
-  shop.write('lot/manifest.json', JSON.stringify({ version: 1, format, script: digest, list, sources, set: {}, bases, units: old }));
+  shop.write(
+    'lot/manifest.json',
+    JSON.stringify({ version: 1, format, script: digest, list, sources, set: {}, bases, units: old }),
+  );
 }
 
 for (const [format, isOld] of [['flash'], ['raw'], ['data'], ['flash', true], ['raw', true], ['data', true]]) {
@@ -46,7 +49,10 @@ for (const [format, isOld] of [['flash'], ['raw'], ['data'], ['flash', true], ['
     const shop = await made(t, { format });
     if (isOld) age(shop);
     const { members, findings, units } = await handOver(shop, isOld && format === 'data' ? shop.options() : {});
-    assert.deepEqual([units, findings.map(({ name }) => name)], [3, isOld && format === 'raw' ? ['detected-layout'] : []]);
+    assert.deepEqual(
+      [units, findings.map(({ name }) => name)],
+      [3, isOld && format === 'raw' ? ['detected-layout'] : []],
+    );
     const sums = csvRows(members['checksums.csv']);
     for (const [index, unit] of Object.keys(UNITS).entries()) {
       const single = format === 'data' ? 'single.data' : 'single.raw';
@@ -54,16 +60,20 @@ for (const [format, isOld] of [['flash'], ['raw'], ['data'], ['flash', true], ['
       const image = patched(members, unit);
       assertSameBytes(image, shop.read(single), unit);
       assert.equal(Number(sums[index].crc32), crc32(image));
-      for (const secret of [setOf(unit).serial, keyOf(unit).subarray(0, 32)]) assert.ok(!members['master.raw'].includes(secret));
+      for (const secret of [setOf(unit).serial, keyOf(unit).subarray(0, 32)])
+        assert.ok(!members['master.raw'].includes(secret));
     }
     assert.ok(!members['manifest.json'].includes('C0FFEE'));
-    assert.ok(Object.keys(members).every((name) => !/^(patches|common)\//.test(name) || members[name].length <= 4 * 2112));
+    assert.ok(
+      Object.keys(members).every((name) => !/^(patches|common)\//.test(name) || members[name].length <= 4 * 2112),
+    );
     await shop.build('single.mbn', { set: setOf('a') });
     if (!isOld || format !== 'raw') assertSameBytes(members['master.mbn'], shop.read('single.mbn'));
     assert.match(String(members['settings.txt']), format === 'data' ? /must add the board's ECC/ : /ECC: +OFF/);
     const digests = [...String(members.SHA256SUMS).matchAll(/^(\w+) {2}(.*)$/gm)];
     assert.equal(digests.length, Object.keys(members).length - 1);
-    for (const [, digest, name] of digests) assert.equal(createHash('sha256').update(members[name]).digest('hex'), digest);
+    for (const [, digest, name] of digests)
+      assert.equal(createHash('sha256').update(members[name]).digest('hex'), digest);
     for (const name of ['lot', 'h.zip']) assert.deepEqual((await verify({ lot: shop.path(name) })).findings, []);
     const { dumps } = await verify({ dump: shop.write('read', patched(members, 'b')), lot: shop.path('h.zip') });
     assert.deepEqual([dumps[0].unit, dumps[0].findings], ['b', []]);
@@ -80,13 +90,20 @@ test('whole images give a clean master if every unit has bad blocks, or there is
 });
 
 const PLAIN = { size: 2 ** 21, pageSize: 512, spareSize: 16, blockSize: 16_384, ecc: 'linux-hamming-256' };
-const identity = (id, config) => region(id, { start: 0, ...config }, [entity(`${id}_os`, { length: 40_000 }, 'os'), entity(`${id}_id`, { length: 512, alignment: 'blocksize' })]);
+const identity = (id, config) =>
+  region(id, { start: 0, ...config }, [
+    entity(`${id}_os`, { length: 40_000 }, 'os'),
+    entity(`${id}_id`, { length: 512, alignment: 'blocksize' }),
+  ]);
 const writing = (id) => [action('store raw', `${id}_os`), setField(`${id}_id`, 'string', '${unit}', 0, 8)];
 
 for (const format of ['flash', 'raw']) {
   test(`under relocate, a ${format} unit's patches are for its own chip`, async (t) => {
     const chip = { ...PLAIN, badBlockPolicy: 'relocate' };
-    const files = { 'script.xml': nand([identity('x', { start: 16_384 }), reservedRegion(8)], writing('x')), os: noise(40_000) };
+    const files = {
+      'script.xml': nand([identity('x', { start: 16_384 }), reservedRegion(8)], writing('x')),
+      os: noise(40_000),
+    };
     const shop = project(t, { ...files, 'units.csv': 'unit,bad_blocks\na,\nb,2\n' }, chip);
     await batch(shop.options({ units: shop.path('units.csv'), output: shop.path('lot'), format }));
     const { members } = await handOver(shop);
@@ -95,14 +112,27 @@ for (const format of ['flash', 'raw']) {
     assert.match(String(members['settings.txt']), /do NOT skip[^]*b: 2/);
     const other = patched(members, 'a').fill(0, 2 * 32 * 528 + 517, 2 * 32 * 528 + 518);
     const { dumps } = await verify({ dump: [bytes, other], lot: shop.path('h.zip') });
-    assert.deepEqual(dumps.map(({ unit, findings }) => [unit, findings[0]?.name]), [['b', undefined], ['a', 'unusable-chip']]);
+    assert.deepEqual(
+      dumps.map(({ unit, findings }) => [unit, findings[0]?.name]),
+      [
+        ['b', undefined],
+        ['a', 'unusable-chip'],
+      ],
+    );
   });
 }
 
 test('each device of a board has a folder, and a read-back finds its own', async (t) => {
   const sizes = { length: '2MiB', blocksize: '16KiB', sectorsize: 512 };
-  const devices = [device('nand', {}, [identity('x')]), device('nor', { type: 'nor', ...sizes, length: '1MiB' }, [identity('y')])];
-  const files = { 'script.xml': script(devices, [...writing('x'), ...writing('y')]), os: noise(40_000), 'units.csv': 'unit\na\nb\n' };
+  const devices = [
+    device('nand', {}, [identity('x')]),
+    device('nor', { type: 'nor', ...sizes, length: '1MiB' }, [identity('y')]),
+  ];
+  const files = {
+    'script.xml': script(devices, [...writing('x'), ...writing('y')]),
+    os: noise(40_000),
+    'units.csv': 'unit\na\nb\n',
+  };
   const shop = project(t, files, PLAIN);
   await batch(shop.options({ units: shop.path('units.csv'), output: shop.path('lot') }));
   const { members } = await handOver(shop);
@@ -145,7 +175,10 @@ test('a hand-over may be unpacked or packed again, but not changed', async (t) =
     }
   }
   // A ZIP file with one dump is that dump.
-  assert.deepEqual((await verify({ image: pack({ 'master.raw': members['master.raw'] }), ...SMALL })).checks, ['ecc', 'storage']);
+  assert.deepEqual((await verify({ image: pack({ 'master.raw': members['master.raw'] }), ...SMALL })).checks, [
+    'ecc',
+    'storage',
+  ]);
 });
 
 test('only a finished lot is handed over, as a ZIP file, and without its rejected units', async (t) => {

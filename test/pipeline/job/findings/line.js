@@ -7,7 +7,12 @@ import { noise } from '../../../support/random.js';
 import { action, entity, nand, region, setField } from '../../../support/scripts.js';
 
 const SCRIPT = nand(
-  [region('r', { start: 0 }, [entity('os', { length: 'blocksize', replication: 6 }, 'os'), entity('id', { length: 512 })])],
+  [
+    region('r', { start: 0 }, [
+      entity('os', { length: 'blocksize', replication: 6 }, 'os'),
+      entity('id', { length: 512 }),
+    ]),
+  ],
   [action('store raw', 'os'), setField('id', 'string', '${unit}', 0, 8)],
 );
 
