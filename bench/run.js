@@ -1,6 +1,7 @@
 // npm run bench -- [GROUP...] [--chart FILE.svg]. It works in the system's temporary folder, and so measures that disk.
 // --only TITLE is a pattern for the rows of `wide` and `streams`. For `wide`, --through INTERFACE is one too, and --of CHECKOUT times another build.
 // For `processor`, --of is the earlier release, if that is built already.
+// For `line`, --units is the size of the lot, of which one in a hundred is read back.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
@@ -18,6 +19,7 @@ const USUAL = [
   'small',
   'tools',
   'batch',
+  'line',
   'ecc',
   'blind',
   'boot',
@@ -27,7 +29,13 @@ const USUAL = [
 /** `scale` writes over 100 GiB, so it runs only by name, or as part of `all`. */
 const GROUPS = [...USUAL, 'scale'];
 
-const { _: names, ...flags } = arg({ '--chart': String, '--only': String, '--through': String, '--of': String });
+const { _: names, ...flags } = arg({
+  '--chart': String,
+  '--only': String,
+  '--through': String,
+  '--of': String,
+  '--units': String,
+});
 const options = Object.fromEntries(Object.entries(flags).map(([flag, value]) => [flag.slice(2), value]));
 const groups = names.includes('all')
   ? GROUPS

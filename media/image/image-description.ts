@@ -36,6 +36,9 @@ export function describe(device: Device, base?: BaseLink): Buffer {
   return Buffer.from(JSON.stringify(description));
 }
 
+/** The same as an object, for other JSON to hold. */
+export const descriptionOf = (device: Device): object => JSON.parse(describe(device).toString()) as object;
+
 function checkDescription(device: Device, base: BaseLink | undefined): void {
   const { chip, spans } = device;
   checkChip(chip);

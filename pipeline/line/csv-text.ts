@@ -1,4 +1,4 @@
-import { csvCell } from '../lot/manifest.js';
+import { csvRow } from '../lot/csv.js';
 
 export const csvText = (rows: readonly (readonly (string | number)[])[]): string =>
-  rows.map((cells) => `${cells.map((cell) => csvCell(String(cell))).join(',')}\r\n`).join('');
+  rows.map((cells) => csvRow(cells.map(String))).join('');

@@ -9,13 +9,14 @@ import { fillBadBlock, rawBlockSize } from '../../media/hardware/chip.js';
 import { type Checksums, STATE } from '../../media/image/block-table.js';
 import { dumpChecksummer } from '../../media/image/dump-checksums.js';
 import { type Image, type ImageFile, openImage } from '../../media/image/image.js';
-import { counted, listWords, MiB } from '../../quantities.js';
+import { counted, listWords } from '../../quantities.js';
 import { readRaw, requireIntact } from '../../workers/blocks/stored-block.js';
 import { buffer } from '../../workers/buffers.js';
 import { formatChecksums } from '../chip/write-image.js';
 import { flow, fold } from '../flow/flow.js';
 import { fileChunks, readWhole } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
+import { MANIFESTS, MAX_MANIFEST, type UnitFile } from '../lot/manifest.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import {
   checksumsOfCopy,
@@ -26,11 +27,10 @@ import {
   spelt,
   type UnitPages,
 } from './lot-pages.js';
-import { damage, finishedUnits, type LotRecord, parseRecord, type RecordedFile } from './lot-record.js';
+import { damage, finishedUnits, type LotRecord, parseRecord } from './lot-record.js';
 import { rawBlocks } from './raw-blocks.js';
 
-export const MANIFEST = 'manifest.json';
-export const MAX_MANIFEST = 400 * MiB;
+export const [MANIFEST] = MANIFESTS;
 
 export function readLotRecord(job: Job, folder: string): LotRecord {
   const path = join(folder, MANIFEST);
@@ -52,7 +52,7 @@ export function existing(folder: string, file: string): string {
   return path;
 }
 
-export function requireChecksums(path: string, found: Checksums, listed: RecordedFile): void {
+export function requireChecksums(path: string, found: Checksums, listed: UnitFile): void {
   const own = formatChecksums(found);
   if (!sameChecksums(own, listed))
     throw damage(path, `it has ${spelt(own)}, but the manifest has ${spelt(listed)}. Run the batch again.`);
@@ -62,11 +62,7 @@ const openBase = (job: Job, folder: string, name: string): ImageFile =>
   openInputImage(job, job.inputs.open(existing(folder, name)));
 
 /** Gives the function that opens a unit on this base, checks its table against the manifest, and lends it to `use`. */
-function unitOpener(
-  job: Job,
-  folder: string,
-  base: ImageFile,
-): <T>(listed: RecordedFile, use: (unit: Image) => T) => T {
+function unitOpener(job: Job, folder: string, base: ImageFile): <T>(listed: UnitFile, use: (unit: Image) => T) => T {
   const [total, digest] = [dumpChecksummer(base.device.chip), base.digest()];
   const shared = { ...base, digest: () => digest };
   return (listed, use) => {
@@ -134,7 +130,7 @@ export async function pagesOnBase(job: Job, folder: string, record: LotRecord, i
   return { master, units };
 }
 
-async function checkWhole(job: Job, path: string, listed: RecordedFile): Promise<void> {
+async function checkWhole(job: Job, path: string, listed: UnitFile): Promise<void> {
   const found = { crc: 0, sum: 0 };
   function add(chunk: Buffer): void {
     found.crc = crc32(chunk, found.crc);
@@ -154,7 +150,8 @@ export async function checkLotFolder(job: Job, folder: string, record: LotRecord
       return await check();
     } catch (error) {
       if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
-      return void report(path, error.message.replace(`${path}: `, ''));
+      report(path, error.message.replace(`${path}: `, ''));
+      return undefined;
     }
   }
   const openers = [];

@@ -17,7 +17,8 @@ import { ByteReader } from '../flow/byte-reader.js';
 import { openInputArchive } from '../input/archive-tree.js';
 import { fileChunks } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
-import { MANIFEST, MAX_MANIFEST } from './lot-folder.js';
+import { MAX_MANIFEST } from '../lot/manifest.js';
+import { MANIFEST } from './lot-folder.js';
 import {
   type ChipPages,
   type LotPages,
@@ -94,8 +95,10 @@ class HandOver {
     const { members } = this;
     const [place, size, listed] = [`${members.name}: ${path}`, members.sizeOf(path), this.digests.get(path)];
     this.digests.delete(path);
-    if (size === undefined || size > most)
-      return void this.onDamage(place, `it is ${size === undefined ? 'missing' : 'too long'}. ${AGAIN}`);
+    if (size === undefined || size > most) {
+      this.onDamage(place, `it is ${size === undefined ? 'missing' : 'too long'}. ${AGAIN}`);
+      return undefined;
+    }
     const hash = createHash('sha256');
     async function* hashed(): AsyncGenerator<Buffer> {
       for await (const chunk of members.chunks(path)) yield (hash.update(chunk), chunk);
@@ -106,7 +109,8 @@ class HandOver {
       result = await use(hashed());
     } catch (error) {
       if (!(error instanceof FlashkilnError) || error.kind === 'io') throw error;
-      return void this.onDamage(place, error.message.replace(`${place}: `, ''));
+      this.onDamage(place, error.message.replace(`${place}: `, ''));
+      return undefined;
     }
     if (path !== DIGESTS && hash.digest('hex') !== listed)
       this.onDamage(
@@ -226,7 +230,9 @@ export async function readHandOver(job: Job, members: Members, onDamage: OnDamag
   if (!digests) throw damage(listing, `it is missing or damaged. ${AGAIN}`);
   for (const [, digest, path] of digests.toString().matchAll(/^([\da-f]{64}) [ *](.+)$/gm))
     handOver.digests.set(path!, digest!);
-  const record = parseRecord(manifest, (await handOver.whole(MANIFEST)) ?? Buffer.alloc(0));
+  const json = await handOver.whole(MANIFEST);
+  if (!json) throw damage(manifest, `it is missing or damaged. ${AGAIN}`);
+  const record = parseRecord(manifest, json);
   if (!record.masters) throw damage(manifest, `it is a lot's, and not a hand-over's. ${AGAIN}`);
   const chips = [];
   for (const index of record.masters.keys()) chips.push((await handOver.chip(record, index)) ?? []);

@@ -22,7 +22,7 @@ import type { ChipOptions, ScriptOptions } from '../job/options.js';
 import { scratchDestination } from '../output/files.js';
 import { badBlocksOf, readBadBlocks } from '../script/plan/bad-block-list.js';
 import { onChip } from '../vendors/on-chip.js';
-import { existing, requireChecksums } from './lot-folder.js';
+import { existing, requireChecksums, widest } from './lot-folder.js';
 import { type ChipPages, isSkipped, Master, rawSize, type UnitPages } from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord, recordedDevice, type RecordedUnit } from './lot-record.js';
 import { rawBlocks, wholeImage } from './raw-blocks.js';
@@ -39,7 +39,7 @@ interface WholeLot {
   readonly hints: LayoutHints;
 }
 
-const badBlocksCell = ({ values = {} }: RecordedUnit): string | undefined =>
+const badBlocksCell = ({ values }: RecordedUnit): string | undefined =>
   Object.entries(values).find(([column, cell]) => /^bad[ _-]?blocks$/i.test(column.trim()) && cell)?.[1];
 
 function withoutSpare(device: Device): Device {
@@ -71,14 +71,22 @@ async function detectDevice({ job, folder, record, index, hints }: WholeLot): Pr
     const set = { ...record.set, ...unit.values, ...hints.set };
     // That the layout needs none of a unit's values is nothing to report.
     const { result } = await job.findings.trial(() => namedByScript(job, snapshot, script, { ...flags, set }));
-    return withNeededSpans(result).device;
+    // Its partitions also need the free blocks that the flash layer compacts into.
+    const { spans } = withNeededSpans({ ...result, device: { ...result.device, areas: [] } }).device;
+    return { ...result.device, spans: widest(path, result.device.spans, spans) };
   }
   job.report(
     'detected-layout',
     folder,
     'its manifest does not describe the chip, so that is detected. --script gives the exact layout.',
   );
-  return anchoredFor(job, snapshot.image, { chip, badBlocks: [] }).contents.device;
+  const { device } = anchoredFor(job, snapshot.image, { chip, badBlocks: [] }).contents;
+  // Without the spare, a block that is only reserved looks like a gap before an anchor.
+  if (isData && chip.type === 'nand' && device.spans.length > 1)
+    throw inputError(
+      `${folder}: nothing shows whether its data must start at block ${device.spans[1]!.firstBlock}. Give the lot's script with --script.`,
+    );
+  return device;
 }
 
 function badBlocksIn(

@@ -5,16 +5,19 @@ import { zipChunks } from '../../codecs/archive/zip/writer.js';
 import { FIRST_DOS_TIME } from '../../codecs/dos-time.js';
 import { FlashkilnError } from '../../errors.js';
 import { rawBlockSize } from '../../media/hardware/chip.js';
-import { describe } from '../../media/image/image-description.js';
+import { descriptionOf } from '../../media/image/image-description.js';
 import { counted, hex, KiB, listWords } from '../../quantities.js';
 import type { Output } from '../job/given.js';
 import type { Job } from '../job/job.js';
+import { withoutKeys } from '../lot/manifest.js';
+import { manifestJson } from '../lot/write-manifest.js';
 import { pour } from '../output/destination.js';
 import { programmerTable } from '../output/formats/programmer-table.js';
 import { plainDestination } from '../output/output.js';
 import { csvText } from './csv-text.js';
 import { MANIFEST } from './lot-folder.js';
 import { type ChipPages, isSkipped, type LotPages, type Master, type PageRun, rawSize } from './lot-pages.js';
+import type { LotRecord, RecordedUnit } from './lot-record.js';
 import { rawBlocks } from './raw-blocks.js';
 import { DIGESTS, MASTER, PATCHES } from './read-hand-over.js';
 import { settingsSheet } from './settings-sheet.js';
@@ -97,28 +100,22 @@ function chipFiles(job: Job, folder: string, pages: ChipPages): File[] {
   ];
 }
 
-/** The lot's own, with the chips and the checksums of what is programmed. One line for each unit. */
+/** The lot's own, with the chips and the checksums of what is programmed. */
 function manifestText({ record, chips }: LotPages, folders: readonly string[]): string {
-  // A manifest without devices is from a release that listed keys as they are, and nothing tells them from other values.
-  const isSafe = record.devices !== undefined;
-  const head = {
-    ...record,
-    set: isSafe ? record.set : undefined,
-    devices: chips.map(({ master }) => JSON.parse(describe(master.image.device).toString()) as object),
-    masters: chips.map(({ master }, index) => ({ folder: folders[index], ...master.checksumsWith([]) })),
-    units: undefined,
-  };
+  const safe = withoutKeys(record);
+  const patchedAt = (at: number): RecordedUnit['patched'] =>
+    chips.map(({ master, units }) => ({
+      ...master.checksumsWith(units[at]!.patches),
+      badBlocks: units[at]!.badBlocks,
+    }));
   let next = 0;
-  const lines = record.units.map((unit) => {
-    const at = unit.status === 'ok' ? next++ : undefined;
-    const patchedOn = ({ master, units }: ChipPages): object => ({
-      ...master.checksumsWith(units[at!]!.patches),
-      badBlocks: units[at!]!.badBlocks,
-    });
-    const patched = at === undefined ? undefined : chips.map(patchedOn);
-    return `    ${JSON.stringify({ ...unit, values: isSafe ? unit.values : undefined, patched })}`;
-  });
-  return `${JSON.stringify(head, null, 2).slice(0, -2)},\n  "units": [\n${lines.join(',\n')}\n  ]\n}\n`;
+  const whole: LotRecord = {
+    ...safe,
+    devices: chips.map(({ master }) => descriptionOf(master.image.device)),
+    masters: chips.map(({ master }, index) => ({ folder: folders[index]!, ...master.checksumsWith([]) })),
+    units: safe.units.map((unit) => (unit.status === 'ok' ? { ...unit, patched: patchedAt(next++) } : unit)),
+  };
+  return [...manifestJson(whole)].join('');
 }
 
 export async function writeHandOver(job: Job, lot: LotPages, place: string, target: Output): Promise<void> {

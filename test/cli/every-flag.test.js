@@ -25,6 +25,8 @@ const VALUES = {
   save: 'out/saved.flash',
   maxInstructions: '10',
   report: 'out/report.html',
+  lot: 'apps',
+  maxFlips: '1',
   content: 'data',
   target: 'loaders',
   as: 'processed',

@@ -10,12 +10,12 @@ test('the way from a release folder to a lot is as the manual shows it', (t) => 
   const page = readPage('docs', 'first-image.md');
   const shop = workshop(t, { 'units.csv': fenced(page, 'csv')[0] });
   for (const step of transcript(page)) {
-    if (step.command.startsWith('batch')) {
+    if (step.command.includes('--units')) {
       const script = shop.read('board/script.xml', 'utf8');
       shop.write('board/script.xml', script.split('</actions>').join(`${fenced(page, 'xml')[0]}</actions>`));
       for (const unit of [1, 2, 3]) shop.write(`board/units/board-${unit}.ini`, `serial=${unit}`);
     }
-    assert.equal(replay(shop, step), 0, step.command);
+    assert.equal(replay(shop, step), step.shown[0]?.startsWith('FAILED') ? 1 : 0, step.command);
   }
   shop.ok('upload board-2.raw --target p2 --as filesystem -o files');
   assert.deepEqual(shop.list('files'), ['board-2.ini', 'readme.txt']);

@@ -5,10 +5,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { gunzipSync } from 'node:zlib';
-import { batch, boot, build, diff, init, inspect, verify } from '../../../dist/index.js';
+import { batch, boot, build, diff, exportImage, init, inspect, verify } from '../../../dist/index.js';
 import { MiB, project } from '../../support/boards.js';
 import { binOf, romImage } from '../../support/ce-files.js';
 import { corpus, evmFile } from '../../support/environment.js';
+import { patched, programmed, unzipped } from '../../support/line.js';
 import { randomIntegers } from '../../support/random.js';
 import { RawChip } from '../../support/raw-chip.js';
 import { assertSameBytes, ROOT, refuses, workshop } from '../../support/workshop.js';
@@ -232,5 +233,27 @@ test("EBOOT takes each unit's saved settings", async (t) => {
       result.console,
       new RegExp(`Boot configuration found[^]*Device ID: +10${unit}\\b[^]*02:00:00:00:01:0${unit}`),
     );
+  }
+});
+
+test("a hand-over's unit, written in skip mode to a chip with bad blocks, boots with its own MAC address", async (t) => {
+  const shop = workshop(t, { 'loaders.raw': LOADERS, 'nk.bin': binOf(0x80002000, OS) });
+  const [script, units] = ['omap3-evm-lot.xml', 'units.csv'].map((name) => join(ROOT, 'examples', name));
+  await batch({ script, units, source: shop.folder, output: shop.path('lot') });
+  await exportImage({ image: shop.path('lot'), output: shop.path('handover.zip') });
+  const members = unzipped(shop.path('handover.zip'));
+  for (const [unit, badBlocks] of [
+    [1, [1, 5, 16, 400]],
+    [2, [7, 12, 18, 2047]],
+  ]) {
+    const image = shop.write(
+      'chip.bin',
+      programmed(patched(members, `board-${unit}`), members['master.mbn'], badBlocks).bytes,
+    );
+    const result = await boot({ image, keys: ' 1\r0' });
+    assertBoots(result);
+    assert.match(result.console, new RegExp(`Boot configuration found[^]*02:00:00:00:01:0${unit}`));
+    const { dumps } = await verify({ dump: image, lot: shop.path('handover.zip') });
+    assert.deepEqual(dumps, [{ file: image, unit: `board-${unit}`, ok: true, badBlocks, flips: 0, findings: [] }]);
   }
 });

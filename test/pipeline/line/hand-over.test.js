@@ -30,7 +30,7 @@ async function handOver(shop, options) {
   return { ...result, members: unzipped(shop.path('h.zip')) };
 }
 
-/** As the release before this manifest's version left it. */
+/** As earlier releases wrote its manifest. */
 function age(shop) {
   const { format, script: digest, list, sources, bases, units } = JSON.parse(shop.read('lot/manifest.json'));
   const old = units.map((unit) => ({
@@ -123,10 +123,9 @@ for (const format of ['flash', 'raw']) {
 }
 
 test('each device of a board has a folder, and a read-back finds its own', async (t) => {
-  const sizes = { length: '2MiB', blocksize: '16KiB', sectorsize: 512 };
   const devices = [
     device('nand', {}, [identity('x')]),
-    device('nor', { type: 'nor', ...sizes, length: '1MiB' }, [identity('y')]),
+    device('nor', { type: 'nor', length: '1MiB', blocksize: '16KiB' }, [identity('y')]),
   ];
   const files = {
     'script.xml': script(devices, [...writing('x'), ...writing('y')]),

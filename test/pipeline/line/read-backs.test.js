@@ -17,7 +17,11 @@ async function handedOver(shop) {
     members,
     chip: (unit, badBlocks) => programmed(patched(members, unit), members['master.mbn'], badBlocks),
     async judge(chips, options) {
-      const { dumps } = await verify({ dump: chips.map((chip) => chip.bytes ?? chip), lot: shop.path('h.zip'), ...options });
+      const { dumps } = await verify({
+        dump: chips.map((chip) => chip.bytes ?? chip),
+        lot: shop.path('h.zip'),
+        ...options,
+      });
       return dumps.map(({ unit, findings }) => [unit, ...findings.map(({ name }) => name)].join(' ').trim());
     },
   };
@@ -41,7 +45,9 @@ test('chips with their own bad blocks and flips are told apart, and get no remar
     const chip = shop.chip(`u${number}`, badBlocks);
     const good = Array.from({ length: 64 }, (_, block) => block).filter((block) => !badBlocks.includes(block));
     // In every page that has a unit's values, or in none.
-    const offsets = csvRows(shop.members['patches.csv']).flatMap(({ unit, offset }) => (unit === 'u0' && index % 2 ? offset / 2112 : []));
+    const offsets = csvRows(shop.members['patches.csv']).flatMap(({ unit, offset }) =>
+      unit === 'u0' && index % 2 ? offset / 2112 : [],
+    );
     const pages = [...offsets, 8 * 64 + random(64), 50 * 64 + random(64)];
     for (const page of pages) chip.flip(good[Math.floor(page / 64)], page % 64, 1);
     const file = shop.write(`reads/${index}.bin`, index === 2 ? gzipSync(chip.bytes, { level: 1 }) : chip.bytes);
@@ -62,7 +68,8 @@ test('what goes wrong on a line fails, each in its own words', async (t) => {
     return harm(chip) ?? chip;
   };
   const other = await shop.raw({ set: { unit: 'u1', serial: '77', mac: macOf(77) } });
-  const strange = await (shop.write('u9/key', noise(3000)), shop.raw({ set: { unit: 'u9', serial: '9', mac: macOf(9) } }));
+  const strange = await (shop.write('u9/key', noise(3000)),
+  shop.raw({ set: { unit: 'u9', serial: '9', mac: macOf(9) } }));
   const cases = [
     ['missing-values', shop.chip('nobody', [3])],
     ['u1 missing-values', harmed((chip) => void shop.chip('nobody').block(6).copy(chip.block(6)))],
@@ -82,7 +89,10 @@ test('what goes wrong on a line fails, each in its own words', async (t) => {
     ['truncated-dump', other.bytes.subarray(0, 20 * other.stride)],
     ['unchecked', other.dataFrom(0, 8 * MiB)],
   ];
-  assert.deepEqual(await shop.judge(cases.map(([, chip]) => chip)), cases.map(([verdict]) => verdict));
+  assert.deepEqual(
+    await shop.judge(cases.map(([, chip]) => chip)),
+    cases.map(([verdict]) => verdict),
+  );
   const unskipped = harmed((chip) => void chip.block(8).fill(0));
   const { dumps } = await verify({ dump: unskipped.bytes, lot: shop.path('lot') });
   assert.match(dumps[0].findings[0].message, /skips bad blocks, such as block 8/);
@@ -106,8 +116,14 @@ test('the command prints a line each, verdict first, and reports keep names as t
   shop.write('bare.bin', shop.chip('nobody').bytes);
   const { status, stdout, stderr } = shop.run('verify =a&b.bin bare.bin --lot h.zip --report r.csv');
   assert.deepEqual([status, stderr], [1, '']);
-  assert.match(stdout, /^ok +=a&b\.bin: unit u3, 1 bad block, 0 flips\nFAILED +bare\.bin: .*only the master.*\nwrote r\.csv\n2 read-backs: 1 ok, 1 failed\n$/);
-  assert.match(shop.read('r.csv', 'utf8'), /^verdict,file,unit.*\r\nok,'=a&b\.bin,u3,9,0,,\r\nFAILED,bare\.bin,,,0,missing-values,/);
+  assert.match(
+    stdout,
+    /^ok +=a&b\.bin: unit u3, 1 bad block, 0 flips\nFAILED +bare\.bin: .*only the master.*\nwrote r\.csv\n2 read-backs: 1 ok, 1 failed\n$/,
+  );
+  assert.match(
+    shop.read('r.csv', 'utf8'),
+    /^verdict,file,unit.*\r\nok,'=a&b\.bin,u3,9,0,,\r\nFAILED,bare\.bin,,,0,missing-values,/,
+  );
   shop.ok('verify =a&b.bin --lot lot --report r.html');
   assert.match(shop.read('r.html', 'utf8'), /passed[^]*<td>=a&#38;b\.bin<\/td><td>u3/);
   assert.match(shop.run('verify =a&b.bin bare.bin').stderr, /several files need --lot/);
@@ -115,19 +131,39 @@ test('the command prints a line each, verdict first, and reports keep names as t
 
 test("loaders' own marks, and data in the marker's place, are no bad blocks", async (t) => {
   const samsung = workshop(t, { 'units.csv': 'unit\na\nb\n', 'a/id': 'a', 'b/id': 'b' });
-  const { script } = await init({ board: 'smdk6410', size: 64 * MiB, output: samsung.folder });
+  const { script } = await init({ board: 'tenbyten6410', size: 64 * MiB, output: samsung.folder });
   const volume = /format_partition">\s*<target id="(\w+)"/.exec(samsung.read('script.xml', 'utf8'))[1];
   const store = action('store filesystem', volume, undefined, '${unit}/id');
   samsung.write('script.xml', samsung.read('script.xml', 'utf8').split('</actions>').join(`${store}</actions>`));
-  await batch({ script, units: samsung.path('units.csv'), output: samsung.path('lot') });
+  await batch({ script, units: samsung.path('units.csv'), allow: ['repeated-mac'], output: samsung.path('lot') });
 
-  const regions = [region('r', { start: 0 }, [entity('os', { length: 'blocksize', replication: 3 }, 'os'), entity('id', { length: 'blocksize' }, '${unit}.id')])];
+  const regions = [
+    region('r', { start: 0 }, [
+      entity('os', { length: 'blocksize', replication: 3 }, 'os'),
+      entity('id', { length: 'blocksize' }, '${unit}.id'),
+    ]),
+  ];
   const actions = [action('store raw', 'os'), action('store raw', 'id'), setField('id', 'string', '${unit}', 0, 4)];
-  const files = { 'script.xml': nand(regions, actions), os: noise(300_000), 'a.id': noise(9000, 'a'), 'b.id': noise(9000, 'b'), 'units.csv': 'unit\na\nb\n' };
-  const mixed = project(t, files, { size: 2 * MiB, pageSize: 2048, spareSize: 64, blockSize: 0x20000, ecc: 'INTERLEAVED' });
+  const files = {
+    'script.xml': nand(regions, actions),
+    os: noise(300_000),
+    'a.id': noise(9000, 'a'),
+    'b.id': noise(9000, 'b'),
+    'units.csv': 'unit\na\nb\n',
+  };
+  const mixed = project(t, files, {
+    size: 2 * MiB,
+    pageSize: 2048,
+    spareSize: 64,
+    blockSize: 0x20000,
+    ecc: 'gpmi-bch8-noswap',
+  });
   await batch(mixed.options({ units: mixed.path('units.csv'), output: mixed.path('lot') }));
 
-  for (const [made, badBlocks] of [[samsung, [30]], [mixed, [1, 4]]]) {
+  for (const [made, badBlocks] of [
+    [samsung, [30]],
+    [mixed, [1, 4]],
+  ]) {
     const shop = await handedOver(made);
     const { dumps } = await verify({ dump: shop.chip('b', badBlocks).bytes, lot: shop.path('h.zip') });
     assert.deepEqual([dumps[0].findings, dumps[0].unit, dumps[0].badBlocks], [[], 'b', badBlocks]);

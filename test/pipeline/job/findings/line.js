@@ -43,7 +43,7 @@ export const JOBS = {
   'too-many-flips': readBack('a', (chip) => chip.flip(0, 3, 1), { maxFlips: 0 }),
   async 'detected-layout'(t, options) {
     const shop = await tinyLot(t, 'raw');
-    const { descriptions: _, ...manifest } = JSON.parse(shop.read('lot/manifest.json'));
+    const { devices: _, ...manifest } = JSON.parse(shop.read('lot/manifest.json'));
     shop.write('lot/manifest.json', JSON.stringify(manifest));
     return exportImage({ image: shop.path('lot'), output: shop.path('h.zip'), blockSize: TINY.blockSize, ...options });
   },
