@@ -29,8 +29,7 @@ export const recordedDevice = (description: object): Device => ({
 function fitsDevices(record: LotRecord): boolean {
   const { format, bases, devices, masters } = record;
   const finished = finishedUnits(record);
-  const count =
-    devices?.map(recordedDevice).length ?? (format === 'flash' ? bases.length : finished[0]?.files.length);
+  const count = devices?.map(recordedDevice).length ?? (format === 'flash' ? bases.length : finished[0]?.files.length);
   const areBlocks = (blocks: readonly number[]): boolean => blocks.every(Number.isSafeInteger);
   return (
     (format !== 'flash' || bases.length === count) &&
