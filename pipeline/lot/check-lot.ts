@@ -10,7 +10,7 @@ import { checkRepeats, type Identity } from './identities.js';
 import { checkReach, reportSameImage, spareColumns } from './lost-values.js';
 import { sameData } from './own-blocks.js';
 import type { Problems } from './problems.js';
-import { checkStandIns } from './stand-ins.js';
+import { checkStandIns, hasOtherSoftware } from './stand-ins.js';
 import type { Unit, UnitList } from './unit-list.js';
 import type { UnitPlanner } from './unit-planner.js';
 import type { VariableUses } from './variable-uses.js';
@@ -24,15 +24,24 @@ interface Checked {
 
 const placeOf = ({ place, name }: Unit): string => `${place}: unit ${name}`;
 
-/** `unit` is undefined for the first, whose faults are the script's. `isAlike` says that it has the first's loaders and OS. */
-async function checkImages(setup: Setup, flow: Flow, unit: Unit | undefined, isAlike: boolean): Promise<void> {
-  for (const [number, planned] of flow.contents.entries()) {
+/** The faults of the first unit are the script's. Later ones are held against `first`, and need the check only with `hasOwnImages`. */
+async function checkImages(
+  setup: Setup,
+  unit: Unit,
+  devices: readonly Contents[],
+  first: readonly Contents[] | undefined,
+  hasOwnImages: boolean,
+): Promise<void> {
+  const isAlike = first !== undefined && !hasOwnImages;
+  for (const [number, planned] of devices.entries()) {
     if (isAlike && planned.device.policy === 'skip') continue;
     const { place, id } = setup.script.devices[number]!;
     const contents = at(`${place}: ${id}`, () => onChip(planned, []));
-    if (!isAlike) await checkBoot(setup.job, unit ? placeOf(unit) : `${place}: ${id}`, contents);
+    if (!isAlike) await checkBoot(setup.job, first ? placeOf(unit) : `${place}: ${id}`, contents);
   }
-  if (!isAlike) checkStandIns(setup, unit ? placeOf(unit) : setup.script.path, flow.contents);
+  if (!first) checkStandIns(setup, setup.script.path, devices);
+  else if (hasOwnImages && devices.some((contents, number) => hasOtherSoftware(contents, first[number]!)))
+    checkStandIns(setup, placeOf(unit), devices);
 }
 
 /** Plans every unit, and gives the registry values that they install. `problems` has those of the list's cells. */
@@ -53,7 +62,7 @@ export async function checkLot(
   for (const [index, unit] of list.units.entries()) {
     try {
       const { flow } = await planner.plan(unit);
-      await checkImages(setup, flow, first && unit, first !== undefined && !hasOwnImages);
+      await checkImages(setup, unit, flow.contents, first, hasOwnImages);
       first ??= flow.contents;
       isOneImage &&= flow.contents.every((contents, device) => sameData(contents, first![device]!));
       await checkBins(job, { ...flow, bins: flow.bins.filter(({ payload }) => !checked.has(payload)) }, []);

@@ -9,6 +9,9 @@ import { canonicalAs, digestOfValue, looksLikeMac, spellMac, type VariableUses }
 /** One address in two columns is as much a duplicate as in one. No column can have this name. */
 export const MAC_POOL = '\0mac';
 
+/** Loaders come with this one, for their own downloads. */
+const LOADERS_DEFAULT = '00:11:22:33:44:55';
+
 export interface Identity {
   /** A column's key, or the name of a field that has no column of its own. */
   readonly name: string;
@@ -29,7 +32,7 @@ const isSameField = ({ name, target, params }: Action, other: Action): boolean =
     ? other.params.param_offset === params.param_offset
     : other.params.param_name === params.param_name);
 
-function macFields(list: UnitList, uses: VariableUses, asked: ReadonlySet<string>): Identity[] {
+function macFields({ job }: Setup, list: UnitList, uses: VariableUses, asked: ReadonlySet<string>): Identity[] {
   const fields = new Map<string, Identity>();
   for (const [index, action] of uses.actions.entries()) {
     const { param_type: type = 'string', param_name: field = '', param_value: text = '' } = action.params;
@@ -39,6 +42,15 @@ function macFields(list: UnitList, uses: VariableUses, asked: ReadonlySet<string
     if (type !== 'mac' && !(type === 'string' && /^eth\d*addr$/.test(field) && own.length > 0)) continue;
     // A default, which a later action replaces.
     if (own.length === 0 && uses.actions.slice(index + 1).some((later) => isSameField(action, later))) continue;
+    if (text === LOADERS_DEFAULT) {
+      if (list.units.length > 1)
+        job.report(
+          'default-mac',
+          action.place,
+          `every unit keeps the loaders' default address, ${text}. If the boards use it on a network, give the field a column or a sequence.`,
+        );
+      continue;
+    }
     // A unit's one address may be written in several places, and in several spellings.
     const spelling = text.toLowerCase().replace(/\$\{[^}]*\}|[\s:.-]/g, (part) => (part.length > 1 ? part : ''));
     const key = own.at(-1);
@@ -60,10 +72,10 @@ function macFields(list: UnitList, uses: VariableUses, asked: ReadonlySet<string
   return [...fields.values()];
 }
 
-export function identitiesOf(list: UnitList, uses: VariableUses): Identity[] {
+export function identitiesOf(setup: Setup, list: UnitList, uses: VariableUses): Identity[] {
   const sequences = list.sequences.map(({ names }) => names.map(columnKey));
   const asked = new Set([...sequences.flat(), ...list.unique]);
-  const fields = macFields(list, uses, asked);
+  const fields = macFields(setup, list, uses, asked);
   const columns = [...asked].filter((key) => !fields.some(({ name, isAsked }) => isAsked && name === key));
   return [
     ...columns.map((key): Identity => {

@@ -167,8 +167,9 @@ export async function claimValues(lot: Lot, path: string, id: string, folder: st
   const lotName = basename(resolve(folder));
   const rows = fresh.map(({ unit, identity: { name }, value }) => {
     const entry: Readonly<Record<string, string>> = { lot: lotName, lot_id: id, unit: unit.name, name, value };
+    // A row that starts like a comment would be passed over.
     return csvRow(
-      columns.map((column) => (Object.hasOwn(entry, column) ? entry[column]! : '')),
+      columns.map((column) => (Object.hasOwn(entry, column) ? entry[column]!.replace(/^(#|\/\/)/, "'$1") : '')),
       delimiter,
     );
   });

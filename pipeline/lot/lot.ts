@@ -82,7 +82,7 @@ export class Lot {
     private readonly planner: UnitPlanner,
     private readonly problems: Problems,
   ) {
-    this.identities = identitiesOf(list, uses);
+    this.identities = identitiesOf(setup, list, uses);
   }
 
   /** What is wrong with the list's rows shows only in `check`, along with all else that is. */

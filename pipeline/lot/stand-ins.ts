@@ -1,21 +1,36 @@
 /** The stand-ins that `init` writes serve a trial. Beside real software, they are a file that someone forgot to replace. */
 import { bufferSource, isBlank } from '../../codecs/bytes.js';
 import { hasRomSignature } from '../../codecs/rom/region.js';
+import { chipSize } from '../../media/hardware/chip.js';
 import type { Contents } from '../chip/contents.js';
 import { ChipReader } from '../chip/reader.js';
 import { BANNER } from '../samples/loader-routines.js';
 import { isSampleRom, SAMPLE_HEAD } from '../samples/sample-files.js';
 import type { Setup } from '../script/plan/setup.js';
+import { ownBlocks } from './own-blocks.js';
+
+const startsRom = (reader: ChipReader, address: number): boolean =>
+  address % reader.contents.device.chip.pageSize === 0 &&
+  address < chipSize(reader.contents.device.chip) &&
+  hasRomSignature(bufferSource(reader.page(address).data));
+
+/** Whether a unit may have another first loader, or another ROM, than the lot's first unit. */
+export function hasOtherSoftware(unit: Contents, first: Contents): boolean {
+  const [own, reader] = [ownBlocks(unit, first), new ChipReader(unit)];
+  const { areas, chip } = unit.device;
+  return (
+    own.has(0) || areas.some(({ start }) => own.has(Math.floor(start / chip.blockSize)) && startsRom(reader, start))
+  );
+}
 
 /** By what they are called in a message: whether each of the loaders and OS images is a stand-in. */
 function partsOf(contents: Contents, stored: ReadonlySet<string>): [string, boolean][] {
   const reader = new ChipReader(contents);
   const { areas } = contents.device;
-  const headAt = (start: number, end: number): Buffer =>
-    reader.read({ start, end: Math.min(start + SAMPLE_HEAD, end) }, 'pages').data;
   const roms = areas.flatMap(({ id, type, start, end }) => {
-    const head = headAt(start, end);
-    return hasRomSignature(bufferSource(head)) ? { id, type, isStandIn: isSampleRom(head) } : [];
+    if (!startsRom(reader, start)) return [];
+    const head = reader.read({ start, end: Math.min(start + SAMPLE_HEAD, end) }, 'pages').data;
+    return { id, type, isStandIn: isSampleRom(head) };
   });
   const systems = roms
     .filter(({ type }) => type === 'partition')

@@ -1,5 +1,5 @@
 /** Findings about a lot's values and its folder. */
-import { fault, type Row } from './row.js';
+import { fault, note, type Row } from './row.js';
 
 export const LOTS = {
   'repeated-mac': fault('two units, or two fields of one, would get the same MAC address'),
@@ -12,4 +12,5 @@ export const LOTS = {
   'changed-unit': fault('a rerun would give a finished unit other values'),
   'stale-units': fault("a lot's folder holds units of an earlier list, or of earlier software"),
   'mixed-stand-ins': fault('a lot has stand-ins beside real loaders or a real OS'),
+  'default-mac': note("all units keep the loaders' default MAC address"),
 } satisfies Record<string, Row>;

@@ -46,7 +46,8 @@ test('a second lot cannot reuse a value, but the same lot may run again, grow an
   assert.deepEqual((await shop.make('shipped', '0101', 1)).warnings, []);
   assert.deepEqual(shop.read('ledger.csv'), before);
   await shop.make('shipped', '0101', 1, 3);
-  await shop.make('two', '0104', 4);
+  await shop.make('# 2', '0104', 4);
+  await refuses(shop.make('three', '0105', 9), /its serial was issued/);
   assert.equal(shop.rows().length, 10);
 });
 

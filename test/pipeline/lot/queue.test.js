@@ -40,8 +40,16 @@ test(
     const controller = new AbortController();
     const working = runWorker({ queue, signal: controller.signal });
     const spread = await shop.batch({ queue });
+    const ranges = { units: undefined, count: 40, sequence: ['serial=0001', 'mac=02:00:00:00:00:F0'] };
+    const [ledger, output] = [shop.path('ledger.csv'), shop.path('ranges')];
+    const counted = await shop.batch({ ...ranges, queue, ledger, output });
+    await refuses(shop.batch({ ...ranges, queue, ledger, output: shop.path('again') }), /its serial was issued/);
     controller.abort();
     await working;
+    assert.deepEqual(
+      counted.units.map(({ files }) => files),
+      (await shop.batch({ ...ranges, output: shop.path('alone') })).units.map(({ files }) => files),
+    );
     assert.deepEqual(
       JSON.stringify(spread.units),
       JSON.stringify((await shop.batch({ output: shop.path('local') })).units),

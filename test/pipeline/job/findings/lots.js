@@ -28,6 +28,7 @@ export const JOBS = {
   'erased-value': once([SERIAL, action('erase', 'r')], 'serial\n1\n'),
   'same-image': once([], `unit,mac\n${A}${B}`),
   'key-as-name': once([setField('r', 'hex', '${key}', 0, 2)], 'key\nABCD\n'),
+  'default-mac': once([setField('r', 'mac', '00:11:22:33:44:55', 0, 6)], 'unit\na\nb\n'),
   'changed-unit': twice(A, B.replace('b', 'a')),
   'stale-units': twice(A, B),
   async 'mixed-stand-ins'(t, options) {
