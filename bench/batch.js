@@ -6,7 +6,9 @@ import { tiLoaders } from '../test/support/ce-files.js';
 import { IDENTITY, macOf, unitList } from '../test/support/lots.js';
 import { clear, flashkiln, inTurns, MEMORY_LIMIT, MiB, peakOf, writeNkBin } from './measure.js';
 
-const batch = (count) => `batch script.xml --board cm-t3530 --units ${count}.csv --unique serial,mac -o out`;
+/** Its OS is noise. */
+const FLAGS = '--board cm-t3530 --allow not-an-os';
+const batch = (count) => `batch script.xml ${FLAGS} --units ${count}.csv --unique serial,mac -o out`;
 
 export function run(folder) {
   const files = {
@@ -19,7 +21,7 @@ export function run(folder) {
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
   writeNkBin(join(folder, 'nk.bin'), 32 * MiB, 0x80000000);
   const contenders = {
-    single: () => flashkiln(folder, `build script.xml --board cm-t3530 --set serial=1 --set mac=${macOf(1)} -o out`),
+    single: () => flashkiln(folder, `build script.xml ${FLAGS} --set serial=1 --set mac=${macOf(1)} -o out`),
     thousand: () => flashkiln(folder, batch(1000)),
     tenThousand: () => flashkiln(folder, batch(10_000)),
   };

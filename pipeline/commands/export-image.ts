@@ -5,6 +5,7 @@ import type { Image } from '../../media/image/image.js';
 import type { Unreadable } from '../../workers/tasks/write.js';
 import { exportContents, hasBlocks, wholeChecksums } from '../chip/write-image.js';
 import {
+  CHIP_KINDS,
   dumpFacts,
   isImageKind,
   namedByScript,
@@ -52,7 +53,12 @@ export interface ExportResult extends Warned {
 
 /** A dump is detected without the flags, as they are about the new chip. Only if that fails are they taken for its own too. */
 async function openSource(job: Job, options: ExportOptions, script: Script | undefined): Promise<Snapshot> {
-  const input = await openChip(job, required('the image', options.image), {});
+  const input = await openChip(job, required('the image', options.image), {}, ['hand-over', ...CHIP_KINDS]);
+  // Taken out by itself, its master would make boards without their values.
+  if (input.kind === 'hand-over')
+    throw inputError(
+      `${input.name}: it is a lot's hand-over. For one unit's image, export that unit's file of the lot.`,
+    );
   if (isImageKind(input.kind)) return { image: openInputImage(job, await input.file()), detections: [] };
   const { pageSize, blockSize, board, chip, spareSize, ecc, spareLayout } = options;
   const open = async (hints: ChipOptions): Promise<Snapshot> =>

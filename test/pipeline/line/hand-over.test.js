@@ -185,6 +185,7 @@ test('only a finished lot is handed over, as a ZIP file, and without its rejecte
   const { members, warnings } = await handOver(shop);
   assert.match(warnings[0], /lacks 1 rejected unit: b/);
   assert.ok(csvRows(members['patches.csv']).every(({ unit }) => unit === 'a'));
+  await refuses(exportImage({ image: shop.path('h.zip'), output: shop.path('h.raw') }), /it is a lot's hand-over/);
   await refuses(handOver(shop, { output: shop.path('h.raw') }), /-o NAME\.zip/);
   shop.write('lot/manifest.json', shop.read('lot/manifest.json', 'utf8').replace('"rejected"', '"pending"'));
   await refuses(handOver(shop), /has not finished/);
