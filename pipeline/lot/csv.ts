@@ -67,7 +67,7 @@ export function csvReadings(file: string): Reading[] {
 }
 
 /** An apostrophe keeps a spreadsheet from running a cell as a formula. */
-export function csvCell(text: string): string {
+function csvCell(text: string): string {
   const safe = /^\s*[=+\-@]|^[\t\r]/.test(text.normalize('NFKC')) ? `'${text}` : text;
   return /[",;|\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""').replace(/([;\t\n]\s*)(?=[=+@])/g, "$1'")}"` : safe;
 }

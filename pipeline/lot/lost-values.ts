@@ -4,6 +4,8 @@ import type { Range } from '../../media/blocks/device.js';
 import { counted } from '../../quantities.js';
 import type { Contents } from '../chip/contents.js';
 import { ChipReader } from '../chip/reader.js';
+import type { TreeEntry } from '../input/archive-tree.js';
+import type { OpenVolume } from '../script/actions/device-state.js';
 import { type Checkpoint, runUpTo } from '../script/plan/run-actions.js';
 import type { Setup } from '../script/plan/setup.js';
 import type { Action } from '../script/script.js';
@@ -91,6 +93,26 @@ async function leavesNoTrace(
   }
 }
 
+const originOf = ({ content }: TreeEntry): unknown =>
+  content && ('bytes' in content ? content.bytes : `${content.position} ${content.path}`);
+
+function volumeAt({ states }: Checkpoint, { target }: Action): OpenVolume | undefined {
+  const { device, volumes } = states.get(target!.device)!;
+  const area = device.areas.find(({ id }) => id === target!.part.id);
+  return volumes.find(({ start }) => start === area?.start);
+}
+
+/** The files that a store has put into its volume, and what lies in their places in the end. */
+function storedFiles(action: Action, [before, after, end]: readonly Checkpoint[]): { own: unknown; last: unknown }[] {
+  const [old, now, last] = [before, after, end].map((state) => volumeAt(state!, action));
+  // A volume that was made or read anew has its files in other places.
+  if (action.name !== 'store filesystem' || !old || !now || !last?.key.startsWith(now.key)) return [];
+  const known = new Set(old.entries.map(originOf));
+  return now.entries.flatMap((entry, index) =>
+    entry.isFolder || known.has(originOf(entry)) ? [] : { own: originOf(entry), last: originOf(last.entries[index]!) },
+  );
+}
+
 async function erasedActions(
   setup: Setup,
   list: UnitList,
@@ -102,6 +124,7 @@ async function erasedActions(
   const values = valuesOf(list, list.units[unit]!.cells, setup.values);
   const end = await runUpTo(setup, actions.length, { values, from: common });
   const erased: Action[] = [];
+  const stores = new Map<Action, ReturnType<typeof storedFiles>>();
   let from = common;
   for (const action of own) {
     const before = await runUpTo(setup, actions.indexOf(action), { values, from });
@@ -114,7 +137,11 @@ async function erasedActions(
       ? isOverwritten(action, after, end)
       : await leavesNoTrace(setup, [before, after, end], values, other && valuesOf(list, other.cells, setup.values));
     if (isGone) erased.push(action);
+    else stores.set(action, storedFiles(action, [before, after, end]));
   }
+  // A unit's own file may replace one of its model's, but one that all units have may replace neither.
+  const owned = new Set([...stores.values()].flatMap((files) => files.map((file) => file.own)));
+  for (const [action, files] of stores) if (files.some(({ last }) => !owned.has(last))) erased.push(action);
   return erased;
 }
 
@@ -126,7 +153,8 @@ export async function checkErased(
   common: Checkpoint | undefined,
 ): Promise<void> {
   const { job, script } = setup;
-  const followed = own.filter((action) => action !== script.actions.at(-1));
+  // Nothing erases the last action's work, but that may be what replaces another's files.
+  const followed = own[0] === script.actions.at(-1) ? [] : own;
   // What overwrites a field may happen to equal one unit's value.
   const trials = [
     [0, followed],
@@ -139,7 +167,7 @@ export async function checkErased(
       job.report(
         'erased-value',
         `${action.place}: ${action.target!.part.path}`,
-        `a later action erases or overwrites what this one makes of ${names.join(' and ')}, so the units would lack it. A store erases its whole target first: put this action after it.`,
+        `a later action erases or overwrites what this one makes of ${names.join(' and ')}, so the units would lack it. Put this action after that one.`,
       );
     }
   }

@@ -109,7 +109,7 @@ export function* manifestJson({ units, ...head }: Manifest): Generator<string> {
 }
 
 /** One row for each file. */
-export function* manifestCsv({ script, sources, units }: Manifest): Generator<string> {
+function* manifestCsv({ script, sources, units }: Manifest): Generator<string> {
   const own = Object.keys(units[0]?.values ?? {}).filter((name) => variableKey(name) !== 'unit');
   const ends = [script.sha256, sha256(JSON.stringify(sources, ['file', 'sha256']))];
   // Without the mark, Excel reads UTF-8 as a code page.
@@ -126,7 +126,7 @@ export function* manifestCsv({ script, sources, units }: Manifest): Generator<st
   }
 }
 
-export function* inChunks(parts: Iterable<string>): Generator<Buffer> {
+function* inChunks(parts: Iterable<string>): Generator<Buffer> {
   let text = '';
   for (const part of parts) {
     if ((text += part).length < CHUNK_LENGTH) continue;

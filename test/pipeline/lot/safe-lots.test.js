@@ -92,6 +92,10 @@ test('a value that a later action erases is found, wherever it lies', async (t) 
   ])
     assert.deepEqual((await fields(t, actions, files).batch('serial\n1\n2')).warnings, []);
   const keys = { 'u0/id': 'own', 'u1/id': 'too', 'all/id': 'common' };
+  const more = { ...keys, 'u0/cal': '0', 'u1/cal': '1', '000000/id': 'a', '000001/id': 'b' };
+  await refuses(lot(t, unitList(2), [store('${unit}'), store('all')], more).batch(), /--allow erased-value/);
+  for (const later of ['${serial}', 'apps'])
+    assert.deepEqual((await lot(t, unitList(2), [store('${unit}'), store(later)], more).batch()).warnings, []);
   for (const count of [1, 2])
     await refuses(
       lot(t, unitList(count), [store('${unit}'), store('all')], keys).batch(),
