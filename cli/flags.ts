@@ -1,6 +1,6 @@
 /** The flags: the options that have a help, and how their words become values. */
 import { inputError } from '../errors.js';
-import { type Option, OPTIONS, toggle } from '../pipeline/job/option-table.js';
+import { CHIP_OPTIONS, type Option, OPTIONS, toggle } from '../pipeline/job/option-table.js';
 import { parseNumber, zerosObjection } from '../quantities.js';
 
 /** By the name of the library's option. */
@@ -15,18 +15,7 @@ type Flags = typeof FLAGS;
 export type FlagName = { [Name in keyof Flags]: Flags[Name] extends { help: string } ? Name : never }[keyof Flags];
 export type FlagValues = { readonly [Name in FlagName]?: Flags[Name]['gives'] };
 
-export const CHIP_FLAGS: readonly FlagName[] = [
-  'board',
-  'chip',
-  'size',
-  'pageSize',
-  'spareSize',
-  'blockSize',
-  'ecc',
-  'spareLayout',
-  'badBlocks',
-  'badBlockPolicy',
-];
+export const CHIP_FLAGS: readonly FlagName[] = CHIP_OPTIONS;
 export const JOB_FLAGS: readonly FlagName[] = ['allow', 'encoding', 'workers'];
 export const COMMON_FLAGS: readonly FlagName[] = ['json', 'quiet', 'help'];
 

@@ -130,5 +130,19 @@ export const OPTIONS = {
   onUnit: CALLBACK,
 } satisfies Record<string, Option>;
 
+/** Those that describe a chip. */
+export const CHIP_OPTIONS = [
+  'board',
+  'chip',
+  'size',
+  'pageSize',
+  'spareSize',
+  'blockSize',
+  'ecc',
+  'spareLayout',
+  'badBlocks',
+  'badBlockPolicy',
+] as const;
+
 export const optionNamed = (name: string): Option | undefined =>
   Object.hasOwn(OPTIONS, name) ? OPTIONS[name as keyof typeof OPTIONS] : undefined;

@@ -5,27 +5,14 @@ import { open, type Opened } from '../input/open.js';
 import type { Given } from '../job/given.js';
 import { isFolder } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
+import { CHIP_OPTIONS } from '../job/option-table.js';
 import { checkLotFolder, MANIFEST, pagesOnBase, readLotRecord, unfinished } from './lot-folder.js';
 import { type ChipPages, isSkipped, type LotPages, sameChecksums } from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord } from './lot-record.js';
 import { folderMembers, type OnDamage, readHandOver, zipMembers } from './read-hand-over.js';
 import { type LayoutHints, pagesOfWholeUnits } from './whole-units.js';
 
-const HINTS = [
-  'script',
-  'source',
-  'set',
-  'board',
-  'chip',
-  'size',
-  'pageSize',
-  'spareSize',
-  'blockSize',
-  'ecc',
-  'spareLayout',
-  'badBlocks',
-  'badBlockPolicy',
-] as const;
+const HINTS = ['script', 'source', 'set', ...CHIP_OPTIONS] as const;
 
 export function noteUnused(job: Job, options: object, names: readonly string[], reason: string): void {
   for (const name of names.filter((one) => (options as Record<string, unknown>)[one] !== undefined))

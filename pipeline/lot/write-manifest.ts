@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe } from '../../media/image/image-description.js';
 import { sha256 } from '../../media/image/image.js';
 import type { Job } from '../job/job.js';
+import { CHIP_OPTIONS } from '../job/option-table.js';
 import { pour } from '../output/destination.js';
 import { fileDestination } from '../output/files.js';
 import { sourceDateEpoch } from '../script/actions/times.js';
@@ -19,23 +20,7 @@ const LAST_COLUMNS = ['script_sha256', 'sources_sha256'];
 const CHUNK_LENGTH = 32_768;
 
 /** With the script and the sources, these decide a lot's bytes. */
-const RECORDED = [
-  'board',
-  'chip',
-  'size',
-  'pageSize',
-  'spareSize',
-  'blockSize',
-  'ecc',
-  'spareLayout',
-  'badBlocks',
-  'badBlockPolicy',
-  'encoding',
-  'allow',
-  'unique',
-  'count',
-  'sequence',
-] as const;
+const RECORDED = [...CHIP_OPTIONS, 'encoding', 'allow', 'unique', 'count', 'sequence'] as const;
 
 /** A file that an option names has the name under which it is among the sources. */
 function optionsOf({ setup: { job }, list, uses }: Lot, request: LotRequest): Record<string, unknown> {

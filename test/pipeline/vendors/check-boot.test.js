@@ -80,6 +80,7 @@ test("a lot rejects the unit whose boot ROM finds no good block, and checks each
       script: shop.script,
       units: shop.write('units.csv', `unit,os,bad_blocks\n${rows}`),
       output: shop.path('lot'),
+      allow: ['mixed-stand-ins'],
     });
   await refuses(lot('a,nk.bin,\nb,other.bin,\n'), /unit b: .*linked for 0x80100000/);
   const { units } = await lot('a,nk.bin,0-2\nb,nk.bin,0-3\n');
