@@ -108,8 +108,11 @@ export async function exportImage(options: ExportOptions): Promise<ExportResult>
   return runJob(options, folderOf(options.output), async (job) => {
     const output = job.nameOf(required('the output', options.output));
     if (isFolder(options.image)) return exportLot(job, options.image as string, options);
-    if (options.format === undefined && !formatByName(output))
+    if (options.format === undefined && !formatByName(output)) {
+      // A lot's folder needs no format, so a slip in its name is the likelier cause.
+      await openChip(job, required('the image', options.image), options);
       throw inputError(`the format is missing, and the name ${output} does not tell it. Give --format, such as raw.`);
+    }
     const format = chooseFormat(job, output, options.format);
     if ((options.skipErased || options.content !== undefined) && !WITH_CONTENT.includes(format))
       throw inputError(`--content and --skip-erased are for the formats ${WITH_CONTENT.join(', ')}.`);

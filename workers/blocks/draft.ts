@@ -125,15 +125,17 @@ export class Draft {
     gatherData(from.chip, source, this.data);
     if (!sameSpare) eraseSpares(chip, this.raw);
     else if (source !== this.raw) copySpares(chip, source, this.raw);
+    const keepsCode = sameSpare && sameRuns(eccRuns(from, this.logical), eccRuns(this.rules, this.logical));
     for (const run of eccRuns(from, this.logical)) {
       if (sameSpare) eraseSpares(chip, this.pagesOf(run, this.raw), run.layout.spareSpans);
       for (let page = run.firstPage; page < run.endPage; page++) {
         if (!sameSpare && from.spareLayout)
           this.setInfo(page, readSectorInfo(from.spareLayout, source, spareOffset(from.chip, page)));
-        this.programmed[page] = erasedPages[page] === 0 || this.holdsSector(source, from, page) ? 1 : 0;
+        this.programmed[page] =
+          erasedPages[page] === 0 || this.holdsSector(source, from, page, keepsCode && run) ? 1 : 0;
       }
     }
-    if (!sameSpare || !sameRuns(eccRuns(from, this.logical), eccRuns(this.rules, this.logical))) this.changed.fill(1);
+    if (!keepsCode) this.changed.fill(1);
     for (const page of uncorrectable) this.unreadable.add(page);
     return this;
   }
@@ -143,10 +145,15 @@ export class Draft {
     return raw.subarray(firstPage * stride, endPage * stride);
   }
 
-  /** Under a masked code, a sector of 0xFF looks erased. Under the new code, it may not. */
-  private holdsSector(source: Buffer, from: PageRules, page: number): boolean {
+  /** Under a masked code, a sector of 0xFF looks erased. Under the new code, it may not. `kept` is its run, if the code stays. */
+  private holdsSector(source: Buffer, from: PageRules, page: number, kept: EccRun | false): boolean {
     const { sector, oem } = this.info(page);
-    return sector !== NO_SECTOR || (oem !== 0xff && this.isReservedRun(source, from, page));
+    if (sector !== NO_SECTOR) return true;
+    if (oem === 0xff) return false;
+    const spare = spareOffset(from.chip, page);
+    return kept
+      ? kept.layout.spareOffsets.some((offset) => source[spare + offset] !== 0xff)
+      : this.isReservedRun(source, from, page);
   }
 
   /** A status mark stands alone on page 0. Pages that were written with OEM flags come in runs. */

@@ -6,6 +6,7 @@ import { BLOCK, board, wear } from '../../support/boards.js';
 import { halfOf, imxDump, LARGE_PAGES, putLinuxTable, TINY, tinyDump } from '../../support/dumps.js';
 import { noise, randomIntegers } from '../../support/random.js';
 import { isBlank, RawChip } from '../../support/raw-chip.js';
+import { RESERVED, setField } from '../../support/scripts.js';
 import { assertSameBytes, refuses, workshop } from '../../support/workshop.js';
 
 async function copied(t, chip, options) {
@@ -201,4 +202,10 @@ test("U-Boot's DaVinci code does not follow the end of a larger spare", async (t
   const least = await tinyDump(t, noise(4096), { ...chip, spareSize: 128, ecc: 'davinci-rs4-linux' });
   const larger = await tinyDump(t, noise(4096), { ...chip, spareSize: 224, ecc: 'davinci-rs4-uboot' });
   assertSameBytes(larger.spare(0), Buffer.concat([least.spare(0), Buffer.alloc(96, 0xff)]));
+});
+
+test('a copy around bad blocks is the build for them, also where a mark stands alone before a written page', async (t) => {
+  const shop = board(t, { actions: [setField('settings', 'string', 'x', 2048, 4, RESERVED)] });
+  const { bytes } = await shop.raw({ badBlocks: [40] });
+  assertSameBytes(await shop.exported(await shop.build(), { badBlocks: [40] }), bytes);
 });
