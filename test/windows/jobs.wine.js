@@ -33,7 +33,7 @@ const JOBS = {
   ],
   'a lot is made from a workbook, and made again from a CSV file': [
     `flashkiln batch ${LOT} --units units.xlsx -o lot`,
-    `flashkiln batch ${LOT} --units units.csv -o lot`,
+    `flashkiln batch ${LOT} --units units.csv --prune -o lot`,
   ],
   'pipes and redirection carry bytes unchanged': [
     'flashkiln export - --format raw -o - < board.flash > redirected.raw',
