@@ -91,6 +91,9 @@ export function partSettings(number: string): Settings {
   return { part: name, size, pageSize, spareSize, blockSize, busWidth };
 }
 
+export const isMarkedInLastPage = (part: string | undefined): boolean =>
+  PARTS.some(({ name, marksLastPage }) => name === part && marksLastPage);
+
 /** The part whose times stand in for those of a chip that has no part number. */
 export function likePart(chip: Chip): Part {
   const likeness = (part: Part): number =>

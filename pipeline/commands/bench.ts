@@ -1,5 +1,5 @@
-import { existsSync, rmSync, statSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { inputError } from '../../errors.js';
 import { chipSeconds } from '../../media/hardware/parts.js';
 import { STATE } from '../../media/image/block-table.js';
@@ -10,9 +10,10 @@ import { checkBlocks } from '../check/check-blocks.js';
 import { type Contents, contentsOf } from '../chip/contents.js';
 import { writeImage } from '../chip/write-image.js';
 import { openSnapshot } from '../detect/open-snapshot.js';
-import { readWhole } from '../job/inputs.js';
+import { isFolder } from '../job/inputs.js';
 import type { Job } from '../job/job.js';
 import type { ChipOptions, JobOptions, ScriptOptions, Warned } from '../job/options.js';
+import { readManifest } from '../lot/manifest.js';
 import { fileDestination } from '../output/files.js';
 import { openInputImage } from '../script/plan/image-files.js';
 import { planScript } from '../script/plan/plan-script.js';
@@ -126,34 +127,21 @@ interface Subject {
   readonly units?: number;
 }
 
-/** The files of each. */
-function finishedUnits(job: Job, folder: string): string[][] {
-  const path = join(folder, 'manifest.json');
-  const text = readWhole(job.inputs.open(path), 256 * MiB).toString();
-  try {
-    const { units } = JSON.parse(text) as { units: { status: string; files: { file: string }[] }[] };
-    return units.filter(({ status }) => status === 'ok').map(({ files }) => files.map(({ file }) => basename(file)));
-  } catch {
-    throw inputError(`${path}: it is no lot's manifest, or is damaged.`);
-  }
-}
-
 /** A lot's first finished unit stands for all. */
 async function lotSubject(job: Job, folder: string, options: BenchOptions): Promise<Subject> {
   for (const name of ['set', 'source', 'payload'] as const)
     if (options[name] !== undefined) job.report('no-effect', undefined, `--${name} has no effect on a finished lot.`);
-  const finished = finishedUnits(job, folder);
+  const finished = readManifest(folder).units.filter(({ status }) => status === 'ok');
   if (finished.length === 0) throw inputError(`${folder}: the lot has no finished unit. Run its batch again.`);
   const contents: Contents[] = [];
-  for (const file of finished[0]!)
+  for (const { file } of finished[0]!.files)
     contents.push(contentsOf((await openSnapshot(job, join(folder, file), options, undefined, true)).image));
   return { contents, units: finished.length };
 }
 
 async function subjectOf(job: Job, options: BenchOptions): Promise<Subject> {
   const { script } = options;
-  if (typeof script === 'string' && existsSync(script) && statSync(script).isDirectory())
-    return lotSubject(job, script, options);
+  if (typeof script === 'string' && isFolder(script)) return lotSubject(job, script, options);
   if (script !== undefined && options.payload !== undefined)
     job.report('no-effect', undefined, '--payload has no effect with a script.');
   if (script === undefined && options.source !== undefined)

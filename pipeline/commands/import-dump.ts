@@ -1,6 +1,7 @@
 import { inputError } from '../../errors.js';
 import { type Device, schemesOf } from '../../media/blocks/device.js';
 import type { Image } from '../../media/image/image.js';
+import { wholeImage } from '../../media/image/whole-image.js';
 import { formatBytes } from '../../quantities.js';
 import type { Unreadable } from '../../workers/tasks/write.js';
 import { checkBlocks } from '../check/check-blocks.js';
@@ -10,7 +11,7 @@ import { readerOf } from '../chip/reader.js';
 import { exportContents, type WriteOptions } from '../chip/write-image.js';
 import type { Detection } from '../detect/detection.js';
 import { type DumpFile, openDumpFile } from '../detect/dump-file.js';
-import { LEAST_ONE_PASS, wasRight, withAllBlocks } from '../detect/one-pass.js';
+import { LEAST_ONE_PASS, wasRight } from '../detect/one-pass.js';
 import { type DumpFacts, openDump, presumeDump } from '../detect/open-dump.js';
 import {
   dumpFacts,
@@ -146,7 +147,7 @@ async function inOnePass(importing: Importing, facts: DumpFacts): Promise<Import
   const presumed = await presumeDump(job, reads[0]!, facts);
   if (!presumed) return undefined;
   const { pass } = presumed;
-  const image = withAllBlocks((await job.findings.trial(() => named(importing, presumed))).result, reads[0]!);
+  const image = wholeImage(reads[0]!, (await job.findings.trial(() => named(importing, presumed))).result.device);
   let [found, isRight, unreadable] = [presumed as Snapshot, false, [] as readonly Unreadable[]];
   async function device(): Promise<Device> {
     found = await accepted(importing, await openDump(job, reads, { ...facts, passed: pass }));

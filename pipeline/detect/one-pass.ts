@@ -2,32 +2,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { blockMap } from '../../media/blocks/block-map.js';
 import { type Device, eccRuns, sameRuns } from '../../media/blocks/device.js';
-import { rawBlockSize } from '../../media/hardware/chip.js';
-import { BlockTable, STATE } from '../../media/image/block-table.js';
 import { writeHeader } from '../../media/image/image-header.js';
-import type { Image } from '../../media/image/image.js';
 import { MiB } from '../../quantities.js';
 import { type BlockSurvey, isMarked } from '../../workers/blocks/surveyor.js';
 import { HEADER_ROOM } from '../output/formats/flash.js';
-import type { DumpFile } from './dump-file.js';
 
 /** A smaller dump is read twice in about the time that presuming takes. */
 export const LEAST_ONE_PASS = 288 * MiB;
-
-/** The presumed image, with every block to be read from the file. */
-export function withAllBlocks(image: Image, { fd, directFd, path }: DumpFile): Image {
-  const { chip, badBlocks } = image.device;
-  const table = new BlockTable(chip.blocks);
-  table.states.fill(STATE.programmed);
-  for (const block of badBlocks) table.states[block] = STATE.badAsRead;
-  const stride = rawBlockSize(chip);
-  return {
-    path,
-    device: image.device,
-    table,
-    locate: (block) => ({ fd, directFd, path, block, position: block * stride }),
-  };
-}
 
 /** Whether every block has been written as it would be for the device that was found. */
 export function wasRight(presumed: Device, surveys: readonly BlockSurvey[], found: Device): boolean {

@@ -5,7 +5,7 @@ import { FlashkilnError } from '../../errors.js';
 import { checkSpare } from '../../media/blocks/device.js';
 import type { Settings } from '../../media/hardware/boards.js';
 import { type Chip, pagesPerBlock, rawBlockSize } from '../../media/hardware/chip.js';
-import { PARTS } from '../../media/hardware/parts.js';
+import { isMarkedInLastPage } from '../../media/hardware/parts.js';
 import { alignUp, MiB } from '../../quantities.js';
 import { disturbsMarker } from '../../workers/blocks/marker.js';
 import {
@@ -84,7 +84,7 @@ function planOf({ reads, stated, pages, isForCheck }: SurveyOrder, { chip, spare
       ? [...new Set([...pages.schemes, ...usualSchemes(chip).map(({ name }) => name)])].slice(0, MOST_SCHEMES)
       : [known.name].filter(() => disturbsMarker(chip, known));
   const checking = isForCheck && reads.length === 1 ? ecc === undefined || known.name : undefined;
-  const marksLastPage = PARTS.some((part) => part.name === stated.part && part.marksLastPage);
+  const marksLastPage = isMarkedInLastPage(stated.part);
   return { chip, spareLayout, schemes, checking, marksLastPage, signatures: tableSignatures() };
 }
 

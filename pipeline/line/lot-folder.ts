@@ -5,13 +5,11 @@ import { crc32 } from 'node:zlib';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { blockMap } from '../../media/blocks/block-map.js';
 import type { Span } from '../../media/blocks/device.js';
-import { fillBadBlock, rawBlockSize } from '../../media/hardware/chip.js';
+import { rawBlockSize } from '../../media/hardware/chip.js';
 import { type Checksums, STATE } from '../../media/image/block-table.js';
 import { dumpChecksummer } from '../../media/image/dump-checksums.js';
 import { type Image, type ImageFile, openImage } from '../../media/image/image.js';
 import { counted, listWords } from '../../quantities.js';
-import { readRaw, requireIntact } from '../../workers/blocks/stored-block.js';
-import { buffer } from '../../workers/buffers.js';
 import { formatChecksums } from '../chip/write-image.js';
 import { flow, fold } from '../flow/flow.js';
 import { fileChunks, readWhole } from '../job/inputs.js';
@@ -28,7 +26,7 @@ import {
   type UnitPages,
 } from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord, parseRecord } from './lot-record.js';
-import { rawBlocks } from './raw-blocks.js';
+import { rawBlocks, readBlock } from './raw-blocks.js';
 
 export const [MANIFEST] = MANIFESTS;
 
@@ -79,17 +77,6 @@ function unitOpener(job: Job, folder: string, base: ImageFile): <T>(listed: Unit
   };
 }
 
-function readBlock(image: Image, block: number): Buffer {
-  const { chip } = image.device;
-  const [raw, stored] = [buffer('input', rawBlockSize(chip)), image.locate(block)];
-  if (stored) {
-    readRaw(stored, raw);
-    requireIntact(stored, raw);
-  } else if (image.table.states[block] === STATE.bad) fillBadBlock(chip, raw);
-  else raw.fill(0xff);
-  return raw;
-}
-
 /** Only the blocks that it does not inherit are read. */
 function pagesOfUnit(name: string, unit: Image, master: Master): UnitPages {
   const { device, table } = unit;
@@ -100,7 +87,7 @@ function pagesOfUnit(name: string, unit: Image, master: Master): UnitPages {
     const block = map ? map.logical(physical) : physical;
     if (block === undefined || (states[physical] === STATE.erased && shared[block] === STATE.erased)) continue;
     if (states[physical] !== STATE.inherited || table.baseBlock(physical) !== block)
-      patches.push(...master.patchesFor(block, readBlock(unit, physical)));
+      patches.push(...master.patchesFor(block, readBlock(unit, physical, 'input')));
   }
   return { unit: name, patches, badBlocks: device.badBlocks };
 }
@@ -163,7 +150,8 @@ export async function checkLotFolder(job: Job, folder: string, record: LotRecord
     });
     openers.push(checked);
   }
-  const readAll = (unit: Image): void => unit.table.find(STATE.programmed).forEach((block) => readBlock(unit, block));
+  const readAll = (unit: Image): void =>
+    unit.table.find(STATE.programmed).forEach((block) => readBlock(unit, block, 'input'));
   for (const { files } of finishedUnits(record)) {
     for (const [index, listed] of files.entries()) {
       const withUnit = openers[index];

@@ -1,9 +1,9 @@
 import { fillBadBlock, rawBlockSize } from '../../media/hardware/chip.js';
-import { BlockTable, STATE } from '../../media/image/block-table.js';
-import type { Device } from '../../media/blocks/device.js';
-import type { Image, OpenFile } from '../../media/image/image.js';
+import { STATE } from '../../media/image/block-table.js';
+import type { Image } from '../../media/image/image.js';
 import { readAhead } from '../../workers/blocks/read-ahead.js';
-import { requireIntact } from '../../workers/blocks/stored-block.js';
+import { readRaw, requireIntact } from '../../workers/blocks/stored-block.js';
+import { buffer, type BufferName } from '../../workers/buffers.js';
 import type { Job } from '../job/job.js';
 
 /** Physical blocks as they lie on the chip, with their CRCs checked. Each is valid until the next is taken. */
@@ -24,11 +24,14 @@ export async function* rawBlocks(
   }
 }
 
-/** A file that has every block of the device at its own place. Nothing is detected. */
-export function wholeImage({ fd, directFd, path }: OpenFile, device: Device): Image {
-  const table = new BlockTable(device.chip.blocks);
-  table.states.fill(STATE.programmed);
-  for (const block of device.badBlocks) table.states[block] = STATE.badAsRead;
-  const stride = rawBlockSize(device.chip);
-  return { path, device, table, locate: (block) => ({ fd, directFd, path, block, position: block * stride }) };
+/** One such block, in one of this thread's buffers. */
+export function readBlock(image: Image, block: number, into: BufferName): Buffer {
+  const { chip } = image.device;
+  const [raw, stored] = [buffer(into, rawBlockSize(chip)), image.locate(block)];
+  if (stored) {
+    readRaw(stored, raw);
+    requireIntact(stored, raw);
+  } else if (image.table.states[block] === STATE.bad) fillBadBlock(chip, raw);
+  else raw.fill(0xff);
+  return raw;
 }

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { chipSize, pagesPerBlock } from '../../media/hardware/chip.js';
 import type { Image } from '../../media/image/image.js';
+import { wholeImage } from '../../media/image/whole-image.js';
 import { counted, listWords } from '../../quantities.js';
 import { openDumpFile } from '../detect/dump-file.js';
 import { isImageKind, openChip } from '../detect/open-snapshot.js';
@@ -18,7 +19,6 @@ import { openInputImage } from '../script/plan/image-files.js';
 import { settingsOf } from '../script/plan/settings.js';
 import { ChipJudge, type Judged } from './judge-chip.js';
 import { type LotPages, rawSize } from './lot-pages.js';
-import { wholeImage } from './raw-blocks.js';
 import type { Twins } from './which-unit.js';
 
 export interface ReadBack {

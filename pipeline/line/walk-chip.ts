@@ -2,18 +2,16 @@
 import { isBlank, isUniform } from '../../codecs/bytes.js';
 import { type Device, eccRuns } from '../../media/blocks/device.js';
 import { isErased } from '../../media/ecc/memory.js';
-import { gatherData, markerOffsets, pagesPerBlock, rawBlockSize, rawPageSize } from '../../media/hardware/chip.js';
-import { PARTS } from '../../media/hardware/parts.js';
+import { gatherData, markerOffsets, pagesPerBlock, rawPageSize } from '../../media/hardware/chip.js';
+import { isMarkedInLastPage } from '../../media/hardware/parts.js';
 import { STATE } from '../../media/image/block-table.js';
 import type { Image } from '../../media/image/image.js';
 import { disturbsMarker, hasAnyMark, type Marking, readMarker } from '../../workers/blocks/marker.js';
 import { holdsData } from '../../workers/blocks/scheme-score.js';
-import { readRaw, requireIntact } from '../../workers/blocks/stored-block.js';
-import { buffer } from '../../workers/buffers.js';
 import type { Job } from '../job/job.js';
 import { decode, distance, type PageComparer, type Tally } from './compare-pages.js';
 import { isSkipped } from './lot-pages.js';
-import { rawBlocks } from './raw-blocks.js';
+import { rawBlocks, readBlock } from './raw-blocks.js';
 
 /** Pages that differ in fewer bits are the same page, with flips. */
 const NEAR = 64;
@@ -66,7 +64,7 @@ export async function walkChip(
   isOwn: (block: number) => boolean,
 ): Promise<Walked> {
   const { device } = master;
-  const marksLastPage = PARTS.some(({ name, marksLastPage: marks }) => name === device.part && marks);
+  const marksLastPage = isMarkedInLastPage(device.part);
   const marking = { chip: dump.device.chip, spareLayout: device.spareLayout, marksLastPage };
   const listed = new Set(dump.device.badBlocks);
   const anchors = new Map(device.spans.map(({ firstBlock, neededBlocks }) => [firstBlock, firstBlock + neededBlocks]));
@@ -74,13 +72,7 @@ export async function walkChip(
   const isUnwritten = (raw: Buffer): boolean =>
     pagesOf(device, raw).every((page) => isBlank(page.subarray(0, device.chip.pageSize)));
   let [next, neededEnd] = [0, 0];
-  function wanted(): Buffer {
-    const [raw, stored] = [buffer('otherRaw', rawBlockSize(device.chip)), master.locate(next)];
-    if (!stored) return raw.fill(0xff);
-    readRaw(stored, raw);
-    requireIntact(stored, raw);
-    return raw;
-  }
+  const wanted = (): Buffer => readBlock(master, next, 'otherRaw');
   for await (const [physical, whole] of rawBlocks(job, dump)) {
     if (anchors.has(physical)) neededEnd = anchors.get(physical)!;
     if (anchors.has(physical) || !isSkipped(device)) next = physical;

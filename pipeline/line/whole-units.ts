@@ -9,6 +9,7 @@ import { chipSize, fillBadBlock, rawBlockSize, rawPageSize } from '../../media/h
 import { BlockTable, STATE } from '../../media/image/block-table.js';
 import { dumpChecksummer } from '../../media/image/dump-checksums.js';
 import { type Image, openImage, type OpenFile } from '../../media/image/image.js';
+import { wholeImage } from '../../media/image/whole-image.js';
 import { readRaw } from '../../workers/blocks/stored-block.js';
 import { buffer } from '../../workers/buffers.js';
 import { logicalLocator } from '../chip/contents.js';
@@ -25,7 +26,7 @@ import { onChip } from '../vendors/on-chip.js';
 import { existing, requireChecksums, widest } from './lot-folder.js';
 import { type ChipPages, isSkipped, Master, rawSize, type UnitPages } from './lot-pages.js';
 import { damage, finishedUnits, type LotRecord, recordedDevice, type RecordedUnit } from './lot-record.js';
-import { rawBlocks, wholeImage } from './raw-blocks.js';
+import { rawBlocks } from './raw-blocks.js';
 
 /** For the whole images of an earlier release, whose manifest does not describe the chip. */
 export type LayoutHints = ChipOptions & ScriptOptions & { readonly script?: Given };

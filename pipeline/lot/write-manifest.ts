@@ -1,6 +1,6 @@
 /** Writes what a lot holds, as manifest.json for programs and manifest.csv for spreadsheets. */
 import { join } from 'node:path';
-import { describe } from '../../media/image/image-description.js';
+import { descriptionOf } from '../../media/image/image-description.js';
 import { sha256 } from '../../media/image/image.js';
 import type { Job } from '../job/job.js';
 import { CHIP_OPTIONS } from '../job/option-table.js';
@@ -57,7 +57,7 @@ export function manifestOf(
     format: lot.format,
     options: optionsOf(lot, request),
     sourceDateEpoch: epoch === undefined ? null : epoch / 1000,
-    devices: lot.devices.map((device) => JSON.parse(describe(device).toString()) as object),
+    devices: lot.devices.map(descriptionOf),
     ...digests,
     set: Object.fromEntries(set.map(([name, value]) => [name, uses.listed(name, value)])),
     bases: lot.bases,
