@@ -10,11 +10,13 @@ export function isInside(folder: string, path: string): boolean {
   return way.split(sep)[0] !== '..' && !isAbsolute(way);
 }
 
+/** Of one of Linux's own files. Windows would look for it on whichever drive is current. */
 function digitsOf(read: () => string): string {
+  if (process.platform !== 'linux') return '';
   try {
     return read().replace(/pid|\W/g, '');
   } catch {
-    // Only Linux has these.
+    // A container may lack it.
     return '';
   }
 }
