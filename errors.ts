@@ -54,6 +54,9 @@ export function at<T>(place: string, work: () => T): T {
   }
 }
 
+export const HELD_OPEN =
+  'another program, such as Excel or a virus scanner, has it open. Close it there, and run the command again';
+
 const SYSTEM_CAUSES: Readonly<Record<string, readonly [ErrorKind, string]>> = {
   ENOENT: ['input', 'no such file or folder'],
   ENOTDIR: ['input', 'a part of the path is not a folder'],
@@ -62,7 +65,7 @@ const SYSTEM_CAUSES: Readonly<Record<string, readonly [ErrorKind, string]>> = {
   ELOOP: ['input', 'its symbolic links form a loop'],
   EACCES: ['io', 'permission denied'],
   EPERM: ['io', 'permission denied'],
-  EBUSY: ['io', 'another program has it open'],
+  EBUSY: ['io', HELD_OPEN],
   EROFS: ['io', 'the disk is read-only'],
   ENOSPC: ['io', 'the disk is full'],
   EDQUOT: ['io', 'the disk quota is used up'],

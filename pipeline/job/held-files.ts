@@ -1,6 +1,6 @@
 /** On Windows, and on its shares, a file that another program has open can be neither replaced nor removed. */
 import { renameSync, rmSync, statSync } from 'node:fs';
-import { explained, FlashkilnError, systemCode } from '../../errors.js';
+import { explained, FlashkilnError, HELD_OPEN, systemCode } from '../../errors.js';
 
 /** Two seconds in all: enough for a virus scanner to let go. Excel never does, so longer would only delay the message. */
 const PAUSES = [10, 20, 40, 80, 150, 300, 400, 500, 500];
@@ -23,11 +23,7 @@ function whenFree(path: string, change: () => void): void {
       if (!mayBeHeld(error, path)) throw explained(error, path);
       if (tries === PAUSES.length) {
         const otherwise = systemCode(error) === 'EBUSY' ? '' : ' If none has, you lack the permission to change it.';
-        throw new FlashkilnError(
-          'io',
-          `${path}: another program, such as Excel or a virus scanner, has it open. Close it there, and run the command again.${otherwise}`,
-          { cause: error },
-        );
+        throw new FlashkilnError('io', `${path}: ${HELD_OPEN}.${otherwise}`, { cause: error });
       }
     }
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSES[tries]);
