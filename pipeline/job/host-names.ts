@@ -41,6 +41,7 @@ export const UTF8_NAMES: NameRules = {
   longestName: LONGEST_NAME,
 };
 
+/** Lengths count in UTF-8 here too: the folder may be a share of a Linux server, which holds no longer names. */
 const WINDOWS_NAMES: NameRules = {
   ...UTF8_NAMES,
   objection(name) {
@@ -51,7 +52,6 @@ const WINDOWS_NAMES: NameRules = {
     const plain = UTF8_NAMES.clean(name).split(WINDOWS_FORBIDDEN).join('_').replace(/[. ]$/, '_');
     return WINDOWS_DEVICE.test(plain) ? `_${plain}` : plain;
   },
-  measure: (text) => text.length,
 };
 
 /** What a system asks of the names of files, and of whole paths. */

@@ -93,6 +93,7 @@ test('Windows and macOS get names that they can have', () => {
     'end_',
     'console',
   ]);
+  assert.deepEqual(fitted('win32', ['ÿ'.repeat(127), 'ж'.repeat(128)]), ['ÿ'.repeat(127), `${'ж'.repeat(126)}~1`]);
   assert.deepEqual(fitted('darwin', ['é.txt', 'e\u0301.txt']), ['é.txt', 'e\u0301~1.txt']);
 });
 
