@@ -1,5 +1,5 @@
 /** The one UDP socket of a job. It is never connected, since a board answers the jump from another port. */
-import { createSocket, type Socket } from 'node:dgram';
+import type { Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { EDBG_PORT, type EdbgPacket, readEdbg } from '../../codecs/link/edbg.js';
 import { readTftp, type TftpAnswer } from '../../codecs/link/tftp.js';
@@ -20,10 +20,9 @@ export const EVERY_ADDRESS = '0.0.0.0';
 const MOST_KEPT = 64;
 /** No host has an address in 0/8, or from the multicast ones on. An answer would go to this PC, or to many. */
 const NO_HOST = /^(0|22[4-9]|2[3-5]\d)\./;
-const BYTE = /^(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)$/;
 
-export const isAddress = (text: string): boolean =>
-  text.split('.').length === 4 && text.split('.').every((part) => BYTE.test(part));
+// Node's network modules are loaded only when used, as every program that imports the library loads this file.
+export const isAddress = (text: string): boolean => process.getBuiltinModule('node:net').isIPv4(text);
 
 export const endpointName = ({ address, port }: Endpoint): string => `${address}:${port}`;
 
@@ -72,6 +71,7 @@ export class Port {
   }
 
   static async open(job: Job, endpoint: Endpoint): Promise<Port> {
+    const { createSocket } = process.getBuiltinModule('node:dgram');
     // Every address here is a number already, and the system's resolver would cost each packet a turn of the event loop.
     const socket = createSocket({ type: 'udp4', lookup: (address, _, found) => found(null, address, 4) });
     job.atEnd(() => socket.close());
