@@ -1,4 +1,5 @@
 /** Other names for the files that cannot keep theirs where they are going. No file is dropped, and none replaces another. */
+import { addTo } from '../groups.js';
 import type { FileEntry } from './file-entry.js';
 
 /** A name is shortened to no less than this. Where its folder leaves less room, it moves to the top. */
@@ -75,8 +76,7 @@ export function fitPaths(
   for (const [index, { path }] of entries.entries()) {
     const slash = path.lastIndexOf('/');
     const parent = path.slice(0, Math.max(slash, 0));
-    if (!children.has(parent)) children.set(parent, []);
-    children.get(parent)!.push({ index, name: path.slice(slash + 1) });
+    addTo(children, parent, { index, name: path.slice(slash + 1) });
   }
   const namesUnder = (prefix: string): FolderNames =>
     new FolderNames(rules, Math.min(rules.longestName, longestPath - rules.measure(prefix)));

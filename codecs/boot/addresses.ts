@@ -2,8 +2,7 @@
 
 export const dotted = (bytes: Buffer, at: number): string => bytes.subarray(at, at + 4).join('.');
 
+export const withColons = (digits: string): string => digits.replace(/..(?!$)/g, '$&:');
+
 export const macText = (bytes: Buffer, at: number): string =>
-  bytes
-    .toString('hex', at, at + 6)
-    .toUpperCase()
-    .replace(/..(?!$)/g, '$&:');
+  withColons(bytes.toString('hex', at, at + 6).toUpperCase());

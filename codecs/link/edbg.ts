@@ -1,4 +1,5 @@
 /** EBOOT's own packets: BOOTME, with which a board calls for a download, and the jump, which ends one. */
+import { withColons } from '../boot/addresses.js';
 import { packetText } from './text.js';
 
 export const EDBG_PORT = 980;
@@ -38,7 +39,7 @@ export function readEdbg(packet: Buffer): EdbgPacket | undefined {
     sequence,
     name: packetText(packet.subarray(BOOTME.name, BOOTME.cpu)),
     platform: packetText(packet.subarray(BOOTME.platform, BOOTME.name)),
-    mac: packet.toString('hex', BOOTME.mac, BOOTME.ip).replace(/..(?!$)/g, '$&:'),
+    mac: withColons(packet.toString('hex', BOOTME.mac, BOOTME.ip)),
     cpu: CPUS[packet[BOOTME.cpu]! >> 4],
   };
 }

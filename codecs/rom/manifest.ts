@@ -22,6 +22,21 @@ export interface ManifestEntry {
 export const isManifest = (file: ByteSource): boolean =>
   file.read(0, Math.min(file.size, SIGNATURE.length)).toString('latin1') === SIGNATURE;
 
+const sumOf = (list: Buffer): number => list.reduce((total, byte) => total + byte, 0);
+
+/** The manifest that goes before one flat file, and tells EBOOT its address. */
+export function announcement(start: number, length: number, name: string): Buffer {
+  const manifest = Buffer.alloc(HEADER.size + ENTRY.size);
+  const entry = manifest.subarray(HEADER.size);
+  entry.writeUInt32LE(start, ENTRY.start);
+  entry.writeUInt32LE(length, ENTRY.length);
+  entry.write(name, ENTRY.name);
+  manifest.write(SIGNATURE);
+  manifest.writeUInt32LE(sumOf(entry), HEADER.checksum);
+  manifest.writeUInt32LE(1, HEADER.count);
+  return manifest;
+}
+
 export function readManifest(file: ByteSource): ManifestEntry[] {
   const checkEnd = (end: number, what: string): void => {
     if (end > file.size)
@@ -35,7 +50,7 @@ export function readManifest(file: ByteSource): ManifestEntry[] {
   let next = HEADER.size + count * ENTRY.size;
   checkEnd(next, 'its list of files');
   const list = file.read(HEADER.size, count * ENTRY.size);
-  const sum = list.reduce((total, byte) => total + byte, 0);
+  const sum = sumOf(list);
   if (sum !== checksum)
     throw inputError(
       `the manifest has checksum ${hex(checksum, 8)}, but its list sums to ${hex(sum, 8)}. It is damaged.`,

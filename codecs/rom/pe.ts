@@ -14,9 +14,9 @@ const FILE_ALIGNMENT = 0x200;
 const ZERO_TAIL = 32;
 const RELOCATIONS_STRIPPED = 1;
 
-const DOS = { peOffset: 0x3c, size: 0x40 } as const;
+export const DOS = { peOffset: 0x3c, size: 0x40 } as const;
 /** From the `PE` signature. */
-const PE = {
+export const PE = {
   machine: 4,
   sections: 6,
   timeStamp: 8,

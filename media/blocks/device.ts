@@ -50,6 +50,9 @@ export const MAX_RELOCATIONS = 127;
 /** Stands for the replacement of a bad block that lies in the pool itself. */
 export const IN_POOL = 0xffff;
 
+/** The flash layer needs these. With two, the real driver fails every write once each sector has a copy. */
+export const FEWEST_FREE_BLOCKS = 3;
+
 export const BAD_BLOCK_POLICIES = ['skip', 'relocate'] as const;
 
 /** One flash chip, and how its contents are arranged on it. */

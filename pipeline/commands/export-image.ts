@@ -1,6 +1,7 @@
 import { choose } from '../../choices.js';
 import { FlashkilnError, inputError } from '../../errors.js';
 import { schemesOf } from '../../media/blocks/device.js';
+import { isDisk } from '../../media/hardware/chip.js';
 import type { Image } from '../../media/image/image.js';
 import type { Unreadable } from '../../workers/tasks/write.js';
 import type { UBootOptions } from '../delivery/u-boot/folder.js';
@@ -155,10 +156,8 @@ export async function exportImage(options: ExportOptions): Promise<ExportResult>
     if (options.format === undefined && !formatByName(output)) {
       // A lot's folder needs no format, so a slip in its name is the likelier cause.
       const { kind, file } = await openChip(job, required('the image', options.image), options);
-      const isDisk = isImageKind(kind)
-        ? openInputImage(job, await file()).device.chip.type === 'disk'
-        : isDiskKind(kind);
-      options = { ...options, format: formatByName(output, isDisk) };
+      const isCard = isImageKind(kind) ? isDisk(openInputImage(job, await file()).device.chip) : isDiskKind(kind);
+      options = { ...options, format: formatByName(output, isCard) };
       if (!options.format)
         throw inputError(`the format is missing, and the name ${output} does not tell it. Give --format, such as raw.`);
     }

@@ -1,7 +1,7 @@
 /** How an image goes to one kind of EBOOT, and all that EBOOT would not check, or would refuse without a word to the sender. */
 import { chunksOf } from '../../codecs/bytes.js';
-import { announcement } from '../../codecs/link/announcement.js';
 import { PLAIN_BLOCK } from '../../codecs/link/tftp.js';
+import { announcement } from '../../codecs/rom/manifest.js';
 import { isKernel } from '../../codecs/rom/region.js';
 import { hasRomSignature, SIGNATURE } from '../../codecs/rom/rom-header.js';
 import { inputError } from '../../errors.js';

@@ -1,5 +1,6 @@
 /** What a script makes of each variable. That decides how a lot compares its values, and whether it may show them. */
 import { createHash } from 'node:crypto';
+import { withColons } from '../../codecs/boot/addresses.js';
 import { FlashkilnError } from '../../errors.js';
 import { foldCase } from '../input/names.js';
 import { canonicalValue, type ParameterValue } from '../script/actions/parameter-value.js';
@@ -12,11 +13,7 @@ const DIGEST = /^sha256:[\da-f]{64}$/;
 export const looksLikeMac = (text: string): boolean =>
   /^(([\da-f]{2}[:-]){5}[\da-f]{2}|([\da-f]{4}\.){2}[\da-f]{4})$/i.test(text);
 
-export const spellMac = (text: string): string =>
-  text
-    .replace(/[:.-]/g, '')
-    .toLowerCase()
-    .replace(/..(?!$)/g, '$&:');
+export const spellMac = (text: string): string => withColons(text.replace(/[:.-]/g, '').toLowerCase());
 
 /** Undefined for a text that is not of the type. That is reported when its unit is planned. */
 export function canonicalAs(type: ParameterValue['type'], text: string): string | undefined {

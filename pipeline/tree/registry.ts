@@ -2,6 +2,7 @@
 import type { NamedFile } from '../../codecs/archive/archive-file.js';
 import { mergedKeys } from '../../codecs/registry/compare.js';
 import type { RegistryEdit } from '../../codecs/registry/edits.js';
+import { TYPE } from '../../codecs/registry/keys.js';
 import { dataText } from '../../codecs/registry/reg-text.js';
 import { readRegistry, registryKind, type RegistryKey, type RegistryValue } from '../../codecs/registry/registry.js';
 import { at, inputError } from '../../errors.js';
@@ -20,13 +21,11 @@ const ROOTS: Readonly<Record<string, string>> = {
   hku: 'HKEY_USERS',
 };
 const DEFAULT_VALUE = '@';
-const BINARY = 3;
-const DWORD = 4;
-const TEXTS = [1, 2, 7];
+const TEXTS: readonly number[] = [TYPE.string, TYPE.expandable, TYPE.strings];
 
 /** A text is UTF-16 with a zero at its end. */
 const suits = (type: number, data: Buffer): boolean =>
-  type === DWORD
+  type === TYPE.dword
     ? data.length === 4
     : !TEXTS.includes(type) || (data.length % 2 === 0 && data.toString('utf16le').endsWith('\0'));
 
@@ -85,7 +84,7 @@ function putEdit(registry: Container, file: TreeEntry): RegistryEdit {
     );
   if (known?.own) return { kind: 'value', key: known.key, value: { ...known.own, data } };
   const name = nameOf(rest) === DEFAULT_VALUE ? '' : nameOf(rest);
-  return { kind: 'value', key: parts.slice(0, -1).join('\\'), value: { name, type: BINARY, data } };
+  return { kind: 'value', key: parts.slice(0, -1).join('\\'), value: { name, type: TYPE.binary, data } };
 }
 
 function editsOf(registry: Container, { removed, put, merged }: Changes): RegistryEdit[] {

@@ -1,19 +1,21 @@
 /** Which processors an installer's programs are made for. */
+import { DOS, PE } from '../../rom/pe.js';
 import type { Archive } from '../contract.js';
 import type { Manifest } from './manifest.js';
 
-const PE = { headerAt: 0x3c, signature: 0x4550, machine: 4, directories: 116, runtime: 232, end: 240 } as const;
+const SIGNATURE = 0x4550;
+const DIRECTORY_SIZE = 8;
 const RUNTIME_DIRECTORY = 14;
+const RUNTIME_AT = PE.directories + RUNTIME_DIRECTORY * DIRECTORY_SIZE;
 const HEAD = 4096;
 
 /** Undefined for what is no PE file, and for a .NET assembly, which says x86 and runs on any. */
 function machineOf(head: Buffer): number | undefined {
-  const at =
-    head.length > PE.headerAt + 4 && head.toString('latin1', 0, 2) === 'MZ' ? head.readUInt32LE(PE.headerAt) : HEAD;
-  if (at + PE.end > head.length || head.readUInt32LE(at) !== PE.signature) return undefined;
+  const at = head.length > DOS.size && head.toString('latin1', 0, 2) === 'MZ' ? head.readUInt32LE(DOS.peOffset) : HEAD;
+  if (at + RUNTIME_AT + DIRECTORY_SIZE > head.length || head.readUInt32LE(at) !== SIGNATURE) return undefined;
   const machine = head.readUInt16LE(at + PE.machine);
   const isManaged =
-    head.readUInt32LE(at + PE.directories) > RUNTIME_DIRECTORY && head.readUInt32LE(at + PE.runtime) !== 0;
+    head.readUInt32LE(at + PE.directoryCount) > RUNTIME_DIRECTORY && head.readUInt32LE(at + RUNTIME_AT) !== 0;
   return isManaged ? undefined : machine;
 }
 

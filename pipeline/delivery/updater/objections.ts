@@ -1,19 +1,15 @@
 /** What the on-board Updater would not take in a script that flashkiln has read. */
-import { statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { recordFormatOfName } from '../../../codecs/image/records/format.js';
 import { KINDS } from '../../input/kinds.js';
 import { openText } from '../../input/open.js';
-import { StreamedSources } from '../../input/streamed.js';
 import type { Given } from '../../job/given.js';
 import type { Job } from '../../job/job.js';
 import type { ScriptOptions } from '../../job/options.js';
 import { STANDARD } from '../../job/pipe-names.js';
 import { packingOf } from '../../output/output-names.js';
 import type { Action, Script, SourceRef } from '../../script/script.js';
-import { folderRoot } from '../../script/sources/folder-root.js';
-import { nameParts, type SourceRoot } from '../../script/sources/source-root.js';
-import { zipRoot } from '../../script/sources/zip-root.js';
+import { gzipParts, nameParts, type SourceRoot } from '../../script/sources/source-root.js';
+import { Sources } from '../../script/sources/sources.js';
 import { type Element, readXml, type Value } from '../../script/xml.js';
 import {
   type ElementWords,
@@ -102,7 +98,7 @@ async function storeCause(root: SourceRoot, script: Script, { file, format }: So
   if (VARIABLE.test(file) || (format && format !== 'raw' && format !== 'bin')) return undefined;
   const parts = nameParts(file, script.mountPath);
   const found = root.find(parts);
-  const isPacked = found ? /\.gz$/i.test(file) : root.find([...parts.slice(0, -1), `${parts.at(-1)}.gz`]);
+  const isPacked = found ? /\.gz$/i.test(file) : root.find(gzipParts(parts));
   if (isPacked) return `${file} is ${found ? 'packed' : `there only as ${file}.gz`}, and the Updater unpacks nothing.`;
   if (!found || found.isFolder || format === 'raw') return undefined;
   const input = await root.file(found.path, Infinity);
@@ -118,12 +114,11 @@ async function storeCause(root: SourceRoot, script: Script, { file, format }: So
 export async function objectionsTo(
   job: Job,
   script: Script,
-  { script: given, source = dirname(script.path) }: ScriptOptions & { readonly script: Given },
+  { script: given, source }: ScriptOptions & { readonly script: Given },
 ): Promise<Objection[]> {
   const { name, text } = await openText(job, given);
   const objections = wordObjections(text, name);
-  const isFolder = typeof source === 'string' && !job.inputs.received.has(source) && statSync(source).isDirectory();
-  const root = isFolder ? folderRoot(job, source) : await zipRoot(job, source, new StreamedSources(false));
+  const { root } = await Sources.open(job, script, source);
   for (const action of script.actions) {
     objections.push(...inParameter(action));
     for (const ref of action.name.endsWith(' raw') ? action.sources : []) {

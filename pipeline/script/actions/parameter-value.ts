@@ -1,5 +1,6 @@
 /** The value of an update_parameter, as bytes for a structure or as text for an environment. */
 import { choose } from '../../../choices.js';
+import { withColons } from '../../../codecs/boot/addresses.js';
 import { inputError } from '../../../errors.js';
 import { counted, hex, NUMBER, unitOf } from '../../../quantities.js';
 import { type ChecksumType, isChecksum, type ParamType } from '../params.js';
@@ -130,10 +131,7 @@ export function valueText(value: ParameterValue): string {
   if (type === 'utf16') throw inputError('an environment cannot hold UTF-16. Use param_type="string".');
   if (type === 'float') return decimalText(value);
   if (type === 'hex') return parseBytes(value).toString('hex');
-  if (type === 'mac')
-    return parseBytes(value)
-      .toString('hex')
-      .replace(/..(?!$)/g, '$&:');
+  if (type === 'mac') return withColons(parseBytes(value).toString('hex'));
   const integer = parseInteger(value);
   return /[kmgt]/i.test(text) ? String(integer) : withoutZeroFraction(text).replace(/^\+/, '');
 }

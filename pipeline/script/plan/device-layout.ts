@@ -1,6 +1,13 @@
 /** Gathers what a layout depends on (source sizes, partition types, an existing image) and resolves it. */
 import { FlashkilnError, inputError, placed } from '../../../errors.js';
-import { type Area, contains, type Device, overlap, type Range } from '../../../media/blocks/device.js';
+import {
+  type Area,
+  contains,
+  type Device,
+  FEWEST_FREE_BLOCKS,
+  overlap,
+  type Range,
+} from '../../../media/blocks/device.js';
 import type { Image } from '../../../media/image/image.js';
 import { chipSize, isDisk } from '../../../media/hardware/chip.js';
 import { alignDown, counted, hex } from '../../../quantities.js';
@@ -13,7 +20,6 @@ import { rawSource } from '../actions/store-raw.js';
 import { oemByte } from '../params.js';
 import { type Action, sameId, type Section, sectionsOf } from '../script.js';
 import type { Values } from '../variables.js';
-import { FEWEST_FREE_BLOCKS } from './free-blocks.js';
 import { type Layout, layOut } from './layout.js';
 import type { DeviceSetup, Setup } from './setup.js';
 

@@ -1,9 +1,6 @@
 /** The blocks that a layout leaves to Windows CE's flash layer, which writes every sector to a free page first. */
-import type { Area, Range, Span } from '../../../media/blocks/device.js';
+import { type Area, FEWEST_FREE_BLOCKS, type Range, type Span } from '../../../media/blocks/device.js';
 import type { Chip } from '../../../media/hardware/chip.js';
-
-/** With two, the real driver fails every write once each sector has a copy. */
-export const FEWEST_FREE_BLOCKS = 3;
 
 /**
  * In ascending order. A gap between a table and its last partition is not among them: it has sector numbers, and the

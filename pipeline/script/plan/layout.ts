@@ -6,13 +6,14 @@ import {
   checkSpare,
   type Device,
   type EccRange,
+  FEWEST_FREE_BLOCKS,
   type Hardware,
   type Range,
   type Span,
 } from '../../../media/blocks/device.js';
 import { alignDown, alignUp, formatBytes, hex } from '../../../quantities.js';
 import type { ScriptDevice, Section, Unit } from '../script.js';
-import { FEWEST_FREE_BLOCKS, freeBlocks, needingFreeBlocks } from './free-blocks.js';
+import { freeBlocks, needingFreeBlocks } from './free-blocks.js';
 
 /** What the layout depends on besides the script's `<target_storage>`. */
 export interface LayoutFacts {

@@ -39,3 +39,6 @@ export function nameParts(name: string, mountPath = ''): string[] {
   }
   return parts;
 }
+
+/** Those of NAME.gz, which stands in for a missing NAME. */
+export const gzipParts = (parts: readonly string[]): string[] => [...parts.slice(0, -1), `${parts.at(-1)}.gz`];

@@ -26,7 +26,7 @@ import type { Script, SourceRef } from '../script.js';
 import { substitute, type Values } from '../variables.js';
 import { folderRoot, pipedSource } from './folder-root.js';
 import { Recent } from './recent.js';
-import { nameParts, type SourceRoot } from './source-root.js';
+import { gzipParts, nameParts, type SourceRoot } from './source-root.js';
 import { zipRoot } from './zip-root.js';
 
 /** HEX and S-records take about three characters for a byte, and twice that in UTF-16. */
@@ -54,7 +54,7 @@ export class Sources {
 
   private constructor(
     private readonly job: Job,
-    private readonly root: SourceRoot,
+    readonly root: SourceRoot,
     private readonly mountPath: string | undefined,
     readonly streamed: StreamedSources,
   ) {}
@@ -73,7 +73,7 @@ export class Sources {
   /** A file that is there only as NAME.gz is found too. */
   private find(name: string): { path: string; isFolder: boolean } | undefined {
     const parts = nameParts(name, this.mountPath);
-    return this.root.find(parts) ?? this.root.find([...parts.slice(0, -1), `${parts.at(-1)}.gz`]);
+    return this.root.find(parts) ?? this.root.find(gzipParts(parts));
   }
 
   private locate(name: string): { path: string; isFolder: boolean } {

@@ -118,7 +118,8 @@ async function changed(job: Job, chip: ChipContainer, { removed, put, rewritten 
     throw inputError(
       `${name}: ${removed[0]!.path} is a part of the layout, which only a script changes. Name the files in it.`,
     );
-  const isSettings = (file: TreeEntry): boolean => foldPath(file.path) === settingsName(partsOf(reader));
+  const settingsId = settingsName(partsOf(reader));
+  const isSettings = (file: TreeEntry): boolean => foldPath(file.path) === settingsId;
   const filled: (readonly [Part, Payload])[] = [];
   for (const file of put.filter((one) => !isSettings(one))) {
     const found = find(chip, file.path);

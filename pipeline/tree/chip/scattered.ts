@@ -2,7 +2,7 @@
  * Changes a used board's volume where its sectors lie. New sectors go to blocks that the flash layer could take itself,
  * and every stale page is blanked, as it may hold an older copy of what goes.
  */
-import { blockRange, overlap, type Range } from '../../../media/blocks/device.js';
+import { blockRange, FEWEST_FREE_BLOCKS, overlap, type Range } from '../../../media/blocks/device.js';
 import { pagesPerBlock } from '../../../media/hardware/chip.js';
 import type { InfoRun } from '../../../media/hardware/info-runs.js';
 import { FLAGS, isBlankInfo, isLive, WRITTEN_SECTOR } from '../../../media/hardware/spare-layouts.js';
@@ -11,9 +11,6 @@ import { holdsSector, isFree } from '../../chip/block-sectors.js';
 import type { Table } from '../../chip/partitions.js';
 import type { ChipReader } from '../../chip/reader.js';
 import type { ChipState } from './state.js';
-
-/** With fewer, the flash layer cannot compact, and its writes fail. */
-const LEAST_FREE_BLOCKS = 3;
 
 /** Sectors in a row, whose pages lie `shift` bytes past their own addresses. */
 export interface Placed extends Range {
@@ -115,7 +112,7 @@ export function placeScattered(
   for (let sector = 0, added = 0; sector < fates.length; sector++) {
     if (fates[sector] !== FATE.written || pages[sector]! > 0) continue;
     const block = Math.floor(added / perBlock);
-    if (block >= free.length - LEAST_FREE_BLOCKS) return undefined;
+    if (block >= free.length - FEWEST_FREE_BLOCKS) return undefined;
     placed[sector] = free[block]! * perBlock + (added++ % perBlock) + 1;
   }
 
